@@ -1,0 +1,64 @@
+# Every target builds .venv from requirements.lock first. ARGS passes Hydra overrides on:
+#   make monte_carlo ARGS="method=refined data.integrator=exact"
+PYTHON ?= $(firstword $(foreach v,3.13 3.12 3.11,$(shell python$(v) -c 'print("python$(v)")' 2>/dev/null)) python3)
+BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraints requirements.lock
+STUDIES := single tau_sweep monte_carlo grid_search comparison robustness
+
+.DEFAULT_GOAL := help
+.PHONY: help install reproduce quick $(STUDIES) ui bench test lint lock clean
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z_]+:.*## / {printf "  %-13s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+install: .venv/installed ## Build the environment
+
+reproduce: install ## Run the whole study and check the paper's claims
+	$(BIN)/switchid run experiment=reproduce $(ARGS)
+
+quick: install ## Run every stage at a small size
+	$(BIN)/switchid run experiment=quick $(ARGS)
+
+single: ## One fit: Table 1, cost, Bode plots and modes
+tau_sweep: ## Mode fit against tau, at four noise levels
+monte_carlo: ## BFR and mode fit over 50 realisations
+grid_search: ## Alpha against tau, on a validation record
+comparison: ## Both methods and the known-modes fit, from 40 to 15 dB
+robustness: ## The refined estimator on random systems
+$(STUDIES): install
+	$(BIN)/switchid run experiment=$@ $(ARGS)
+
+ui: install ## Serve the MLflow UI on loopback
+	$(BIN)/switchid ui $(ARGS)
+
+bench: .venv/peers-installed ## Measure speed and memory beside the peers
+	$(BIN)/python -m switchid.experiments.benchmarks $(ARGS)
+
+test: install ## Run the tests
+	$(BIN)/pytest --numprocesses 2 $(ARGS)
+
+# mypy cannot follow the mapping of three folders to one package, so it reads links to them.
+lint: install ## Run ruff on all code and mypy on the source
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@rm -rf build/typing && mkdir -p build/typing/switchid
+	@cd build/typing/switchid && ln -s ../../../pipeline/* ../../../experiments ../../../conf .
+	MYPYPATH=build/typing $(BIN)/mypy -p switchid
+
+lock: install ## Resolve requirements.lock from pyproject.toml
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --output-file requirements.lock $(ARGS)
+
+clean: ## Remove the environment and build files; results stay
+	rm -rf .venv build dist *.egg-info .mypy_cache .pytest_cache .ruff_cache
+
+.venv/installed: pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 14) or sys.exit("switchid needs Python 3.11 to 3.13: name one with make PYTHON=...")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check $$(grep '^uv==' requirements.lock)
+	$(INSTALL) --editable '.[dev,dask]'
+	@touch $@
+
+.venv/peers-installed: .venv/installed
+	$(INSTALL) --editable '.[peers]'
+	@touch $@

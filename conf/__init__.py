@@ -1,0 +1,1 @@
+"""Hydra config groups, found at ``pkg://switchid.conf``."""

@@ -1,0 +1,47 @@
+"""The ``switchid`` command. A subcommand's module loads only when it is the one asked for."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import switchid
+from switchid.errors import InputError, SwitchidError
+
+# Each is a module of switchid.commands with ``main(arguments) -> int``.
+COMMANDS = {
+    "run": "run a study; takes Hydra overrides, and -m for a sweep",
+    "fit": "identify a model from measurement files",
+    "apply": "decode and score a new record with a saved model",
+    "inspect": "show how a measurement file is understood",
+    "replay": "recompute a past run and compare the results",
+    "ui": "serve the MLflow UI on this computer",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="switchid",
+        usage="switchid [-h] [--version] COMMAND ...",
+        description="Identify continuous-time linear switched state-space models.",
+        epilog="commands:\n" + "\n".join(f"  {name:9}{text}" for name, text in COMMANDS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="store_true", help="print the version and exit")
+    parser.add_argument("command", nargs="?", choices=COMMANDS, help=argparse.SUPPRESS)
+    chosen = parser.parse_args(arguments[:1])
+    if chosen.version:
+        print(f"switchid {switchid.__version__}")
+        return 0
+    if chosen.command is None:
+        parser.print_help()
+        return 2
+    try:
+        return int(import_module(f"switchid.commands.{chosen.command}").main(arguments[1:]))
+    except SwitchidError as error:
+        print(f"switchid: error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("switchid: interrupted", file=sys.stderr)
+        return 130

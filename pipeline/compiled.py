@@ -1,0 +1,98 @@
+"""Compile the recursions with numba: once per installation, announced, and by one process.
+
+numba's cache watches only the file that defines a kernel, so a kernel may call kernels of its
+own file only. Otherwise an edit elsewhere would leave stale machine code in use.
+"""
+
+import getpass
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+from numba.core.compiler_lock import global_compiler_lock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# These let sums vectorise while NaN and infinity keep their meaning.
+_FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_QUIET_SECONDS = 120
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. ``function.py_func`` stays the plain code."""
+    if numba.config.DISABLE_JIT:
+        return function
+    dispatcher = _cached_dispatcher(function)
+    compile_or_load, compile_afresh = dispatcher.compile, dispatcher._compiler.compile
+    folder = Path(dispatcher.stats.cache_path)
+
+    def one_process_at_a_time(signature: Any) -> Any:
+        # Whoever waited here finds the other's result in the cache.
+        with global_compiler_lock, _lock(folder):
+            return compile_or_load(signature)
+
+    def announced(*arguments: Any) -> Any:
+        _announce(folder)
+        return compile_afresh(*arguments)
+
+    dispatcher.compile = one_process_at_a_time
+    dispatcher._compiler.compile = announced
+    return cast(Function, dispatcher)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels of the same file call. It is inlined into them."""
+    return cast(
+        Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    )
+
+
+def _cached_dispatcher(function: Function) -> Any:
+    try:
+        return numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+    except RuntimeError:
+        # Neither the installation nor the user's cache folder can be written.
+        numba.config.CACHE_DIR = str(_private_temporary_folder())
+        return numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+
+
+@cache
+def _private_temporary_folder() -> Path:
+    """The cache holds code, so a folder that another user could fill is never used."""
+    fresh = Path(tempfile.mkdtemp(prefix="switchid-"))
+    try:
+        lasting = fresh.with_name(f"switchid-kernels-{getpass.getuser()}")
+        lasting.mkdir(mode=0o700, exist_ok=True)
+    except (OSError, KeyError):
+        return fresh
+    ours, found = fresh.stat(), lasting.lstat()
+    if (found.st_uid, found.st_mode) != (ours.st_uid, ours.st_mode):
+        return fresh
+    fresh.rmdir()
+    return lasting
+
+
+@cache
+def _lock(folder: Path) -> FileLock:
+    return FileLock(folder / "compile.lock")
+
+
+_announced_at = 0.0
+
+
+def _announce(folder: Path) -> None:
+    global _announced_at
+    # The marker tells the other workers that the user has been told.
+    marker = folder / "compile.announced"
+    last = max(_announced_at, marker.stat().st_mtime if marker.exists() else 0.0)
+    if time.time() - last > _QUIET_SECONDS:
+        print("switchid: compiling numerical kernels (once; up to 30 s)", file=sys.stderr)
+    _announced_at = time.time()
+    marker.touch()

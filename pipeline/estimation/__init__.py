@@ -1,0 +1,1 @@
+"""The two estimators. Nothing here knows of Hydra, MLflow, matplotlib or files."""

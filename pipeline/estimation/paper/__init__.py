@@ -1,0 +1,1 @@
+"""Algorithm 1 of Mejari and Piga, in linear time."""

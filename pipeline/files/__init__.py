@@ -1,0 +1,1 @@
+"""Measurement files in; models and tables out."""

@@ -1,0 +1,7 @@
+"""Sizes past which a request is refused at once instead of running for days."""
+
+MAX_MODES = 16
+MAX_ORDER = 20
+MAX_CHANNELS = 32
+MAX_SAMPLES = 5_000_000
+MAX_STARTS = 1000

@@ -1,0 +1,67 @@
+"""Scores, all in percent. Modes are only known up to a relabelling, so scores search for it."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from switchid.arrays import Floats, Ints, copy_as_floats
+from switchid.errors import InputError
+from switchid.model import Model
+from switchid.record import checked_modes
+
+
+def bfr(y: Any, y_model: Any) -> float:
+    """The best fit rate 100 (1 - |y - y_model| / |y - mean y|), averaged over the outputs.
+
+    Missing samples of ``y`` are skipped. It is not clipped at 0, and a run that overflowed
+    scores minus infinity. A constant output has no BFR, and gives NaN.
+    """
+    return float(np.mean(bfr_per_output(y, y_model)))
+
+
+def bfr_per_output(y: Any, y_model: Any) -> Floats:
+    measured, modelled = copy_as_floats("y", y), copy_as_floats("y_model", y_model)
+    measured, modelled = (a.reshape(len(a), -1) for a in (measured, modelled))
+    if measured.shape != modelled.shape:
+        raise InputError(f"y has shape {measured.shape}, but y_model has {modelled.shape}")
+    scores = np.full(measured.shape[1], np.nan)
+    for channel, (values, estimates) in enumerate(zip(measured.T, modelled.T, strict=True)):
+        seen = ~np.isnan(values)
+        if seen.any() and np.ptp(values[seen]) > 0:
+            with np.errstate(over="ignore", invalid="ignore"):
+                error = np.sqrt(np.mean((values[seen] - estimates[seen]) ** 2))
+                score = 100 * (1 - error / values[seen].std())
+            scores[channel] = score if np.isfinite(score) else -np.inf
+    return scores
+
+
+def match_modes(true: Ints, estimated: Ints, count: int = 0) -> Ints:
+    """The best relabelling: entry i is the estimated mode that stands for true mode i."""
+    count = max(count, int(true.max()) + 1, int(estimated.max()) + 1)
+    shared = np.bincount(true * count + estimated, minlength=count**2).reshape(count, count)
+    return np.asarray(linear_sum_assignment(shared, maximize=True)[1], dtype=np.int64)
+
+
+def mode_fit(true: Any, estimated: Any) -> float:
+    """The percentage of samples with the right mode, under the best relabelling."""
+    true, estimated = (
+        np.unique(checked_modes(name, modes, len(true)), return_inverse=True)[1]
+        for name, modes in (("true", true), ("estimated", estimated))
+    )
+    return float(100 * np.mean(match_modes(true, estimated)[true] == estimated))
+
+
+def coefficient_error(true: Model, estimated: Model) -> float:
+    """The largest relative error among the true model's non-zero transfer-function coefficients.
+
+    The models must have the same structure and matching labels.
+    """
+    errors = []
+    for exact, found in zip(true.transfer_function(), estimated.transfer_function(), strict=True):
+        # Coefficients are compared at the poles' own frequency, where rounding shows as tiny.
+        frequency = np.abs(true.poles()).max() or 1.0
+        size = np.abs(exact) / frequency ** np.arange(true.order + 1)
+        counted = size > 1e-12 * size.max(axis=-1, keepdims=True)
+        errors.append(np.abs(found[counted] / exact[counted] - 1))
+    return float(100 * np.concatenate(errors).max())

@@ -1,0 +1,1 @@
+"""MLflow, provenance and the result cache."""
