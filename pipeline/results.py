@@ -1,6 +1,7 @@
 """What an estimator returns. Results are plain values: they pickle, print and tabulate."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate:
     """One record as one model explains it.
 
@@ -25,13 +26,17 @@ class Estimate:
     causal one-step prediction, which does not. ``states`` (N, n) are estimated from the outputs.
     """
 
+    model: Model
     record: Record
     modes: Ints
     probabilities: Floats
     states: Floats
     x0: Floats
     y_sim: Floats
-    y_pred: Floats
+
+    @cached_property
+    def y_pred(self) -> Floats:
+        return self.model.predict(self.record)
 
     @property
     def bfr(self) -> float:
@@ -107,7 +112,7 @@ class Fit:
     log_likelihood: float | None = None
     bic: float | None = None
     uncertainty: Uncertainty | None = None
-    warnings: tuple[str, ...] = field(default=())
+    warnings: tuple[str, ...] = ()
 
     @property
     def modes(self) -> Ints:
