@@ -1,0 +1,158 @@
+"""Models on disk: plain JSON that loads back exactly, and a MATLAB export.
+
+``docs/model-format.md`` describes both. Adding a key keeps the version; changing one raises it.
+"""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from switchid.errors import InputError
+from switchid.files.writing import replacing
+from switchid.limits import MAX_CHANNELS, MAX_MODES, MAX_ORDER
+from switchid.model import Model, array_shapes
+from switchid.record import Channel
+
+FORMAT = "switchid-model"
+VERSION = 1
+MAX_MODEL_BYTES = 20_000_000
+
+_ARRAYS = tuple(array_shapes(1, 1, 1, 1))
+_PER_MODE = ("A", "B", "C", "D", "state_offset", "output_offset")
+_NUMBER_LIST = re.compile(r"\[\n\s*([-+.\deE,\s]+?)\n\s*\]")
+
+
+def save_model(
+    model: Model, path: str | os.PathLike[str], *, reading: Mapping[str, Any] | None = None
+) -> None:
+    """Write ``model`` as JSON. ``reading`` holds the options that its data were read with."""
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "inputs": [asdict(channel) for channel in model.inputs],
+        "outputs": [asdict(channel) for channel in model.outputs],
+        "integrator": model.integrator,
+        **{name: getattr(model, name).tolist() for name in _ARRAYS},
+        "reading": dict(reading or {}),
+    }
+    text = json.dumps(document, indent=2, allow_nan=False)
+    # A matrix row goes on one line. No string can match, as its line ends are escaped.
+    text = _NUMBER_LIST.sub(lambda row: f"[{' '.join(row[1].split())}]", text)
+    with replacing(Path(path)) as draft:
+        draft.write_text(text + "\n", encoding="utf-8")
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """The model that ``save_model`` wrote, to the last bit."""
+    return load_model_and_reading(path)[0]
+
+
+def load_model_and_reading(path: str | os.PathLike[str]) -> tuple[Model, dict[str, Any]]:
+    try:
+        document = _document(Path(path))
+        reading = document.get("reading", {})
+        if not isinstance(reading, dict):
+            raise InputError("'reading' must be an object")
+        return _model(document), reading
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def export_mat(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write ``model`` for MATLAB, with the mode as the last index: ``A(:, :, 1)`` is mode 0."""
+    from scipy.io import savemat
+
+    variables: dict[str, Any] = {name: getattr(model, name) for name in _ARRAYS}
+    variables |= {name: np.moveaxis(variables[name], 0, -1) for name in _PER_MODE}
+    variables["integrator"] = model.integrator
+    for side, channels in (("input", model.inputs), ("output", model.outputs)):
+        variables[f"{side}_names"] = np.array([each.name for each in channels], dtype=object)
+        variables[f"{side}_units"] = np.array([each.unit for each in channels], dtype=object)
+    with replacing(Path(path)) as draft, draft.open("wb") as stream:
+        savemat(stream, variables, oned_as="column")
+
+
+def _document(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(MAX_MODEL_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the model: {error.strerror}") from None
+    if len(content) > MAX_MODEL_BYTES:
+        raise InputError(f"not a switchid model: it is over {MAX_MODEL_BYTES:,} bytes")
+    try:
+        document = json.loads(content, object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"not a switchid model, or a damaged one: the JSON breaks at line {error.lineno}, "
+            f"column {error.colno} ({error.msg})"
+        ) from None
+    except (ValueError, RecursionError):
+        raise InputError("not a switchid model: it is not JSON in UTF-8 or UTF-16") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'not a switchid model: it lacks "format": "{FORMAT}"')
+    version = document.get("version")
+    if type(version) not in (int, float) or not version >= 1:
+        raise InputError(f"'version' must be a whole number from 1, not {version!r}")
+    if version > VERSION:
+        raise InputError(
+            f"the model has format version {version}, and this release reads up to {VERSION}: "
+            "upgrade switchid"
+        )
+    return document
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in members:
+            raise InputError(f"the key {key!r} appears twice")
+        members[key] = value
+    return members
+
+
+def _model(document: dict[str, Any]) -> Model:
+    for key in ("inputs", "outputs", "integrator", *_ARRAYS):
+        if key not in document:
+            raise InputError(f"the key {key!r} is missing")
+    for name in _ARRAYS:
+        if not _only_numbers(document[name], depth=3):
+            raise InputError(f"{name} must hold nothing but numbers, in nested lists")
+    inputs, outputs = (_channels(side, document[side]) for side in ("inputs", "outputs"))
+    arrays = {name: document[name] for name in _ARRAYS}
+    model = Model(**arrays, integrator=document["integrator"], inputs=inputs, outputs=outputs)
+    for what, size, limit in (
+        ("modes", model.n_modes, MAX_MODES),
+        ("states", model.order, MAX_ORDER),
+        ("channels", max(len(model.inputs), len(model.outputs)), MAX_CHANNELS),
+    ):
+        if size > limit:
+            raise InputError(f"the model has {size} {what}; the limit is {limit}")
+    if (model.noise_std < 0).any():
+        raise InputError("noise_std holds a negative value")
+    if (model.transition_rates[~np.eye(model.n_modes, dtype=bool)] < 0).any():
+        raise InputError("transition_rates holds a negative rate between two modes")
+    return model
+
+
+def _only_numbers(value: Any, depth: int) -> bool:
+    if isinstance(value, list):
+        return depth > 0 and all(_only_numbers(each, depth - 1) for each in value)
+    return type(value) is float or (type(value) is int and abs(value) < 1e308)
+
+
+def _channels(side: str, entries: Any) -> tuple[Channel, ...]:
+    if not isinstance(entries, list) or not all(
+        isinstance(entry, dict) and all(isinstance(entry.get(k), str) for k in ("name", "unit"))
+        for entry in entries
+    ):
+        raise InputError(f"{side!r} must be a list of objects with a text 'name' and 'unit'")
+    return tuple(Channel(entry["name"], entry["unit"]) for entry in entries)
