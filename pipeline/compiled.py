@@ -14,8 +14,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from filelock import FileLock
+from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import lower_builtin, type_callable
+
+from switchid.arrays import Floats
+from switchid.limits import MAX_ORDER
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,6 +29,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _QUIET_SECONDS = 120
+_STACK_SHAPE = (MAX_ORDER, MAX_ORDER + 1)
 
 
 def kernel(function: Function) -> Function:
@@ -52,6 +59,31 @@ def helper(function: Function) -> Function:
     return cast(
         Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
     )
+
+
+def stack_matrix() -> Floats:
+    """Unset room for a matrix of the largest order and one more column. Never return it.
+
+    In compiled code it lies on the stack, where the compiler can turn entries into registers.
+    """
+    return np.zeros(_STACK_SHAPE)
+
+
+def _stack_matrix_code(context: Any, builder: Any, signature: Any, _arguments: Any) -> Any:
+    from numba.np.arrayobj import populate_array
+
+    (rows, columns), entry = _STACK_SHAPE, context.get_data_type(numba.float64)
+    array = context.make_array(signature.return_type)(context, builder)
+    room = cgutils.alloca_once(builder, entry, size=rows * columns)
+    shape, strides = (
+        [context.get_constant(numba.intp, value) for value in pair]
+        for pair in ((rows, columns), (8 * columns, 8))
+    )
+    return populate_array(array, room, shape, strides, itemsize=8, meminfo=None)._getvalue()
+
+
+type_callable(stack_matrix)(lambda _context: lambda: numba.float64[:, ::1])
+lower_builtin(stack_matrix)(_stack_matrix_code)
 
 
 def _cached_dispatcher(function: Function) -> Any:

@@ -1,0 +1,130 @@
+"""Algorithm 1 from several starts. The start whose free run fits best is the result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from switchid.arrays import Floats, Ints
+from switchid.estimation.paper.descent import DIVERGED, descend
+from switchid.estimation.paper.options import PaperOptions
+from switchid.estimation.paper.problem import Problem, Unknowns, problem_of, unknowns_from
+from switchid.estimation.paper.statistics import with_statistics
+from switchid.estimation.starts import best_start, run_starts, with_agreement
+from switchid.estimation.subspace import subspace_states
+from switchid.metrics import bfr
+from switchid.model import Model
+from switchid.record import Record
+from switchid.results import Estimate, Fit, Start
+
+_KIND = "subspace"
+_UNSTABLE = "diverged: the free run overflows; lower the order, or use method='refined'"
+
+
+@dataclass(frozen=True)
+class _Run:
+    start: Start
+    unknowns: Unknowns
+    initial_modes: Ints
+    history: dict[str, Floats]
+
+
+def fit_paper(
+    records: Sequence[Record],
+    modes: int,
+    order: int,
+    options: PaperOptions,
+    starts: int,
+    seed: int,
+    n_jobs: int,
+) -> Fit:
+    problem = problem_of(records, modes, options)
+    one_mode_states = options.state_scale * subspace_states(records, order)
+    runs = run_starts(
+        partial(_run, records, problem, one_mode_states, options), starts, seed, n_jobs
+    )
+    best = runs[best_start([run.start for run in runs])]
+    model = with_statistics(_model_of(records, problem, best.unknowns), problem, best.unknowns)
+    return Fit(
+        model=model,
+        method="paper",
+        estimates=_estimates(model, records, best.unknowns),
+        stop_reason=best.start.stop_reason,
+        starts=tuple(
+            with_agreement(
+                run.start, None if run.start.failed else run.unknowns.modes, best.unknowns.modes
+            )
+            for run in runs
+        ),
+        cost_history=best.history,
+        initial_modes=best.initial_modes,
+    )
+
+
+def starting_point(
+    records: Sequence[Record],
+    problem: Problem,
+    one_mode_states: Floats,
+    options: PaperOptions,
+    generator: np.random.Generator,
+) -> Unknowns:
+    """Perturbed states of the one-mode model, and modes drawn at random."""
+    states = generator.normal(one_mode_states, options.perturbation)
+    modes = generator.integers(len(problem.mode_cost), size=len(states))
+    return unknowns_from(problem, states, np.concatenate([each.u for each in records]), modes)
+
+
+def _run(
+    records: Sequence[Record],
+    problem: Problem,
+    one_mode_states: Floats,
+    options: PaperOptions,
+    _index: int,
+    generator: np.random.Generator,
+) -> _Run:
+    unknowns = starting_point(records, problem, one_mode_states, options, generator)
+    initial_modes = unknowns.modes.copy()
+    history, reason = descend(problem, unknowns, options)
+    score = None
+    if reason != DIVERGED:
+        estimates = _estimates(_model_of(records, problem, unknowns), records, unknowns)
+        y = np.concatenate([each.y for each in records])
+        score = bfr(y, np.concatenate([each.y_sim for each in estimates]))
+        # A start that empties a mode keeps its score: with a large tau, every start does.
+        empty = np.flatnonzero(np.bincount(unknowns.modes, minlength=len(unknowns.AB)) == 0)
+        if not np.isfinite(score):
+            score, reason = None, _UNSTABLE
+        elif len(empty):
+            reason += f", with no sample left in mode {' or '.join(map(str, empty))}"
+    return _Run(Start(_KIND, reason, len(history["J"]), score), unknowns, initial_modes, history)
+
+
+def _model_of(records: Sequence[Record], problem: Problem, unknowns: Unknowns) -> Model:
+    order = unknowns.AB.shape[1]
+    return Model(
+        *np.split(unknowns.AB, [order], axis=2),
+        *np.split(unknowns.CD, [order], axis=2),
+        integrator="trapezoid" if problem.end_share else "euler",
+        inputs=records[0].inputs,
+        outputs=records[0].outputs,
+    )
+
+
+def _estimates(model: Model, records: Sequence[Record], unknowns: Unknowns) -> tuple[Estimate, ...]:
+    ends = np.cumsum([len(record) for record in records])[:-1]
+    all_states = np.ascontiguousarray(unknowns.xu[: model.order].T)
+    return tuple(
+        Estimate(
+            model=model,
+            record=record,
+            modes=modes,
+            probabilities=np.eye(model.n_modes)[modes],
+            states=states,
+            x0=states[0].copy(),
+            y_sim=model.simulate(record.t, record.u, modes, states[0]),
+        )
+        for record, modes, states in zip(
+            records, np.split(unknowns.modes, ends), np.split(all_states, ends), strict=True
+        )
+    )

@@ -1,0 +1,89 @@
+"""The arrays that Algorithm 1 reads and those that it improves.
+
+Records are joined end to end, and time runs along the last axis so that loops over it vectorise.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from switchid.arrays import Floats, Ints
+from switchid.estimation.paper.options import PaperOptions
+from switchid.record import UNKNOWN_MODE, Record
+
+
+class Problem(NamedTuple):
+    """Everything in J that stays fixed."""
+
+    y: Floats  # (p, N), 0 where missing
+    seen: Floats  # (p, N), 0 where missing and 1 elsewhere
+    known_modes: Ints  # (N,)
+    dt: Floats  # (N,), the step to the next sample; 0 marks the end of a record
+    weights: Floats  # (N,), the quadrature of J_x; 0 marks the beginning of a record
+    initial_cost: Floats  # (K,)
+    mode_cost: Floats  # (K,)
+    transition_cost: Floats  # (K, K), from row to column
+    alpha: float
+    beta: float
+    end_share: float  # how much of a step's integral is taken at its end: 0 or 1/2
+    per_mode_output: bool
+    feedthrough: bool
+
+
+class Unknowns(NamedTuple):
+    """The three blocks of the descent, changed in place."""
+
+    AB: Floats  # (K, n, n + m)
+    CD: Floats  # (K, p, n + m)
+    modes: Ints  # (N,)
+    xu: Floats  # (n + m, N): the states, above the inputs
+
+
+def problem_of(records: Sequence[Record], modes: int, options: PaperOptions) -> Problem:
+    options.check_modes(modes)
+    y = np.ascontiguousarray(np.concatenate([record.y for record in records]).T)
+    dt = np.concatenate([np.diff(record.t, append=record.t[-1]) for record in records])
+    known = [
+        np.full(len(record), UNKNOWN_MODE) if record.known_modes is None else record.known_modes
+        for record in records
+    ]
+    before = np.roll(dt, 1)
+    trapezoid = options.rule == "trapezoid"
+    return Problem(
+        y=np.nan_to_num(y),
+        seen=np.isfinite(y).astype(np.float64),
+        known_modes=np.concatenate(known),
+        dt=dt,
+        weights=np.where(before > 0, (before + dt) / 2, 0.0) if trapezoid else before,
+        initial_cost=np.array(options.initial_cost or [0.0] * modes),
+        mode_cost=np.array(options.mode_cost or [0.0] * modes),
+        transition_cost=_transition_cost(modes, options),
+        alpha=options.alpha,
+        beta=options.beta,
+        end_share=0.5 if trapezoid else 0.0,
+        per_mode_output=options.per_mode_output,
+        feedthrough=options.feedthrough,
+    )
+
+
+def unknowns_from(problem: Problem, states: Floats, u: Floats, modes: Ints) -> Unknowns:
+    """A starting point from states (N, n), inputs (N, m) and modes. The matrices are zero."""
+    xu = np.ascontiguousarray(np.hstack([states, u]).T)
+    count = len(problem.mode_cost)
+    return Unknowns(
+        AB=np.zeros((count, states.shape[1], len(xu))),
+        CD=np.zeros((count, len(problem.y), len(xu))),
+        modes=np.where(problem.known_modes == UNKNOWN_MODE, modes, problem.known_modes),
+        xu=xu,
+    )
+
+
+def _transition_cost(modes: int, options: PaperOptions) -> Floats:
+    if options.transition_cost is not None:
+        return np.array(options.transition_cost)
+    if modes == 1:
+        return np.zeros((1, 1))
+    chances = np.full((modes, modes), options.switch_probability / (modes - 1))
+    np.fill_diagonal(chances, 1 - options.switch_probability)
+    return -options.tau * np.log(chances)
