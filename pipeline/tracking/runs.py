@@ -1,0 +1,260 @@
+"""The one way to write to MLflow::
+
+    with tracked_run("fit", name, arguments=arguments) as run:
+        run.data_file(path)
+        run.params({"modes": 2})
+        run.metrics({"bfr": fit.bfr})
+        run.curves(fit.cost_history)
+        run.artifact(out / "model.json", compared=True)
+    print(run.where)
+
+The run ends FINISHED, FAILED on an exception, or KILLED on Ctrl-C or SIGTERM. It holds
+``record.json``: the command, its provenance, and the digests of its data and results.
+
+Passing ``arguments`` makes a run replayable. ``switchid replay`` then calls
+``switchid.commands.<kind>.main`` with them and a new ``--out``, and compares the metrics and the
+artifacts marked ``compared``. Metrics whose names end in ``seconds`` are not compared.
+"""
+
+import json
+import math
+import os
+import re
+import shlex
+import sys
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from switchid.tracking import processes
+from switchid.tracking.provenance import file_digest, provenance, uncommitted_diff
+from switchid.tracking.store import Store, TrackingError, open_store, redacted, store_errors
+
+# The version of record.json and of the ``switchid.*`` tags.
+RECORD_FORMAT = 1
+RECORD = "record.json"
+
+
+@dataclass
+class Replay:
+    """While one is set in ``REPLAY``, new runs go to its store and name the run they repeat."""
+
+    store: Store
+    original: str
+    runs: list["Run"] = field(default_factory=list)
+
+
+REPLAY: ContextVar[Replay | None] = ContextVar("replay", default=None)
+
+
+def safe_key(name: str) -> str:
+    """A name that MLflow accepts. A changed name gains a digest, so that two never merge."""
+    key = re.sub(r"[^\w\-. /]|\.(?=\.)|^[./]|[./]$|(?<=/)[./]", "_", name)[:200]
+    digest = sha256(name.encode(errors="replace")).hexdigest()[:6]
+    return key if key == name and key else f"{key}-{digest}"
+
+
+class Run:
+    """An open run. With no store, it accepts everything and writes nothing."""
+
+    def __init__(self, store: Store | None, kind: str, name: str, tags: Mapping[str, str]) -> None:
+        self.store, self.id, self.status = store, "", "FINISHED"
+        self.record: dict[str, Any] = {"data": {}, "files": {}, "metrics": {}, "results": {}}
+        if store:
+            own = {
+                "switchid.format": str(RECORD_FORMAT),
+                "switchid.kind": kind,
+                "switchid.host": processes.host_identity(),
+                "switchid.process": str(processes.process_identity(os.getpid())),
+            }
+            with store_errors(store.uri):
+                made = store.client.create_run(
+                    store.experiment_id, tags=own | dict(tags), run_name=_text(name)[:250]
+                )
+            self.id = made.info.run_id
+
+    @property
+    def where(self) -> str:
+        """One line that tells the user how to find the run."""
+        if self.store is None:
+            return "Not tracked"
+        view = self.store.runs_link(self.store.uri) if self.store.is_server else "'switchid ui'"
+        return f"MLflow run {self.id} (see {view})"
+
+    def params(self, values: Mapping[str, Any]) -> None:
+        """Nested mappings get dotted names."""
+        if self.store:
+            from mlflow.entities import Param
+
+            pairs = flattened(values).items()
+            self._call("log_batch", params=[Param(safe_key(k), _text(v)) for k, v in pairs])
+
+    def metrics(self, values: Mapping[str, float | None]) -> None:
+        """None is left out."""
+        numbers = {key: float(value) for key, value in values.items() if value is not None}
+        # As text, NaN and infinity survive JSON and compare equal to themselves.
+        self.record["metrics"] |= {
+            key: repr(value) for key, value in numbers.items() if not key.endswith("seconds")
+        }
+        self._points([(key, value, 0) for key, value in numbers.items()])
+
+    def curves(self, histories: Mapping[str, Any], points: int = 200) -> None:
+        """Series against the iteration. A long one is thinned, least of all at its start."""
+        kept = []
+        for key, values in histories.items():
+            steps: Sequence[int] = range(len(values))
+            if len(values) > points:
+                steps = sorted(
+                    {round(len(values) ** (i / (points - 1))) - 1 for i in range(points)}
+                )
+            kept += [(key, float(values[step]), step) for step in steps]
+        self._points(kept)
+
+    def tag(self, key: str, value: str) -> None:
+        self._call("set_tag", safe_key(key), _text(value))
+
+    def data(self, name: str, digest: str) -> None:
+        """Note the SHA-256 of data that the run used."""
+        self.record["data"][name] = digest
+        if self.store:
+            from mlflow.entities import Dataset, DatasetInput
+
+            source = json.dumps({"uri": _text(name)})
+            dataset = Dataset(_text(name)[-400:], digest[:32], "local", source)
+            self._call("log_inputs", [DatasetInput(dataset, [])])
+
+    def data_file(self, path: str | Path) -> None:
+        """``data`` for a file, under its path as the user typed it."""
+        self.record["files"][str(path)] = str(Path(path).resolve())
+        self.data(str(path), file_digest(Path(path)))
+
+    def artifact(self, path: Path, folder: str | None = None, *, compared: bool = False) -> None:
+        """Keep a copy of a file. A ``compared`` one must hold no time, date or output path."""
+        if compared:
+            self.record["results"][f"{folder}/{path.name}" if folder else path.name] = file_digest(
+                path
+            )
+        self._call("log_artifact", str(path), folder)
+
+    def text(self, name: str, text: str) -> None:
+        self._call("log_text", text, name)
+
+    def fail(self, reason: str) -> None:
+        """End as FAILED, although no exception is raised."""
+        self.status = "FAILED"
+        self.tag("switchid.error", reason)
+
+    @contextmanager
+    def child(self, kind: str, name: str) -> Iterator["Run"]:
+        """A nested run. Its provenance is its parent's."""
+        with _closing(Run(self.store, kind, name, {"mlflow.parentRunId": self.id})) as run:
+            yield run
+
+    def _points(self, points: list[tuple[str, float, int]]) -> None:
+        if self.store:
+            from mlflow.entities import Metric
+
+            now = int(time.time() * 1000)
+            # The store would turn infinity into a finite number.
+            finite = [(k, v if math.isfinite(v) else math.nan, step) for k, v, step in points]
+            self._call("log_batch", [Metric(safe_key(k), v, now, step) for k, v, step in finite])
+
+    def _call(self, method: str, *arguments: Any, **options: Any) -> None:
+        if self.store:
+            with store_errors(self.store.uri):
+                getattr(self.store.client, method)(self.id, *arguments, **options)
+
+
+@contextmanager
+def tracked_run(
+    kind: str,
+    name: str,
+    *,
+    arguments: Sequence[str] | None = None,
+    config: Mapping[str, Any] | None = None,
+    parent: str | None = None,
+    enabled: bool = True,
+) -> Iterator[Run]:
+    """A run with provenance. A command is replayed from ``arguments``, a study from ``config``."""
+    with processes.signals_as_interrupts():
+        if not enabled:
+            yield Run(None, kind, name, {})
+            return
+        replay = REPLAY.get()
+        store = replay.store if replay else open_store()
+        close_abandoned_runs(store)
+        origin = provenance()
+        typed = sys.argv if arguments is None else ["switchid", kind, *arguments]
+        command = redacted(shlex.join([Path(typed[0]).name, *typed[1:]]))
+        tags = {
+            "mlflow.source.name": _text(command),
+            "mlflow.source.git.commit": origin["commit"],
+            "mlflow.parentRunId": parent,
+            "switchid.version": origin["version"],
+            "switchid.replay_of": replay and replay.original,
+        }
+        with _closing(Run(store, kind, name, {k: v for k, v in tags.items() if v})) as run:
+            run.record |= {
+                "format_version": RECORD_FORMAT,
+                "kind": kind,
+                "command_line": command,
+                "arguments": None if arguments is None else list(arguments),
+                "config": config,
+                "working_directory": str(Path.cwd()),
+                **origin,
+            }
+            if replay:
+                replay.runs.append(run)
+            # Written now as well, so that a run that is killed can still be traced.
+            run.text(RECORD, redacted(json.dumps(run.record, indent=1)))
+            if diff := uncommitted_diff():
+                run.text("uncommitted.diff", diff)
+            yield run
+            run.text(RECORD, redacted(json.dumps(run.record, indent=1)))
+
+
+def close_abandoned_runs(store: Store) -> None:
+    """Mark KILLED every run of this host that is RUNNING although its process has ended."""
+    host = processes.host_identity()
+    with store_errors(store.uri):
+        for run in store.client.search_runs([store.experiment_id], "status = 'RUNNING'"):
+            tags, run_id = run.data.tags, run.info.run_id
+            if tags.get("switchid.host") != host or processes.is_alive(tags["switchid.process"]):
+                continue
+            # It may have finished properly since the search.
+            if store.client.get_run(run_id).info.status == "RUNNING":
+                store.client.set_tag(run_id, "switchid.error", "its process ended without warning")
+                store.client.set_terminated(run_id, "KILLED")
+
+
+def flattened(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        name = f"{prefix}{key}"
+        flat |= flattened(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
+    return flat
+
+
+@contextmanager
+def _closing(run: Run) -> Iterator[Run]:
+    try:
+        yield run
+    except BaseException as error:
+        # The first failure is the one to report. The next start closes what stays open here.
+        with suppress(TrackingError):
+            failed = isinstance(error, Exception)
+            run._call("set_terminated", "FAILED" if failed else "KILLED")
+            if failed:
+                run.tag("switchid.error", f"{type(error).__name__}: {error}")
+        raise
+    run._call("set_terminated", run.status)
+
+
+def _text(value: Any) -> str:
+    """Within MLflow's length, and without what a database or a UTF-8 encoder refuses."""
+    return redacted(str(value)).encode(errors="replace").decode().replace("\0", " ")[:5000]
