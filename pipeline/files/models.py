@@ -41,11 +41,11 @@ def save_model(
         **{name: getattr(model, name).tolist() for name in _ARRAYS},
         "reading": dict(reading or {}),
     }
-    text = json.dumps(document, indent=2, allow_nan=False)
+    text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
     # A matrix row goes on one line. No string can match, as its line ends are escaped.
     text = _NUMBER_LIST.sub(lambda row: f"[{' '.join(row[1].split())}]", text)
     with replacing(Path(path)) as draft:
-        draft.write_text(text + "\n", encoding="utf-8")
+        draft.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:

@@ -1,0 +1,41 @@
+"""What a cell of text looks like. The patterns suit both Python's and Arrow's regex engines."""
+
+import re
+import unicodedata
+from typing import Literal
+
+TEXT: Literal["string[pyarrow]"] = "string[pyarrow]"
+
+MISSING = frozenset(
+    ["", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "<na>", "nat", "null", "none", "-", "--", "---"]
+)
+
+_EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
+NUMBER_WITH = {
+    mark: rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{other} '’][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
+    rf"|[{mark}][0-9]+){_EXPONENT}"
+    for mark, other in (".,", ",.")
+}
+NUMBER = f"(?:{NUMBER_WITH['.']}|{NUMBER_WITH[',']})"
+CLOCK = r"[0-9]+:[0-9]{1,2}(?::[0-9]{1,2})?(?:[.,:][0-9]+)?"
+DATE = (
+    r"(?:[0-9]{1,4}[./-][0-9]{1,2}[./-][0-9]{1,4}"
+    r"|[0-9]{1,4}\.?[ /-][A-Za-z]{3,9}\.?[ /-][0-9]{2,4}"
+    r"|(?:[A-Za-z]{3,9},? )?[A-Za-z]{3,9}\.? [0-9]{1,2},? [0-9]{4}"
+    r"|[0-9]+ days?)"
+)
+ZONE = r"(?:Z|UTC|GMT)?(?:[+-][0-9]{2}(?::?[0-9]{2})?)?"
+MOMENT = rf"(?:{DATE}|(?:{DATE}[T ,_-]+)?{CLOCK} ?(?:[AaPp][Mm])? ?{ZONE}(?:[A-Z]{{3,4}})?)"
+
+_VALUE = re.compile(rf"{NUMBER}(?: [^\s\d,;]{{1,6}}|%|°[CF]?)?|{MOMENT}")
+
+Kind = Literal["value", "text", "empty"]
+
+
+def kind_of(cell: str) -> Kind:
+    """Numbers, dates and times are values. A marker of a missing value counts as empty."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    if cell.lower() in MISSING:
+        return "empty"
+    return "value" if len(cell) < 100 and _VALUE.fullmatch(cell) else "text"

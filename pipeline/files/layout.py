@@ -1,0 +1,128 @@
+"""Find the table among a sheet's rows: where its numbers begin, and which rows name them.
+
+No vendor is known here. The columns that hold values in most rows are found first; the rows
+above that break their pattern are the header, the units and the preamble.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from switchid.errors import InputError
+from switchid.files.cells import kind_of
+from switchid.files.units import bare_unit, is_unit, seconds_in
+
+Row = list[str]
+
+HEAD_ROWS = 1000
+TAIL_ROWS = 100
+# A row that begins with a word is more likely a setting than a sample, and counts for less.
+LABELLED_WEIGHT = 0.05
+_RUN = 3
+_HEADER_ROWS = 6
+
+
+@dataclass
+class Layout:
+    """Positions among the head rows. ``width`` is how many columns the data usually fill."""
+
+    first: int
+    value_columns: NDArray[np.bool_]
+    width: int
+    names: int | None = None
+    units: int | None = None
+    other_headers: list[int] = field(default_factory=list)
+
+
+def find_layout(head: Sequence[Row], tail: Sequence[Row]) -> Layout:
+    """``head`` and ``tail`` are the first and last rows that are not blank."""
+    rows = [*head, *tail]
+    kinds = np.full((len(rows), max(map(len, rows), default=1)), "empty", dtype="U5")
+    for index, row in enumerate(rows):
+        kinds[index, : len(row)] = [kind_of(cell) for cell in row]
+    value, text = kinds == "value", kinds == "text"
+    weights = value.sum(axis=1) * np.where(text[:, 0], LABELLED_WEIGHT, 1)
+    if not weights.any():
+        raise InputError("it has no rows of numbers" if rows else "it is empty")
+    value_share, text_share = (weights @ kind / weights.sum() for kind in (value, text))
+    columns = (value_share > text_share) & (value_share >= min(0.2, value_share.max()))
+    if not columns.any():
+        raise InputError("it has no column of numbers")
+    width = int(np.flatnonzero(columns | (value_share + text_share > 0.5))[-1]) + 1
+
+    values, words = (kind[: len(head), columns].sum(axis=1) for kind in (value, text))
+    labelled = text[: len(head), 0] & (text_share[0] < 0.5)
+    first = _first_run((values > 0) & (words == 0) & ~labelled)
+    # Earlier rows with a bad or empty cell are data too, so that the fault is reported.
+    while first > 0 and (values[first - 1] > 0 or words[first - 1] == 0):
+        if not values[first - 1] and text[first - 1].any():
+            break
+        if words[first - 1] and _numbers_its_channels(head, first - 1, columns, values):
+            break
+        first -= 1
+    layout = Layout(first, columns, width)
+    _find_header(layout, head, text)
+    return layout
+
+
+def _first_run(is_data: NDArray[np.bool_]) -> int:
+    for length in range(min(_RUN, len(is_data)), 0, -1):
+        runs = np.lib.stride_tricks.sliding_window_view(is_data, length).all(axis=1)
+        if runs.any():
+            return int(runs.argmax())
+    raise InputError(
+        f"no row of numbers is among its first {len(is_data):,}; pass over a longer preamble "
+        "with --skip-lines"
+    )
+
+
+def _numbers_its_channels(
+    head: Sequence[Row], index: int, columns: NDArray[np.bool_], values: NDArray[np.int64]
+) -> bool:
+    """Whether a row such as ``time,1,2`` is a header, and not a sample with a bad first cell."""
+    cells = _under(head[index], columns)
+    numbers = [cell for cell in cells if kind_of(cell) == "value"]
+    if kind_of(cells[0]) != "text" or not all(map(str.isdecimal, numbers)):
+        return False
+    above = _under(head[index - 1], columns) if index else []
+    return not (above and all(above) and values[index - 1] == 0)
+
+
+def _under(row: Row, columns: NDArray[np.bool_]) -> Row:
+    return [row[index] if index < len(row) else "" for index in np.flatnonzero(columns)]
+
+
+def _find_header(layout: Layout, head: Sequence[Row], text: NDArray[np.bool_]) -> None:
+    near = range(max(0, layout.first - _HEADER_ROWS), layout.first)
+    cells = {index: _under(head[index], layout.value_columns) for index in near}
+    filled = {index: [cell for cell in row if cell] for index, row in cells.items()}
+    needed = min(2, int(layout.value_columns.sum()))
+
+    def can_name(index: int) -> bool:
+        # An index column often has no name of its own.
+        unnamed_index = needed == 2 and not cells[index][0] and all(cells[index][1:])
+        return (len(filled[index]) >= needed or unnamed_index) and bool(text[index].any())
+
+    for index in reversed(near[1:]):
+        if can_name(index - 1) and _are_units(filled[index], needed):
+            layout.names, layout.units = index - 1, index
+            break
+        if kind_of(cells[index][-1]) == "value":
+            break
+    candidates = [index for index in near if can_name(index)]
+    if layout.names is None and candidates:
+        # Settings above the header are rarely as wide as it, and its names rarely repeat.
+        layout.names = max(
+            candidates, key=lambda index: (len(filled[index]), len(set(filled[index])) > 1, index)
+        )
+    layout.other_headers = [index for index in candidates if index != layout.names]
+
+
+def _are_units(cells: Row, needed: int) -> bool:
+    known = [cell != bare_unit(cell) or is_unit(cell) for cell in cells]
+    if not cells or any(kind_of(cell) == "value" and cell != "1" for cell in cells):
+        return False
+    timed = needed > 1 and known[0] and seconds_in(bare_unit(cells[0])) is not None
+    return timed or sum(known) > len(cells) / 2

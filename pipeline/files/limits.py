@@ -1,0 +1,25 @@
+"""File sizes past which reading is refused at once."""
+
+from switchid.errors import InputError
+from switchid.limits import MAX_SAMPLES
+
+MAX_FILE_BYTES = 1_000_000_000
+# A file may be longer than a record, since a window or decimation can shorten it.
+MAX_ROWS = 4 * MAX_SAMPLES
+MAX_COLUMNS = 2000
+MAX_CELLS = 200_000_000
+
+
+def check_bytes(size: int, verb: str = "holds") -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"it {verb} {size:,} bytes; the limit is {MAX_FILE_BYTES:,}")
+
+
+def check_shape(rows: int, columns: int) -> None:
+    for count, what, limit in (
+        (rows, "rows", MAX_ROWS),
+        (columns, "columns", MAX_COLUMNS),
+        (rows * columns, "cells", MAX_CELLS),
+    ):
+        if count > limit:
+            raise InputError(f"it has {count:,} {what}; the limit is {limit:,}")

@@ -1,0 +1,75 @@
+"""Units as file headers write them. Only time is converted; other units are kept as labels."""
+
+import re
+import unicodedata
+from fractions import Fraction
+
+_SECONDS = {
+    r"ps|picosec(ond)?s?": Fraction(1, 10**12),
+    r"ns|nsecs?|nanos|nanosec(ond)?s?": Fraction(1, 10**9),
+    r"[uμ]s|[uμ]secs?|micros|mi[ck]rose[ck](ond|unde)?[sn]?|мкс": Fraction(1, 10**6),
+    r"ms|msecs?|millis|millise[ck](ond|unde)?[sn]?|мс": Fraction(1, 1000),
+    r"s|se[ckg]s?\.?|second[eis]?s?|sekunden?|segundos?|с|сек|秒": Fraction(1),
+    r"mins?\.?|minut[eio][sn]?|мин": Fraction(60),
+    r"h|hrs?|hours?|std\.?|stunden?|heures?|horas?|ч": Fraction(3600),
+    r"d|days?|tage?|jours?": Fraction(86400),
+}
+_PREFIXED = "V|A|W|Ω|Hz|N|Pa|J|F|H|T|S|C|K|m|g|s|l|L|bar|mol|rad|Wh|Ah|VA|Nm|Vdc|Vac|VDC|Vpp|Vrms"
+_WORDS = (
+    r"(milli|micro|kilo)?(volts?|amps?|amperes?|watts?|ohms?|newtons?|met(er|re)s?|grams?)|"
+    r"celsius|kelvin|hertz|pascal|deg(rees?)? ?[cf]?|° ?[cf]?|%(rh)?|rpm|dbm?|dbv|ppm|psi|lux|"
+    r"counts?|sequence|bool(ean)?|a\.?u\.?|p\.?u\.?|min|h|lbf?|ft|in|-|1"
+)
+_FACTOR = rf"([pnuμmchkMG]?({_PREFIXED})|(?i:{_WORDS}))(\^?-?\d)?"
+_UNIT = re.compile(rf"{_FACTOR}([ *·/.]{_FACTOR})*")
+_BRACKETED = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})")
+_SUFFIXED = re.compile(r"(.+?)(?:\s*[/,]\s*|\s+in\s+)(\S+)")
+
+
+def seconds_in(unit: str) -> Fraction | None:
+    """The length of a time unit; None for anything else."""
+    word = unicodedata.normalize("NFKC", unit).strip().casefold()
+    return next((size for names, size in _SECONDS.items() if re.fullmatch(names, word)), None)
+
+
+def is_unit(text: str) -> bool:
+    plain = unicodedata.normalize("NFKC", text)
+    known = len(plain) < 30 and bool(_UNIT.fullmatch(plain))
+    return known or (len(plain) > 1 and seconds_in(plain) is not None)
+
+
+def bare_unit(cell: str) -> str:
+    """A cell of a units row, without its brackets."""
+    return cell[1:-1].strip() if cell[:1] + cell[-1:] in ("()", "[]", "{}") else cell
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """``Current (mA)``, ``Current [mA]`` and ``Current / mA`` all give ("Current", "mA")."""
+    if len(header) > 300:
+        return header, ""
+    plain = header.translate(str.maketrans("（）［］", "()[]"))
+    if (match := _BRACKETED.fullmatch(plain)) and match[1]:
+        unit = (match[2] or match[3] or match[4] or "").strip()
+        if not unit.isdigit() and (match[3] or is_unit(unit)):
+            return match[1], unit
+    if (match := _SUFFIXED.fullmatch(plain)) and is_unit(match[2]) and not match[2].isdigit():
+        return match[1], match[2]
+    return header, ""
+
+
+def time_unit_in_name(name: str) -> str:
+    """The unit that ends a time column's name, as in ``time_ms``, ``TimeUS`` or ``Hours``."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
+    named = words and seconds_in(words[-1]) is not None and len("".join(words)) > 1
+    return words[-1] if named else ""
+
+
+def same_unit(first: str, second: str) -> bool:
+    """Whether two labels can mean one unit. A missing label contradicts nothing."""
+
+    def symbol(unit: str) -> str:
+        plain = unicodedata.normalize("NFKC", unit).replace(" ", "")
+        plain = re.sub(r"(?i)(v)olts?|(a)mp(?:ere)?s?", lambda m: (m[1] or m[2]).upper(), plain)
+        return re.sub(r"(?i)deg(rees?)?", "°", plain).replace("μ", "u")
+
+    return not first or not second or symbol(first) == symbol(second)
