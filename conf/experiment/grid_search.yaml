@@ -1,0 +1,6 @@
+# @package _global_
+experiment:
+  name: grid_search
+  runs: 3
+  alphas: [0.001, 0.01, 0.1, 1, 10]
+  taus: [1.0e-8, 1.0e-7, 1.0e-6, 1.0e-5, 1.0e-4]

@@ -1,0 +1,11 @@
+# @package _global_
+# Each part runs as that experiment, with the overrides listed here and then the command line's.
+experiment:
+  name: reproduce
+  runs: null # a number here replaces each part's own
+  parts:
+    single: []
+    tau_sweep: []
+    monte_carlo: []
+    grid_search: []
+    comparison: []

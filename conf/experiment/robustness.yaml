@@ -1,0 +1,15 @@
+# @package _global_
+defaults:
+  - override /system: random
+  - override /method: refined
+
+experiment:
+  name: robustness
+  runs: 60
+  holds: [1, 5] # the runs take these values of data.hold in turn
+data:
+  samples: 2000
+  integrator: exact
+  switch_probability: 0.03
+  noise_std: null
+  snr_db: 30

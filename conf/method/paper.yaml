@@ -1,0 +1,17 @@
+name: paper
+starts: 5
+alpha: 0.01
+beta: 1.0
+tau: 1.0e-6
+switch_probability: 0.1
+max_iterations: 1000
+tolerance: 1.0e-15
+state_scale: 0.02
+perturbation: 0.01
+per_mode_output: false
+feedthrough: false
+rule: rectangle # or trapezoid
+smoothness: 0.0
+initial_cost: null
+mode_cost: null
+transition_cost: null

@@ -1,0 +1,7 @@
+name: refined
+starts: 5
+# null leaves a term to the information criterion.
+offset: null
+feedthrough: null
+per_mode_output: null
+process_noise: null
