@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from switchid.commands.reading_flags import Parser, add_format_flags, add_time_flags
+from switchid.commands.file_flags import Parser, add_format_flags, add_time_flags
 from switchid.files.options import ReadOptions
 from switchid.report.plain_text import aligned, show
 

@@ -19,7 +19,10 @@ SECOND = 10**9
 _DAY = 86_400 * SECOND
 _EPOCH = datetime.date(1970, 1, 1)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_COMPACT = r"((?:19|20)[0-9]{2})(0[1-9]|1[0-2])([0-3][0-9])(?:[T_ -]?([0-2][0-9])([0-5][0-9])([0-5][0-9])?)?"
+_COMPACT = (
+    r"((?:19|20)[0-9]{2})(0[1-9]|1[0-2])([0-3][0-9])"
+    r"(?:[T_ -]?([0-2][0-9])([0-5][0-9])([0-5][0-9])?)?"
+)
 _PARTS = (
     rf"^(?P<date>{DATE})?[T ,_-]*(?:(?P<first>[0-9]{{1,6}}):(?P<second>[0-9]{{1,2}})"
     r"(?::(?P<third>[0-9]{1,2}))?(?:[.,:](?P<fraction>[0-9]+))? ?(?P<half>[AaPp][Mm])? ?"

@@ -170,8 +170,8 @@ def _check_widths(
     names = head[layout.names] if layout.names is not None else []
     named = max([layout.width, *(index + 1 for index, name in enumerate(names) if name)])
     suspect = (widths > max(usual, len(names))) | ((widths < usual) & (sep == SPACES))
-    for row in np.flatnonzero(suspect & body.index.isin(table.columns[0].cells.index)):
-        surplus = [kind_of(cell) for cell in body.iloc[row, named:]]
+    for row in np.flatnonzero(suspect & body.index.isin(table.columns[0].cells.index)).tolist():
+        surplus = [kind_of(cell) for cell in body.iloc[row].tolist()[named:]]
         ends_in_text = named > len(layout.value_columns) or not layout.value_columns[named - 1]
         if widths[row] < layout.width or "value" in surplus or (ends_in_text and "text" in surplus):
             raise InputError(

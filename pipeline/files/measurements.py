@@ -143,7 +143,7 @@ def _reading(table: Table, options: ReadOptions, name: str) -> Reading:
             f"{table.place(rows[at], inputs[which])}: an input cannot be missing; fill it in, or "
             "pass --drop-bad-rows to hold the previous input over it"
         )
-    whole = ~gaps.any(axis=1)
+    whole = gaps.sum(axis=1) == 0
     rows, u, y = samples.without(table, rows, ~whole, "no usable input"), u[whole], y[whole]
 
     kept = slice(None, None, options.decimate)

@@ -99,7 +99,7 @@ def _document(path: Path) -> dict[str, Any]:
         raise InputError("not a switchid model: it is not JSON in UTF-8 or UTF-16") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'not a switchid model: it lacks "format": "{FORMAT}"')
-    version = document.get("version")
+    version: Any = document.get("version")
     if type(version) not in (int, float) or not version >= 1:
         raise InputError(f"'version' must be a whole number from 1, not {version!r}")
     if version > VERSION:

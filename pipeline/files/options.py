@@ -57,7 +57,7 @@ class ReadOptions:
             self._require(name, allowed, f"one of {' '.join(choices)}")
         dt, step = state["dt"], state["decimate"]
         self._require("dt", dt is None or (_finite(dt) and dt > 0), "a positive number of seconds")
-        self._require("decimate", isinstance(step, Integral) and step > 0, "a whole number from 1")
+        self._require("decimate", _whole(step) and step > 0, "a whole number from 1")
         self._require("drop_bad_rows", isinstance(self.drop_bad_rows, bool), "true or false")
         self._require("window", _is_window(self.window), "a start and a later stop, in seconds")
         self._require("encoding", _is_encoding(self.encoding), "a text encoding such as cp1252")
@@ -107,6 +107,10 @@ def _names(given: Any) -> tuple[str, ...]:
         return ()
     several = hasattr(given, "__iter__") and not isinstance(given, str)
     return tuple(str(name) for name in (given if several else [given]) if str(name).strip())
+
+
+def _whole(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
 
 
 def _finite(value: Any) -> bool:

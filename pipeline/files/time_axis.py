@@ -47,12 +47,16 @@ def time_axis(table: Table, options: ReadOptions, *, venture: bool = False) -> T
         column = _named_as_time(table, options)
     step = options.dt or table.stated_step or _step_in_a_column(table, options)
     source = "from --dt" if options.dt else "as the file states"
+    if options.dt and (stated := table.stated_step) and abs(options.dt / stated - 1) > 0.01:
+        table.notice(f"The step is {options.dt:g} s as asked, though the file says {stated:g} s.")
     if column is None and step is None and venture and _steady(table, table.columns[0], options):
         column = table.columns[0]
     if column is not None and not is_missing(column).all():
         return _from_column(table, column, options, step, source)
     if step is not None:
-        return TimeAxis(step * np.arange(len(table)), f"a step of {step:.6g} s, {source}")
+        return TimeAxis(
+            step * np.arange(len(table), dtype=np.float64), f"a step of {step:.6g} s, {source}"
+        )
     if column is not None and options.time is not None:
         raise InputError(f"the time column {column.name!r} is empty; give the step with --dt")
     return None
@@ -84,8 +88,8 @@ def _steady(table: Table, column: Column, options: ReadOptions) -> bool:
     """Whether nearly every step of the column goes the same way."""
     values = numbers_of(replace(table, notices=[]), column, options.decimal or ".").values
     steps = np.diff(values[np.isfinite(values)])
-    moving = np.count_nonzero(steps)
-    return moving > len(steps) / 20 and max(sum(steps > 0), sum(steps < 0)) >= 0.9 * moving
+    up, down = int(np.sum(steps > 0)), int(np.sum(steps < 0))
+    return up + down > len(steps) / 20 and max(up, down) >= 0.9 * (up + down)
 
 
 def _step_in_a_column(table: Table, options: ReadOptions) -> float | None:

@@ -18,7 +18,9 @@ from switchid.files.table import Column, Table
 
 def frame_table(frame: pd.DataFrame, first_row: int = 0) -> Table:
     """An index that is named, or holds times, is a column too."""
-    named = [(name, frame.iloc[:, position]) for position, name in enumerate(frame.columns)]
+    named: list[tuple[Any, pd.Series]] = [
+        (name, frame.iloc[:, position]) for position, name in enumerate(frame.columns)
+    ]
     for level, name in enumerate(frame.index.names):
         index = frame.index.get_level_values(level)
         if name is not None or index.dtype.kind in "fmM":

@@ -1,0 +1,86 @@
+"""How well a model explains some records, beside two baselines on the same samples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from switchid.arrays import Floats
+from switchid.metrics import bfr
+from switchid.results import Estimate, Fit
+
+if TYPE_CHECKING:
+    from switchid.files.measurements import Reading
+
+# On finely sampled data, one step ahead is easy for any model. This horizon is the harder test.
+FAR = 10
+
+
+@dataclass(frozen=True)
+class Scores:
+    """BFRs in percent. ``prediction_rmse`` has each output's one-step error, in its own unit."""
+
+    bfr: float
+    prediction_bfr: float
+    prediction_10_bfr: float
+    prediction_rmse: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The training, validation or new records, as the model and a one-mode model explain them."""
+
+    name: str
+    estimates: Sequence[Estimate]
+    one_mode: Sequence[Estimate] = ()
+
+    @cached_property
+    def scores(self) -> dict[str, Scores]:
+        """Under ``model``, ``one_mode`` if there is one, and ``last_sample``."""
+        scores = {"model": _of_model(self.estimates)}
+        if self.one_mode:
+            scores["one_mode"] = _of_model(self.one_mode)
+        measured = [each.record.y for each in self.estimates]
+        near, far = ([_last_sample(y, steps) for y in measured] for steps in (1, FAR))
+        return scores | {"last_sample": _scored(measured, np.nan, near, far)}
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Everything that a command found. ``fit`` is None when a saved model was applied."""
+
+    parts: Sequence[Part]
+    readings: Sequence["Reading"]
+    warnings: Sequence[str]
+    fit: Fit | None = None
+    structures: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+
+def _of_model(estimates: Sequence[Estimate]) -> Scores:
+    measured = [each.record.y for each in estimates]
+    free_run = _bfr_from(0, measured, [each.y_sim for each in estimates])
+    far = [each.model.predict(each.record, steps=FAR) for each in estimates]
+    return _scored(measured, free_run, [each.y_pred for each in estimates], far)
+
+
+def _scored(
+    measured: list[Floats], free_run: float, near: list[Floats], far: list[Floats]
+) -> Scores:
+    errors = np.concatenate([(y - guess)[1:] for y, guess in zip(measured, near, strict=True)])
+    with np.errstate(over="ignore"):
+        rmse = pd.DataFrame(errors**2).mean() ** 0.5
+    near_bfr, far_bfr = _bfr_from(1, measured, near), _bfr_from(FAR, measured, far)
+    return Scores(free_run, near_bfr, far_bfr, tuple(rmse))
+
+
+def _bfr_from(first: int, measured: list[Floats], modelled: list[Floats]) -> float:
+    """The rows before ``first`` had no output to be predicted from."""
+    y, guess = (np.concatenate([each[first:] for each in side]) for side in (measured, modelled))
+    return bfr(y, guess) if len(y) else np.nan
+
+
+def _last_sample(y: Floats, steps: int) -> Floats:
+    return pd.DataFrame(y).ffill().shift(steps).bfill().to_numpy()

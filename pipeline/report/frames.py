@@ -1,0 +1,34 @@
+"""Estimates as a table with a row per sample."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from switchid.results import Estimate
+
+
+def estimate_frame(estimates: Sequence[Estimate]) -> pd.DataFrame:
+    """``time``, ``mode``, ``probability_<mode>``, and each output three ways.
+
+    An output's name follows ``measured_``, ``simulated_`` and ``predicted_``, so that it can
+    neither hide another column nor begin a spreadsheet formula. Several records add ``record``.
+    """
+    frame = pd.concat([_rows(estimate) for estimate in estimates], ignore_index=True)
+    if len(estimates) > 1:
+        lengths = [len(estimate.record) for estimate in estimates]
+        frame.insert(2, "record", np.repeat(np.arange(len(estimates)), lengths))
+    return frame
+
+
+def _rows(estimate: Estimate) -> pd.DataFrame:
+    record = estimate.record
+    columns = {"time": record.t, "mode": estimate.modes}
+    for mode, probability in enumerate(estimate.probabilities.T):
+        columns[f"probability_{mode}"] = probability
+    names = [channel.name for channel in estimate.model.outputs]
+    ways = {"measured": record.y, "simulated": estimate.y_sim, "predicted": estimate.y_pred}
+    for index, name in enumerate(names):
+        title = name if names.count(name) == 1 else f"{name}#{index + 1}"
+        columns |= {f"{way}_{title}": values[:, index] for way, values in ways.items()}
+    return pd.DataFrame(columns)
