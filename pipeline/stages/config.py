@@ -157,7 +157,7 @@ def checked_config(resolved: dict[str, Any]) -> Config:
         parts=tuple(checked_config(part) for part in parts.values()),
         resolved=resolved,
     )
-    if not config.parts:
+    if "parts" not in resolved["experiment"]:
         _refuse_mismatch(config)
     return config
 

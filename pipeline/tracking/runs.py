@@ -65,6 +65,7 @@ class Run:
     def __init__(self, store: Store | None, kind: str, name: str, tags: Mapping[str, str]) -> None:
         self.store, self.id, self.status = store, "", "FINISHED"
         self.record: dict[str, Any] = {"data": {}, "files": {}, "metrics": {}, "results": {}}
+        self._batch: dict[str, list[Any]] | None = None
         if store:
             own = {
                 "switchid.format": str(RECORD_FORMAT),
@@ -92,7 +93,7 @@ class Run:
             from mlflow.entities import Param
 
             pairs = flattened(values).items()
-            self._call("log_batch", params=[Param(safe_key(k), _text(v)) for k, v in pairs])
+            self._log("params", [Param(safe_key(key), _text(value)) for key, value in pairs])
 
     def metrics(self, values: Mapping[str, float | None]) -> None:
         """None is left out."""
@@ -150,6 +151,16 @@ class Run:
         self.tag("switchid.error", reason)
 
     @contextmanager
+    def batch(self) -> Iterator[None]:
+        """Send the parameters, metrics and curves given inside as one request."""
+        self._batch = batch = {"params": [], "metrics": []}
+        try:
+            yield
+        finally:
+            self._batch = None
+        self._call("log_batch", **batch)
+
+    @contextmanager
     def child(self, kind: str, name: str) -> Iterator["Run"]:
         """A nested run. Its provenance is its parent's."""
         with _closing(Run(self.store, kind, name, {"mlflow.parentRunId": self.id})) as run:
@@ -162,7 +173,13 @@ class Run:
             now = int(time.time() * 1000)
             # The store would turn infinity into a finite number.
             finite = [(k, v if math.isfinite(v) else math.nan, step) for k, v, step in points]
-            self._call("log_batch", [Metric(safe_key(k), v, now, step) for k, v, step in finite])
+            self._log("metrics", [Metric(safe_key(k), v, now, step) for k, v, step in finite])
+
+    def _log(self, kind: str, entries: list[Any]) -> None:
+        if self._batch is None:
+            self._call("log_batch", **{kind: entries})
+        else:
+            self._batch[kind] += entries
 
     def _call(self, method: str, *arguments: Any, **options: Any) -> None:
         if self.store:

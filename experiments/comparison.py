@@ -1,0 +1,82 @@
+"""Both methods on the same records, beside a fit that is given the true modes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from switchid.report.study_figures import comparison_figure
+from switchid.report.study_findings import Findings, Plot, Table
+from switchid.stages.config import Config, Method, method_with_defaults
+from switchid.stages.results import Results, statistics_by
+from switchid.stages.tasks import Task, realisation, run_numbers
+
+POINT = ("method", "snr_db")
+
+
+def tasks(config: Config) -> list[Task]:
+    """The configured method keeps its settings, and the other takes its defaults."""
+    starts = config.method.starts
+    methods = {
+        "paper": method_with_defaults("paper", starts),
+        "refined": method_with_defaults("refined", starts),
+        config.method.name: config.method,
+    }
+    listed = []
+    for snr_db in config.experiment.snrs_db:
+        for run in run_numbers(config):
+            task = realisation(config, run, snr_db=snr_db, noise_std=None)
+            listed += [
+                replace(task, method=method, labels=task.labels | {"method": name})
+                for name, method in methods.items()
+            ]
+            listed.append(_with_known_modes(task))
+    return listed
+
+
+def _with_known_modes(task: Task) -> Task:
+    """The output-error fit with the true modes and just the terms that the true system has."""
+    true = task.dataset.model
+    options = {
+        "process_noise": False,
+        "offset": False,
+        "feedthrough": bool(true.D.any()),
+        "per_mode_output": bool(np.ptp(true.C, axis=0).any() or np.ptp(true.D, axis=0).any()),
+    }
+    method = Method(name="refined", starts=task.method.starts, options=options)
+    labels = task.labels | {"method": "known_modes"}
+    return replace(task, method=method, known_modes=True, labels=labels)
+
+
+def findings(config: Config, results: Results) -> Findings:
+    columns = ["mode_fit", "mode_fit_min", "bfr", "coefficient_error"]
+    points = statistics_by(results.frame, ["snr_db", "method"], columns)
+    limit = points[points["method"] == "known_modes"].set_index("snr_db")["coefficient_error"]
+    points["error_ratio"] = points["coefficient_error"] / points["snr_db"].map(limit)
+    metrics = {
+        f"{row['method']}.{name}_at_{row['snr_db']:g}db": row[name]
+        for row in points.to_dict("records")
+        for name in ("mode_fit", "mode_fit_min", "coefficient_error", "error_ratio")
+    }
+    runs = config.experiment.runs
+    return Findings(
+        title="The two methods compared",
+        results=results.frame,
+        metrics=metrics,
+        tables=[
+            Table(
+                "comparison",
+                f"Medians of {runs} realisations, in percent, and the lowest mode fit. error_ratio "
+                "is the median coefficient error over that of the known-modes fit.",
+                points,
+            )
+        ],
+        plots=[
+            Plot(
+                "comparison",
+                f"Median and quartiles of {runs} realisations, on {config.data.integrator} data. "
+                "Neither method is tuned to the noise level. The known-modes fit is given the true "
+                "modes, and marks what a blind method can hope for.",
+                comparison_figure(results.frame),
+            )
+        ],
+    )

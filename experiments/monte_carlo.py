@@ -1,0 +1,44 @@
+"""The same fit on many realisations of the input, the switching and the noise."""
+
+import pandas as pd
+
+from switchid.report.study_figures import box_figure
+from switchid.report.study_findings import Findings, Plot, Table
+from switchid.stages.config import Config, System
+from switchid.stages.results import Results, coefficients, spread
+from switchid.stages.tasks import Task, realisation, run_numbers
+
+POINT = ("run",)
+
+
+def tasks(config: Config) -> list[Task]:
+    return [realisation(config, run) for run in run_numbers(config)]
+
+
+def findings(config: Config, results: Results) -> Findings:
+    frame = results.frame
+    if isinstance(config.system, System):
+        true = results.tasks[0].dataset.model
+        estimates = [{} if o.error else coefficients(o.model, true) for o in results.outcomes]
+        frame = frame.join(pd.DataFrame(estimates))
+    scores = [
+        name for name in ("state_bfr", "bfr", "mode_fit", "coefficient_error") if name in frame
+    ]
+    summary = []
+    if "coverage" in frame:
+        summary.append(
+            f"The nominal 95 % intervals hold {frame['coverage'].mean():.1f} % of the true "
+            "transfer-function coefficients."
+        )
+    caption = (
+        f"Scores in percent over {len(frame)} realisations of {config.method.starts} start(s)."
+    )
+    return Findings(
+        title="Monte-Carlo study",
+        results=frame,
+        summary=summary,
+        tables=[Table("spread", caption, spread(frame, scores))],
+        plots=[
+            Plot("monte_carlo", f"{caption} Each dot is one of them.", box_figure(frame, scores))
+        ],
+    )

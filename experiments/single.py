@@ -1,0 +1,88 @@
+"""One fit to one record: the paper's Table 1, and its cost, Bode and mode figures."""
+
+import numpy as np
+import pandas as pd
+
+from switchid.metrics import mode_fit
+from switchid.report.study_findings import Findings, Plot, Table
+from switchid.report.study_fit_figures import (
+    bode_figure,
+    bode_frequencies,
+    cost_figure,
+    modes_figure,
+)
+from switchid.stages.config import Config
+from switchid.stages.results import Results, coefficients
+from switchid.stages.tasks import Task, realisation
+
+POINT = ()
+
+
+def tasks(config: Config) -> list[Task]:
+    return [realisation(config, 0)]
+
+
+def findings(config: Config, results: Results) -> Findings:
+    dataset, outcome = results.tasks[0].dataset, results.outcomes[0]
+    true, model, scores = dataset.model, outcome.model, outcome.scores
+    modes, initial = outcome.arrays["modes"], outcome.arrays["initial_modes"]
+    estimated = coefficients(model, true)
+    table = pd.DataFrame({"true": coefficients(true, true), "estimated": estimated})
+
+    omega = bode_frequencies(true, config.system.dt)
+    exact, found = np.abs(true.frequency_response(omega)), np.abs(model.frequency_response(omega))
+    paths = (exact > 0) & (found > 0)
+    cost = next(iter(outcome.cost_history.values()))
+    # Changes at the size of rounding are not rises.
+    rises = np.diff(cost) > 1e-9 * np.abs(cost[:-1])
+    last_tenth = cost[-1 - len(cost) // 10 :]
+    metrics = {
+        **estimated,
+        "bode_gap_db": float(np.abs(20 * np.log10(found[paths] / exact[paths])).max(initial=0)),
+        "initial_mode_fit": mode_fit(dataset.modes, initial),
+        "iterations": len(cost),
+        "cost_rises": int(rises.sum()),
+        "cost_drift": float(100 * np.ptp(last_tenth) / (np.ptp(cost) or 1)),
+    }
+    return Findings(
+        title="One fit",
+        results=results.frame,
+        metrics=metrics,
+        summary=[
+            f"Mode fit {scores['mode_fit']:.2f} %, simulated BFR {scores['bfr']:.2f} % and "
+            f"coefficient error {scores['coefficient_error']:.1f} %, at {dataset.snr_db:.1f} dB.",
+            f"Stop reason: {outcome.notes['stop_reason']}.",
+            *outcome.notes["warnings"],
+        ],
+        tables=[
+            Table(
+                "transfer_functions",
+                "True and estimated transfer functions (the paper's Table 1). In mode i, Gi_bk "
+                "multiplies s^k in the numerator and Gi_ak in the monic denominator.",
+                table.rename_axis("coefficient").reset_index(),
+            ),
+            Table(
+                "starts",
+                "How each start ended. The highest score wins; agreement is the percentage of "
+                "samples that have the winner's mode.",
+                pd.DataFrame(outcome.notes["starts"]),
+            ),
+        ],
+        plots=[
+            Plot(
+                "cost",
+                "The winning start's cost at each iteration.",
+                cost_figure(outcome.cost_history),
+            ),
+            Plot(
+                "bode",
+                "True and estimated Bode plots of each mode.",
+                bode_figure(true, model, omega),
+            ),
+            Plot(
+                "modes",
+                "The winning start's initial modes (top), and the true and estimated modes (bottom).",
+                modes_figure(dataset.record.t, dataset.modes, initial, modes, true.n_modes),
+            ),
+        ],
+    )

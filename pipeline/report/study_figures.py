@@ -1,0 +1,188 @@
+"""Figures over many fits, each drawn from the rows of ``results.csv``."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import LogFormatter
+
+from switchid.report.style import BLUE, GREY, HEAT_MAP, RED, colour, plain, styled, subplots
+
+LABELS = {
+    "mode_fit": "Mode fit [%]",
+    "bfr": "Simulated BFR [%]",
+    "state_bfr": "BFR of the estimated states [%]",
+    "coefficient_error": "Coefficient error [%]",
+    "validation_bfr": "Validation BFR [%]",
+}
+_METHODS = {"paper": "Algorithm 1", "refined": "Refined", "known_modes": "Known modes"}
+_MARKERS = "osD^vP*X"
+
+
+@styled()
+def tau_figure(frame: pd.DataFrame, best: dict[float, float]) -> Figure:
+    figure, axes = subplots(height=3.6)
+    panel = axes[0, 0]
+    for index, (noise, rows) in enumerate(frame.groupby("noise_std")):
+        label = f"σ = {noise:g} ({rows['measured_snr_db'].median():.0f} dB)"
+        _median_and_quartiles(panel, rows, "tau", "mode_fit", index, label)
+    for index, noise in enumerate(sorted(frame["noise_std"].unique())):
+        # The dashes are staggered, so that lines at the same τ all show.
+        if noise in best:
+            panel.axvline(best[noise], color=colour(index), ls=(3 * index, (3, 9)), lw=1.4)
+    panel.set(xscale="log", xlabel="Transition weight τ", ylabel=LABELS["mode_fit"])
+    panel.legend()
+    return figure
+
+
+@styled()
+def box_figure(frame: pd.DataFrame, columns: Sequence[str]) -> Figure:
+    figure, axes = subplots(1, len(columns), height=3.0)
+    for panel, column in zip(axes[0], columns, strict=True):
+        values = _finite(frame[column]).dropna().to_numpy()
+        panel.boxplot(values, widths=0.6, showfliers=False, medianprops={"color": RED, "lw": 2})
+        across = np.linspace(0.8, 1.2, len(values) + 2)[1:-1]
+        panel.plot(across, values, ".", color=BLUE, alpha=0.6, markersize=4)
+        panel.set(ylabel=LABELS[column], xticks=[])
+        if column == "coefficient_error":
+            _log_scale(panel, values)
+        # Otherwise rounding noise around 100 % would be blown up to fill the panel.
+        elif len(values) and np.ptp(values) < 0.5:
+            panel.set_ylim(values.min() - 0.5, values.max() + 0.1)
+    return figure
+
+
+@styled()
+def grid_figure(frame: pd.DataFrame, columns: Sequence[str], best: tuple[float, float]) -> Figure:
+    figure, axes = subplots(1, len(columns), height=3.0)
+    for panel, column in zip(axes[0], columns, strict=True):
+        grid = _finite(frame.groupby(["alpha", "tau"])[column].median()).unstack()
+        _heat_map(panel, grid, ".1f", LABELS[column])
+        corner = (list(grid.columns).index(best[1]), list(grid.index).index(best[0]))
+        panel.add_patch(Rectangle(corner, 1, 1, fill=False, ec=RED, lw=2.5, clip_on=False))
+        panel.set(xlabel="Transition weight τ", ylabel="State weight α")
+    return figure
+
+
+@styled()
+def comparison_figure(frame: pd.DataFrame) -> Figure:
+    figure, axes = subplots(1, 2, height=3.1, sharex=True)
+    for panel, column in zip(axes[0], ("mode_fit", "coefficient_error"), strict=True):
+        for index, (method, label) in enumerate(_METHODS.items()):
+            if (method, column) != ("known_modes", "mode_fit"):
+                rows = frame[frame["method"] == method]
+                _median_and_quartiles(panel, rows, "snr_db", column, index, label)
+        panel.set(xlabel="Signal-to-noise ratio [dB]", ylabel=LABELS[column])
+    _log_scale(axes[0, 1], frame["coefficient_error"])
+    figure.legend(*axes[0, 1].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return figure
+
+
+@styled()
+def robustness_figure(frame: pd.DataFrame) -> Figure:
+    figure, axes = subplots(1, 2, height=3.1)
+    scatter, shares = axes[0]
+    for solved, label, look in ((1, "Solved", "o"), (0, "Not solved", "x")):
+        rows = frame[frame["solved"] == solved]
+        shortfall = _finite(rows["true_bfr"] - rows["bfr"]) if "true_bfr" in rows else rows["bfr"]
+        scatter.plot(rows["mode_fit"], shortfall, look, markersize=4, alpha=0.7, label=label)
+    scatter.set_yscale("symlog", linthresh=1)
+    scatter.yaxis.set_major_formatter("{x:g}")
+    scatter.set(xlabel=LABELS["mode_fit"], ylabel="BFR short of the true system's [points]")
+    scatter.legend()
+    grid = 100 * frame.groupby(["modes", "order"])["solved"].mean().unstack()
+    _heat_map(shares, grid, ".0f", "Solved [%]", (0, 100))
+    shares.set(xlabel="Order", ylabel="Modes")
+    return figure
+
+
+@styled()
+def structure_figure(frame: pd.DataFrame, modes: Sequence[int], orders: Sequence[int]) -> Figure:
+    cases = list(frame.groupby("case", sort=False))
+    figure, axes = subplots(1, len(cases), height=2.8)
+    for panel, (case, rows) in zip(axes[0], cases, strict=True):
+        counts = rows.groupby(["chosen_modes", "chosen_order"]).size()
+        everything = pd.MultiIndex.from_product([sorted(modes), sorted(orders)])
+        grid = counts.reindex(everything, fill_value=0).unstack()
+        _heat_map(panel, grid, ".0f", "Runs", (0, len(rows)))
+        panel.set(title=f"Data: {case}", xlabel="Order chosen", ylabel="Modes chosen")
+    return figure
+
+
+@styled()
+def sweep_figure(frame: pd.DataFrame, keys: Sequence[str]) -> Figure:
+    """A row per swept key, with a line for each combination of the other keys."""
+    columns = ("mode_fit", "bfr", "coefficient_error")
+    figure, axes = subplots(len(keys), len(columns), height=0.3 + 2.4 * len(keys))
+    for panels, key in zip(axes, keys, strict=True):
+        others = [other for other in keys if other != key]
+        numbers = pd.to_numeric(frame[key], errors="coerce")
+        numeric = bool(numbers.notna().all())
+        placed = frame.assign(x=numbers if numeric else frame[key].map(plain))
+        lines = list(placed.groupby(others, sort=False)) if others else [((), placed)]
+        for panel, column in zip(panels, columns, strict=True):
+            for index, (values, rows) in enumerate(lines):
+                rows = rows.sort_values("x") if numeric else rows
+                label = plain(" ".join(f"{k}={v}" for k, v in zip(others, values, strict=True)))
+                look = _MARKERS[index % len(_MARKERS)] + ("-" if numeric else "")
+                panel.plot(rows["x"], _finite(rows[column]), look, markersize=4, label=label)
+            panel.set(xlabel=plain(key), ylabel=LABELS[column])
+            if numeric and 0 < 30 * numbers.min() <= numbers.max():
+                panel.set_xscale("log")
+            elif not numeric:
+                panel.margins(x=0.25)
+        if 1 < len(lines) <= len(_MARKERS):
+            panels[-1].legend(fontsize=7, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def _median_and_quartiles(
+    panel: Any, rows: pd.DataFrame, x: str, y: str, index: int, label: str
+) -> None:
+    groups = _finite(rows[y]).groupby(rows[x])
+    median, look = groups.median(), _MARKERS[index % len(_MARKERS)] + "-"
+    panel.plot(median.index, median, look, color=colour(index), markersize=4, label=label)
+    quartiles = (groups.quantile(0.25), groups.quantile(0.75))
+    panel.fill_between(median.index, *quartiles, color=colour(index), alpha=0.15, linewidth=0)
+
+
+def _heat_map(
+    panel: Any, grid: pd.DataFrame, digits: str, label: str, span: tuple[float, float] | None = None
+) -> None:
+    import seaborn
+
+    if span is None:
+        # One diverged cell must not take the whole colour scale.
+        values = grid.stack().dropna()
+        span = (max(values.min(), values.max() - 50), values.max()) if len(values) else (0, 100)
+    panel.set_facecolor(GREY)
+    panel.grid(False)
+    seaborn.heatmap(
+        grid.clip(lower=-99).astype(float),
+        ax=panel,
+        vmin=span[0],
+        vmax=span[1],
+        annot=True,
+        fmt=digits,
+        annot_kws={"size": 8},
+        cmap=HEAT_MAP,
+        cbar_kws={"label": label},
+        xticklabels=[f"{value:g}" for value in grid.columns],
+        yticklabels=[f"{value:g}" for value in grid.index],
+    )
+    panel.invert_yaxis()
+    panel.tick_params(labelrotation=0, labelsize=8, length=0)
+
+
+def _log_scale(panel: Any, values: Any) -> None:
+    if np.any(values > 0):
+        panel.set_yscale("log")
+        panel.yaxis.set_major_formatter("{x:g}")
+        panel.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
+
+
+def _finite(values: "pd.Series[Any]") -> "pd.Series[Any]":
+    return values.where(np.isfinite(values))

@@ -1,0 +1,45 @@
+"""What a study has to show. The same value feeds the files, the page, MLflow and the terminal."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    caption: str
+    frame: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    name: str
+    caption: str
+    figure: "Figure"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Findings:
+    """``results`` has a row per fit. The first table is the one that the terminal shows."""
+
+    title: str
+    results: pd.DataFrame
+    metrics: dict[str, float] = field(default_factory=dict)
+    summary: list[str] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    plots: list[Plot] = field(default_factory=list)
+
+    @property
+    def failure_note(self) -> str:
+        """Shown wherever the statistics are, and empty if no fit failed."""
+        if not self.metrics.get("failed"):
+            return ""
+        return (
+            f"{self.metrics['failed']} of {self.metrics['fits']} fits failed. They count as not "
+            "solved, and the other statistics cover the rest. results.csv gives each one's error."
+        )
