@@ -21,7 +21,7 @@ def copy_as_floats(name: str, values: Any) -> Floats:
         if array.dtype.kind in "cmM":
             raise TypeError(f"it holds {array.dtype} values")
         floats = np.array(array, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}") from None
     if np.ma.isMaskedArray(values):
         floats[np.ma.getmaskarray(values)] = np.nan

@@ -22,14 +22,16 @@ def bfr(y: Any, y_model: Any) -> float:
 
 def bfr_per_output(y: Any, y_model: Any) -> Floats:
     measured, modelled = copy_as_floats("y", y), copy_as_floats("y_model", y_model)
-    measured, modelled = (a.reshape(len(a), -1) for a in (measured, modelled))
+    if measured.ndim not in (1, 2) or measured.size == 0:
+        raise InputError(f"y must have a row for each sample, but its shape is {measured.shape}")
+    measured, modelled = (a[:, None] if a.ndim == 1 else a for a in (measured, modelled))
     if measured.shape != modelled.shape:
         raise InputError(f"y has shape {measured.shape}, but y_model has {modelled.shape}")
     scores = np.full(measured.shape[1], np.nan)
     for channel, (values, estimates) in enumerate(zip(measured.T, modelled.T, strict=True)):
         seen = ~np.isnan(values)
         if seen.any() and np.ptp(values[seen]) > 0:
-            with np.errstate(over="ignore", invalid="ignore"):
+            with np.errstate(all="ignore"):
                 error = np.sqrt(np.mean((values[seen] - estimates[seen]) ** 2))
                 score = 100 * (1 - error / values[seen].std())
             scores[channel] = score if np.isfinite(score) else -np.inf
@@ -45,6 +47,8 @@ def match_modes(true: Ints, estimated: Ints, count: int = 0) -> Ints:
 
 def mode_fit(true: Any, estimated: Any) -> float:
     """The percentage of samples with the right mode, under the best relabelling."""
+    if np.ndim(true) != 1 or len(true) == 0:
+        raise InputError(f"true must list a mode for each sample; its shape is {np.shape(true)}")
     true, estimated = (
         np.unique(checked_modes(name, modes, len(true)), return_inverse=True)[1]
         for name, modes in (("true", true), ("estimated", estimated))
@@ -57,6 +61,8 @@ def coefficient_error(true: Model, estimated: Model) -> float:
 
     The models must have the same structure and matching labels.
     """
+    if (true.B.shape, true.C.shape) != (estimated.B.shape, estimated.C.shape):
+        raise InputError(f"the models must have the same structure, not {true} and {estimated}")
     errors = []
     for exact, found in zip(true.transfer_function(), estimated.transfer_function(), strict=True):
         # Coefficients are compared at the poles' own frequency, where rounding shows as tiny.

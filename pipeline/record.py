@@ -93,7 +93,7 @@ class Record:
 
 def checked_time(t: Any) -> Floats:
     if getattr(getattr(t, "dtype", None), "kind", None) in ("m", "M") and len(t):
-        stamps = np.asarray(getattr(t, "values", t))
+        stamps = t.array if hasattr(t, "array") else np.asarray(t)
         t = (stamps - stamps[0]) / np.timedelta64(1, "s")
     times = copy_as_floats("t", t)
     if times.ndim == 2 and times.shape[1] == 1:
@@ -117,7 +117,9 @@ def checked_inputs(u: Any, samples: int) -> Floats:
 def checked_modes(name: str, modes: Any, samples: int, *, partial: bool = False) -> Ints:
     values = copy_as_floats(name, modes)
     if values.shape != (samples,):
-        raise InputError(f"{name} must have shape ({samples},) like t, not {values.shape}")
+        raise InputError(
+            f"{name} must have shape ({samples},), a mode per sample, not {values.shape}"
+        )
     rule = "modes are whole numbers from 0"
     if partial:
         values[np.isnan(values)] = UNKNOWN_MODE
@@ -132,7 +134,9 @@ def as_channels(
     symbol: str, given: Sequence[Channel | str] | None, count: int
 ) -> tuple[Channel, ...]:
     """``count`` channels; without names they are ``u``, or ``u0``, ``u1`` and so on."""
-    if not given:
+    if isinstance(given, str | Channel):
+        given = [given]
+    if given is None or len(given) == 0:
         return tuple(Channel(symbol if count == 1 else f"{symbol}{i}") for i in range(count))
     if len(given) != count:
         raise InputError(f"{symbol} has {count} channel(s), but {len(given)} name(s) were given")
