@@ -1,14 +1,16 @@
 """Compile the recursions with numba: once per installation, announced, and by one process.
 
-numba's cache watches only the file that defines a kernel, so a kernel may call kernels of its
-own file only. Otherwise an edit elsewhere would leave stale machine code in use.
+numba's cache watches only the file that defines a kernel. Here it also watches the files of the
+compiled functions that the file imports by name, so an edit there leaves no stale machine code.
 """
 
 import getpass
+import hashlib
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -18,7 +20,7 @@ import numpy as np
 from filelock import FileLock
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import lower_builtin, type_callable
+from numba.extending import is_jitted, lower_builtin, type_callable
 
 from switchid.arrays import Floats
 from switchid.limits import MAX_ORDER
@@ -37,6 +39,9 @@ def kernel(function: Function) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     dispatcher = _cached_dispatcher(function)
+    sources = sorted(_source_files(function, {__file__}))
+    stamp = hashlib.sha256(b"".join(Path(source).read_bytes() for source in sources)).digest()
+    dispatcher._cache._cache_file._source_stamp = stamp
     compile_or_load, compile_afresh = dispatcher.compile, dispatcher._compiler.compile
     folder = Path(dispatcher.stats.cache_path)
 
@@ -55,10 +60,14 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels of the same file call. It is inlined into them."""
-    return cast(
-        Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
-    )
+    """Compile a function into the kernels that call it. Called from Python, it is plain code."""
+    if numba.config.DISABLE_JIT:
+        return function
+    dispatcher = numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    # With no wrapper, a call from Python that reached the machine code would crash.
+    dispatcher._insert = lambda *_arguments: None
+    dispatcher._compile_for_args = lambda *_arguments, **_keywords: function
+    return cast(Function, dispatcher)
 
 
 def stack_matrix() -> Floats:
@@ -84,6 +93,15 @@ def _stack_matrix_code(context: Any, builder: Any, signature: Any, _arguments: A
 
 type_callable(stack_matrix)(lambda _context: lambda: numba.float64[:, ::1])
 lower_builtin(stack_matrix)(_stack_matrix_code)
+
+
+def _source_files(function: Any, found: set[str]) -> set[str]:
+    if (file := function.__globals__["__file__"]) not in found:
+        found.add(file)
+        for value in function.__globals__.values():
+            if is_jitted(value):
+                _source_files(value.py_func, found)
+    return found
 
 
 def _cached_dispatcher(function: Function) -> Any:
@@ -113,7 +131,8 @@ def _private_temporary_folder() -> Path:
 
 @cache
 def _lock(folder: Path) -> FileLock:
-    return FileLock(folder / "compile.lock")
+    # Several users may share one writable installation.
+    return FileLock(folder / "compile.lock", mode=0o666)
 
 
 _announced_at = 0.0
@@ -127,4 +146,5 @@ def _announce(folder: Path) -> None:
     if time.time() - last > _QUIET_SECONDS:
         print("switchid: compiling numerical kernels (once; up to 30 s)", file=sys.stderr)
     _announced_at = time.time()
-    marker.touch()
+    with suppress(PermissionError):
+        marker.touch()

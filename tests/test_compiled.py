@@ -1,0 +1,78 @@
+"""The kernel cache, tried on a small package of its own in real processes."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+PART = """
+from switchid.compiled import helper
+
+@helper
+def factor():
+    return {factor}
+"""
+MAIN = """
+from part import factor
+from switchid.compiled import kernel
+
+@kernel
+def scaled(x):
+    return factor() * x
+
+print(scaled(7), sum(scaled.stats.cache_misses.values()))
+"""
+COMPILED, LOADED = "14 1", "14 0"
+
+
+@pytest.fixture
+def package(tmp_path):
+    for name in ("package", "temporary"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "package/part.py").write_text(PART.format(factor=2))
+    (tmp_path / "package/main.py").write_text(MAIN)
+    return tmp_path / "package"
+
+
+def run(package, copies=1):
+    """What the processes print, and how often the user is told of compiling."""
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA")}
+    home, temporary = (str(package.with_name(name)) for name in ("home", "temporary"))
+    environment |= {"HOME": home, "XDG_CACHE_HOME": home, "TMPDIR": temporary}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-B", "-c", "import main"]
+    started = [
+        subprocess.Popen(command, cwd=package, env=environment, **pipes) for _ in range(copies)
+    ]
+    printed, told = zip(*(process.communicate() for process in started), strict=True)
+    assert [process.returncode for process in started] == [0] * copies, told
+    return sorted(text.strip() for text in printed), "".join(told).count("compiling")
+
+
+def test_workers_compile_once_between_them_and_again_only_after_an_edit_to_a_helper(package):
+    assert run(package, copies=2) == ([LOADED, COMPILED], 1)
+    (package / "__pycache__/compile.announced").unlink()
+    assert run(package) == ([LOADED], 0)
+    (package / "part.py").write_text(PART.format(factor=3))
+    assert run(package) == (["21 1"], 1)
+
+
+def make_unwritable(*folders):
+    # Permissions do not stop root, but a file in a folder's place stops everyone.
+    for folder in folders:
+        folder.touch()
+
+
+def test_a_read_only_installation_uses_the_users_cache(package):
+    make_unwritable(package / "__pycache__")
+    assert run(package) == ([COMPILED], 1)
+    assert list(package.with_name("home").rglob("*.nbi"))
+
+
+def test_with_no_home_either_the_cache_is_a_temporary_folder_while_that_is_private(package):
+    make_unwritable(package / "__pycache__", package.with_name("home"))
+    assert [run(package)[0] for _ in range(2)] == [[COMPILED], [LOADED]]
+    (folder,) = package.with_name("temporary").iterdir()
+    folder.chmod(0o777)
+    assert run(package)[0] == [COMPILED]
