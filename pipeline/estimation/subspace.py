@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import qr
 
 from switchid.arrays import Floats
 from switchid.record import Record
@@ -34,7 +35,7 @@ def subspace_states(records: Sequence[Record], order: int) -> Floats:
         # A record too short for one window is used with its ends held.
         padded = signal if len(signal) >= 4 * horizon else _padded(signal, horizon, horizon - 1)
         for rows in _windows(padded, 2 * horizon):
-            R = np.linalg.qr(np.vstack([R, rows]), mode="r")
+            R = qr(np.vstack([R, rows]), mode="r")[0][: column.size]
 
     # The oblique projection: what the past says of the future outputs, the future inputs aside.
     regressors = R[:, np.append(past, future_u)]

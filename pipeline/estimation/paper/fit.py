@@ -1,7 +1,7 @@
 """Algorithm 1 from several starts. The start whose free run fits best is the result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +19,7 @@ from switchid.record import Record
 from switchid.results import Estimate, Fit, Start
 
 _KIND = "subspace"
+_WARM_UP = 100
 _UNSTABLE = "diverged: the free run overflows; lower the order, or use method='refined'"
 
 
@@ -41,9 +42,7 @@ def fit_paper(
 ) -> Fit:
     problem = problem_of(records, modes, options)
     one_mode_states = options.state_scale * subspace_states(records, order)
-    runs = run_starts(
-        partial(_run, records, problem, one_mode_states, options), starts, seed, n_jobs
-    )
+    runs = run_starts(partial(_run, records, modes, one_mode_states, options), starts, seed, n_jobs)
     best = runs[best_start([run.start for run in runs])]
     model = with_statistics(_model_of(records, problem, best.unknowns), problem, best.unknowns)
     return Fit(
@@ -59,6 +58,7 @@ def fit_paper(
         ),
         cost_history=best.history,
         initial_modes=best.initial_modes,
+        warnings=_scale_warnings(problem, options),
     )
 
 
@@ -75,16 +75,34 @@ def starting_point(
     return unknowns_from(problem, states, np.concatenate([each.u for each in records]), modes)
 
 
+def _scale_warnings(problem: Problem, options: PaperOptions) -> tuple[str, ...]:
+    """alpha has units. In very small units of y, it holds the states away from the outputs."""
+    output_power = np.sum(problem.y**2) / len(problem.dt)
+    balance = options.alpha * problem.weights.mean() * options.state_scale**2 / output_power
+    if balance < 10:
+        return ()
+    return (
+        f"alpha={options.alpha:g} is large for the units of these data, so the states barely "
+        f"follow the outputs. Try alpha={options.alpha / balance / 1000:.0e}.",
+    )
+
+
 def _run(
     records: Sequence[Record],
-    problem: Problem,
+    modes: int,
     one_mode_states: Floats,
     options: PaperOptions,
     _index: int,
     generator: np.random.Generator,
 ) -> _Run:
+    # Arrays sent to a worker can arrive read-only, and numba would compile again for those.
+    problem = problem_of(records, modes, options)
     unknowns = starting_point(records, problem, one_mode_states, options, generator)
     initial_modes = unknowns.modes.copy()
+    if options.per_mode_output:
+        # Separate Cs would explain the outputs along the random modes, and so freeze them.
+        briefly = replace(options, max_iterations=min(options.max_iterations, _WARM_UP))
+        descend(problem._replace(per_mode_output=False), unknowns, briefly)
     history, reason = descend(problem, unknowns, options)
     score = None
     if reason != DIVERGED:
@@ -92,7 +110,7 @@ def _run(
         y = np.concatenate([each.y for each in records])
         score = bfr(y, np.concatenate([each.y_sim for each in estimates]))
         # A start that empties a mode keeps its score: with a large tau, every start does.
-        empty = np.flatnonzero(np.bincount(unknowns.modes, minlength=len(unknowns.AB)) == 0)
+        empty = np.flatnonzero(np.bincount(unknowns.modes, minlength=modes) == 0)
         if not np.isfinite(score):
             score, reason = None, _UNSTABLE
         elif len(empty):

@@ -27,7 +27,7 @@ class PaperOptions:
     tau: float = 1e-6
     switch_probability: float = 0.1
     max_iterations: int = 1000
-    tolerance: float = 1e-15
+    tolerance: float = 0.0
     state_scale: float = 0.02
     perturbation: float = 0.01
     per_mode_output: bool = False
@@ -78,7 +78,10 @@ class PaperOptions:
 
 
 def _finite(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:
+        return False
 
 
 def _require(name: str, value: Any, holds: bool, rule: str) -> None:

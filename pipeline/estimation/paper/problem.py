@@ -12,6 +12,9 @@ from switchid.arrays import Floats, Ints
 from switchid.estimation.paper.options import PaperOptions
 from switchid.record import UNKNOWN_MODE, Record
 
+# Samples are taken this many at a time, which keeps the work in the cache. It must be even.
+BLOCK = 408
+
 
 class Problem(NamedTuple):
     """Everything in J that stays fixed."""
@@ -86,4 +89,5 @@ def _transition_cost(modes: int, options: PaperOptions) -> Floats:
         return np.zeros((1, 1))
     chances = np.full((modes, modes), options.switch_probability / (modes - 1))
     np.fill_diagonal(chances, 1 - options.switch_probability)
-    return -options.tau * np.log(chances)
+    costs: Floats = -options.tau * np.log(chances)
+    return costs
