@@ -1,0 +1,93 @@
+"""Exact discretisation, with its derivatives, by Taylor series and step doubling.
+
+The block [A | B | Q] of a continuous-time mode becomes [F | G | W], with
+x[k + 1] = F x[k] + G u[k] + noise of covariance W. The last axis holds the value at index 0 and
+any number of directional derivatives after it. Doubling stays accurate over long gaps, where
+Van Loan's block exponential overflows.
+"""
+
+import numpy as np
+
+from switchid.arrays import Floats
+from switchid.compiled import helper, kernel
+
+_SMALL_NORM = 0.25
+_TERMS = 12
+_MOST_DOUBLINGS = 60
+
+
+@kernel
+def discretise(blocks: Floats, steps: Floats, table: Floats) -> None:
+    """Fill ``table`` (steps, K, n, columns, 1 + derivatives) from ``blocks`` (K, n, ...)."""
+    modes, n, columns, depth = blocks.shape
+    noise = columns - n
+    term = np.empty((n, columns, depth))
+    product = np.empty((n, columns, depth))
+    for mode in range(modes):
+        block = blocks[mode]
+        norm = 0.0
+        for i in range(n):
+            row = 0.0
+            for j in range(n):
+                row += abs(block[i, j, 0])
+            norm = max(norm, row)
+        for node in range(len(steps)):
+            h, doublings = steps[node], 0
+            while norm * h > _SMALL_NORM and doublings < _MOST_DOUBLINGS:
+                h, doublings = h / 2, doublings + 1
+            out = table[node, mode]
+            for i in range(n):
+                for j in range(columns):
+                    for d in range(depth):
+                        term[i, j, d] = out[i, j, d] = h * block[i, j, d]
+                out[i, i, 0] += 1.0
+            for power in range(2, _TERMS + 1):
+                _multiply(block, term, product)
+                for i in range(n):
+                    for j in range(columns):
+                        # The covariance's series is A T + T A', the others' A T alone.
+                        a, b, both = (j - noise, noise + i, 1.0) if j >= noise else (i, j, 0.0)
+                        for d in range(depth):
+                            value = (product[i, j, d] + both * product[a, b, d]) * (h / power)
+                            term[i, j, d] = value
+                            out[i, j, d] += value
+            for _ in range(doublings):
+                _multiply(out, out, product)
+                for i in range(n):
+                    for j in range(n):
+                        for k in range(n):
+                            _accumulate(product, i, noise + k, out, j, k, out, i, noise + j)
+                for i in range(n):
+                    for j in range(noise):
+                        kept = 0.0 if j < n else 1.0
+                        for d in range(depth):
+                            out[i, j, d] = product[i, j, d] + kept * out[i, j, d]
+
+
+@helper
+def _multiply(left: Floats, right: Floats, out: Floats) -> None:
+    """out = (the square part of left) @ right."""
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            for d in range(out.shape[2]):
+                out[i, j, d] = 0.0
+            for k in range(out.shape[0]):
+                _accumulate(left, i, k, right, k, j, out, i, j)
+
+
+@helper
+def _accumulate(
+    left: Floats, a: int, b: int, right: Floats, c: int, e: int, out: Floats, i: int, j: int
+) -> None:
+    """out[i, j] += left[a, b] right[c, e], by the product rule."""
+    first, second = left[a, b, 0], right[c, e, 0]
+    value = out[i, j, 0] + first * second
+    for d in range(out.shape[2]):
+        out[i, j, d] += first * right[c, e, d] + second * left[a, b, d]
+    out[i, j, 0] = value
+
+
+def discretised(blocks: Floats, steps: Floats) -> Floats:
+    table = np.empty((len(steps), *blocks.shape))
+    discretise(np.ascontiguousarray(blocks), steps, table)
+    return table

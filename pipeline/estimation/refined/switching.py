@@ -1,0 +1,51 @@
+"""The Markov chain of modes, in continuous time, so that uneven steps need no special case."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from switchid.arrays import Floats, Ints
+from switchid.estimation.refined.discretise import discretised
+from switchid.estimation.refined.problem import Problem
+
+# Half a switch is imagined out of each mode, so that none is ever ruled out.
+_PRIOR_SWITCHES = 0.5
+_FASTEST_RATE = 3.0
+
+
+def switching_table(rates: Floats, steps: Floats) -> Floats:
+    """The transition probabilities exp(rates * step) for each step."""
+    block = np.concatenate([rates, np.zeros_like(rates)], axis=1)
+    table = discretised(block[None, ..., None], steps)
+    return np.ascontiguousarray(table[:, 0, :, : len(rates), 0])
+
+
+def estimate_rates(problem: Problem, paths: Sequence[Ints], K: int) -> Floats:
+    """The rates under which each kind of switch is expected as often as the paths have it."""
+    if K == 1:
+        return np.zeros((1, 1))
+    grid, rows = problem.grid, np.flatnonzero(problem.continues)
+    nodes = len(grid.nodes)
+    counts, visits = np.zeros(K * K), np.zeros(nodes * K)
+    for modes in paths:
+        counts += np.bincount(modes[rows] * K + modes[rows + 1], minlength=K * K)
+        step = problem.step[rows]
+        for j, weights in enumerate(grid.weights.T):
+            node = np.minimum(grid.first[step] + j, nodes - 1)
+            visits += np.bincount(node * K + modes[rows], weights[step], minlength=nodes * K)
+    switches = counts.reshape(K, K) / len(paths) + _PRIOR_SWITCHES / (K - 1)
+    visits = visits.reshape(nodes, K) / len(paths)
+    # An unused mode is given ten typical steps, so that it can be left again.
+    steps, visits = np.append(grid.nodes, 1.0), np.vstack([visits, 10 * (visits.sum(axis=0) < 1)])
+    rates = _generator(switches / (steps @ visits)[:, None])
+    for _ in range(4):
+        expected = np.einsum("js,jst->st", visits, switching_table(rates, steps))
+        rates = _generator(rates * switches / np.maximum(expected, 1e-12))
+    return rates
+
+
+def _generator(rates: Floats) -> Floats:
+    rates = np.minimum(rates, _FASTEST_RATE)
+    np.fill_diagonal(rates, 0)
+    np.fill_diagonal(rates, -rates.sum(axis=1))
+    return rates

@@ -1,0 +1,96 @@
+"""Choose the number of modes and the order by the Bayesian information criterion."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from switchid.arrays import whole_number
+from switchid.errors import IdentificationError, InputError
+from switchid.estimation.api import checked_records, fit_records
+from switchid.limits import MAX_MODES, MAX_ORDER
+from switchid.record import Record
+from switchid.results import Fit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection:
+    """The ``fits`` by (modes, order), best first, and why any ``failures`` have none."""
+
+    fits: dict[tuple[int, int], Fit]
+    failures: dict[tuple[int, int], str]
+
+    @property
+    def best(self) -> Fit:
+        return next(iter(self.fits.values()))
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """A row per structure, the lowest BIC first."""
+        import pandas as pd
+
+        rows: list[dict[str, Any]] = [
+            {
+                "modes": modes,
+                "order": order,
+                "bic": fit.bic,
+                "log_likelihood": fit.log_likelihood,
+                "bfr": fit.bfr,
+                "switches": sum(each.switches for each in fit.estimates),
+                "stop_reason": fit.stop_reason,
+            }
+            for (modes, order), fit in self.fits.items()
+        ]
+        rows += [
+            {"modes": modes, "order": order, "stop_reason": reason}
+            for (modes, order), reason in self.failures.items()
+        ]
+        return pd.DataFrame(rows)
+
+    def __repr__(self) -> str:
+        return self.table.to_string(index=False)
+
+
+def select_structure(
+    records: Record | Sequence[Record],
+    modes: int | Iterable[int] = range(1, 4),
+    order: int | Iterable[int] = range(1, 4),
+    starts: int = 5,
+    seed: int = 0,
+    n_jobs: int = 1,
+    **options: Any,
+) -> Selection:
+    """Fit every pair of ``modes`` and ``order`` with the refined estimator, and rank them.
+
+    Example:
+        ``select_structure(Record(t, u, y), modes=[1, 2, 3], order=2).best`` is a ``Fit``.
+    """
+    if options.pop("method", "refined") != "refined":
+        raise InputError("choosing the structure needs a likelihood, so method must be 'refined'")
+    counts, orders = _choices("modes", modes, MAX_MODES), _choices("order", order, MAX_ORDER)
+    # A request that is too large for the data is refused before any fit.
+    records = checked_records(records, counts[-1], orders[-1])
+    known = [record.known_modes.max() for record in records if record.known_modes is not None]
+    counts = [count for count in counts if count > max(known, default=0)]
+    fits, failures = {}, {}
+    for pair in product(counts, orders):
+        try:
+            fits[pair] = fit_records(records, *pair, "refined", starts, seed, n_jobs, **options)
+        except IdentificationError as error:
+            failures[pair] = str(error)
+    if not fits:
+        raise IdentificationError(f"no structure could be fitted: {next(iter(failures.values()))}")
+    return Selection(dict(sorted(fits.items(), key=lambda item: item[1].bic or 0.0)), failures)
+
+
+def _choices(name: str, given: int | Iterable[int], highest: int) -> list[int]:
+    listed = given if np.iterable(given) else [given]
+    values = sorted({whole_number(name, value, 1, highest) for value in listed})
+    if not values:
+        raise InputError(f"{name} is an empty range")
+    return values
