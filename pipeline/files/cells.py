@@ -27,7 +27,10 @@ DATE = (
 ZONE = r"(?:Z|UTC|GMT)?(?:[+-][0-9]{2}(?::?[0-9]{2})?)?"
 MOMENT = rf"(?:{DATE}|(?:{DATE}[T ,_-]+)?{CLOCK} ?(?:[AaPp][Mm])? ?{ZONE}(?:[A-Z]{{3,4}})?)"
 
-_VALUE = re.compile(rf"{NUMBER}(?: [^\s\d,;]{{1,6}}|%|°[CF]?)?|{MOMENT}")
+# What a program writes where it failed to compute a number.
+FAILURE = r"(?:[+-]?(?:[Ii]nf(?:inity)?|INF)|#[A-Z/0]+[!?])"
+
+_VALUE = re.compile(rf"{NUMBER}(?: [^\s\d,;]{{1,6}}|%|°[CF]?)?|{MOMENT}|{FAILURE}")
 
 Kind = Literal["value", "text", "empty"]
 

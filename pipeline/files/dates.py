@@ -48,7 +48,8 @@ def holds_moments(column: Column) -> bool:
 
 def moments_of(table: Table, column: Column, options: ReadOptions) -> Moments:
     if not is_text(column):
-        stamps = np.asarray(column.cells.values)
+        zoned = isinstance(column.cells.dtype, pd.DatetimeTZDtype)
+        stamps = np.asarray(column.cells.dt.tz_convert(None) if zoned else column.cells)
         nanoseconds = stamps.astype(f"{stamps.dtype.kind}8[ns]").astype(np.int64)
         return Moments(nanoseconds, ~np.isnat(stamps), stamps.dtype.kind == "M")
     parts = _joined(table, column).str.extract(_PARTS).fillna("")

@@ -29,7 +29,7 @@ def decode(content: bytes, encoding: str | None, names: Sequence[str]) -> tuple[
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             remedy = "the file is damaged" if marked else "name the right one with --encoding"
             raise InputError(f"line {line} is not valid {chosen}: {remedy}") from None
-        page = _code_page(content, names)
+        page = "utf-8" if _mostly_utf8(content) else _code_page(content, names)
         text, description = content.decode(page, "replace"), f"{page} (guessed; see --encoding)"
     # Loggers pad their files with zeros, which says nothing against the rest.
     opening = re.sub("\0{8,}", "", text[:4000])
@@ -40,6 +40,12 @@ def decode(content: bytes, encoding: str | None, names: Sequence[str]) -> tuple[
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return _CONTROL.sub("", text), description.replace("-sig", " with a byte-order mark")
+
+
+def _mostly_utf8(content: bytes) -> bool:
+    """Whether a few stray bytes are all that is wrong."""
+    text = content[:_SAMPLE_BYTES].decode("utf-8", "replace")
+    return len(re.findall("[^\0-\x7f\ufffd]", text)) > text.count("\ufffd")
 
 
 def _mostly_numbers(text: str) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from switchid.errors import InputError
 from switchid.files import separators
-from switchid.files.cells import CLOCK, DATE, TEXT, kind_of
+from switchid.files.cells import CLOCK, DATE, FAILURE, TEXT, kind_of
 from switchid.files.decoding import decode
 from switchid.files.layout import HEAD_ROWS, TAIL_ROWS, Layout, Row, find_layout
 from switchid.files.limits import check_shape
@@ -20,7 +20,7 @@ from switchid.files.table import Table
 
 # A spreadsheet's error, such as #N/A or #DIV/0!, is a cell and not a comment.
 _COMMENT = r"\s*(?:#|%|//|```).*"
-_ERROR_CELL = r"\s*#(?:N/A|NV|[A-Z/0]+[!?]).*"
+_ERROR_CELL = rf"\s*(?:#N/A|#NV|{FAILURE}).*"
 _VOTING_LINES = 100
 _CHUNK_ROWS = 200_000
 

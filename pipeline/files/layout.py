@@ -4,6 +4,7 @@ No vendor is known here. The columns that hold values in most rows are found fir
 above that break their pattern are the header, the units and the preamble.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -22,6 +23,7 @@ TAIL_ROWS = 100
 LABELLED_WEIGHT = 0.05
 _RUN = 3
 _HEADER_ROWS = 6
+_MISTYPED = re.compile(r"\W*(\w+ )?\W?\d+[.,]\d+\W*")
 
 
 @dataclass
@@ -50,17 +52,17 @@ def find_layout(head: Sequence[Row], tail: Sequence[Row]) -> Layout:
     columns = (value_share > text_share) & (value_share >= min(0.2, value_share.max()))
     if not columns.any():
         raise InputError("it has no column of numbers")
-    width = int(np.flatnonzero(columns | (value_share + text_share > 0.5))[-1]) + 1
+    filled = value_share + text_share
+    width = int(np.flatnonzero(filled >= min(0.5, filled.max()))[-1]) + 1
 
     values, words = (kind[: len(head), columns].sum(axis=1) for kind in (value, text))
     labelled = text[: len(head), 0] & (text_share[0] < 0.5)
-    first = _first_run((values > 0) & (words == 0) & ~labelled)
+    is_data = (values > 0) & (words == 0) & ~labelled
+    first = _first_run(is_data)
     # Earlier rows with a bad or empty cell are data too, so that the fault is reported.
-    while first > 0 and (values[first - 1] > 0 or words[first - 1] == 0):
-        if not values[first - 1] and text[first - 1].any():
-            break
-        if words[first - 1] and _numbers_its_channels(head, first - 1, columns, values):
-            break
+    while first > 0 and (
+        _is_sample(head, first - 1, columns) or _interrupts(head, first - 1, columns, is_data)
+    ):
         first -= 1
     layout = Layout(first, columns, width)
     _find_header(layout, head, text)
@@ -78,16 +80,27 @@ def _first_run(is_data: NDArray[np.bool_]) -> int:
     )
 
 
-def _numbers_its_channels(
-    head: Sequence[Row], index: int, columns: NDArray[np.bool_], values: NDArray[np.int64]
-) -> bool:
-    """Whether a row such as ``time,1,2`` is a header, and not a sample with a bad first cell."""
-    cells = _under(head[index], columns)
+def _is_sample(head: Sequence[Row], index: int, columns: NDArray[np.bool_]) -> bool:
+    """Whether a row just above the data belongs to them, for all its empty or bad cells."""
+    row, cells = head[index], _under(head[index], columns)
     numbers = [cell for cell in cells if kind_of(cell) == "value"]
+    if not numbers:
+        missing = all(kind_of(cell) == "empty" for cell in row) and set(cells) != {"-"}
+        return missing or (index > 0 and all(map(_MISTYPED.fullmatch, cells)))
+    # A header may number its channels, as in "time,1,2", unless another header is above it.
     if kind_of(cells[0]) != "text" or not all(map(str.isdecimal, numbers)):
-        return False
-    above = _under(head[index - 1], columns) if index else []
-    return not (above and all(above) and values[index - 1] == 0)
+        return True
+    return index > 0 and all(kind_of(cell) == "text" for cell in _under(head[index - 1], columns))
+
+
+def _interrupts(
+    head: Sequence[Row], index: int, columns: NDArray[np.bool_], is_data: NDArray[np.bool_]
+) -> bool:
+    """Whether a row of text follows the first few samples, and not numbers in a preamble."""
+    cells = _under(head[index], columns)
+    is_new_header = len(set(cells) - {""}) == len(cells) > 1 and head[index] not in head[:index]
+    after_sample = index > 0 and is_data[index - 1] and all(_under(head[index - 1], columns))
+    return bool(after_sample and not is_new_header)
 
 
 def _under(row: Row, columns: NDArray[np.bool_]) -> Row:
@@ -95,7 +108,9 @@ def _under(row: Row, columns: NDArray[np.bool_]) -> Row:
 
 
 def _find_header(layout: Layout, head: Sequence[Row], text: NDArray[np.bool_]) -> None:
-    near = range(max(0, layout.first - _HEADER_ROWS), layout.first)
+    wordless = np.flatnonzero(~text[: layout.first].any(axis=1))
+    numeric = [int(index) + 1 for index in wordless if "value" in map(kind_of, head[index])]
+    near = range(max([0, layout.first - _HEADER_ROWS, *numeric]), layout.first)
     cells = {index: _under(head[index], layout.value_columns) for index in near}
     filled = {index: [cell for cell in row if cell] for index, row in cells.items()}
     needed = min(2, int(layout.value_columns.sum()))

@@ -56,7 +56,7 @@ def numbers_of(table: Table, column: Column, decimal: str | None) -> Numbers:
                 table.notice(f"Column {column.name!r} was read with thousands separators.")
             digits = digits.str.replace(rf"{grouping}|^\+", "", regex=True)
             digits = digits.str.replace(",", ".").str.replace("[dD]", "e", regex=True)
-        values = np.array(pa.array(digits).cast(pa.float64()), dtype=np.float64)
+        values = np.asarray(pa.array(digits).cast(pa.float64())).copy()
         if not readable.all():
             values[cells.str.lower().isin(_TRUE).to_numpy(bool)] = 1
             values[cells.str.lower().isin(_FALSE).to_numpy(bool)] = 0

@@ -43,8 +43,8 @@ def find_separator(lines: Sequence[str], decimal: str | None) -> str:
 
 def could_be_decimals(lines: Sequence[str]) -> bool:
     """Whether rows such as ``12,5`` could be one column just as well as two."""
-    rows = [line.strip() for line in lines if kind_of(line.split(",")[0].strip()) == "value"]
-    return all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", row) for row in rows)
+    rows = [line.strip() for line in lines if kind_of(split(line, ",")[0]) == "value"]
+    return bool(rows) and all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", row) for row in rows)
 
 
 def _best_for(line: str) -> str:

@@ -14,6 +14,8 @@ from switchid.files.sampling_step import step_in_rows
 from switchid.files.table import Column, Table
 from switchid.files.units import bare_unit
 
+_SUMMARY = re.compile(r"(?i)(total|sum|mean|average|avg|median|min|max|std|count)\w{0,4}\W?")
+
 
 def without_skipped(rows: pd.Series, options: ReadOptions) -> pd.Series:
     """``rows``, which are indexed by line number, less those of ``--skip-lines``."""
@@ -119,7 +121,8 @@ def _without_footer(
     for row in body.iloc[: -HEAD_ROWS - 1 : -1].itertuples(index=False):
         kinds = [kind_of(cell) for cell in row]
         used = zip(kinds, layout.value_columns, strict=False)
-        if "text" not in kinds or any(kind == "value" and is_used for kind, is_used in used):
+        measured = any(kind == "value" and is_used for kind, is_used in used)
+        if "text" not in kinds or (measured and not _SUMMARY.fullmatch(row[0])):
             break
         last -= 1
     if last == 0:

@@ -25,7 +25,8 @@ _TIME_NAME = re.compile(
 _COUNTER_NAME = re.compile(r"sequence|samples?|index|idx|count(er)?|points?|scan|row|no?\.?|k|#")
 # Unix time from 1989 to 2103. The same digits in ms, µs or ns are a thousand times apart.
 _EPOCH_SECONDS = (6e8, 4.2e9)
-_SERIAL_DAYS = (25_569, 73_051)
+# A spreadsheet's dates from 1990 to 2050.
+_SERIAL_DAYS = (32_874, 54_789)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,9 +141,7 @@ def _refuse_doubtful(table: Table, column: Column, values: Floats, counts: bool)
     if counts and any(_COUNTER_NAME.fullmatch(s.casefold()) for s in (column.name, column.unit)):
         raise InputError(f"{where}: the column counts samples; give the step in seconds with --dt")
     typical, step = np.median(values), float(np.median(np.abs(np.diff(values))))
-    round_step = np.isclose(step, float(f"{step:.2g}"), rtol=1e-4, atol=0)
-    dated = "dat" in column.name.casefold() or (step < 0.05 and not round_step)
-    if _SERIAL_DAYS[0] < typical < _SERIAL_DAYS[1] and dated:
+    if _SERIAL_DAYS[0] < values.min() and values.max() < _SERIAL_DAYS[1] and step <= 1:
         raise InputError(
             f"{where}: {values[0]:.12g} may be a spreadsheet's date, which counts days; pass "
             "--time-unit d, or --time-unit s for seconds"

@@ -136,6 +136,7 @@ def _cells(values: Any, first_row: int) -> pd.Series:
     if isinstance(values, np.ndarray):
         values = values.astype(str if values.dtype.kind == "S" else values.dtype.newbyteorder("="))
     cells = pd.Series(values).set_axis(pd.RangeIndex(first_row, first_row + len(values)))
-    if cells.dtype.kind in "biufmM":
+    arrow_times = isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.kind in "mM"
+    if cells.dtype.kind in "biufmM" and not arrow_times:
         return cells
     return cells.astype(object).map(str).astype(TEXT).where(cells.notna(), "").str.strip()

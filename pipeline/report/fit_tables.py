@@ -107,7 +107,9 @@ def gain_table(model: Model, uncertainty: Uncertainty | None) -> pd.DataFrame:
     for mode, output, source in np.ndindex(gains.shape):
         at, path = (mode, output, source), _path(model, output, source)
         fraction = f"({_polynomial(numerators[at])}) / ({_polynomial(denominators[mode])})"
-        gain = number(gains[at], errors[at]) if _settles(model, mode) else "does not settle"
+        gain = (
+            number(gains.item(at), errors.item(at)) if _settles(model, mode) else "does not settle"
+        )
         rows.append({"mode": str(mode), "path": path, "gain": gain, "transfer function": fraction})
     return pd.DataFrame(rows)
 
