@@ -26,10 +26,11 @@ class Model:
             y = C[s] x + D[s] u + output_offset[s] + v
 
     ``process_noise`` (n, n) is the spectral density of w, and ``noise_std`` (p,) the standard
-    deviation of v. ``transition_rates`` (K, K) generates the Markov chain of modes: entry
-    [i, j] is the rate from i to j, and rows sum to zero. ``state_mean`` and
-    ``state_covariance`` say where a new record may begin. ``integrator`` is the rule that steps
-    the model from sample to sample. Arrays that are left out are zero.
+    deviation of v; in mode s, both w and v are multiplied by ``noise_scale[s]``.
+    ``transition_rates`` (K, K) generates the Markov chain of modes: entry [i, j] is the rate from
+    i to j, and rows sum to zero. ``state_mean`` and ``state_covariance`` say where a new record
+    may begin. ``integrator`` is the rule that steps the model from sample to sample. Arrays that
+    are left out are zero, and ``noise_scale`` one.
     """
 
     A: Floats
@@ -40,6 +41,7 @@ class Model:
     output_offset: Floats = field(default=_DERIVED, kw_only=True)
     noise_std: Floats = field(default=_DERIVED, kw_only=True)
     process_noise: Floats = field(default=_DERIVED, kw_only=True)
+    noise_scale: Floats = field(default=_DERIVED, kw_only=True)
     transition_rates: Floats = field(default=_DERIVED, kw_only=True)
     state_mean: Floats = field(default=_DERIVED, kw_only=True)
     state_covariance: Floats = field(default=_DERIVED, kw_only=True)
@@ -57,7 +59,8 @@ class Model:
         (K, n, m), p = B.shape, C.shape[1]
         for name, shape in array_shapes(K, n, m, p).items():
             given = getattr(self, name)
-            array = np.zeros(shape) if given is None else copy_as_floats(name, given)
+            default = np.full(shape, 1.0 if name == "noise_scale" else 0.0)
+            array = default if given is None else copy_as_floats(name, given)
             if array.shape != shape:
                 raise InputError(f"{name} must have shape {shape}, not {array.shape}")
             if not np.isfinite(array).all():
@@ -131,7 +134,7 @@ class Model:
         if sorted(order) != list(range(self.n_modes)):
             raise InputError(f"order must list each of {self.n_modes} modes once, not {order!r}")
         order = list(order)
-        per_mode = ("A", "B", "C", "D", "state_offset", "output_offset")
+        per_mode = ("A", "B", "C", "D", "state_offset", "output_offset", "noise_scale")
         moved = {name: getattr(self, name)[order] for name in per_mode}
         return replace(self, **moved, transition_rates=self.transition_rates[np.ix_(order, order)])
 
@@ -155,6 +158,7 @@ def array_shapes(K: int, n: int, m: int, p: int) -> dict[str, tuple[int, ...]]:
         "output_offset": (K, p),
         "noise_std": (p,),
         "process_noise": (n, n),
+        "noise_scale": (K,),
         "transition_rates": (K, K),
         "state_mean": (n,),
         "state_covariance": (n, n),

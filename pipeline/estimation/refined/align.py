@@ -40,7 +40,9 @@ def realigned(problem: Problem, model: Parameters, modes: Ints, window: int) -> 
     stays = problem.excerpt([slice(*ends) for ends in zip(starts, stops, strict=True)])
     path = np.repeat(mode_of, stops - starts)
     alone = replace(
-        model.with_terms(model.terms._replace(per_mode_output=True, process_noise=False)),
+        model.with_terms(
+            model.terms._replace(per_mode_output=True, process_noise=False, per_mode_noise=False)
+        ),
         x0=np.zeros((len(starts), n)),
         sigma=np.ones_like(model.sigma),
     )

@@ -108,7 +108,7 @@ def run_forward(
                             for j in range(n + 1):
                                 updated[at, i, j] = gauss[slot, i, j]
                         for o in range(p):
-                            e, S = y[k, o], variance[o]
+                            e, S = y[k, o], variance[s, o]
                             if math.isnan(e):
                                 believed[at, o] = 0.0
                                 continue

@@ -70,8 +70,8 @@ def decode_modes(
         switching=switching_table(parameters.rates, problem.grid.nodes),
         grid=problem.grid,
         output=np.concatenate([parameters.C, parameters.D], axis=2),
-        common_output=not parameters.terms.per_mode_output,
-        variance=parameters.sigma**2,
+        common_output=not (parameters.terms.per_mode_output or parameters.terms.per_mode_noise),
+        variance=np.outer(parameters.loudness, parameters.sigma) ** 2,
         threshold=OUTLIER_THRESHOLD,
         tail=OUTLIER_TAIL,
     )
@@ -145,7 +145,7 @@ def _first_hypothesis(x0: Floats, P0: Floats, K: int, beam: Beam) -> Hypotheses:
 def step_table(parameters: Parameters, steps: Floats, rule: Integrator = "exact") -> Floats:
     """[F | G | W] for each step and mode."""
     A, B = parameters.A, parameters.B
-    Q = np.broadcast_to(parameters.Q, A.shape)
+    Q = parameters.loudness[:, None, None] ** 2 * parameters.Q
     if rule == "exact":
         return discretised(np.concatenate([A, B, Q], axis=2)[..., None], steps)[..., 0]
     return np.array(

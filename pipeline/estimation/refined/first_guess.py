@@ -23,12 +23,13 @@ class Kind(NamedTuple):
     smoothing: float
     horizon: int
     per_mode_output: bool = False
+    per_mode_noise: bool = False
 
 
 KINDS = (
-    Kind("ARX", 2, 0, 8),
+    Kind("ARX", 2, 0, 8, per_mode_noise=True),
     Kind("smoothed ARX", 0, 1, 12),
-    Kind("long ARX", 5, 0.4, 16),
+    Kind("long ARX", 5, 0.4, 16, per_mode_noise=True),
     Kind("per-mode-output ARX", 1, 0, 6, per_mode_output=True),
     Kind("coarse ARX", 1, 2, 10),
 )
@@ -55,7 +56,9 @@ def first_guess(
 def first_terms(problem: Problem, K: int, options: RefinedOptions, kind: Kind) -> Terms:
     means = np.append(problem.centre, np.nanmean(problem.y, axis=0))
     offset = bool(np.abs(means).max() > _OFF_CENTRE) or problem.plain_drive.shape[1] == 0
-    guessed = Terms(offset, False, kind.per_mode_output and K > 1, True)
+    guessed = Terms(
+        offset, False, kind.per_mode_output and K > 1, True, K > 1 and kind.per_mode_noise
+    )
     given = {name: getattr(options, name) for name in Terms._fields}
     return guessed._replace(**{name: on for name, on in given.items() if on is not None})
 

@@ -82,8 +82,10 @@ def _scaled(model: Model, record: Record) -> tuple[Problem, Parameters]:
     ):
         if len(given) != len(needed):
             raise InputError(f"{name} has {len(given)} column(s), but the model has {len(needed)}")
-    if not (model.noise_std > 0).all():
-        raise InputError("the model's noise_std must be positive to decode or predict with it")
+    if not (np.outer(model.noise_scale, model.noise_std) > 0).all():
+        raise InputError(
+            "the model's noise_std and noise_scale must be positive to decode or predict"
+        )
     if model.n_modes > 1 and not model.transition_rates.any() and record.known_modes is None:
         raise InputError("the model's transition_rates are all zero, so it could never switch")
     if (known := record.known_modes) is not None:

@@ -28,6 +28,7 @@ def filter_record(
     output: Floats,
     output_index: Ints,
     variance: Floats,
+    loudness_at: int,
     x0: Floats,
     noisy: bool,
     threshold: float,
@@ -40,8 +41,10 @@ def filter_record(
     """Fill the filtered ``states`` and each sample's cost; add to the gradient and information.
 
     The parameters are each mode's [A | B], then Q's triangle if ``noisy``, the entries of
-    ``output`` = [C | D] at ``output_index``, log sigma, and x0. An empty ``gradient`` asks for
-    no derivatives. The cost is minus the log-likelihood, less its constant.
+    ``output`` = [C | D] at ``output_index``, each mode's log loudness from ``loudness_at`` (-1
+    for none), log sigma, and x0. An empty ``gradient`` asks for no derivatives. ``kicks`` (N, n),
+    if not empty, adds noise of covariance kick kick' to each step. The cost is minus the
+    log-likelihood, less its constant.
     """
     _, K, n, columns, depth = table.shape
     p, w, size = y.shape[1], drive.shape[1], len(gradient)
@@ -66,13 +69,14 @@ def filter_record(
 
     for k in range(len(y)):
         mode = modes[k]
+        loud = loudness_at + mode if size and loudness_at >= 0 else -1
         for j in range(w):
             z[n + j] = drive[k, j]
         costs[k] = 0.0
         for o in range(p):
             if math.isnan(y[k, o]):
                 continue
-            e, S = y[k, o], variance[o]
+            e, S = y[k, o], variance[mode, o]
             for j in range(noise):
                 e -= output[mode, o, j] * z[j]
             for d in range(size):
@@ -98,7 +102,9 @@ def filter_record(
                     for d in range(size):
                         dS[d] += c * db[i, d]
             if size:
-                dS[sigma_at + o] += 2 * variance[o]
+                dS[sigma_at + o] += 2 * variance[mode, o]
+                if loud >= 0:
+                    dS[loud] += 2 * variance[mode, o]
                 for j in range(noise):
                     if output_index[mode, o, j] >= 0:
                         de[output_index[mode, o, j]] -= z[j]
@@ -119,11 +125,14 @@ def filter_record(
                 gradient[d] += slope_e * de[d] + slope_S * dS[d]
                 rows[filled, d] = row_e * de[d]
             filled += 1
-            if noisy:
+            if noisy or loud >= 0:
                 for d in range(size):
                     rows[filled, d] = row_S * dS[d]
                     dgain[d] = gain * (by_e * de[d] + by_S * dS[d])
                 filled += 1
+            elif size:
+                information[sigma_at + o, sigma_at + o] += 2.0
+            if noisy:
                 for i in range(n):
                     bi = b[i]
                     z[i] += gain * e * bi
@@ -136,8 +145,6 @@ def filter_record(
                             dP[i, j, d] -= (
                                 gain * (bj * db[i, d] + bi * db[j, d]) + bi * bj * dgain[d]
                             )
-            elif size:
-                information[sigma_at + o, sigma_at + o] += 2.0
 
         for i in range(n):
             states[k, i] = z[i]
@@ -214,6 +221,8 @@ def filter_record(
                     de[own_at + d] += local[1 + d]
                 for d in range(shared):
                     de[shared_at + d] += local[1 + own + d]
+                if loud >= 0:
+                    de[loud] += 2 * T[i, noise + j, 0]
                 for d in range(size):
                     dP[i, j, d] = de[d]
                 for d in range(size):

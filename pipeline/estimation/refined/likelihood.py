@@ -45,7 +45,9 @@ class Likelihood:
         self.seeds, self.symmetric, self.output_index = _layout(K, n, p, self.width, terms)
         self.free_output = self.output_index >= 0
         self.noise = slice(K * n * (n + self.width), K * n * (n + self.width) + len(self.symmetric))
-        self.sigma = slice(self.output_index.max() + 1, self.output_index.max() + 1 + p)
+        first = self.output_index.max() + 1
+        self.loudness = slice(first, first + K * terms.per_mode_noise)
+        self.sigma = slice(self.loudness.stop, self.loudness.stop + p)
         self.size = self.sigma.stop + template.x0.size
 
     def vector(self, parameters: Parameters) -> Floats:
@@ -57,6 +59,8 @@ class Likelihood:
             theta[self.noise] = root[np.tril_indices(len(root))]
         output = self._joined(parameters.C, parameters.D)
         theta[self.output_index[self.free_output]] = output[self.free_output]
+        if self.template.terms.per_mode_noise:
+            theta[self.loudness] = np.log(parameters.loudness)
         theta[self.sigma] = np.log(parameters.sigma)
         theta[self.sigma.stop :] = parameters.x0.ravel()
         return theta
@@ -65,15 +69,22 @@ class Likelihood:
         dynamics, output, root = self._blocks(theta)
         (A, B), (C, D) = self._parted(dynamics), self._parted(output)
         sigma, x0 = np.exp(theta[self.sigma]), theta[self.sigma.stop :].reshape(-1, len(root))
-        return replace(self.template, A=A, B=B, C=C, D=D, Q=root @ root, sigma=sigma, x0=x0)
+        # The quietest mode has loudness 1.
+        loudness = self._loudness(theta)
+        least = loudness.min()
+        noise = {"Q": least**2 * root @ root, "sigma": least * sigma, "loudness": loudness / least}
+        return replace(self.template, A=A, B=B, C=C, D=D, x0=x0, **noise)
 
     def evaluate(self, theta: Floats, paths: Sequence[Ints], derivatives: bool) -> Evaluation:
         problem, (dynamics, output, root) = self.problem, self._blocks(theta)
         n, shared = len(root), self.sigma.stop
         blocks = (self.seeds if derivatives else self.seeds[..., :1]).copy()
         blocks[:, :, :-n, 0], blocks[:, :, -n:, 0] = dynamics, root @ root
+        power = self._loudness(theta) ** 2
+        blocks[:, :, -n:] *= power[:, None, None, None]
         table = discretised(blocks, problem.grid.nodes)
-        variance = np.exp(2 * theta[self.sigma])
+        variance = power[:, None] * np.exp(2 * theta[self.sigma])
+        loudness_at = self.loudness.start if self.template.terms.per_mode_noise else -1
         size, local = (self.size, shared + n) if derivatives else (0, 0)
         gradient, information = np.zeros(size), np.zeros((size, size))
         states, costs = np.empty((len(problem.y), n)), np.empty(len(problem.y))
@@ -90,6 +101,7 @@ class Likelihood:
                         output,
                         self.output_index,
                         variance,
+                        loudness_at,
                         theta[x0],
                     ),
                     *(
@@ -129,6 +141,11 @@ class Likelihood:
         values, vectors = np.linalg.eigh(by_Q)
         pushing = vectors * np.abs(values) @ vectors.T
         information[noise, noise] += 2 * (pushing @ E).reshape(len(E), -1) @ E.reshape(len(E), -1).T
+
+    def _loudness(self, theta: Floats) -> Floats:
+        if self.template.terms.per_mode_noise:
+            return np.exp(theta[self.loudness])
+        return np.ones(self.template.modes)
 
     def _blocks(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
         K, n = self.template.A.shape[:2]

@@ -41,9 +41,10 @@ def optimise(
 ) -> Optimum:
     """Take at most ``steps`` steps; stop when one gains less than ``tolerance`` nats."""
     likelihood = Likelihood(problem, start, kicks)
-    floor = np.log(problem.noise_floor)
+    levels = slice(likelihood.loudness.start, likelihood.sigma.stop)
+    floor = np.append(np.zeros(likelihood.sigma.start - levels.start), np.log(problem.noise_floor))
     theta = likelihood.vector(start)
-    theta[likelihood.sigma] = np.maximum(theta[likelihood.sigma], floor)
+    theta[levels] = np.maximum(theta[levels], floor)
     here = likelihood.evaluate(theta, paths, derivatives=steps > 0)
     if np.isinf(here.cost):
         raise Diverged("the trial model's predictions overflowed")
@@ -54,8 +55,8 @@ def optimise(
             if np.isinf(slopes.cost):
                 break
             here = slopes
-        at_floor = (theta[likelihood.sigma] <= floor) & (here.gradient[likelihood.sigma] > 0)
-        for held in likelihood.sigma.start + np.flatnonzero(at_floor):
+        at_floor = (theta[levels] <= floor) & (here.gradient[levels] > 0)
+        for held in levels.start + np.flatnonzero(at_floor):
             here.gradient[held] = here.information[held] = here.information[:, held] = 0
         growth, gain, foreseen = 4.0, 0.0, 0.0
         while damping < _MOST_DAMPING:
@@ -63,8 +64,8 @@ def optimise(
             trial = theta + change
             # The step is right for the variance itself. A sudden fall is held back, or the
             # samples that are merely not fitted yet would all turn into outliers.
-            ratio = np.maximum(1 + 2 * change[likelihood.sigma], _SHARPEST_FALL)
-            trial[likelihood.sigma] = np.maximum(theta[likelihood.sigma] + np.log(ratio) / 2, floor)
+            ratio = np.maximum(1 + 2 * change[levels], _SHARPEST_FALL)
+            trial[levels] = np.maximum(theta[levels] + np.log(ratio) / 2, floor)
             there = likelihood.evaluate(trial, paths, derivatives=False)
             if there.cost < here.cost:
                 gain, theta, here = here.cost - there.cost, trial, there

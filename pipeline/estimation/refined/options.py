@@ -13,6 +13,7 @@ class RefinedOptions:
     feedthrough: bool | None = None
     per_mode_output: bool | None = None
     process_noise: bool | None = None
+    per_mode_noise: bool | None = None
 
     def __post_init__(self) -> None:
         for option in fields(self):

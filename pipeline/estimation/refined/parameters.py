@@ -18,17 +18,22 @@ class Terms(NamedTuple):
     feedthrough: bool = False
     per_mode_output: bool = False
     process_noise: bool = False
+    per_mode_noise: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """``x0`` has a row per record; ``state_mean`` and ``state_covariance`` describe any state."""
+    """``x0`` has a row per record; ``state_mean`` and ``state_covariance`` describe any state.
+
+    ``loudness`` (K,) multiplies both noises, ``sigma`` and the root of ``Q``, in each mode.
+    """
 
     A: Floats
     B: Floats
     C: Floats
     D: Floats
     sigma: Floats
+    loudness: Floats
     Q: Floats
     rates: Floats
     x0: Floats
@@ -51,6 +56,7 @@ class Parameters:
         entries = K * n * (n + m + terms.offset) + output * (K if terms.per_mode_output else 1)
         # The outputs reveal the process noise only through the Kalman gain, of n p entries.
         noise = p + terms.process_noise * min(n * (n + 1) // 2, n * p)
+        noise += terms.per_mode_noise * (K - 1)
         return entries - n * (n + terms.offset) + noise + K * (K - 1) + self.x0.size
 
     def projected(self, to_new: Floats, to_old: Floats) -> "Parameters":
@@ -87,11 +93,16 @@ class Parameters:
             D[..., :-1] = 0
         if not terms.per_mode_output:
             C[:], D[:] = C.mean(axis=0), D.mean(axis=0)
+        if self.terms.per_mode_noise and not terms.per_mode_noise:
+            mean = np.sqrt(np.mean(near.loudness**2))
+            near = replace(
+                near, sigma=near.sigma * mean, Q=near.Q * mean**2, loudness=np.ones(self.modes)
+            )
         return replace(near, B=B, C=C, D=D, Q=near.Q * terms.process_noise, terms=terms)
 
     def with_modes(self, order: list[int]) -> "Parameters":
         """Old mode ``order[i]`` as mode i. The rates hold only if each is listed once."""
-        moved = {name: getattr(self, name)[order] for name in "ABCD"}
+        moved = {name: getattr(self, name)[order] for name in ("A", "B", "C", "D", "loudness")}
         return replace(self, **moved, rates=self.rates[np.ix_(order, order)])
 
 
@@ -106,6 +117,7 @@ def as_model(parameters: Parameters, units: Units, named_like: Record) -> Model:
         output_offset=D[..., -1],
         noise_std=parameters.sigma * units.y,
         process_noise=(parameters.Q + parameters.Q.T) / (2 * units.time),
+        noise_scale=parameters.loudness,
         transition_rates=parameters.rates / units.time,
         state_mean=parameters.state_mean,
         state_covariance=(parameters.state_covariance + parameters.state_covariance.T) / 2,
@@ -123,12 +135,15 @@ def from_model(model: Model, units: Units) -> Parameters:
         C=model.C / units.y[:, None],
         D=D / units.y[:, None],
         sigma=model.noise_std / units.y,
+        loudness=model.noise_scale,
         Q=model.process_noise * units.time,
         rates=model.transition_rates * units.time,
         x0=model.state_mean[None],
         state_mean=model.state_mean,
         state_covariance=model.state_covariance,
-        terms=Terms(
-            True, True, bool(np.ptp(model.C, axis=0).any() or np.ptp(D, axis=0).any()), True
-        ),
+        terms=Terms(True, True, _differ(model.C) or _differ(D), True, _differ(model.noise_scale)),
     )
+
+
+def _differ(per_mode: Floats) -> bool:
+    return bool(np.ptp(per_mode, axis=0).any())

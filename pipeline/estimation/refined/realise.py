@@ -76,6 +76,7 @@ def realise(problem: Problem, states: Floats, modes: Ints, K: int, terms: Terms)
         C=np.tile(output[:, :n], (K, 1, 1)),
         D=D,
         sigma=np.maximum(np.hypot((y - seen @ output.T).std(axis=0), error / 2), 1e-4),
+        loudness=np.ones(K),
         Q=residuals.T @ residuals / len(rows) * 0.5 + 1e-8 * np.eye(n),
         rates=estimate_rates(problem, [modes], K),
         x0=states[[span.start for span in problem.spans]],

@@ -125,7 +125,7 @@ def run_backward(
                         value -= L[i, r] * rows[r, j]
                     rows[i, j] = value * L[i, i]
             for o in range(y.shape[1]):
-                scale, e = trust[k, o] ** 2 / math.sqrt(variance[o]), y[k, o]
+                scale, e = trust[k, o] ** 2 / math.sqrt(variance[chosen, o]), y[k, o]
                 for j in range(n, noise):
                     e -= output[chosen, o, j] * drive[k, j - n]
                 for j in range(n):

@@ -13,7 +13,9 @@ from switchid.estimation.refined.turns import NUMERICAL_FAILURES, penalty
 
 def open_terms(options: RefinedOptions, parameters: Parameters) -> list[str]:
     """The terms that the user left to us, and that a model of this shape can have."""
-    possible = Terms(True, parameters.B.shape[2] > 1, parameters.modes > 1, True)
+    possible = Terms(
+        True, parameters.B.shape[2] > 1, parameters.modes > 1, True, parameters.modes > 1
+    )
     return [n for n in Terms._fields if getattr(options, n) is None and getattr(possible, n)]
 
 
