@@ -21,6 +21,7 @@ from switchid.files.table import Table
 # A spreadsheet's error, such as #N/A or #DIV/0!, is a cell and not a comment.
 _COMMENT = r"\s*(?:#|%|//|```).*"
 _ERROR_CELL = rf"\s*(?:#N/A|#NV|{FAILURE}).*"
+_BLANK_OR_RULE = r"\s*|[\s|+:]*[-=_]{3}[-=_\s|+:]+"
 _VOTING_LINES = 100
 _CHUNK_ROWS = 200_000
 
@@ -30,7 +31,7 @@ def read_delimited(content: bytes, options: ReadOptions) -> Table:
     check_shape(text.count("\n"), 1)
     lines = pd.Series(text.split("\n"), dtype=TEXT).rename(lambda index: index + 1)
     unended = lines.index[-1]
-    lines = without_skipped(lines[lines.str.strip() != ""], options)
+    lines = without_skipped(lines[~matching(lines, _BLANK_OR_RULE)], options)
     if lines.empty:
         raise InputError("it is empty")
     separator = options.separator

@@ -23,6 +23,7 @@ TAIL_ROWS = 100
 LABELLED_WEIGHT = 0.05
 _RUN = 3
 _HEADER_ROWS = 6
+_NAMES_LABEL = r"(?i)(trace|channel|signal).?names?:?"
 _MISTYPED = re.compile(r"\W*(\w+ )?\W?\d+[.,]\d+\W*")
 
 
@@ -69,6 +70,12 @@ def find_layout(head: Sequence[Row], tail: Sequence[Row]) -> Layout:
     return layout
 
 
+def labelled_row(rows: Sequence[Row], width: int, label: str, default: int | None) -> int | None:
+    """The first full row that begins with ``label``, as preambles list something per channel."""
+    full = (index for index, row in enumerate(rows) if len(row) >= width)
+    return next((index for index in full if re.fullmatch(label, rows[index][0])), default)
+
+
 def _first_run(is_data: NDArray[np.bool_]) -> int:
     for length in range(min(_RUN, len(is_data)), 0, -1):
         runs = np.lib.stride_tricks.sliding_window_view(is_data, length).all(axis=1)
@@ -85,8 +92,11 @@ def _is_sample(head: Sequence[Row], index: int, columns: NDArray[np.bool_]) -> b
     row, cells = head[index], _under(head[index], columns)
     numbers = [cell for cell in cells if kind_of(cell) == "value"]
     if not numbers:
-        missing = all(kind_of(cell) == "empty" for cell in row) and set(cells) != {"-"}
+        missing = all(kind_of(cell) == "empty" for cell in row) and "-" not in cells
         return missing or (index > 0 and all(map(_MISTYPED.fullmatch, cells)))
+    # Where samples leave the first column empty, a word there labels a setting of each channel.
+    if not columns[0] and columns[1] and kind_of(row[0]) == "text" and not head[-1][0]:
+        return False
     # A header may number its channels, as in "time,1,2", unless another header is above it.
     if kind_of(cells[0]) != "text" or not all(map(str.isdecimal, numbers)):
         return True
@@ -118,7 +128,8 @@ def _find_header(layout: Layout, head: Sequence[Row], text: NDArray[np.bool_]) -
     def can_name(index: int) -> bool:
         # An index column often has no name of its own.
         unnamed_index = needed == 2 and not cells[index][0] and all(cells[index][1:])
-        return (len(filled[index]) >= needed or unnamed_index) and bool(text[index].any())
+        worded = bool(text[index, layout.value_columns].any())
+        return (len(filled[index]) >= needed or unnamed_index) and worded
 
     for index in reversed(near[1:]):
         if can_name(index - 1) and _are_units(filled[index], needed):
@@ -132,6 +143,8 @@ def _find_header(layout: Layout, head: Sequence[Row], text: NDArray[np.bool_]) -
         layout.names = max(
             candidates, key=lambda index: (len(filled[index]), len(set(filled[index])) > 1, index)
         )
+    if layout.first and all(kind_of(cell) == "value" for cell in cells.get(layout.first - 1, "")):
+        layout.names = labelled_row(head[: layout.first], layout.width, _NAMES_LABEL, layout.names)
     layout.other_headers = [index for index in candidates if index != layout.names]
 
 
@@ -140,4 +153,6 @@ def _are_units(cells: Row, needed: int) -> bool:
     if not cells or any(kind_of(cell) == "value" and cell != "1" for cell in cells):
         return False
     timed = needed > 1 and known[0] and seconds_in(bare_unit(cells[0])) is not None
-    return timed or sum(known) > len(cells) / 2
+    return timed or (
+        sum(known) >= max(needed, len(cells) / 2) and cells[0].lower() not in ("t", "time")
+    )

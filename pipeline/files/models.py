@@ -136,8 +136,9 @@ def _model(document: dict[str, Any]) -> Model:
     ):
         if size > limit:
             raise InputError(f"the model has {size} {what}; the limit is {limit}")
-    if (model.noise_std < 0).any():
-        raise InputError("noise_std holds a negative value")
+    for name in ("noise_std", "noise_scale"):
+        if (getattr(model, name) < 0).any():
+            raise InputError(f"{name} holds a negative value")
     if (model.transition_rates[~np.eye(model.n_modes, dtype=bool)] < 0).any():
         raise InputError("transition_rates holds a negative rate between two modes")
     return model

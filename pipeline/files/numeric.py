@@ -52,7 +52,7 @@ def numbers_of(table: Table, column: Column, decimal: str | None) -> Numbers:
         digits = cells.where(readable, "nan")
         if digits.str.contains("[,dD+ '’]").any() or mark == ",":
             grouping = "[. '’]" if mark == "," else "[, '’]"
-            if digits.str.contains(grouping).any():
+            if digits.str.contains(f"[0-9]{grouping}").any():
                 table.notice(f"Column {column.name!r} was read with thousands separators.")
             digits = digits.str.replace(rf"{grouping}|^\+", "", regex=True)
             digits = digits.str.replace(",", ".").str.replace("[dD]", "e", regex=True)

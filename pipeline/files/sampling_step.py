@@ -9,7 +9,7 @@ from switchid.files.cells import NUMBER
 from switchid.files.units import bare_unit, seconds_in, split_unit
 
 _INTERVAL = re.compile(
-    r"dt|ts|delta[xt]|x?increment|tinterval|samp(le|ling)time"
+    r"dt|ts|delta[xt]|x?increment|tinc|tinterval|hresolution|samp(le|ling)time"
     r"|(samp(le|ling)|time|horizontal|x)(interval|period|step|increment)"
 )
 _RATE = re.compile(r"fs|(samp(le|ling)|scan)(rate|freq(uency)?)")

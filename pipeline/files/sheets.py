@@ -8,12 +8,13 @@ import pandas as pd
 
 from switchid.errors import InputError
 from switchid.files.cells import kind_of
-from switchid.files.layout import HEAD_ROWS, Layout, Row
+from switchid.files.layout import HEAD_ROWS, Layout, Row, labelled_row
 from switchid.files.options import ReadOptions
 from switchid.files.sampling_step import step_in_rows
 from switchid.files.table import Column, Table
 from switchid.files.units import bare_unit
 
+_UNITS_LABEL = r"(?i)(y|v|vertical)?.?units?(.label)?:?"
 _SUMMARY = re.compile(r"(?i)(total|sum|mean|average|avg|median|min|max|std|count)\w{0,4}\W?")
 
 
@@ -48,13 +49,15 @@ def assemble(
             "the columns, pass over it with --skip-lines."
         )
     units: Row = []
-    if names and (at := _units_row(head, layout)) is not None:
+    at = layout.units or labelled_row(head[: layout.first], layout.width, _UNITS_LABEL, None)
+    if at is not None and (names or at != layout.units):
         units, facts["units"] = head[at], f"{row_word} {numbers[at]}"
-        units = units if at == layout.units else ["", *units[1:]]
+        units = units if at == layout.units else [cell * (cell != units[0]) for cell in units]
     if names and layout.names is not None:
-        for index in range(layout.names + 1, layout.first):
-            if index != layout.units:
-                notices.append(f"{row_word.capitalize()} {numbers[index]} is not a sample.")
+        between = [numbers[i] for i in range(layout.names + 1, layout.first) if i != at]
+        if between:
+            listed = ", ".join(map(str, between))
+            notices.append(f"Passed over {row_word} {listed}, between the header and the samples.")
     body = _without_footer(body, layout, notices, row_word)
     facts["data"] = f"{row_word}s {body.index[0]} to {body.index[-1]}"
 
@@ -79,17 +82,6 @@ def _cell(row: Row, index: int) -> str:
 def _unquoted(name: str) -> str:
     """A header row may itself be a setting, as in ``DEF="Time" t``."""
     return re.sub(r'^[A-Z]+="([^"]*)"', r"\1", name)
-
-
-def _units_row(head: Sequence[Row], layout: Layout) -> int | None:
-    """The row under the names, or else a row of the preamble that says it holds units."""
-    labelled = (
-        index
-        for index, row in enumerate(head[: layout.names])
-        if len(row) >= layout.width
-        and re.fullmatch(r"(?i)(y|vertical)?.?units?(.label)?:?", row[0])
-    )
-    return next(labelled, None) if layout.units is None else layout.units
 
 
 def _beside_data(head: Sequence[Row], layout: Layout) -> list[Row]:

@@ -20,7 +20,7 @@ _WORDS = (
     r"celsius|kelvin|hertz|pascal|deg(rees?)? ?[cf]?|° ?[cf]?|%(rh)?|rpm|dbm?|dbv|ppm|psi|lux|"
     r"counts?|sequence|bool(ean)?|a\.?u\.?|p\.?u\.?|min|h|lbf?|ft|in|-|1"
 )
-_FACTOR = rf"([pnuμmchkMG]?({_PREFIXED})|(?i:{_WORDS}))(\^?-?\d)?"
+_FACTOR = rf"([pnuμmchkMG]?({_PREFIXED})|(?i:{_WORDS}))(\^-?\d|-\d|(?<=[ms])[23])?"
 _UNIT = re.compile(rf"{_FACTOR}([ *·/.]{_FACTOR})*")
 _BRACKETED = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})")
 _SUFFIXED = re.compile(r"(.+?)(?:\s*[/,]\s*|\s+in\s+)(\S+)")

@@ -19,7 +19,7 @@ def random_model(modes, order, inputs, outputs):
         name: rng.normal(size=shape) * 10.0 ** rng.integers(-300, 300, size=shape)
         for name, shape in array_shapes(modes, order, inputs, outputs).items()
     }
-    for name in ("noise_std", "transition_rates"):
+    for name in ("noise_std", "noise_scale", "transition_rates"):
         arrays[name] = np.abs(arrays[name])
     names = tuple(Channel(f'[\n 1,\n 2\n] "é" {i}', "µΩ") for i in range(outputs))
     return Model(**arrays, integrator="euler", outputs=names)
