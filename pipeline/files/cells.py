@@ -12,8 +12,8 @@ MISSING = frozenset(
 
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
 NUMBER_WITH = {
-    mark: rf"(?:[+-] *)?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{other} '’][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
-    rf"|[{mark}][0-9]+){_EXPONENT}"
+    mark: rf"(?:[+-] *)?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{other} '’][0-9]{{3}})+)"
+    rf"(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}"
     for mark, other in (".,", ",.")
 }
 NUMBER = f"(?:{NUMBER_WITH['.']}|{NUMBER_WITH[',']})"

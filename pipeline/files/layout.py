@@ -118,8 +118,8 @@ def _under(row: Row, columns: NDArray[np.bool_]) -> Row:
 
 
 def _find_header(layout: Layout, head: Sequence[Row], text: NDArray[np.bool_]) -> None:
-    wordless = np.flatnonzero(~text[: layout.first].any(axis=1))
-    numeric = [int(index) + 1 for index in wordless if "value" in map(kind_of, head[index])]
+    wordless = np.flatnonzero(~text[: layout.first].any(axis=1)).tolist()
+    numeric = [index + 1 for index in wordless if "value" in map(kind_of, head[index])]
     near = range(max([0, layout.first - _HEADER_ROWS, *numeric]), layout.first)
     cells = {index: _under(head[index], layout.value_columns) for index in near}
     filled = {index: [cell for cell in row if cell] for index, row in cells.items()}

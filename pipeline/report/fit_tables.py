@@ -61,7 +61,10 @@ def score_table(parts: Sequence[Part]) -> pd.DataFrame:
 def error_table(parts: Sequence[Part]) -> pd.DataFrame:
     model = parts[0].estimates[0].model
     rows = [
-        {"output": label(channel), "noise σ": number(model.noise_std[index])}
+        {
+            "output": label(channel),
+            "noise σ by mode": ", ".join(map(number, model.noise_std[index] * model.noise_scale)),
+        }
         | {
             f"{part.name}{suffix}": number(part.scores[who].prediction_rmse[index])
             for part in parts
