@@ -18,7 +18,7 @@ _RULES: dict[str, tuple[str, Callable[[float, Any, float], bool]]] = {
         lambda ours, paper, limit: abs(ours - paper) <= abs(paper) * limit / 100,
     ),
     "within_factor": (
-        "within a factor of {:g}",
+        "within {:g}x",
         lambda ours, paper, limit: round(max(ours / paper, paper / ours), 9) <= limit,
     ),
     "at_least": ("at least {:g}", lambda ours, _, limit: ours >= limit),
@@ -27,21 +27,25 @@ _RULES: dict[str, tuple[str, Callable[[float, Any, float], bool]]] = {
 
 
 def claims_table(metrics: Mapping[str, float], monte_carlo: pd.DataFrame) -> pd.DataFrame:
-    """A row per claim. ``metrics`` are named <study>.<metric>; ``monte_carlo`` has a row per run."""
+    """A row per claim. ``metrics`` are named <study>.<metric>."""
     claims = yaml.safe_load(Path(__file__).with_suffix(".yaml").read_text(encoding="utf-8"))
     return pd.DataFrame([_row(claim, metrics, monte_carlo) for claim in claims])
+
+
+def judged(claim: Mapping[str, Any], ours: float) -> tuple[str, bool | None]:
+    """The claim's rules in words, and whether ``ours`` meets them all. None if it is NaN."""
+    rules = [(*_RULES[name], claim[name]) for name in _RULES if name in claim]
+    wording = ", ".join(words.format(limit) for words, _, limit in rules)
+    if math.isnan(ours):
+        return wording, None
+    return wording, all(holds(ours, claim.get("paper"), limit) for _, holds, limit in rules)
 
 
 def _row(
     claim: dict[str, Any], metrics: Mapping[str, float], monte_carlo: pd.DataFrame
 ) -> dict[str, Any]:
     ours = metrics.get(claim.get("ours", ""), math.nan)
-    tolerance, verdict = "see make bench", NOT_MEASURED
-    for name, (wording, holds) in _RULES.items():
-        if name in claim:
-            tolerance = wording.format(claim[name])
-            if not math.isnan(ours):
-                verdict = REPRODUCED if holds(ours, claim["paper"], claim[name]) else NOT_REPRODUCED
+    tolerance, held = judged(claim, ours)
     low = high = math.nan
     if claim.get("spread") in monte_carlo:
         low, high = monte_carlo[claim["spread"]].quantile([0.05, 0.95], interpolation="nearest")
@@ -49,8 +53,8 @@ def _row(
         "claim": claim["claim"],
         "paper": claim["paper"],
         "ours": ours,
-        "spread_low": low,
-        "spread_high": high,
-        "tolerance": tolerance,
-        "verdict": verdict,
+        "p05": low,
+        "p95": high,
+        "tolerance": tolerance or "make bench",
+        "verdict": {True: REPRODUCED, False: NOT_REPRODUCED, None: NOT_MEASURED}[held],
     }

@@ -46,7 +46,7 @@ def findings(config: Config, results: Results) -> Findings:
             Plot(
                 "grid_search",
                 f"Medians of {config.experiment.runs} realisations. The validation score (left) "
-                "picks the framed point. The mode fit (right) needs the true modes, and has no say.",
+                "picks the framed point. The mode fit (right) needs the true modes: it has no say.",
                 grid_figure(results.frame, [SCORE, "mode_fit"], (alpha, tau)),
             )
         ],

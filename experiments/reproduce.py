@@ -39,8 +39,8 @@ def overview(config: Config, parts: dict[str, Findings]) -> Findings:
         tables=[
             Table(
                 "claims",
-                "The paper's claims beside our results. The spread runs from the 5th to the 95th "
-                "percentile of the Monte-Carlo runs, which have their own tau and noise level.",
+                "The paper's claims beside our results. p05 and p95 are percentiles over the "
+                "Monte-Carlo runs, which have their own tau and noise level.",
                 claims,
             )
         ],

@@ -81,7 +81,7 @@ def findings(config: Config, results: Results) -> Findings:
             ),
             Plot(
                 "modes",
-                "The winning start's initial modes (top), and the true and estimated modes (bottom).",
+                "The winning start's initial modes (top); the true and estimated modes (bottom).",
                 modes_figure(dataset.record.t, dataset.modes, initial, modes, true.n_modes),
             ),
         ],

@@ -5,7 +5,7 @@ beta: 1.0
 tau: 1.0e-6
 switch_probability: 0.1
 max_iterations: 1000
-tolerance: 1.0e-15
+tolerance: 0.0
 state_scale: 0.02
 perturbation: 0.01
 per_mode_output: false

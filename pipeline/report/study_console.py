@@ -12,6 +12,7 @@ from switchid.report.page import cell
 from switchid.report.study_findings import Findings
 
 _LONGEST_TABLE = 40
+_PROSE_LENGTH = 20
 
 
 def print_summary(findings: Findings, folder: Path, where: str, cached: int) -> None:
@@ -34,7 +35,9 @@ def _grid(frame: pd.DataFrame) -> Table:
     grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name in frame:
         numeric = pd.api.types.is_numeric_dtype(frame[name])
-        grid.add_column(str(name), justify="right" if numeric else "left", overflow="fold")
+        # Only prose gives way to a narrow terminal.
+        short = numeric or max(len(cell(value)) for value in frame[name]) < _PROSE_LENGTH
+        grid.add_column(str(name), justify="right" if numeric else "left", no_wrap=short)
     for row in frame.itertuples(index=False, name=None):
         grid.add_row(*map(cell, row))
     return grid

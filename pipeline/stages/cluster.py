@@ -49,7 +49,9 @@ class _Backend(ParallelBackendBase):  # type: ignore[misc]
 @contextmanager
 def dask_backend(address: str | None, local_workers: int) -> Iterator[Any]:
     """A backend on the scheduler at ``address``, or on a cluster of this machine's own."""
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    # Dask logs pages of tracebacks for a failure that is reported here in one line.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         if address is None:
             cluster = LocalCluster(

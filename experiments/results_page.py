@@ -1,0 +1,124 @@
+"""Write ``docs/results.md`` from fresh runs: ``python -m switchid.experiments.results_page``."""
+
+import argparse
+import math
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from switchid.errors import SwitchidError
+from switchid.experiments.claims import judged
+from switchid.report.page import cell
+from switchid.report.study_findings import Findings
+from switchid.report.style import png_bytes
+from switchid.stages.compose import compose_jobs
+from switchid.stages.study import Finished, run_job
+from switchid.tracking.provenance import provenance
+
+PICTURE = "comparison.png"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description="Run the studies and write the results page.")
+    parser.add_argument("overrides", nargs="*", help="added to every study, such as seed=1")
+    parser.add_argument("--out", type=Path, default=Path("docs"), help="default: docs")
+    chosen = parser.parse_args(arguments)
+    cases = yaml.safe_load(Path(__file__).with_name("targets.yaml").read_text(encoding="utf-8"))
+    try:
+        write_page(chosen.out, ["experiment=reproduce"], cases, chosen.overrides)
+    except SwitchidError as error:
+        print(f"switchid: error: {error}", file=sys.stderr)
+        return 1
+    print(f"Wrote {chosen.out / 'results.md'}")
+    return 0
+
+
+def write_page(
+    folder: Path, suite: Sequence[str], cases: Sequence[dict[str, Any]], extra: Sequence[str]
+) -> None:
+    study, command = _run([*suite, *extra])
+    comparison = study.parts["comparison"]
+    blocks = [
+        "# Results",
+        "`make results` writes this page. The page `report.html` of each command has its figures.",
+        _setting(),
+        "Mode fit is the percentage of samples with the right mode. Coefficient error is the "
+        "largest relative error among the transfer-function coefficients. BFR is the best fit rate "
+        "of the free run along the estimated modes. A system is solved with a mode fit of at least "
+        "95 % and a BFR within 1 point of the true system's.",
+        "## The paper's claims",
+        f"From `{command}`.",
+        *_findings(study.findings),
+        "## The two methods compared",
+        f"From the same command. {comparison.plots[0].caption}",
+        f"![Mode fit and coefficient error against the signal-to-noise ratio]({PICTURE})",
+        *_findings(comparison),
+        "## Accuracy targets",
+        "All but the first are for the refined estimator.",
+        *_targets(cases, extra),
+        *_benchmarks(),
+    ]
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / PICTURE).write_bytes(png_bytes(comparison.plots[0].figure, dpi=110))
+    (folder / "results.md").write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
+
+
+def markdown(frame: pd.DataFrame) -> str:
+    rows = [frame.columns, ["---"] * frame.shape[1], *frame.itertuples(index=False, name=None)]
+    return "\n".join(
+        "| " + " | ".join(cell(value).replace("|", r"\|") for value in row) + " |" for row in rows
+    )
+
+
+def _run(overrides: list[str]) -> tuple[Finished, str]:
+    command = shlex.join(["switchid", "run", *overrides])
+    print(command, flush=True)
+    (job,) = compose_jobs(overrides, sweep=False, config_dir=None)
+    return run_job(job.config, job.name), command
+
+
+def _setting() -> str:
+    origin = provenance()
+    hardware, packages = origin["hardware"], origin["packages"]
+    versions = ", ".join(
+        f"{name} {packages[name]}" for name in ("python", "numpy", "scipy", "numba")
+    )
+    return (
+        f"Measured with switchid {origin['version']} on {hardware['cpu']} ({hardware['cores']} "
+        f"cores, {hardware['system']}), with {versions} and {hardware['blas']}."
+    )
+
+
+def _findings(findings: Findings) -> list[str]:
+    table = findings.tables[0]
+    notes = [table.caption, *findings.summary, findings.failure_note]
+    return [markdown(table.frame), " ".join(notes).strip()]
+
+
+def _targets(cases: Sequence[dict[str, Any]], extra: Sequence[str]) -> list[str]:
+    rows, commands = [], []
+    for case in cases:
+        study, command = _run([*case["overrides"], *extra])
+        metrics = study.findings.metrics
+        commands.append((case["case"], metrics["fits"], metrics["failed"], f"`{command}`"))
+        for target in case["targets"]:
+            measured = metrics.get(target["metric"], math.nan)
+            wording, met = judged(target, measured)
+            rows.append((case["case"], target["what"], wording, measured, "yes" if met else "no"))
+    return [
+        markdown(pd.DataFrame(rows, columns=["Case", "Figure", "Target", "Measured", "Met"])),
+        markdown(pd.DataFrame(commands, columns=["Case", "Fits", "Failed", "Command"])),
+    ]
+
+
+def _benchmarks() -> list[str]:
+    return []
+
+
+if __name__ == "__main__":
+    sys.exit(main())

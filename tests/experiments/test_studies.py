@@ -1,0 +1,83 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from switchid import cli
+from switchid.experiments.results_page import write_page
+from tests.studies import SMALL, cached_fits, run_here, runs_of
+
+REFINED = ["method=refined", "data.integrator=exact", "method.starts=2"]
+
+
+def read(folder="out"):
+    return pd.read_csv(Path(folder, "results.csv")), json.loads(
+        Path(folder, "metrics.json").read_text()
+    )
+
+
+@pytest.mark.parametrize("system", ["converter", "three_mode"])
+def test_the_refined_estimator_solves_the_other_systems(system, workspace):
+    run_here(f"system={system}", *REFINED, "data.snr_db=40", "tracking=false", "output_dir=out")
+    rows, metrics = read()
+    assert rows["solved"].tolist() == [1]
+    assert metrics["mode_fit"] == rows["mode_fit"][0] > 95
+
+
+def test_robustness_draws_a_system_per_run_and_alternates_the_inputs(workspace):
+    small = ["system.modes=[2]", "system.orders=[1,2]", "data.samples=300", "method.starts=1"]
+    run_here("experiment=robustness", "experiment.runs=4", *small, "output_dir=out")
+    rows, metrics = read()
+    assert rows["hold"].tolist() == [1, 5, 1, 5]
+    assert rows["data_sha256"].nunique() == 4
+    solved = (rows["mode_fit"] >= 95) & (rows["bfr"] >= rows["true_bfr"] - 1)
+    assert metrics["solved_percent"] == 100 * solved.mean() > 0
+
+
+def test_the_structure_search_finds_switching_only_where_there_is_some(workspace):
+    candidates = ["experiment.modes=[1,2]", "experiment.orders=[2]", "method.starts=2"]
+    run_here("experiment=structure", "experiment.runs=1", *candidates, "output_dir=out")
+    rows, metrics = read()
+    assert rows[["case", "chosen_modes"]].to_numpy().tolist() == [["switching", 2], ["steady", 1]]
+    assert metrics["switching.right_structure"] == metrics["steady.right_modes"] == 100
+
+
+def test_failed_realisations_are_counted_shown_and_not_cached(store, capsys):
+    # Gaps leave some of these short records with too few outputs to fit.
+    gappy = ["data.samples=24", "data.missing=0.5", "method.starts=1", "experiment.runs=8"]
+    run_here("experiment=monte_carlo", *REFINED, *gappy, "output_dir=out")
+    rows, metrics = read()
+    failed = rows[rows["status"] == "failed"]
+    assert 0 < len(failed) == metrics["failed"] < metrics["fits"] == 8
+    assert failed["error"].str.contains("too few samples").any()
+    assert len(cached_fits()) == 8 - len(failed)
+    note = f"{len(failed)} of 8 fits failed"
+    assert note in capsys.readouterr().out
+    assert note in Path("out/report.html").read_text()
+    runs = runs_of(store, "realisation")
+    assert {r.info.run_name for r in runs if r.info.status == "FAILED"} == {
+        f"run={n}" for n in failed["run"]
+    }
+
+
+def test_a_study_whose_fits_all_fail_says_why(store, capsys):
+    assert cli.main(["run", "data.samples=10", "output_dir=out"]) == 1
+    assert "all 1 fit(s) of single failed; the first: y has too few" in capsys.readouterr().err
+    assert runs_of(store, "study")[0].info.status == "FAILED"
+
+
+def test_the_results_page_puts_each_measured_figure_beside_its_target(workspace):
+    parts = '++experiment.parts={comparison:["experiment.snrs_db=[30]"]}'
+    suite = ["experiment=quick", "~experiment.parts", parts, "experiment.runs=1"]
+    targets = [
+        {"what": "reachable", "metric": "mode_fit", "at_least": 50},
+        {"what": "out of reach", "metric": "mode_fit", "at_least": 50, "at_most": 51},
+    ]
+    cases = [{"case": "a | b", "overrides": ["output_dir=case"], "targets": targets}]
+    write_page(Path("docs"), suite, cases, [*SMALL, "n_jobs=1", "tracking=false"])
+    page, measured = Path("docs/results.md").read_text(), read("case")[1]["mode_fit"]
+    assert rf"| a \| b | reachable | at least 50 | {measured:.4g} | yes |" in page
+    assert f"| out of reach | at least 50, at most 51 | {measured:.4g} | no |" in page
+    assert "`switchid run output_dir=case data.samples=120" in page
+    assert Path("docs/comparison.png").read_bytes().startswith(b"\x89PNG")
