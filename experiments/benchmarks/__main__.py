@@ -1,0 +1,71 @@
+"""``make bench``: measure each row, save it, and log it to MLflow."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from switchid.errors import SwitchidError
+from switchid.experiments.benchmarks import iteration, peers, processes, scaling
+from switchid.experiments.benchmarks.measuring import SMALL, Size
+from switchid.experiments.benchmarks.results import FOLDER, save_row, table
+from switchid.report.plain_text import aligned, show
+from switchid.report.study_files import write_table
+from switchid.tracking.runs import tracked_run
+
+ROWS = {
+    "iteration": iteration.iteration,
+    "statsmodels": peers.beside_statsmodels,
+    "dynamax": peers.beside_dynamax,
+    "samples": scaling.samples,
+    "structure": scaling.structure,
+    "workers": processes.workers,
+    "startup": processes.startup,
+    "compilation": processes.compilation,
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """A missed target is a result like any other, so the status is 0 unless a row breaks."""
+    parser = argparse.ArgumentParser(
+        prog="python -m switchid.experiments.benchmarks",
+        description="Measure speed and memory, each beside a yardstick of the same run.",
+    )
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"default: {' '.join(ROWS)}")
+    parser.add_argument("--small", action="store_true", help="tiny sizes, to see that it runs")
+    parser.add_argument("--out", type=Path, help=f"default: {FOLDER}, or {FOLDER}-small")
+    chosen = parser.parse_args(arguments)
+    if unknown := [row for row in chosen.rows if row not in ROWS]:
+        parser.error(f"no row is named {unknown[0]!r}; the rows are {', '.join(ROWS)}")
+    folder = chosen.out or (Path(f"{FOLDER}-small") if chosen.small else FOLDER)
+    try:
+        _run(list(dict.fromkeys(chosen.rows or ROWS)), SMALL if chosen.small else Size(), folder)
+    except (SwitchidError, OSError) as error:
+        print(f"benchmarks: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("benchmarks: interrupted", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _run(rows: list[str], size: Size, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    with tracked_run("benchmark", "benchmark") as run:
+        run.params({"rows": rows, "size": asdict(size)})
+        for number, row in enumerate(rows, 1):
+            print(f"[{number}/{len(rows)}] {row}", file=sys.stderr)
+            measured = ROWS[row](size)
+            run.metrics({f"{row}.{line.key}": line.value for line in measured.measurements})
+            for path in save_row(folder, row, list(ROWS).index(row), measured, size):
+                run.artifact(path)
+        frame = table(folder)
+        write_table(frame, folder / "table.csv")
+    fresh = frame[frame["Row"].isin(rows)]
+    show(aligned([list(fresh.columns), *fresh.to_numpy().tolist()]))
+    print(f"\nFiles: {folder}\n{run.where}")
+
+
+if __name__ == "__main__":
+    sys.exit(main())

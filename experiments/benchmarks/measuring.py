@@ -1,0 +1,115 @@
+"""What every benchmark shares: its size, its workloads, its clock and the form of its result."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from joblib.externals.loky import ProcessPoolExecutor
+
+from switchid.estimation.api import fit_records
+from switchid.results import Fit
+from switchid.stages.compose import compose_jobs
+from switchid.stages.config import Config
+from switchid.stages.tasks import Task
+
+Value = TypeVar("Value")
+
+METHODS = ("paper", "refined")
+_ONE_THREAD = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1",
+    "JAX_PLATFORMS": "cpu",
+    "JAX_ENABLE_X64": "1",
+}
+
+
+@dataclass(frozen=True)
+class Size:
+    """How much work each row does. The targets are meant for the defaults."""
+
+    repeats: int = 7
+    samples: int = 400
+    peer_records: int = 30
+    lengths: tuple[int, ...] = (4_000, 40_000, 400_000)
+    curve_samples: int = 1000
+    orders: tuple[int, ...] = (2, 3, 4, 6, 8, 10)
+    mode_counts: tuple[int, ...] = (2, 3, 4, 5, 6)
+    monte_carlo_runs: int = 50
+    whole_study: bool = True
+    first_calls: tuple[str, ...] = METHODS
+
+
+SMALL = Size(
+    repeats=1,
+    samples=200,
+    peer_records=1,
+    lengths=(100, 1000),
+    curve_samples=150,
+    orders=(1, 2),
+    mode_counts=(1, 2),
+    monte_carlo_runs=2,
+    whole_study=False,
+    first_calls=("simulate",),
+)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One line of the table. A value of None could not be measured, and ``quantity`` says why."""
+
+    key: str
+    quantity: str
+    value: float | None
+    unit: str = ""
+    target: tuple[Literal["≤", "≥", ">", "="], float] | None = None
+
+    @property
+    def verdict(self) -> str:
+        if self.value is None:
+            return "not measured"
+        if self.target is None:
+            return ""
+        (sign, bound), value = self.target, self.value
+        holds = {"≤": value <= bound, "≥": value >= bound, ">": value > bound, "=": value == bound}
+        return "met" if holds[sign] else "missed"
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A row's lines of the table, and the raw readings behind them."""
+
+    measurements: list[Measurement]
+    readings: list[dict[str, Any]] = field(default_factory=list)
+
+
+def monte_carlo_config(*overrides: str) -> Config:
+    """The paper's system at 30 dB, with ``switchid run``'s overrides."""
+    return compose_jobs(["experiment=monte_carlo", *overrides], False, None)[0].config
+
+
+def fit_of(task: Task) -> Fit:
+    true, method = task.dataset.model, task.method
+    structure = (true.n_modes, true.order)
+    return fit_records(
+        task.record, *structure, method.name, method.starts, task.seed, **method.options
+    )
+
+
+def timed(call: Callable[..., Value], *arguments: Any) -> tuple[float, Value]:
+    """Seconds on the wall clock, and the result."""
+    began = time.perf_counter()
+    result = call(*arguments)
+    return time.perf_counter() - began, result
+
+
+def median_of(readings: Sequence[dict[str, Any]], name: str) -> float:
+    return float(np.median([reading[name] for reading in readings]))
+
+
+def in_fresh_process(call: Callable[..., Value], *arguments: Any) -> Value:
+    """Thread limits must precede a library's import, and peak memory belongs to a process."""
+    with ProcessPoolExecutor(1, env=_ONE_THREAD) as pool:
+        result: Value = pool.submit(call, *arguments).result()
+    return result

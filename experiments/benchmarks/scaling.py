@@ -1,0 +1,130 @@
+"""How the cost of a fit grows with the samples, the order and the number of modes."""
+
+import resource
+import sys
+import tracemalloc
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from switchid.errors import IdentificationError
+from switchid.experiments.benchmarks.measuring import (
+    METHODS,
+    Measured,
+    Measurement,
+    Size,
+    fit_of,
+    in_fresh_process,
+    monte_carlo_config,
+    timed,
+)
+from switchid.metrics import mode_fit
+from switchid.stages.tasks import Task, realisation
+
+# Every iteration of Algorithm 1 costs the same, so a short run shows its growth.
+_SETTINGS = {
+    "paper": ("method.starts=1", "method.max_iterations=100", "method.tolerance=0"),
+    "refined": ("data.integrator=exact",),
+}
+_ENOUGH_SECONDS = 3
+
+
+def samples(size: Size) -> Measured:
+    lines, readings = [], []
+    for method in METHODS:
+        config = monte_carlo_config(f"method={method}", *_SETTINGS[method])
+        tasks = [realisation(config, 0, samples=length) for length in size.lengths]
+        found = in_fresh_process(_lengthening, tasks, size.repeats)
+        for shorter, longer in pairwise(found):
+            span = f"{longer['samples']:,} / {shorter['samples']:,} samples"
+            for name, column in (("time", "seconds"), ("memory", "allocated_mb")):
+                key, ratio = (
+                    f"{method}_{name}_{longer['samples']}",
+                    longer[column] / shorter[column],
+                )
+                lines.append(Measurement(key, f"{method}: {name}, {span}", ratio, "×", ("≤", 12)))
+        last, at = found[-1], f"at {size.lengths[-1]:,} samples"
+        peak = last["process_peak_mb"] / 1000
+        lines += [
+            Measurement(f"{method}_time", f"{method}: time {at}", last["seconds"], "s"),
+            Measurement(f"{method}_peak", f"{method}: peak memory {at}", peak, "GB", ("≤", 2)),
+        ]
+        if method == "refined":
+            fit = last["mode_fit"]
+            lines.append(Measurement("mode_fit", f"refined: mode fit {at}", fit, "%", ("≥", 99)))
+        readings += found
+    return Measured(lines, readings)
+
+
+def _lengthening(tasks: list[Task], repeats: int) -> list[dict[str, Any]]:
+    readings: list[dict[str, Any]] = []
+    for task in tasks:
+        if not readings:
+            fit_of(task)
+        # Tracing slows the fit, so memory and time are measured apart.
+        tracemalloc.start()
+        modes = fit_of(task).modes
+        allocated = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        seconds: list[float] = []
+        while len(seconds) < repeats and sum(seconds) < _ENOUGH_SECONDS:
+            seconds.append(timed(fit_of, task)[0])
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        readings.append(
+            {
+                "method": task.method.name,
+                "samples": len(modes),
+                "seconds": float(np.median(seconds)),
+                "allocated_mb": allocated / 1e6,
+                "process_peak_mb": peak * (1 if sys.platform == "darwin" else 1024) / 1e6,
+                "mode_fit": mode_fit(task.dataset.modes, modes),
+            }
+        )
+    return readings
+
+
+def structure(size: Size) -> Measured:
+    """Default fits to one random system of each size, with two inputs and two outputs."""
+    shapes = [(2, order) for order in size.orders] + [(modes, 2) for modes in size.mode_counts]
+    tasks = [
+        realisation(
+            monte_carlo_config(
+                *(f"method={method}", "system=random", "system.inputs=[2]", "system.outputs=[2]"),
+                *(f"system.modes=[{modes}]", f"system.orders=[{order}]", "data.integrator=exact"),
+                *(f"data.samples={size.curve_samples}", "data.switch_probability=0.03"),
+            ),
+            0,
+        )
+        for method in METHODS
+        for modes, order in dict.fromkeys(shapes)
+    ]
+    readings = in_fresh_process(_widening, tasks)
+    lines = []
+    for method in METHODS:
+        seconds = {
+            (r["modes"], r["order"]): r["seconds"] for r in readings if r["method"] == method
+        }
+        first, highest, most = shapes[0], (2, size.orders[-1]), (size.mode_counts[-1], 2)
+        for modes, order in dict.fromkeys((first, highest, most)):
+            key, text = f"{method}_{modes}_{order}", f"{method}: {modes} modes of order {order}"
+            lines.append(Measurement(key, text, seconds[modes, order], "s"))
+    return Measured(lines, readings)
+
+
+def _widening(tasks: list[Task]) -> list[dict[str, Any]]:
+    def score(task: Task) -> float:
+        try:
+            return mode_fit(task.dataset.modes, fit_of(task).modes)
+        except IdentificationError:
+            return np.nan
+
+    readings: list[dict[str, Any]] = []
+    for task in tasks:
+        method, true = task.method.name, task.dataset.model
+        if not readings or readings[-1]["method"] != method:
+            score(task)
+        seconds, found = timed(score, task)
+        shape = {"modes": true.n_modes, "order": true.order}
+        readings.append({"method": method, **shape, "seconds": seconds, "mode_fit": found})
+    return readings

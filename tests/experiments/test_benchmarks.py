@@ -1,0 +1,91 @@
+"""Every row runs at a tiny size. Times are never judged here, only that they are reported."""
+
+import json
+
+import pandas as pd
+import pytest
+
+from switchid.errors import InputError
+from switchid.experiments.benchmarks import peers
+from switchid.experiments.benchmarks.__main__ import ROWS, main
+from switchid.experiments.benchmarks.measuring import SMALL, Measured, Measurement
+from switchid.experiments.benchmarks.results import markdown_table, save_row
+
+
+def values(row):
+    return {line.key: line.value for line in ROWS[row](SMALL).measurements}
+
+
+def test_chosen_rows_reach_the_folder_the_store_and_the_terminal(workspace, store, capsys):
+    assert main(["structure", "iteration", "--small"]) == 0
+    folder = workspace / "outputs/bench-small"
+    (run,) = store.client.search_runs([store.experiment_id])
+    metrics, kept = run.data.metrics, store.client.list_artifacts(run.info.run_id)
+    assert run.info.status == "FINISHED"
+    assert metrics["iteration.difference"] < 1e-8
+    ratio = 1000 * metrics["iteration.dense_time"] / metrics["iteration.time"]
+    assert metrics["iteration.speedup"] == pytest.approx(ratio)
+    assert {"structure.png", "structure.pdf", "row_iteration.json"} <= {file.path for file in kept}
+    curves = pd.read_csv(folder / "row_structure.csv")
+    assert curves.groupby("method").size().to_dict() == {"paper": 3, "refined": 3}
+    assert pd.read_csv(folder / "table.csv")["Row"].unique().tolist() == ["iteration", "structure"]
+    assert "Dense state step / one iteration" in capsys.readouterr().out
+    assert not (workspace / "outputs/bench").exists()
+
+
+def test_memory_grows_no_faster_than_the_samples():
+    found = values("samples")
+    assert 1 < found["paper_memory_1000"] <= 12
+    assert 0 < found["refined_memory_1000"] <= 12
+    assert 0.05 < found["refined_peak"] < 50
+    assert found["mode_fit"] > 90
+
+
+def test_a_read_only_copy_compiles_once_and_says_so():
+    found = values("compilation")
+    assert (found["simulate_told"], found["simulate_most"]) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("row", "ratios"), [("workers", "speedup time"), ("startup", "help error")]
+)
+def test_rows_of_whole_processes_give_their_ratios(row, ratios):
+    found = values(row)
+    assert all(found[key] > 0 for key in ratios.split())
+
+
+@pytest.mark.parametrize("peer", ["statsmodels", "dynamax"])
+def test_a_peer_is_set_up_well_enough_to_find_the_modes(peer):
+    if peers.find_spec(peer) is None:
+        pytest.skip("needs the optional extra 'peers'")
+    found = values(peer)
+    assert found["peer_mode_fit"] > 85
+    assert found["lead"] == found["our_mode_fit"] - found["peer_mode_fit"]
+
+
+def test_a_missing_peer_is_reported_and_never_passed(monkeypatch):
+    monkeypatch.setattr(peers, "find_spec", lambda _name: None)
+    (line,) = ROWS["dynamax"](SMALL).measurements
+    assert line.verdict == "not measured"
+    assert "'peers' extra" in line.quantity
+
+
+def test_the_table_holds_each_rows_last_run_with_its_verdicts(tmp_path):
+    with pytest.raises(InputError, match="make bench"):
+        markdown_table(tmp_path)
+    for row, place, value in [("slow", 1, 99.0), ("quick", 0, 1873.4), ("slow", 1, 1499.0)]:
+        lines = [Measurement("a", "Ratio", value, "×", ("≥", 1500))]
+        lines += [Measurement("b", "Errors", float("nan"), "", ("≤", 1))] * place
+        save_row(tmp_path, row, place, Measured(lines), SMALL)
+    assert markdown_table(tmp_path).splitlines()[2:5] == [
+        "| quick | Ratio | 1,873 × | ≥ 1,500 × | met |",
+        "| slow | Ratio | 1,499 × | ≥ 1,500 × | missed |",
+        "| slow | Errors |  | ≤ 1 | missed |",
+    ]
+    assert json.loads((tmp_path / "row_slow.json").read_text())["measurements"][1]["value"] is None
+
+
+def test_an_unknown_row_is_refused_before_any_work(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["iterations"])
+    assert "no row is named 'iterations'" in capsys.readouterr().err
