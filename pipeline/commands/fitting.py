@@ -45,7 +45,7 @@ def run_fit(flags: Namespace, options: ReadOptions, folder: Path, arguments: Seq
         run.params({"set": dict(flags.settings), "reading": options.given()})
 
         fit, structures = _identify(training, flags, search)
-        parts, doubts = assess(fit, held_out, **search)
+        parts, doubts = _assess(fit, held_out, **search)
         findings = Findings(parts, readings, [*warnings, *fit.warnings, *doubts], fit, structures)
         with staged(folder, "fit") as draft:
             save_model(fit.model, draft / "model.json", reading=options.remembered())
@@ -60,7 +60,7 @@ def run_fit(flags: Namespace, options: ReadOptions, folder: Path, arguments: Seq
     print(run.where)
 
 
-def assess(fit: Fit, held_out: Sequence[Record], **search: Any) -> tuple[list[Part], list[str]]:
+def _assess(fit: Fit, held_out: Sequence[Record], **search: Any) -> tuple[list[Part], list[str]]:
     """The training and validation parts, each with the one-mode baseline, and any doubts."""
     baseline, doubts = None, []
     if fit.model.n_modes > 1:
@@ -73,11 +73,15 @@ def assess(fit: Fit, held_out: Sequence[Record], **search: Any) -> tuple[list[Pa
     if held_out:
         plain = [baseline.model.decode(_unlabelled(each)) for each in held_out] if baseline else []
         parts.append(Part("validation", [fit.model.decode(each) for each in held_out], plain))
-    scores = parts[-1].scores
-    if baseline and scores["model"].prediction_bfr <= scores["one_mode"].prediction_bfr:
+    own, rival = parts[-1].scores["model"], parts[-1].scores.get("one_mode")
+    if (
+        rival
+        and own.prediction_bfr <= rival.prediction_bfr
+        and not own.prediction_10_bfr > rival.prediction_10_bfr
+    ):
         doubts.append(
-            f"One mode predicts the {parts[-1].name} data at least as well one step ahead, so "
-            "the switching may not be real. Try a range of modes."
+            f"One mode predicts the {parts[-1].name} data at least as well, so the switching "
+            "may not be real. Try a range of modes."
         )
     return parts, doubts
 

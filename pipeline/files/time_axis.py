@@ -82,7 +82,9 @@ def _named_as_time(table: Table, options: ReadOptions) -> Column | None:
             or ((timed or _TIME_NAME.fullmatch(name)) and _steady(table, column, options))
         ):
             return column
-    return None
+    # Under so plain a name, even a column full of faults is the time. A capital T is not.
+    names = {split_unit(column.name)[0]: column for column in table.columns if column not in taken}
+    return next((names[name] for name in ("t", "time", "Time", "TIME") if name in names), None)
 
 
 def _steady(table: Table, column: Column, options: ReadOptions) -> bool:

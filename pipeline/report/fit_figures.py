@@ -57,7 +57,7 @@ def plot_record(estimate: Estimate, data: str, rows: slice = slice(None)) -> Fig
     )
     axes = iter(grid[:, 0])
     errors = record.y - estimate.y_pred
-    errors[0] = np.nan
+    errors[: model.order] = np.nan
     for output in range(p):
         _draw_output(next(axes), estimate, output, rows)
     for output, channel in enumerate(model.outputs):

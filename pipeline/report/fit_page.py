@@ -75,8 +75,14 @@ def _section(part: Part) -> dict[str, Any]:
 
 def _start_table(fit: Fit) -> pd.DataFrame:
     rows = [
-        (each.kind, each.stop_reason, each.iterations, each.score, each.agreement)
+        (
+            each.kind,
+            each.stop_reason,
+            each.iterations,
+            f"{each.score:.1f}" if each.score is not None else None,
+            each.agreement,
+        )
         for each in fit.starts
     ]
-    titles = ["start", "stopped", "iterations", "score", "modes shared with the result [%]"]
+    titles = ["start", "stopped", "iterations", "score", "same modes [%]"]
     return pd.DataFrame(rows, columns=titles)

@@ -33,7 +33,7 @@ def plot_residuals(estimates: Sequence[Estimate], data: str) -> Figure:
         count = max(1, sum(int(np.isfinite(each).sum()) for each in errors))
         own = correlation(errors, errors, lags)
         _draw(row[0], shifts[lags + 1 :], own[lags + 1 :], BAND / np.sqrt(count), "with itself")
-        row[0].set_ylabel(plain(f"error in {channel.name[:22]}"))
+        row[0].set_ylabel(plain(channel.name[:22]) + "\ncorrelation")
         for index, (source, ax) in enumerate(zip(inputs, row[1:], strict=True)):
             u = [each.record.u[rows, index] for each in estimates]
             # Bartlett's variance allows for the colour of both signals.

@@ -45,7 +45,7 @@ class Part:
             scores["one_mode"] = _of_model(self.one_mode)
         measured = [each.record.y for each in self.estimates]
         near, far = ([_last_sample(y, steps) for y in measured] for steps in (1, FAR))
-        return scores | {"last_sample": _scored(measured, np.nan, near, far)}
+        return scores | {"last_sample": _scored(self.estimates, np.nan, near, far)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,21 +63,22 @@ def _of_model(estimates: Sequence[Estimate]) -> Scores:
     measured = [each.record.y for each in estimates]
     free_run = _bfr_from(0, measured, [each.y_sim for each in estimates])
     far = [each.model.predict(each.record, steps=FAR) for each in estimates]
-    return _scored(measured, free_run, [each.y_pred for each in estimates], far)
+    return _scored(estimates, free_run, [each.y_pred for each in estimates], far)
 
 
 def _scored(
-    measured: list[Floats], free_run: float, near: list[Floats], far: list[Floats]
+    estimates: Sequence[Estimate], free_run: float, near: list[Floats], far: list[Floats]
 ) -> Scores:
-    errors = np.concatenate([(y - guess)[1:] for y, guess in zip(measured, near, strict=True)])
+    """A predictor first needs a sample per state; its errors until then would drown the rest."""
+    measured, first = [each.record.y for each in estimates], estimates[0].model.order
+    errors = np.concatenate([(y - guess)[first:] for y, guess in zip(measured, near, strict=True)])
     with np.errstate(over="ignore"):
         rmse = pd.DataFrame(errors**2).mean() ** 0.5
-    near_bfr, far_bfr = _bfr_from(1, measured, near), _bfr_from(FAR, measured, far)
+    near_bfr, far_bfr = _bfr_from(first, measured, near), _bfr_from(first + FAR - 1, measured, far)
     return Scores(free_run, near_bfr, far_bfr, tuple(rmse))
 
 
 def _bfr_from(first: int, measured: list[Floats], modelled: list[Floats]) -> float:
-    """The rows before ``first`` had no output to be predicted from."""
     y, guess = (np.concatenate([each[first:] for each in side]) for side in (measured, modelled))
     return bfr(y, guess) if len(y) else np.nan
 

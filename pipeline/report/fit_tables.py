@@ -133,8 +133,9 @@ def coefficient_table(model: Model, uncertainty: Uncertainty) -> pd.DataFrame:
 
 
 def resting_table(model: Model) -> pd.DataFrame:
-    """Empty for a model without offsets, which rests at zero."""
-    if not (model.state_offset.any() or model.output_offset.any()):
+    """Empty if no mode comes to rest, or all do so at zero."""
+    settling = any(_settles(model, mode) for mode in range(model.n_modes))
+    if not settling or not (model.state_offset.any() or model.output_offset.any()):
         return pd.DataFrame()
     rows = [
         [str(mode), *(number(level) if _settles(model, mode) else "does not settle" for level in y)]

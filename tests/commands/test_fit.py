@@ -1,0 +1,224 @@
+import contextlib
+import json
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.io import loadmat
+
+import switchid
+from switchid.cli import main
+from switchid.tracking.store import open_store
+
+TRUE = switchid.Model([[[-1.0]], [[-4.0]]], [[[1.0]], [[-3.0]]], [[[1.0]], [[1.0]]])
+INPUT, OUTPUT = "=Débit, in [l/s]", "<i>$y$</i> (mV)"
+NAMES = ["--time", "t", "--inputs", INPUT, "--outputs", OUTPUT]
+PLAIN = "log.csv --dt 0.1 --inputs 2 --outputs 3 --modes 2 --order 1 --no-tracking --out out"
+
+
+def write_log(path, seed, samples=300):
+    """Time in ms, with names that are awkward for a shell, a page, a plot and a spreadsheet."""
+    rng = np.random.default_rng(seed)
+    modes = np.repeat(np.arange(samples) % 2, rng.integers(15, 40, samples))[:samples]
+    t, u = 100 * np.arange(samples), rng.normal(size=samples)
+    y = TRUE.simulate(t / 1000, u, modes)[:, 0] + rng.normal(0, 0.005, samples)
+    y[7] = np.nan
+    frame = pd.DataFrame({"t": t, INPUT: u, OUTPUT: y, "valve": modes + 1})
+    frame.to_csv(path, index=False, sep=";", decimal=",")
+    return frame
+
+
+def metrics_of(folder):
+    return json.loads(Path(folder, "metrics.json").read_text(), parse_constant=pytest.fail)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+@pytest.fixture(scope="module")
+def fitted(tmp_path_factory, empty_store):
+    """A folder in which one tracked fit, with a validation file, has run."""
+    folder = tmp_path_factory.mktemp("fitted")
+    shutil.copy(empty_store, folder / "mlflow.db")
+    logs = [write_log(folder / name, seed) for seed, name in enumerate(["a, (é).csv", "b.csv"])]
+    flags = shlex.split("--time-unit ms --modes 2 --order 1 --validate b.csv --out fit")
+    with contextlib.chdir(folder):
+        assert main(["fit", "a, (é).csv", *NAMES, *flags]) == 0
+    return folder, logs
+
+
+@pytest.fixture
+def log(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return write_log("log.csv", seed=2)
+
+
+def test_the_files_hold_the_true_model_and_modes(fitted):
+    folder, (training, validation) = fitted
+    model = switchid.load_model(folder / "fit/model.json")
+    np.testing.assert_allclose(np.sort(model.poles().real.ravel()), [-4, -1], rtol=0.03)
+    assert model.inputs + model.outputs == (
+        switchid.Channel(INPUT, "l/s"),
+        switchid.Channel(OUTPUT, "mV"),
+    )
+    np.testing.assert_array_equal(loadmat(folder / "fit/model.mat")["A"].ravel(), model.A.ravel())
+    for name, truth in (("estimate.csv", training), ("validation.csv", validation)):
+        samples = pd.read_csv(folder / "fit" / name)
+        assert switchid.mode_fit(truth["valve"], samples["mode"]) > 97
+        np.testing.assert_array_equal(samples["time"], truth["t"] / 1000)
+        np.testing.assert_array_equal(samples[f"measured_{OUTPUT}"], truth[OUTPUT])
+
+
+def test_the_metrics_follow_from_the_samples(fitted):
+    metrics, samples = metrics_of(fitted[0] / "fit"), pd.read_csv(fitted[0] / "fit/validation.csv")
+    y, scores = samples[f"measured_{OUTPUT}"], metrics["scores"]["validation"]
+    free_run = ((y - samples[f"simulated_{OUTPUT}"]) ** 2).mean() ** 0.5
+    assert scores["model"]["bfr"] == pytest.approx(100 * (1 - free_run / y.std(ddof=0)))
+    for who, guess in (
+        ("model", samples[f"predicted_{OUTPUT}"]),
+        ("last_sample", y.ffill().shift()),
+    ):
+        error = ((y - guess)[1:] ** 2).mean() ** 0.5
+        assert scores[who]["prediction_rmse"] == pytest.approx([error])
+    assert scores["model"]["prediction_bfr"] > scores["one_mode"]["prediction_bfr"] + 10
+    assert (metrics["format"], metrics["version"]) == ("switchid-fit", 1)
+    assert metrics["files"] == sorted(contents(fitted[0] / "fit"))
+
+
+def test_python_gives_the_same_model_from_a_frame(fitted):
+    record = switchid.read_record(
+        fitted[1][0], time="t", time_unit="ms", inputs=INPUT, outputs=OUTPUT
+    )
+    fit = switchid.identify_records(record, modes=2, order=1)
+    np.testing.assert_array_equal(fit.model.A, switchid.load_model(fitted[0] / "fit/model.json").A)
+    pd.testing.assert_frame_equal(fit.to_pandas(), pd.read_csv(fitted[0] / "fit/estimate.csv"))
+
+
+def test_the_run_is_tracked_and_replays(fitted, monkeypatch, capsys):
+    monkeypatch.chdir(fitted[0])
+    store = open_store()
+    (run,) = store.client.search_runs([store.experiment_id], "tags.switchid.kind = 'fit'")
+    assert (run.info.status, run.data.params["modes"]) == ("FINISHED", "2")
+    held_out = metrics_of("fit")["scores"]["validation"]["one_mode"]["prediction_bfr"]
+    assert run.data.metrics["validation.one_mode.prediction_bfr"] == held_out
+    assert {each.path for each in store.client.list_artifacts(run.info.run_id)} > set(
+        contents("fit")
+    )
+    assert main(["replay", run.info.run_id]) == 0
+    assert "Identical" in capsys.readouterr().out
+
+
+def test_apply_reads_a_new_file_as_the_fit_did(fitted, monkeypatch):
+    monkeypatch.chdir(fitted[0])
+    assert main(["apply", "fit/model.json", "b.csv", "--out", "new"]) == 0
+    assert Path("new/estimate.csv").read_bytes() == Path("fit/validation.csv").read_bytes()
+    expected = metrics_of("fit")["scores"]["validation"]["model"]
+    assert metrics_of("new")["scores"]["new"]["model"] == expected
+
+
+def test_flags_override_what_the_model_remembers(fitted, log, capsys):
+    log.set_axis(["n", "flow [l/s]", "level [V]", "valve"], axis=1).to_parquet("other.parquet")
+    command = ["apply", str(fitted[0] / "fit/model.json"), "other.parquet", "--no-tracking"]
+    assert main(command) == 2
+    flags = ["--dt", "0.1", "--window", "-1:19.95", "--outputs", "level"]
+    assert main([*command, *flags, "--inputs", "flow,valve"]) == 2
+    assert "--inputs names 2 column(s)" in capsys.readouterr().err
+    assert main([*command, *flags, "--inputs", "flow"]) == 0
+    assert (
+        switchid.mode_fit(
+            log["valve"][:200], pd.read_csv("outputs/apply-other/estimate.csv")["mode"]
+        )
+        > 97
+    )
+    assert "'level [V]' is in V, but the model is in mV" in capsys.readouterr().err
+    assert not Path("mlflow.db").exists()
+
+
+def test_several_records_a_range_and_a_split_then_a_rerun(log):
+    other = write_log("more.csv", seed=3, samples=200)
+    assert main(["fit", *shlex.split(f"{PLAIN} more.csv --modes 1-2 --split 0.25")]) == 0
+    samples = pd.read_csv("out/estimate.csv")
+    assert samples["record"].tolist() == [0] * 300 + [1] * 200
+    assert (
+        samples["part"].tolist()
+        == np.repeat(["training", "validation"] * 2, [225, 75, 150, 50]).tolist()
+    )
+    assert switchid.mode_fit(pd.concat([log, other])["valve"], samples["mode"]) > 97
+    assert pd.read_csv("out/structures.csv")["modes"].tolist() == [2, 1]
+
+    Path("out/notes.txt").write_text("mine")
+    assert main(["fit", *shlex.split(f"{PLAIN} --known-modes valve --set offset=false")]) == 0
+    assert pd.read_csv("out/estimate.csv")["mode"].tolist() == (log["valve"] - 1).tolist()
+    assert sorted(contents("out")) == sorted([*metrics_of("out")["files"], "notes.txt"])
+    assert "structures.csv" not in contents("out")
+
+
+def test_the_method_of_the_paper_has_no_uncertainty(log):
+    assert main(["fit", *shlex.split(f"{PLAIN} --window 1: --method paper --starts 2")]) == 0
+    assert (metrics_of("out")["method"], metrics_of("out")["bic"]) == ("paper", None)
+    assert "No uncertainty is shown" in Path("out/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--modes 17", "limit of 16"),
+        ("--order 3-1", "rising range"),
+        ("--order 1-2 --method paper", "needs --method refined"),
+        ("--split 1", "--split must lie between"),
+        ("--split 0.001", "under 2 samples"),
+        ("--window 5", "START:STOP"),
+        ("--decimate 0", "--decimate must be"),
+        ("--decimate 100", "too few samples"),
+        ("--outputs speed", "log.csv: no column 'speed'"),
+        ("--known-modes t", "300 different labels"),
+        ("--validate absent.csv", "absent.csv: cannot read it"),
+        ("--set colour=red", "no option 'colour'"),
+        ("--out log.csv/sub", "log.csv is not a folder"),
+    ],
+)
+def test_a_wrong_request_is_one_line_and_leaves_nothing(log, capsys, flags, message):
+    assert main(["fit", *shlex.split(f"{PLAIN} {flags}")]) == 2
+    error = capsys.readouterr().err
+    assert (message in error, error.count("\n")) == (True, 1), error
+    assert list(contents(".")) == ["log.csv"]
+
+
+def test_files_of_others_are_never_replaced(fitted, log, capsys):
+    Path("out").mkdir()
+    Path("out/report.html").write_text("my thesis")
+    assert main(["fit", *shlex.split(PLAIN)]) == 2
+    assert contents("out") == {"report.html": b"my thesis"}
+    shutil.copytree(fitted[0] / "fit", "fit")
+    before = contents("fit")
+    assert main(["apply", "fit/model.json", "log.csv", "--out", "fit"]) == 2
+    assert main(["fit", *shlex.split(f"{PLAIN} fit/estimate.csv --out fit")]) == 2
+    assert "which is being read" in capsys.readouterr().err
+    assert contents("fit") == before
+
+
+def test_a_write_that_fails_halfway_keeps_the_earlier_results(fitted, log):
+    resource = pytest.importorskip("resource")
+    shutil.copytree(fitted[0] / "fit", "out")
+    before, limits = contents("out"), resource.getrlimit(resource.RLIMIT_FSIZE)
+    # Room for the model and the samples, but not for the page.
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
+    try:
+        assert main(["fit", *shlex.split(f"{PLAIN} --modes 1")]) == 1
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert contents("out") == before
+
+
+@pytest.mark.parametrize("command", ["fit", "apply", "inspect"])
+def test_help_loads_no_numerical_library(command):
+    run = [sys.executable, "-X", "importtime", "-m", "switchid", command, "--help"]
+    result = subprocess.run(run, capture_output=True, text=True, check=True)
+    assert "--date-order" in result.stdout
+    assert "numpy" not in result.stderr

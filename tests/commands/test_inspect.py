@@ -1,0 +1,70 @@
+import json
+
+import pytest
+
+from switchid.cli import main
+from tests.files.reading import T, changed, rows, write
+
+
+def inspected(capsys, *arguments):
+    assert main(["inspect", *map(str, arguments), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_it_says_how_the_file_was_understood(tmp_path, capsys):
+    body = rows(";", t=[0, 2, 4, 6, 40, 42], y=[1.5, "", 2.5, "OVL", 0.5, 1.0], decimal=",")
+    path = write(tmp_path, ("Rig 2\nZeit;u;y\nms;V;°C\n" + body).encode("cp1252"))
+    found = inspected(capsys, path)
+    assert (found["rows"], found["columns"], found["dt"]) == (6, ["Zeit", "u", "y"], 0.002)
+    assert (found["gaps"], found["longest_gap_before"]) == (1, "line 8")
+    assert found["details"][2] | {"fault": ""} == {
+        **{"name": "y", "unit": "°C", "kind": "numbers", "fault": ""},
+        **{"missing": 1, "min": 0.5, "max": 2.5},
+    }
+    assert main(["inspect", str(path)]) == 0
+    text = " ".join(capsys.readouterr().out.split())
+    for fact in ("encoding cp1252", "separator ;", "decimal ,", "header line 2", "units line 3"):
+        assert fact in text
+    assert "step 0.002 s" in text
+    assert "line 7, column 'y'" in text
+
+
+def test_with_no_sign_of_time_there_is_no_step(tmp_path, capsys):
+    path = write(tmp_path, "u,y\n" + rows(t=None))
+    assert inspected(capsys, path)["dt"] is None
+    assert inspected(capsys, path, "--dt", 0.5)["dt"] == 0.5
+
+
+def test_a_bad_stamp_is_one_line_of_error(tmp_path, capsys):
+    path = write(tmp_path, "t,u,y\n" + rows(t=changed(T, 4, 0.0)))
+    assert main(["inspect", str(path), "--json"]) == 2
+    out, error = capsys.readouterr()
+    assert (out, error.count("\n")) == ("", 1)
+    assert "log.csv: line 6, column 't'" in error
+
+
+@pytest.mark.parametrize(
+    ("file", "count", "columns", "dt"),
+    [
+        ("exports/picoscope_Hysterese.csv", 7817, 3, 2.56e-6),
+        ("exports/cassy_Cassy.txt", 6609, 5, 0.1),
+        ("exports/rigol_DS1054Z-A.csv", 1200, 5, 0.5e-9),
+        ("exports/labview_long_single_header_multi_ch.lvm", 16384, 4, 0.977e-3),
+        ("exports/redpitaya_squarewave_integrator_3V.csv", 1022, 4, 0.977),
+        ("measured/incubator_lid_jan_2021.csv", 467, 12, 3),
+        ("measured/buck_252-100.csv", 2000, 5, 25e-9),
+        ("measured/tanks_dataBenchmark.csv", 1024, 5, 4),
+        ("measured/DATA_EMPS.mat", 24841, 4, 1e-3),
+        ("measured/cell-low-current-hppc-25c-2.csv", 13248, 15, 1),
+    ],
+)
+def test_real_exports(measured_data, capsys, file, count, columns, dt):
+    found = inspected(capsys, measured_data / file)
+    assert (found["rows"], len(found["columns"])) == (count, columns)
+    assert found["dt"] == pytest.approx(dt, rel=1e-3, abs=0)
+    assert ["reversed" in each for each in found["notices"]] == [True] * ("redpitaya" in file)
+
+
+def test_the_real_export_with_a_bad_stamp(measured_data, capsys):
+    assert main(["inspect", str(measured_data / "exports/buck_tensaoresistor1khz.csv")]) == 2
+    assert "line 1751," in capsys.readouterr().err

@@ -1,0 +1,165 @@
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+
+import control
+import numpy as np
+import pytest
+
+import switchid
+from switchid import Channel, Model, Record
+from switchid.report import fit_tables
+from switchid.report.fit_figures import plot_estimates
+from switchid.report.fit_page import fit_page
+from switchid.report.fit_quantities import correlation, dwell_times, static_gain, step_response
+from switchid.report.fit_scores import Findings, Part
+
+AWKWARD = '<img src=x onerror="alert(1)"> $\\frac{$ 温度'
+
+
+def model_with(poles, inputs=1, outputs=1):
+    """``poles`` has a row for each mode."""
+    (modes, order), rng = np.shape(poles), np.random.default_rng(0)
+    return Model(
+        [np.diag(row) for row in poles],
+        rng.normal(size=(modes, order, inputs)),
+        np.tile(rng.normal(size=(outputs, order)), (modes, 1, 1)),
+        state_offset=rng.normal(size=(modes, order)),
+        noise_std=np.full(outputs, 0.01),
+        transition_rates=0.3 * (1 - modes * np.eye(modes)),
+        state_covariance=np.eye(order),
+        outputs=tuple(Channel(f"{AWKWARD}{i}", "V") for i in range(outputs)),
+    )
+
+
+def decoded(model, samples=200, missing=0.0, seed=0):
+    rng = np.random.default_rng(seed)
+    t, u = 0.1 * np.arange(samples), rng.normal(size=(samples, len(model.inputs)))
+    y = model.simulate(t, u, np.arange(samples) // 25 % model.n_modes)
+    y += rng.normal(0, 0.01, y.shape)
+    y[rng.random(y.shape) < missing] = np.nan
+    return model.decode(Record(t, u, y, outputs=model.outputs, name=AWKWARD))
+
+
+def page_of(*estimates):
+    return fit_page(Findings([Part("new", estimates)], [], [AWKWARD]), AWKWARD)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return switchid.identify_records(decoded(model_with([[-1.0], [-4.0]]), 400).record, 2, 1)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "phrase"),
+    [
+        (model_with([[-1.0], [-2.0]], inputs=0), {}, "With no input"),
+        (model_with([[-1.0, -3], [-2, -5]], 2, 2), {"missing": 0.5}, "u1 → "),
+        (model_with([[0.0, -1]]), {}, "near an integrator"),
+        (model_with([[0.5], [-2.0]]), {"samples": 1500}, "a closer look"),
+        (model_with([[-1.0, -3], [-2, -5]]), {"samples": 2}, "2 samples"),
+    ],
+    ids=["no input", "two by two with gaps", "one integrating mode", "unstable", "two samples"],
+)
+def test_the_page_copes(model, options, phrase):
+    page = page_of(decoded(model, **options))
+    assert phrase in page
+    assert ('id="switching"' in page) == (model.n_modes > 1)
+    assert ">nan" not in page
+    assert "<img src=x" not in page
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium on PATH")
+def test_in_a_browser_the_page_stands_alone_and_text_stays_text(fit, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    parts = [Part("training", fit.estimates), Part("validation", fit.estimates)]
+    path = tmp_path / "report.html"
+    path.write_text(fit_page(Findings(parts, [], [AWKWARD], fit), AWKWARD), encoding="utf-8")
+    quiet = ["--disable-background-networking", "--disable-component-update"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        page, requests = browser.new_page(viewport={"width": 420, "height": 800}), []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(path.as_uri())
+        assert page.inner_text("h1") == page.inner_text(".warning") == AWKWARD
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 500)") == [True] * 6
+        assert page.evaluate("[...document.links].every(a => document.querySelector(a.hash))")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 420
+        assert " ± " in page.inner_text("table:has-text('time constant')")
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+
+
+def test_gains_and_steps_agree_with_python_control():
+    model = replace(model_with([[-1.0, -3], [-2, -5]], 2, 3), D=np.ones((2, 3, 2)))
+    matrices, times = (model.A, model.B, model.C, model.D), np.linspace(0, 4, 50)
+    system = model.to_control(1)
+    np.testing.assert_allclose(static_gain(*matrices)[1], control.dcgain(system))
+    expected = np.moveaxis(control.step_response(system, times).outputs, -1, 0)
+    np.testing.assert_allclose(step_response(*matrices, times)[1], expected)
+
+
+def test_the_tables_state_a_known_system():
+    model = Model([[[0, 1], [-4, -2]], [[0, 1], [3, -2]]], [[[0], [8]]] * 2, [[[1, 0]]] * 2)
+    assert fit_tables.pole_table(model, None, span=100).to_numpy().tolist() == [
+        ["0", "-1", "1.732", "1", "0.5", ""],
+        ["1", "1", "–", "–", "–", "unstable"],
+        ["1", "-3", "–", "0.3333", "–", ""],
+    ]
+    assert fit_tables.gain_table(model, None).to_numpy().tolist() == [
+        ["0", "u → y", "2", "(8) / (s² + 2 s + 4)"],
+        ["1", "u → y", "does not settle", "(8) / (s² + 2 s - 3)"],
+    ]
+    assert fit_tables.number(1234.5678, 0.0234) == "1234.568 ± 0.023"
+    labels = [fit_tables.label(Channel(name, "V")) for name in ("U (V)", "U / V", "OCV")]
+    assert labels == ["U (V)", "U / V", "OCV [V]"]
+
+
+def test_dwell_times_count_time_and_not_samples():
+    estimate = decoded(model_with([[-1.0], [-2.0], [-3.0]]), samples=5)
+    uneven = Record([0, 1, 5, 6, 8], estimate.record.u, estimate.record.y)
+    first, second, unused = dwell_times(
+        [replace(estimate, record=uneven, modes=np.array([0, 0, 1, 0, 0]))]
+    )
+    assert (first.visits, first.mean, first.share_percent) == (2, 4.5, 90)
+    assert (second.visits, second.mean, unused.visits) == (1, 1, 0)
+
+
+def test_a_delay_shows_at_its_positive_lag():
+    u = np.random.default_rng(0).normal(size=2000)
+    late = np.roll(u, 3)
+    late[::50] = np.nan
+    found = correlation([late], [u], lags=5)
+    assert found[5 + 3] > 0.97
+    assert np.abs(np.delete(found, 5 + 3)).max() < 0.08
+
+
+def test_a_long_record_is_thinned_without_losing_a_spike():
+    short, count = decoded(model_with([[-1.0], [-2.0]], inputs=0)), 400_000
+    y = np.sin(np.arange(count) / 1e4)[:, None]
+    spiked = y + 5 * (np.arange(count) == 123_457)[:, None]
+    record = Record(np.arange(count), None, spiked)
+    long = replace(short, record=record, modes=np.arange(count) // 9 % 2, y_sim=y)
+    figure = plot_estimates([long, short])
+    drawn = figure.axes[0].lines[0].get_ydata()
+    assert (len(figure.axes), drawn.max()) == (2, spiked.max())
+    assert len(drawn) < 5000
+
+
+def test_a_fit_prints_its_warnings_and_loads_no_matplotlib(fit):
+    doubted = replace(fit, warnings=("<b>doubt</b>",))
+    assert "&lt;b&gt;doubt" in doubted._repr_html_()
+    assert "<img" not in doubted._repr_html_()
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer), 'matplotlib' in sys.modules)"
+    printed = subprocess.run(
+        [sys.executable, "-c", script],
+        input=pickle.dumps(doubted),
+        capture_output=True,
+        check=True,
+        env=os.environ | {"PYTHONUTF8": "1"},
+    ).stdout.decode()
+    assert printed.startswith("2 modes of order 1, by the refined method")
+    assert printed.strip().endswith("Warning: <b>doubt</b> False")
