@@ -1,19 +1,18 @@
-"""Put the modes in one state basis.
+"""Fit each mode alone, then put the modes in one state basis.
 
-Each mode's own samples fix its matrices only up to a change of basis, and just the switches tie
-the bases together. Gradient steps cannot reflect a basis, so a wrong orientation is a local
-optimum. Here every stay in a mode is fitted from a free initial state. The bases in which the
-state that leaves one mode is nearest to the state that enters the next then solve an eigenproblem.
+A mode's own samples fix its matrices only up to a change of basis, and just the switches tie the
+bases together. Gradient steps cannot reflect a basis, so a wrong orientation is a local optimum.
+Here every stay in a mode is fitted from a free initial state, which unties the bases.
 """
 
 from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import eigh
+from scipy.linalg import expm
 
 from switchid.arrays import Floats, Ints
-from switchid.estimation.refined.decoding import step_table
+from switchid.estimation.refined.bases import Switches, common_basis
 from switchid.estimation.refined.likelihood import Likelihood
 from switchid.estimation.refined.optimise import optimise
 from switchid.estimation.refined.parameters import Parameters
@@ -23,54 +22,52 @@ from switchid.estimation.refined.realise import regress, stable_logarithm
 _MOST_STAYS = 100
 
 
-def realigned(problem: Problem, model: Parameters, modes: Ints, window: int) -> Parameters | None:
-    """Each mode fitted afresh and then aligned, or None if there are too few switches.
+def realigned(
+    problem: Problem, model: Parameters, modes: Ints, window: int, rng: np.random.Generator
+) -> Parameters | None:
+    """A model with per-mode outputs, or None if there are too few switches to align by.
 
-    ``window`` is the length of the subspace fit that restarts each mode; 0 keeps the dynamics.
+    ``window`` is the length of the subspace fit that restarts each mode.
     """
     K, n = model.modes, model.order
-    starts = np.flatnonzero((np.diff(modes, prepend=-1) != 0) | ~np.roll(problem.continues, 1))
-    stops = np.append(starts[1:], len(modes))
-    usable = np.flatnonzero(stops - starts > n + 1)[:_MOST_STAYS]
+    starts, stops = problem.stays(modes)
+    usable = np.flatnonzero(stops - starts > n + 3)[:_MOST_STAYS]
     starts, stops, mode_of = starts[usable], stops[usable], modes[starts[usable]]
     joined = np.flatnonzero((stops[:-1] == starts[1:]) & problem.continues[stops[:-1] - 1])
     if len(joined) <= K * n / 2 or len(np.unique(mode_of)) < K:
         return None
 
-    stays = problem.excerpt([slice(*ends) for ends in zip(starts, stops, strict=True)])
-    path = np.repeat(mode_of, stops - starts)
+    spans = [slice(*ends) for ends in zip(starts, stops, strict=True)]
+    stays, path = problem.blurred(modes).excerpt(spans), np.repeat(mode_of, stops - starts)
+    apart = model.terms._replace(per_mode_output=True, process_noise=False, per_mode_noise=False)
     alone = replace(
-        model.with_terms(
-            model.terms._replace(per_mode_output=True, process_noise=False, per_mode_noise=False)
-        ),
-        x0=np.zeros((len(starts), n)),
+        _subspace_modes(problem, spans, mode_of, model.with_terms(apart), window),
+        x0=np.zeros((len(spans), n)),
         sigma=np.ones_like(model.sigma),
     )
-    if window:
-        alone = _subspace_modes(stays, mode_of, alone, window)
     alone = optimise(stays, alone, [path], steps=16, tolerance=1.0).parameters
-    entering, leaving = _boundary_states(stays, alone, path)
-    T, shift = _common_basis(
-        alone, (mode_of[joined], leaving[joined]), (mode_of[joined + 1], entering[joined + 1])
-    )
-    back = np.linalg.pinv(T, rcond=1e-4)
+    switches, whiten = _switches(stays, alone, path, joined)
+    maps = common_basis(switches, K, model.terms.offset, rng)
+    T = maps[..., :n] @ whiten[..., :n]
+    shift = maps[..., :n] @ whiten[..., n:] + maps[..., n:]
+    back = np.linalg.pinv(T, rcond=1e-8)
     A, B, C, D = T @ alone.A @ back, T @ alone.B, alone.C @ back, alone.D.copy()
-    B[..., -1] -= (A @ shift[..., None])[..., 0]
-    D[..., -1] -= (C @ shift[..., None])[..., 0]
-    aligned = replace(
-        alone, A=A, B=B, C=C, D=D, x0=0 * model.x0, Q=1e-2 * np.eye(n), sigma=3 * alone.sigma
-    )
-    return aligned.with_terms(model.terms._replace(process_noise=True))
+    B[..., -1:] -= A @ shift
+    D[..., -1:] -= C @ shift
+    rough = {"Q": 1e-2 * np.eye(n), "sigma": 3 * alone.sigma, "x0": 0 * model.x0}
+    return replace(alone, A=A, B=B, C=C, D=D, terms=apart._replace(process_noise=True), **rough)
 
 
-def _subspace_modes(stays: Problem, mode_of: Ints, model: Parameters, window: int) -> Parameters:
+def _subspace_modes(
+    problem: Problem, spans: list[slice], mode_of: Ints, model: Parameters, window: int
+) -> Parameters:
     """A and C from the span of each mode's free responses (MOESP), where its stays allow."""
     A, B, C = model.A.copy(), model.B.copy(), model.C.copy()
-    n, p = model.order, stays.y.shape[1]
-    drive = stays.centred_drive if model.terms.offset else stays.plain_drive
-    signals = np.hstack([stays.filled_y, drive])
+    n, p = model.order, problem.y.shape[1]
+    drive = problem.centred_drive if model.terms.offset else problem.plain_drive
+    signals = np.hstack([problem.filled_y, drive])
     for mode in range(model.modes):
-        own = [signals[span] for span, s in zip(stays.spans, mode_of, strict=True) if s == mode]
+        own = [signals[span][1:-1] for span, s in zip(spans, mode_of, strict=True) if s == mode]
         lengths, size = np.array([len(stay) for stay in own]), window
         while size > n and np.maximum(lengths - size + 1, 0).sum() < 3 * size * signals.shape[1]:
             size -= 1
@@ -88,46 +85,42 @@ def _subspace_modes(stays: Problem, mode_of: Ints, model: Parameters, window: in
     return replace(model, A=A, B=B, C=C)
 
 
-def _boundary_states(stays: Problem, model: Parameters, path: Ints) -> tuple[Floats, Floats]:
-    """Each stay's first state and the state after its last, shrunk where the outputs are blind."""
-    likelihood = Likelihood(stays, model)
+def _switches(
+    stays: Problem, model: Parameters, path: Ints, joined: Ints
+) -> tuple[Switches, Floats]:
+    """What the stays say of the state at their ends, and each mode's whitening [T | shift]."""
+    likelihood, n = Likelihood(stays, model), model.order
     theta = likelihood.vector(model)
     fitted = likelihood.evaluate(theta, [path], derivatives=True)
     index = likelihood.sigma.stop + np.arange(model.x0.size).reshape(model.x0.shape)
-    seen = fitted.information[index[:, :, None], index[:, None, :]]
-    last = np.array([span.stop - 1 for span in stays.spans])
-    entering = np.empty_like(model.x0)
+    first, last = np.array([(span.start, span.stop - 1) for span in stays.spans]).T
+    mode_of = path[first]
+
+    mean, root = np.zeros((model.modes, n, 1)), np.empty((model.modes, n, n))
+    # States late in a stay owe little to a badly estimated first one.
+    late = np.arange(len(path)) > np.repeat((first + 2 * last) // 3 - n, last - first + 1)
     for mode in range(model.modes):
-        # States late in a stay owe little to a badly estimated first one.
-        late = fitted.states[(path == mode) & np.roll(path == mode, 2 * model.order)]
-        late = late if len(late) > model.order else fitted.states[path == mode]
-        mean, own = late.mean(axis=0), path[last] == mode
-        prior = (late - mean).T @ (late - mean) / len(late)
-        gain = prior @ np.linalg.solve(np.eye(model.order) + seen[own] @ prior, seen[own])
-        entering[own] = mean + (gain @ (model.x0[own] - mean)[..., None])[..., 0]
-    theta[index] = entering
-    states = likelihood.evaluate(theta, [path], derivatives=False).states
-    table = stays.grid.blend(step_table(model, stays.grid.nodes), stays.step[last])
-    step = table[np.arange(len(last)), path[last], :, : -model.order]
-    return entering, (step @ np.hstack([states[last], stays.drive[last]])[..., None])[..., 0]
+        states = fitted.states[late & (path == mode)].T
+        mean[mode] = states.mean(axis=1, keepdims=True) * model.terms.offset
+        root[mode] = np.linalg.cholesky(np.cov(states).reshape(n, n) + 1e-10 * np.eye(n))
+    whiten = np.linalg.inv(root)
+    to_white, to_own, centre = whiten[mode_of], root[mode_of], mean[mode_of]
 
-
-def _common_basis(
-    model: Parameters, leaving: tuple[Ints, Floats], entering: tuple[Ints, Floats]
-) -> tuple[Floats, Floats]:
-    """T and shift, per mode, that make T x + shift white and nearly equal across each switch."""
-    K, n, count = model.modes, model.order, len(leaving[0])
-    states, sides = np.zeros((2, count, K, n)), np.zeros((2, count, K))
-    for side, (mode, state) in enumerate((leaving, entering)):
-        states[side, np.arange(count), mode] = state
-        sides[side, np.arange(count), mode] = model.terms.offset
-    by_state, by_side = states.reshape(2 * count, -1), sides.reshape(2 * count, K)
-    means = np.linalg.lstsq(by_side, by_state, rcond=None)[0]
-    centred = by_state - by_side @ means
-    gap, crossing = centred[:count] - centred[count:], sides[0] - sides[1]
-    shifts = np.linalg.lstsq(crossing, gap, rcond=1e-8)[0]
-    mismatch, sizes = gap - crossing @ shifts, centred.T @ centred
-    ridge = np.diag(1e-4 * sizes.diagonal() + 1e-9)
-    rows = eigh(mismatch.T @ mismatch + ridge, sizes + ridge, subset_by_index=(0, n - 1))[1]
-    rows *= np.sqrt(2 * count)
-    return rows.reshape(K, n, n).mT, -(means + shifts) @ rows
+    information = to_own.mT @ fitted.information[index[:, :, None], index[:, None, :]] @ to_own
+    entering = to_white @ (model.x0[..., None] - centre)
+    uncertainty = np.linalg.inv(information + np.eye(n))
+    # The stays are run again from states shrunk to zero where the outputs are blind.
+    theta[index] = (centre + to_own @ uncertainty @ information @ entering)[..., 0]
+    ending = likelihood.evaluate(theta, [path], derivatives=False).states[last, :, None]
+    A, dt = model.A[mode_of], stays.dt[last, None, None]
+    ending += dt * (A @ ending + model.B[mode_of] @ stays.drive[last, :, None])
+    carried = to_white @ expm(A * np.add.reduceat(stays.dt, first)[:, None, None]) @ to_own
+    switches = Switches(
+        before=mode_of[joined],
+        leaving=(to_white @ (ending - centre))[joined, :, 0],
+        leaving_covariance=(carried @ uncertainty @ carried.mT)[joined],
+        after=mode_of[joined + 1],
+        entering=entering[joined + 1, :, 0],
+        entering_information=information[joined + 1],
+    )
+    return switches, np.concatenate([whiten, -whiten @ mean], axis=2)

@@ -60,7 +60,9 @@ def first_terms(problem: Problem, K: int, options: RefinedOptions, kind: Kind) -
         offset, False, kind.per_mode_output and K > 1, True, K > 1 and kind.per_mode_noise
     )
     given = {name: getattr(options, name) for name in Terms._fields}
-    return guessed._replace(**{name: on for name, on in given.items() if on is not None})
+    return guessed._replace(**{name: on for name, on in given.items() if on is not None})._replace(
+        process_noise=True
+    )
 
 
 def smoothing_stride(problem: Problem) -> int:

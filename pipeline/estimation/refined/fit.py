@@ -42,16 +42,16 @@ def fit_refined(
     winner = outcomes[best_start(summaries)]
     assert winner.candidate is not None
     assert winner.initial_modes is not None
-    initial_modes = winner.initial_modes
+    initial_modes, rng = winner.initial_modes, np.random.default_rng([seed, starts])
     with np.errstate(all="ignore"):
         try:
-            best = search.improved(winner.candidate)
+            best = search.improved(winner.candidate, rng)
             found = best.modes
             if spans:
                 x0 = np.tile(best.parameters.state_mean, (len(records), 1))
                 best = alternate(problem, replace(best.parameters, x0=x0), 2, slacks=[0.01])
                 initial_modes = best.modes
-            best = polished(problem, best, np.random.default_rng([seed, starts]))
+            best = polished(problem, best, rng)
         except NUMERICAL_FAILURES as error:
             raise IdentificationError(f"the best start broke down: {error}") from None
         labels = _labels(problem, best)

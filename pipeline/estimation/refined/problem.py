@@ -93,6 +93,19 @@ class Problem:
     def labelled(self) -> bool:
         return bool((self.known != UNKNOWN_MODE).any())
 
+    def stays(self, modes: Ints) -> tuple[Ints, Ints]:
+        """Where each unbroken stay in one mode starts and stops."""
+        starts = np.flatnonzero((np.diff(modes, prepend=-1) != 0) | ~np.roll(self.continues, 1))
+        return starts, np.append(starts[1:], len(modes))
+
+    def blurred(self, modes: Ints) -> "Problem":
+        """Without the outputs on either side of a switch, which may be a sample out of place."""
+        switches = np.flatnonzero((np.diff(modes) != 0) & (self.known[1:] == UNKNOWN_MODE))
+        y = self.y.copy()
+        if 4 * len(switches) < len(y):
+            y[switches] = y[switches + 1] = np.nan
+        return replace(self, y=y)
+
     def excerpt(self, spans: Sequence[slice]) -> "Problem":
         """The given stretches, each as a record of its own."""
         rows = np.concatenate([np.arange(span.start, span.stop) for span in spans])

@@ -1,15 +1,20 @@
-"""One start, from a guess at the modes to a local optimum, and the moves that leave one."""
+"""One start, from a guess at the modes to a local optimum, and the search that goes on from it.
+
+A model that is right needs no process noise. So the search jumps on for as long as the data ask
+for process noise and the jumps keep paying, and stops at once when they do not.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from itertools import cycle, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from switchid.arrays import Ints
-from switchid.estimation.refined.align import realigned
 from switchid.estimation.refined.decoding import MEDIUM
 from switchid.estimation.refined.first_guess import KINDS, first_guess
+from switchid.estimation.refined.moves import MOVES, Move
 from switchid.estimation.refined.options import RefinedOptions
 from switchid.estimation.refined.parameters import Parameters
 from switchid.estimation.refined.problem import Problem
@@ -18,10 +23,14 @@ from switchid.estimation.refined.turns import (
     NUMERICAL_FAILURES,
     Candidate,
     alternate,
+    forgiving,
     parameter_step,
 )
 
 _ANNEALING = (0.1, 0.03, 0.01, 0.003, 0.001)
+_MOST_MOVES = 40
+# A jump that gains fewer nats than this is kept, but does not prolong the search.
+_REAL_GAIN = 5.0
 
 
 class Outcome(NamedTuple):
@@ -43,60 +52,87 @@ class Search:
         with np.errstate(all="ignore"):
             try:
                 guess, model = first_guess(problem, self.modes, self.order, self.options, kind, rng)
-                model = parameter_step(problem, model, guess, steps=6)
+                trusted = problem.blurred(guess) if model.terms.per_mode_output else problem
+                model = parameter_step(trusted, model, guess, steps=6)
                 return Outcome(kind.name, guess, alternate(problem, model, 3, slacks=[0.1]))
             except NUMERICAL_FAILURES as error:
                 return Outcome(kind.name, None, None, str(error))
 
-    def improved(self, candidate: Candidate) -> Candidate:
-        candidate = self._better(candidate, lambda c: self._turns(c, c.parameters))
-        candidate = self._tidied(candidate)
-        for window in (20, 0, 30, 14):
-            if not candidate.parameters.terms.process_noise:
+    def improved(self, candidate: Candidate, rng: np.random.Generator) -> Candidate:
+        best = self._tidied(self._better(candidate, self._climbed))
+        # Higher orders have more local optima, and so get a second try of each move.
+        patience, idle = len(MOVES) * (1 if self.order < 3 else 2), 0
+        for move in islice(cycle(MOVES), _MOST_MOVES):
+            if not best.parameters.terms.process_noise or idle == patience:
                 break
-            trial = self._better(candidate, lambda c: self._realigned(c, window))
-            if trial is not candidate:
-                candidate = self._tidied(trial)
-        return candidate
+            trial = self._better(best, self._moved, move, rng)
+            idle += 1
+            if trial.criterion < best.criterion - _REAL_GAIN:
+                trial, idle = self._tidied(trial), 0
+            best = trial
+        return self._with_noise_as_asked(best)
 
-    def _tidied(self, candidate):
-        for move in (self._with_more_terms, self._quenched, self._with_fewer_terms):
-            candidate = self._better(candidate, move)
+    def _tidied(self, candidate: Candidate) -> Candidate:
+        for step in (self._with_more_terms, self._quenched, self._with_fewer_terms):
+            candidate = self._better(candidate, step)
         return candidate
 
     def _better(
-        self, candidate: Candidate, move: Callable[[Candidate], Candidate | None]
+        self, candidate: Candidate, step: Callable[..., Candidate | None], *arguments: Any
     ) -> Candidate:
         try:
-            trial = move(candidate)
+            trial = step(candidate, *arguments)
         except NUMERICAL_FAILURES:
             return candidate
         return trial if trial and trial.criterion < candidate.criterion else candidate
 
-    def _turns(self, candidate: Candidate, parameters: Parameters, slacks=()) -> Candidate:
-        return alternate(self.problem, parameters, 6, slacks, candidate.history, MEDIUM)
+    def _climbed(
+        self, candidate: Candidate, model: Parameters | None = None, slacks: tuple[float, ...] = ()
+    ) -> Candidate:
+        model = model or candidate.parameters
+        return alternate(self.problem, model, 6, slacks, candidate.history, MEDIUM)
+
+    def _moved(
+        self, candidate: Candidate, move: Move, rng: np.random.Generator
+    ) -> Candidate | None:
+        model = move(self.problem, candidate, rng)
+        if model is None:
+            return None
+        if self.options.per_mode_output is False:
+            model = model.with_terms(model.terms._replace(per_mode_output=False))
+        if candidate.parameters.terms.per_mode_noise:
+            model = model.with_terms(model.terms._replace(per_mode_noise=True))
+        trial = self._climbed(candidate, model)
+        # The move's extra terms alone may be what makes it look worse.
+        if trial.decoded.cost < candidate.decoded.cost and trial.criterion > candidate.criterion:
+            return self._better(trial, self._with_fewer_terms)
+        return trial
 
     def _with_more_terms(self, candidate: Candidate) -> Candidate | None:
         model = grown(self.problem, candidate.parameters, candidate.modes, self.options)
         if model.terms == candidate.parameters.terms:
             return None
-        return self._turns(candidate, parameter_step(self.problem, model, candidate.modes, 6))
+        return self._climbed(candidate, parameter_step(self.problem, model, candidate.modes, 6))
 
     def _with_fewer_terms(self, candidate: Candidate) -> Candidate | None:
         names = open_terms(self.options, candidate.parameters)
         model = pruned(self.problem, candidate.parameters, [candidate.modes], names)
-        return None if model.terms == candidate.parameters.terms else self._turns(candidate, model)
+        return (
+            None if model.terms == candidate.parameters.terms else self._climbed(candidate, model)
+        )
 
     def _quenched(self, candidate: Candidate) -> Candidate | None:
         model = candidate.parameters
-        if self.options.process_noise or not model.terms.process_noise:
+        if not model.terms.process_noise:
             return None
-        return self._turns(
-            candidate, model.with_terms(model.terms._replace(process_noise=False)), _ANNEALING
-        )
+        quiet = model.with_terms(model.terms._replace(process_noise=False))
+        return self._climbed(candidate, quiet, _ANNEALING)
 
-    def _realigned(self, candidate: Candidate, window: int) -> Candidate | None:
-        model = realigned(self.problem, candidate.parameters, candidate.modes, window)
-        if model is None:
-            return None
-        return self._turns(candidate, parameter_step(self.problem, model, candidate.modes, 8))
+    def _with_noise_as_asked(self, candidate: Candidate) -> Candidate:
+        model, asked = candidate.parameters, self.options.process_noise
+        if asked is False:
+            return self._quenched(candidate) or candidate
+        if asked and not model.terms.process_noise:
+            terms = model.terms._replace(process_noise=True)
+            return replace(candidate, parameters=replace(forgiving(model, 1e-3), terms=terms))
+        return candidate

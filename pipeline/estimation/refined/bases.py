@@ -1,0 +1,109 @@
+"""The change of basis for each mode that best carries the state across the switches.
+
+Across a switch from mode i to mode j, T[j] x must equal T[i] x. An eigenproblem gives a first
+answer. It ignores that some directions of the state are barely observed, so it is refined by
+weighted least squares, from several orientations at once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh
+
+from switchid.arrays import Floats, Ints
+
+_ORIENTATIONS, _ROUNDS, _STEPS = 10, 2, 12
+# Each mode's own model is trusted to a tenth of the state's size.
+_MODEL_ERROR = 1e-2
+_FREEDOM = 4.0
+
+
+class Switches(NamedTuple):
+    """The state on both sides of each switch, in its own mode's whitened basis."""
+
+    before: Ints
+    leaving: Floats
+    leaving_covariance: Floats
+    after: Ints
+    entering: Floats
+    entering_information: Floats
+
+
+def common_basis(switches: Switches, K: int, shifts: bool, rng: np.random.Generator) -> Floats:
+    """(K, n, n + 1): each mode's [T | shift], with mode 0's basis as the common one."""
+    n = switches.leaving.shape[1]
+    maps = np.zeros((_ORIENTATIONS, K, n, n + 1))
+    maps[..., :n] = _nearest_orthogonal(rng.standard_normal((_ORIENTATIONS, K, n, n)))
+    maps[0, ..., :n] = _nearest_orthogonal(_most_correlated(switches, K))
+    for _ in range(_ROUNDS):
+        maps, costs = _descend(switches, maps, shifts)
+        best = maps[np.nanargmin(costs)]
+        # The next round tries the best again, with one mode reflected in each copy.
+        maps = np.tile(best, (_ORIENTATIONS, 1, 1, 1))
+        for copy in range(1, _ORIENTATIONS):
+            normal = rng.standard_normal(n)
+            mirror = np.eye(n) - 2 * np.outer(normal, normal) / (normal @ normal)
+            maps[copy, copy % K, :, :n] = best[copy % K, :, :n] @ mirror
+    return np.asarray(np.linalg.solve(best[0, :, :n], best), dtype=np.float64)
+
+
+def _nearest_orthogonal(matrices: Floats) -> Floats:
+    left, _, right = np.linalg.svd(matrices)
+    return np.asarray(left @ right, dtype=np.float64)
+
+
+def _most_correlated(switches: Switches, K: int) -> Floats:
+    count, n = switches.leaving.shape
+    information = switches.entering_information
+    shrunk = np.linalg.solve(np.eye(n) + information, information @ switches.entering[..., None])
+    sides = np.zeros((2, count, K, n))
+    sides[0, np.arange(count), switches.before] = switches.leaving
+    sides[1, np.arange(count), switches.after] = shrunk[..., 0]
+    gap, both = (sides[0] - sides[1]).reshape(count, -1), sides.reshape(2 * count, -1)
+    ridge = 1e-3 * np.eye(K * n)
+    rows: Floats = eigh(gap.T @ gap + ridge, both.T @ both + ridge, subset_by_index=(0, n - 1))[1]
+    return rows.reshape(K, n, n).mT
+
+
+def _descend(switches: Switches, maps: Floats, shifts: bool) -> tuple[Floats, Floats]:
+    """Levenberg-Marquardt on every orientation side by side, with Student's t residuals."""
+    copies, K, n, _ = maps.shape
+    i, j, each = switches.before, switches.after, np.arange(len(switches.before))
+    leaving = np.column_stack([switches.leaving, np.full(len(each), shifts)])
+    values, vectors = np.linalg.eigh(switches.entering_information)
+    precision = np.abs(values) / (1 + _MODEL_ERROR * np.abs(values))
+    seen = (vectors * np.sqrt(precision)[:, None]).mT
+
+    def evaluate(maps: Floats) -> list[Floats]:
+        back = np.linalg.inv(maps[..., :n])[:, j]
+        across = back @ maps[:, i]
+        arrived = across @ leaving[..., None] - back @ maps[:, j, :, n:]
+        blur = seen @ across[..., :n]
+        root = np.linalg.cholesky(np.eye(n) + blur @ switches.leaving_covariance @ blur.mT)
+        weigh = np.linalg.solve(root, seen)
+        residual = weigh @ (switches.entering[..., None] - arrived)
+        spread = 1 + (residual**2).sum(axis=(2, 3), keepdims=True) / _FREEDOM
+        volume = np.log(root.diagonal(axis1=2, axis2=3)).sum(axis=(1, 2))
+        cost = (_FREEDOM + n) / 2 * np.log(spread).sum(axis=(1, 2, 3)) + volume
+        return [cost, maps, arrived, residual / np.sqrt(spread), weigh @ back / np.sqrt(spread)]
+
+    here, damping = evaluate(maps), np.full(copies, 1e-2)
+    for _ in range(_STEPS):
+        cost, maps, arrived, residual, slope = here
+        lever = np.zeros((copies, len(each), K, n + 1))
+        lever[:, each, i] = -leaving
+        lever[:, each, j, :n], lever[:, each, j, n] = arrived[..., 0], shifts
+        jacobian = slope[:, :, :, None, :, None] * lever[:, :, None, 1:, None, :]
+        jacobian = jacobian.reshape(copies, len(each) * n, -1)
+        normal = jacobian.mT @ jacobian
+        ridge = damping * (normal.diagonal(axis1=1, axis2=2).mean(axis=1) + 1e-12)
+        normal += ridge[:, None, None] * np.eye(normal.shape[1])
+        change = np.linalg.solve(normal, jacobian.mT @ residual.reshape(copies, -1, 1))
+        trial = maps.copy()
+        trial[:, 1:] -= change.reshape(copies, K - 1, n, n + 1)
+        there = evaluate(trial)
+        better = there[0] < cost
+        for old, new in zip(here, there, strict=True):
+            old[better] = new[better]
+        damping = np.where(better, damping / 5, damping * 8)
+    return here[1], here[0]

@@ -1,0 +1,107 @@
+"""Jumps out of a local optimum. Each returns a model to climb from, or None if it cannot apply."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from switchid.estimation.refined.align import realigned
+from switchid.estimation.refined.basis import rebalanced
+from switchid.estimation.refined.decoding import QUICK, decode_modes
+from switchid.estimation.refined.optimise import optimise
+from switchid.estimation.refined.parameters import Parameters
+from switchid.estimation.refined.problem import Problem
+from switchid.estimation.refined.switching import estimate_rates
+from switchid.estimation.refined.turns import Candidate, parameter_step
+
+Move = Callable[[Problem, Candidate, np.random.Generator], Parameters | None]
+
+
+def realign(problem: Problem, start: Candidate, rng: np.random.Generator) -> Parameters | None:
+    """For modes whose state bases are wrongly oriented, or whose output matrices differ."""
+    model = realigned(problem, start.parameters, start.modes, int(rng.integers(18, 36)), rng)
+    return model and parameter_step(problem.blurred(start.modes), model, start.modes, steps=10)
+
+
+def borrow_a_state(problem: Problem, start: Candidate, rng: np.random.Generator) -> Parameters:
+    """Climb with one state too many, which opens a way round the barrier, then drop the weakest."""
+    larger = optimise(problem, _with_new_state(start.parameters, rng), [start.modes], 14, 0.5)
+    model = rebalanced(larger.parameters, larger.states, start.parameters.order)
+    return parameter_step(problem, _loosened(model, 1e-3), start.modes, steps=8)
+
+
+def renew_a_state(
+    problem: Problem, start: Candidate, rng: np.random.Generator
+) -> Parameters | None:
+    """Drop the weakest state, which may be fitting noise, and grow another."""
+    n = start.parameters.order
+    if n == 1:
+        return None
+    smaller = _loosened(start.parameters.projected(np.eye(n - 1, n), np.eye(n, n - 1)), 1e-2)
+    smaller = parameter_step(problem, smaller, start.modes, steps=6)
+    return parameter_step(problem, _with_new_state(smaller, rng), start.modes, steps=10)
+
+
+def renew_a_mode(problem: Problem, start: Candidate, rng: np.random.Generator) -> Parameters | None:
+    """Free the least needed mode, and give it the stays of another that fit worst."""
+    model, K = start.parameters, start.parameters.modes
+    if K < 3 or problem.labelled:
+        return None
+    trials = []
+    for freed in range(K):
+        kept = [mode for mode in range(K) if mode != freed]
+        rates = model.rates[np.ix_(kept, kept)] + np.diag(model.rates[kept, freed])
+        fewer = replace(model.with_modes(kept), rates=rates)
+        trials.append((decode_modes(problem, fewer, QUICK, doubt_x0=True), fewer))
+    decoded, fewer = min(trials, key=lambda trial: trial[0].cost)
+    fitted = optimise(problem, fewer, [decoded.modes], steps=4, tolerance=1.0)
+    starts, stops = problem.stays(decoded.modes)
+    lengths, mode_of = stops - starts, decoded.modes[starts]
+    misfit = np.add.reduceat(fitted.costs - np.median(fitted.costs), starts).clip(min=1e-9)
+    blame = np.bincount(mode_of, misfit, K - 1) ** 2
+    split = int(rng.choice(K - 1, p=blame / blame.sum()))
+    own, badness = mode_of == split, misfit / lengths
+    modes = np.repeat(np.where(own & (badness >= np.median(badness[own])), K - 1, mode_of), lengths)
+    model = fitted.parameters.with_modes([*range(K - 1), split])
+    return parameter_step(problem, model, modes, steps=8)
+
+
+def calm_the_modes(
+    problem: Problem, start: Candidate, rng: np.random.Generator
+) -> Parameters | None:
+    """Remove brief stays, which a model that is not quite right uses to nudge its state."""
+    starts, stops = problem.stays(start.modes)
+    lengths, mode_of = stops - starts, start.modes[starts]
+    brief = np.quantile(lengths, rng.uniform(0.2, 0.6))
+    while len(lengths) > 2 and lengths.min() <= brief:
+        at = int(lengths.argmin())
+        mode_of[at] = mode_of[at - 1 if at else 1]
+        firsts = np.flatnonzero(np.diff(mode_of, prepend=-1))
+        lengths, mode_of = np.add.reduceat(lengths, firsts), mode_of[firsts]
+    modes = np.where(problem.known >= 0, problem.known, np.repeat(mode_of, lengths))
+    if np.array_equal(modes, start.modes):
+        return None
+    model = replace(
+        _loosened(start.parameters, 1e-3),
+        rates=estimate_rates(problem, [modes], start.parameters.modes),
+    )
+    return parameter_step(problem, model, modes, steps=10)
+
+
+MOVES: tuple[Move, ...] = (realign, borrow_a_state, renew_a_mode, renew_a_state, calm_the_modes)
+
+
+def _loosened(model: Parameters, noise: float) -> Parameters:
+    """With enough process noise for the filter to follow the data until the model does."""
+    terms = model.terms._replace(process_noise=True)
+    return replace(model, Q=model.Q + noise * np.eye(model.order), terms=terms)
+
+
+def _with_new_state(model: Parameters, rng: np.random.Generator) -> Parameters:
+    """The new state is driven but acts on nothing, so the model behaves as before."""
+    K, n, m = model.B.shape[0], model.order, model.B.shape[2] - 1
+    larger = model.projected(np.eye(n + 1, n), np.eye(n, n + 1))
+    larger.A[:, n, :n] = 0.1 * rng.standard_normal((K, n))
+    larger.A[:, n, n] = -rng.uniform(0.03, 0.2)
+    larger.B[:, n, :m] = 0.2 * rng.standard_normal((K, m))
+    return _loosened(larger, 1e-4)
