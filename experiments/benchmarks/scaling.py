@@ -4,6 +4,7 @@ import resource
 import sys
 import tracemalloc
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -70,18 +71,26 @@ def _lengthening(tasks: list[Task], repeats: int) -> list[dict[str, Any]]:
         seconds: list[float] = []
         while len(seconds) < repeats and sum(seconds) < _ENOUGH_SECONDS:
             seconds.append(timed(fit_of, task)[0])
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         readings.append(
             {
                 "method": task.method.name,
                 "samples": len(modes),
                 "seconds": float(np.median(seconds)),
                 "allocated_mb": allocated / 1e6,
-                "process_peak_mb": peak * (1 if sys.platform == "darwin" else 1024) / 1e6,
+                "process_peak_mb": _peak_resident_bytes() / 1e6,
                 "mode_fit": mode_fit(task.dataset.modes, modes),
             }
         )
     return readings
+
+
+def _peak_resident_bytes() -> int:
+    # On Linux, getrusage would count the parent's peak as well.
+    status = Path("/proc/self/status")
+    if status.exists():
+        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def structure(size: Size) -> Measured:

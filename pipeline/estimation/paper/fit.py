@@ -20,7 +20,10 @@ from switchid.results import Estimate, Fit, Start
 
 _KIND = "subspace"
 _WARM_UP = 100
-_UNSTABLE = "diverged: the free run overflows; lower the order, or use method='refined'"
+_POOR_FREE_RUN = (
+    "The free run fits worse than the mean of y, so the model is poor or unstable. Try more "
+    "starts, a lower order, records cut to a few hundred samples, or method='refined'."
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ def fit_paper(
     runs = run_starts(partial(_run, records, modes, one_mode_states, options), starts, seed, n_jobs)
     best = runs[best_start([run.start for run in runs])]
     model = with_statistics(_model_of(records, problem, best.unknowns), problem, best.unknowns)
+    # With no input, nothing keeps a free run in step with the record.
+    poor = bool(model.inputs) and (best.start.score or 0) < 0
     return Fit(
         model=model,
         method="paper",
@@ -58,7 +63,7 @@ def fit_paper(
         ),
         cost_history=best.history,
         initial_modes=best.initial_modes,
-        warnings=_scale_warnings(problem, options),
+        warnings=_scale_warnings(problem, options) + ((_POOR_FREE_RUN,) if poor else ()),
     )
 
 
@@ -111,10 +116,10 @@ def _run(
         score = bfr(y, np.concatenate([each.y_sim for each in estimates]))
         # A start that empties a mode keeps its score: with a large tau, every start does.
         empty = np.flatnonzero(np.bincount(unknowns.modes, minlength=modes) == 0)
-        if not np.isfinite(score):
-            score, reason = None, _UNSTABLE
-        elif len(empty):
+        if len(empty):
             reason += f", with no sample left in mode {' or '.join(map(str, empty))}"
+        if score == -np.inf:
+            reason += ", and the free run diverges"
     return _Run(Start(_KIND, reason, len(history["J"]), score), unknowns, initial_modes, history)
 
 

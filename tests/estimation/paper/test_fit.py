@@ -63,6 +63,7 @@ def test_three_modes_with_two_inputs_and_two_outputs():
     fit = fitted(record, modes=3, tau=3e-6)
     assert mode_fit(modes, fit.modes) > 95
     assert fit.bfr > 85
+    assert not any("poor or unstable" in message for message in fit.warnings)
 
 
 def test_the_result_is_consistent_with_itself():
@@ -189,9 +190,12 @@ def test_starts_that_diverge_are_recorded_and_the_rest_go_on(monkeypatch):
     fit = fitted(realisation(7)[0], starts=3)
     first, second, third = fit.starts
     assert (first.failed, first.agreement, first.stop_reason) == (True, None, descent.DIVERGED)
-    assert third.failed
-    assert "the free run overflows" in third.stop_reason
+    assert third.score == -np.inf
+    assert "the free run diverges" in third.stop_reason
     assert (second.score, second.agreement) == (fit.bfr, 100)
+
+    faults = iter(["matrices"])
+    assert "poor or unstable" in fitted(realisation(7)[0], starts=1).warnings[0]
 
 
 @pytest.mark.parametrize("smoothness", [0, 1e-6])
