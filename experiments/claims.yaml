@@ -58,8 +58,11 @@
   ours: tau_sweep.mode_fit_lost_at_largest_tau
   at_least: 10
 
-# The grid search.
-- {claim: alpha chosen by grid search, paper: 0.01, ours: grid_search.best_alpha, within_factor: 10}
+# The grid search. The score is nearly flat in alpha, so where it peaks says little.
+- claim: Validation BFR gained over alpha = 0.01 and tau = 1e-6 (points)
+  paper: best point
+  ours: grid_search.gain_over_configured
+  at_most: 1
 - {claim: tau chosen by grid search, paper: 1.0e-6, ours: grid_search.best_tau, within_factor: 10}
 
 # The Monte-Carlo study.

@@ -30,10 +30,14 @@ def findings(config: Config, results: Results) -> Findings:
     ranked = points.sort_values(["failed", SCORE], ascending=[True, False], kind="stable")
     best = ranked.iloc[0]
     alpha, tau = float(best["alpha"]), float(best["tau"])
+    metrics = {"best_alpha": alpha, "best_tau": tau, f"best_{SCORE}": float(best[SCORE])}
+    own = config.method.options
+    for score in points[(points["alpha"] == own["alpha"]) & (points["tau"] == own["tau"])][SCORE]:
+        metrics["gain_over_configured"] = float(best[SCORE] - score)
     return Findings(
         title="Grid search over α and τ",
         results=results.frame,
-        metrics={"best_alpha": alpha, "best_tau": tau, f"best_{SCORE}": float(best[SCORE])},
+        metrics=metrics,
         summary=[
             f"The best point is alpha = {alpha:g}, tau = {tau:g}. The score is the BFR of the free "
             "run on the validation record, along modes decoded from that record. It is optimistic, "

@@ -95,8 +95,8 @@ def tanks(bench: Bench) -> list[Any]:
 
 
 def emps(bench: Bench) -> list[Any]:
-    flags = f"--time t --inputs vir --outputs qm --modes 2 --order 2 --validate DATA/{EMPS_PULSES}"
-    metrics = bench.run("emps", f"fit DATA/{EMPS} {flags}")
+    flags = "--time t --inputs vir --outputs qm --modes 2 --order 2 --decimate 10"
+    metrics = bench.run("emps", f"fit DATA/{EMPS} {flags} --validate DATA/{EMPS_PULSES}")
     return _held_out_row("EMPS", "m", *_validation(metrics))
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 import yaml
 
 from switchid.errors import SwitchidError
+from switchid.experiments.benchmarks import results as benchmarks
 from switchid.experiments.claims import judged
 from switchid.report.page import cell
 from switchid.report.study_findings import Findings
@@ -69,7 +70,7 @@ def write_page(
 
 
 def markdown(frame: pd.DataFrame) -> str:
-    rows = [frame.columns, ["---"] * frame.shape[1], *frame.itertuples(index=False, name=None)]
+    rows = [tuple(frame), ("---",) * frame.shape[1], *frame.itertuples(index=False, name=None)]
     return "\n".join(
         "| " + " | ".join(cell(value).replace("|", r"\|") for value in row) + " |" for row in rows
     )
@@ -117,7 +118,10 @@ def _targets(cases: Sequence[dict[str, Any]], extra: Sequence[str]) -> list[str]
 
 
 def _benchmarks() -> list[str]:
-    return []
+    if not any(benchmarks.FOLDER.glob("row_*.json")):
+        return []
+    explained = "[Benchmarks](benchmarks.md) says how each row is measured."
+    return ["## Speed and memory", explained, benchmarks.markdown_table().strip()]
 
 
 if __name__ == "__main__":

@@ -52,7 +52,10 @@ def findings(config: Config, results: Results) -> Findings:
             f"Mode fit {scores['mode_fit']:.2f} %, simulated BFR {scores['bfr']:.2f} % and "
             f"coefficient error {scores['coefficient_error']:.1f} %, at {dataset.snr_db:.1f} dB.",
             f"Stop reason: {outcome.notes['stop_reason']}.",
-            *outcome.notes["warnings"],
+            *(
+                f"Warning from the estimator, which numbers its own modes from 0: {text}"
+                for text in outcome.notes["warnings"]
+            ),
         ],
         tables=[
             Table(

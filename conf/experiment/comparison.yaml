@@ -1,7 +1,7 @@
 # @package _global_
 experiment:
   name: comparison
-  runs: 25
+  runs: 50
   snrs_db: [40, 35, 30, 25, 20, 15]
 data:
   integrator: exact

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogFormatter, MaxNLocator
 
-from switchid.report.style import BLUE, GREY, HEAT_MAP, RED, colour, plain, styled, subplots
+from switchid.report.style import BLUE, HEAT_MAP, RED, colour, plain, styled, subplots
 
 LABELS = {
     "mode_fit": "Mode fit [%]",
@@ -59,7 +59,7 @@ def box_figure(frame: pd.DataFrame, columns: Sequence[str]) -> Figure:
 def grid_figure(frame: pd.DataFrame, columns: Sequence[str], best: tuple[float, float]) -> Figure:
     figure, axes = subplots(1, len(columns), height=3.0)
     for panel, column in zip(axes[0], columns, strict=True):
-        grid = _finite(frame.groupby(["alpha", "tau"])[column].median()).unstack()
+        grid: Any = _finite(frame.groupby(["alpha", "tau"])[column].median()).unstack()
         _heat_map(panel, grid, ".1f", LABELS[column])
         corner = (list(grid.columns).index(best[1]), list(grid.index).index(best[0]))
         panel.add_patch(Rectangle(corner, 1, 1, fill=False, ec=RED, lw=2.5, clip_on=False))
@@ -92,7 +92,7 @@ def robustness_figure(frame: pd.DataFrame) -> Figure:
     scatter.set_yscale("symlog", linthresh=1)
     scatter.yaxis.set_major_formatter("{x:g}")
     scatter.set(xlabel=LABELS["mode_fit"], ylabel="BFR short of the true system's [points]")
-    scatter.legend()
+    scatter.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     grid = 100 * frame.groupby(["modes", "order"])["solved"].mean().unstack()
     _heat_map(shares, grid, ".0f", "Solved [%]", (0, 100))
     shares.set(xlabel="Order", ylabel="Modes")
@@ -156,20 +156,20 @@ def _heat_map(
 
     if span is None:
         # One diverged cell must not take the whole colour scale.
-        values = grid.stack().dropna()
-        span = (max(values.min(), values.max() - 50), values.max()) if len(values) else (0, 100)
-    panel.set_facecolor(GREY)
+        values = pd.Series(grid.to_numpy().ravel()).dropna()
+        span = (max(values.min(), values.max() - 30), values.max()) if len(values) else (0, 100)
+    panel.set_facecolor("#EEEEEE")
     panel.grid(False)
     seaborn.heatmap(
-        grid.clip(lower=-99).astype(float),
+        grid.astype(float),
         ax=panel,
         vmin=span[0],
         vmax=span[1],
-        annot=True,
-        fmt=digits,
+        annot=grid.map(lambda value: f"{value:{digits}}" if value >= 0 else "< 0"),
+        fmt="",
         annot_kws={"size": 8},
         cmap=HEAT_MAP,
-        cbar_kws={"label": label},
+        cbar_kws={"label": label, "ticks": MaxNLocator(6, integer=True)},
         xticklabels=[f"{value:g}" for value in grid.columns],
         yticklabels=[f"{value:g}" for value in grid.index],
     )

@@ -71,7 +71,7 @@ def latex(table: Table) -> str:
     align = "".join("r" if pd.api.types.is_numeric_dtype(frame[name]) else "l" for name in frame)
     header, *rows = (
         " & ".join("".join(_LATEX.get(c, c) for c in cell(value)) for value in row) + r" \\"
-        for row in [frame.columns, *frame.itertuples(index=False, name=None)]
+        for row in [tuple(frame), *frame.itertuples(index=False, name=None)]
     )
     lines = [f"% {' '.join(table.caption.split())}", rf"\begin{{tabular}}{{{align}}}", r"\hline"]
     return "\n".join([*lines, header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])

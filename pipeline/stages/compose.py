@@ -18,18 +18,10 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from switchid.errors import InputError
-from switchid.stages.config import Config, checked_config
+from switchid.stages.config import SWEPT_BY, Config, checked_config
 
 MAX_JOBS = 1000
 
-# A key that some study sweeps, and the list that it sweeps over.
-_SWEPT_BY = {
-    "method.tau": "taus",
-    "method.alpha": "alphas",
-    "data.noise_std": "noise_stds",
-    "data.snr_db": "snrs_db",
-    "data.hold": "holds",
-}
 _NOISE = {"noise_std": "snr_db", "snr_db": "noise_std"}
 # These change how a job runs, and never its results.
 _OPERATIONAL = ("output_dir", "n_jobs", "cache", "tracking", "dry_run", "parallel", "hydra")
@@ -132,13 +124,13 @@ def _resolved(overrides: list[str], *, is_part: bool = False) -> dict[str, Any]:
 def _narrow_sweeps(values: dict[str, Any], given: dict[str, str]) -> None:
     """A value typed for a key that the study sweeps becomes the sweep's only value."""
     experiment = values["experiment"]
-    for key, swept in _SWEPT_BY.items():
+    for key, swept in SWEPT_BY.items():
         section, name = key.split(".")
         if key not in given or (value := values[section].get(name)) is None:
             continue
         if swept in experiment and f"experiment.{swept}" not in given:
             experiment[swept] = [value]
-        elif name in _NOISE and (rival := _SWEPT_BY[f"data.{_NOISE[name]}"]) in experiment:
+        elif name in _NOISE and (rival := SWEPT_BY[f"data.{_NOISE[name]}"]) in experiment:
             raise InputError(f"{key} has no effect here: the noise is set by experiment.{rival}")
 
 

@@ -14,6 +14,15 @@ Matrices = tuple[tuple[tuple[float, ...], ...], ...]
 
 MAX_RUNS = 100_000
 
+# A key that some study sweeps, and the list that it sweeps over.
+SWEPT_BY = {
+    "method.tau": "taus",
+    "method.alpha": "alphas",
+    "data.noise_std": "noise_stds",
+    "data.snr_db": "snrs_db",
+    "data.hold": "holds",
+}
+
 
 def _positive(default: Any = MISSING) -> Any:
     return rule("above 0", lambda x: x > 0, default)
@@ -144,7 +153,8 @@ def checked_config(resolved: dict[str, Any]) -> Config:
     parts = as_mapping("experiment.parts", experiment.pop("parts", {}))
     system = as_mapping("system", resolved.get("system"))
     kind: Any = RandomSystems if "orders" in system else System
-    refuse_unknown("", resolved, [f.name for f in fields(Config)][:-2])
+    keys = [each.name for each in fields(Config) if each.name not in ("parts", "resolved")]
+    refuse_unknown("", resolved, keys)
     config = build(
         Config,
         "",

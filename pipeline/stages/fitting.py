@@ -71,15 +71,6 @@ def label_text(labels: dict[str, Any]) -> str:
     return " ".join(f"{key}={value}" for key, value in labels.items())
 
 
-def study_params(config: Config) -> dict[str, Any]:
-    """The settings that decide results, under their config keys."""
-    values = config.resolved
-    experiment = {key: value for key, value in values["experiment"].items() if key != "parts"}
-    return {key: values[key] for key in ("seed", "system", "data", "method")} | {
-        "experiment": experiment
-    }
-
-
 def _log_point(run: Run, name: str, config: Config, point: Sequence[str], group: Results) -> None:
     task, outcome = group.tasks[0], group.outcomes[0]
     labels = {key: task.labels[key] for key in point}

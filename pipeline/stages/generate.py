@@ -101,7 +101,7 @@ def true_model(system: System) -> Model:
 
 def sample_times(samples: int, dt: float, jitter: float, rng: np.random.Generator) -> Floats:
     drift = np.cumsum(rng.uniform(-jitter, jitter, samples - 1))
-    return dt * (np.arange(samples) + np.concatenate([[0.0], drift]))
+    return np.asarray(dt * (np.arange(samples) + np.concatenate([[0.0], drift])))
 
 
 def markov_modes(samples: int, count: int, probability: float, rng: np.random.Generator) -> Ints:

@@ -100,6 +100,6 @@ def _row(task: Task, outcome: Outcome) -> dict[str, Any]:
         "stop_reason": outcome.notes.get("stop_reason"),
         "warnings": " ".join(outcome.notes.get("warnings", ())),
         "error": outcome.error,
-        "seed": task.seed,
+        "starts_seed": task.seed,
         "data_sha256": task.dataset.digest,
     }

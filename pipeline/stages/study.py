@@ -19,15 +19,15 @@ import yaml
 from switchid.errors import IdentificationError, SwitchidError
 from switchid.experiments.reproduce import overview
 from switchid.files.models import save_model
-from switchid.report.study_findings import Findings
 from switchid.report.study_files import write_findings, write_report, write_table
-from switchid.stages.config import Config
-from switchid.stages.fitting import fit_all, label_text, study_params
+from switchid.report.study_findings import Findings
+from switchid.stages.config import SWEPT_BY, Config
+from switchid.stages.fitting import fit_all, label_text
 from switchid.stages.results import Results, statistics
 from switchid.stages.workers import Workers
 from switchid.tracking import cache
 from switchid.tracking.provenance import provenance
-from switchid.tracking.runs import Run, tracked_run
+from switchid.tracking.runs import Run, flattened, tracked_run
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,18 @@ def _log_settings(config: Config, run: Run, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "config.yaml").write_text(config_text(config), encoding="utf-8")
     run.artifact(folder / "config.yaml")
-    run.params(study_params(config))
+    run.params(_params(config))
+
+
+def _params(config: Config) -> dict[str, Any]:
+    """The settings that decide the results. A swept key has its values in the nested runs."""
+    values = config.resolved
+    experiment = {key: value for key, value in values["experiment"].items() if key != "parts"}
+    swept = {key for key, listed in SWEPT_BY.items() if listed in experiment}
+    if swept & (noise := {"data.noise_std", "data.snr_db"}):
+        swept |= noise
+    shared = flattened({key: values[key] for key in ("seed", "system", "data", "method")})
+    return {key: shared[key] for key in shared if key not in swept} | {"experiment": experiment}
 
 
 def _publish(findings: Findings, run: Run, folder: Path) -> None:

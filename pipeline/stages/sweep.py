@@ -19,7 +19,7 @@ from switchid.stages.compose import Job, hydra_session, quoted
 from switchid.stages.results import MAIN_SCORES
 from switchid.stages.study import Finished, disk_errors, output_folder, run_job
 from switchid.stages.workers import dead_worker_explained
-from switchid.tracking.processes import process_identity, serve
+from switchid.tracking.processes import own_identity, serve
 from switchid.tracking.provenance import provenance
 from switchid.tracking.runs import close_abandoned_runs, tracked_run
 
@@ -34,7 +34,7 @@ def run_sweep(jobs: Sequence[Job], launcher: Sequence[str]) -> Finished:
         # Jobs that were each given a folder keep it. Otherwise they are numbered within one.
         apart = len({job.config.output_dir for job in jobs}) == len(jobs) > 1
         folder = output_folder(None if apart else config.output_dir, "sweep")
-        task = partial(_job, jobs, None if apart else folder, run.id, process_identity(os.getpid()))
+        task = partial(_job, jobs, None if apart else folder, run.id, own_identity())
         try:
             rows = _launch(task, len(jobs), launcher)
         finally:
@@ -72,7 +72,7 @@ def _job(
     job = jobs[launched.job]
     config, row = job.config, {"job": launched.job, **job.varied, "cached": 0}
     try:
-        if int(parent.split()[0]) != os.getpid():
+        if parent.split()[0] != str(os.getpid()):
             _serve_once(parent)
             # The launcher has the processes, and pools are never nested.
             config = replace(config, n_jobs=1)

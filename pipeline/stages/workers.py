@@ -1,6 +1,5 @@
 """The one way to run tasks: joblib, on local processes or on Dask."""
 
-import os
 import warnings
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -14,7 +13,7 @@ from switchid.stages.config import Config
 from switchid.stages.identify import perform
 from switchid.stages.tasks import Outcome, Task
 from switchid.tracking.cache import code_fingerprint
-from switchid.tracking.processes import process_identity, serve
+from switchid.tracking.processes import own_identity, serve
 
 RESUME = "Run the same command again to go on from the cached fits"
 
@@ -61,7 +60,7 @@ class Workers(ExitStack):
             # Memory-mapped arrays are read-only, and would make numba compile every kernel again.
             "max_nbytes": None,
             "initializer": serve,
-            "initargs": (process_identity(os.getpid()),),
+            "initargs": (own_identity(),),
         }
 
 

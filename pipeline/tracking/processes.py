@@ -20,7 +20,11 @@ def host_identity() -> str:
     return socket.gethostname() + (f" {namespace.readlink()}" if namespace.is_symlink() else "")
 
 
-def process_identity(pid: int) -> str | None:
+def own_identity() -> str:
+    return str(_identity(os.getpid()))
+
+
+def _identity(pid: int) -> str | None:
     """The id and start time, since ids are reused. None once the process has ended."""
     try:
         process = psutil.Process(pid)
@@ -36,7 +40,7 @@ def process_identity(pid: int) -> str | None:
 def is_alive(identity: str) -> bool:
     pid, started = identity.split()
     try:
-        now = process_identity(int(pid))
+        now = _identity(int(pid))
     except psutil.AccessDenied:
         return True
     return now is not None and abs(float(now.split()[1]) - float(started)) < 2

@@ -18,7 +18,6 @@ artifacts marked ``compared``. Metrics whose names end in ``seconds`` are not co
 
 import json
 import math
-import os
 import re
 import shlex
 import sys
@@ -71,7 +70,7 @@ class Run:
                 "switchid.format": str(RECORD_FORMAT),
                 "switchid.kind": kind,
                 "switchid.host": processes.host_identity(),
-                "switchid.process": str(processes.process_identity(os.getpid())),
+                "switchid.process": processes.own_identity(),
             }
             with store_errors(store.uri):
                 made = store.client.create_run(
@@ -153,12 +152,13 @@ class Run:
     @contextmanager
     def batch(self) -> Iterator[None]:
         """Send the parameters, metrics and curves given inside as one request."""
-        self._batch = batch = {"params": [], "metrics": []}
+        batch: dict[str, list[Any]] = {"params": [], "metrics": []}
+        self._batch = batch
         try:
             yield
         finally:
             self._batch = None
-        self._call("log_batch", **batch)
+        self._call("log_batch", synchronous=True, **batch)
 
     @contextmanager
     def child(self, kind: str, name: str) -> Iterator["Run"]:
@@ -177,7 +177,7 @@ class Run:
 
     def _log(self, kind: str, entries: list[Any]) -> None:
         if self._batch is None:
-            self._call("log_batch", **{kind: entries})
+            self._call("log_batch", synchronous=True, **{kind: entries})
         else:
             self._batch[kind] += entries
 

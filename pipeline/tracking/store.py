@@ -53,7 +53,8 @@ class Store:
 
 def redacted(text: str) -> str:
     """``text`` without the password of any address in it."""
-    return re.sub(r"(://[^\s:/]*:)[^\s/]*@", r"\1***@", text)
+    text = re.sub(r"(://[^\s:/]*:)[^\s/]*@", r"\1***@", text)
+    return re.sub(r"(?i)([?&](?:password|passwd|pwd)=)[^\s&\"'\\]+", r"\1***", text)
 
 
 @contextmanager
@@ -64,12 +65,23 @@ def store_errors(uri: str) -> Iterator[None]:
 
     try:
         yield
-    except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError, ImportError) as error:
+    except (
+        MlflowException,
+        SQLAlchemyError,
+        sqlite3.Error,
+        OSError,
+        ImportError,
+        ValueError,
+    ) as error:
         text = str(error).strip() or type(error).__name__
         if found := re.search(r"\[Errno -?\d+\] [^'\")]*|(Read|Connection) .*?timed out", text):
             text = found[0]
-        message = f"cannot use the MLflow store at {uri}: {text.splitlines()[0][:300]}"
-        raise TrackingError(redacted(message)) from None
+        message = f"cannot use the MLflow store at {uri}: {text.splitlines()[0]}"
+        # A password with a bare slash spoils the address, so that no pattern would find it.
+        if password := re.match(r"[\w+]+://[^:/]*:(.+)@", uri):
+            for piece in filter(None, [password[1], *password[1].split("/")]):
+                message = re.sub(rf"(?<=[:/]){re.escape(piece)}", "***", message)
+        raise TrackingError(redacted(message)[:500]) from None
 
 
 def open_store() -> Store:
@@ -133,8 +145,8 @@ def _create(file: Path) -> None:
             leftover.unlink()
     # MLflow remembers an engine per address, so each attempt needs an address of its own.
     draft = file.with_name(f"{file.name}.new-{os.urandom(4).hex()}")
-    built: Any = SqlAlchemyStore(_sqlite_uri(draft), file.with_name(ARTIFACTS).as_uri())
-    built.engine.dispose()
+    build: Any = SqlAlchemyStore
+    build(_sqlite_uri(draft), file.with_name(ARTIFACTS).as_uri()).engine.dispose()
     draft.replace(file)
 
 

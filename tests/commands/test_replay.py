@@ -50,7 +50,7 @@ def test_a_fit_replays_from_its_file_and_notices_a_change_in_it(
     y = np.convolve(u, [0, *0.7 ** np.arange(30)])[:80] + 0.01 * rng.standard_normal(80)
     frame, name = pd.DataFrame({"t": np.arange(80), "u": u, "y": y}), "my data, é.csv"
     frame.to_csv(name, index=False)
-    flags = "--time t --inputs u --outputs y --modes 1 --order 1 --out first".split()
+    flags = ["--time=t", "--inputs=u", "--outputs=y", "--modes=1", "--order=1", "--out=first"]
     assert cli.main(["fit", name, *flags]) == 0
     shutil.rmtree("first")
     run_id = runs_of(store, "fit")[0].info.run_id

@@ -69,9 +69,17 @@ def test_a_damaged_store_is_named_and_left_as_it_is(tmp_path, monkeypatch):
     assert Path("mlflow.db").read_text() == "not a database " * 100
 
 
-@pytest.mark.parametrize("scheme", ["http", "postgresql"])
-def test_an_unreachable_store_gets_one_line_without_its_password(scheme, workspace, capfd):
-    os.environ["MLFLOW_TRACKING_URI"] = f"{scheme}://me:s3cr@t@127.0.0.1:{free_port()}/runs"
+@pytest.mark.parametrize(
+    "address",
+    [
+        "http://me:s3cr@t@{}",
+        "postgresql://me:s3cr@{}/runs",
+        "postgresql://me:s3cr/s3cr@{}/runs",
+        "postgresql://{}/runs?password=s3cr",
+    ],
+)
+def test_an_unreachable_store_gets_one_line_without_its_password(address, workspace, capfd):
+    os.environ["MLFLOW_TRACKING_URI"] = address.format(f"127.0.0.1:{free_port()}")
     assert cli.main(["run", *FEW_FITS]) == 1
     (line,) = capfd.readouterr().err.splitlines()
     assert "cannot use the MLflow store at" in line

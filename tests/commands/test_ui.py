@@ -1,0 +1,87 @@
+"""What a user does with the link that ``switchid ui`` prints, in a real browser."""
+
+import re
+import shutil
+import socket
+
+import psutil
+import pytest
+
+from switchid import cli
+from tests.studies import (
+    PATIENCE,
+    SMALL,
+    ended,
+    free_port,
+    has_ended,
+    run_here,
+    runs_of,
+    started,
+    wait_for,
+)
+
+BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
+OFFLINE = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+
+
+@pytest.mark.skipif(BROWSER is None, reason="needs Chromium on PATH")
+def test_the_link_leads_to_runs_their_comparison_cost_curves_and_figures(store):
+    playwright = pytest.importorskip("playwright.sync_api")
+    for tau in ("1e-06", "0.01"):
+        run_here(*SMALL, f"method.tau={tau}")
+    runs = runs_of(store, "study")
+    with started("ui", "--port", str(free_port())) as ui, playwright.sync_playwright() as driver:
+        link = ui.stdout.readline().split()[1]
+        servers = psutil.Process(ui.pid).children(recursive=True)
+        sockets = [each for server in servers for each in server.net_connections()]
+        assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+
+        browser = driver.chromium.launch(executable_path=BROWSER, args=OFFLINE)
+        page = browser.new_page(viewport={"width": 1600, "height": 1200})
+        page.set_default_timeout(150 * PATIENCE)
+        # The UI's assistant panel would have the server look for other programs on this computer.
+        page.route("**/assistant/**", lambda route: route.abort())
+        page.goto(link)
+        links = [page.get_by_role("link", name=run.info.run_name, exact=True) for run in runs]
+        for each in links:
+            page.get_by_role("row").filter(has=each).get_by_role("checkbox").first.check()
+        page.get_by_role("button", name="Compare", exact=True).click()
+
+        row = page.get_by_role("row").filter(has=page.get_by_role("rowheader", name="method.tau"))
+        assert sorted(row.inner_text().split()) == ["0.01", "1e-06", "method.tau"]
+        # The grid draws only the rows in view, so this is the first metric by name.
+        page.get_by_role("link", name="G1_a0").scroll_into_view_if_needed()
+        cells = " ".join(page.get_by_role("grid").all_inner_texts()).split()
+        numbers = [float(cell) for cell in cells if re.fullmatch(r"-?[\d.]+", cell)]
+        for run in runs:
+            assert pytest.approx(run.data.metrics["G1_a0"], rel=1e-3) in numbers
+
+        page.goto(link)
+        links[0].click()
+        page.get_by_role("tab", name="Model metrics").click()
+        chart = page.get_by_test_id("experiment-view-compare-runs-card").filter(
+            has=page.get_by_role("heading", name="J", exact=True)
+        )
+        chart.scroll_into_view_if_needed()
+        curve = chart.locator("path.js-line").last.get_attribute("d")
+        assert len(re.findall("[LC]", curve)) > 3
+
+        page.get_by_role("tab", name="Artifacts").click()
+        page.get_by_text("bode.png").first.click()
+        page.wait_for_function("[...document.images].some(image => image.naturalWidth == 1050)")
+        browser.close()
+
+        ui.terminate()
+        assert ended(ui)[0] == 0
+        wait_for(lambda: all(map(has_ended, servers)))
+
+
+def test_a_port_in_use_is_named(workspace, capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert cli.main(["ui", "--port", str(port)]) == 2
+    assert f"cannot serve on --port {port}" in capsys.readouterr().err
