@@ -13,8 +13,8 @@ ITERATION_LIMIT = "reached the iteration limit"
 DIVERGED = "diverged: J is not finite; lower the order or rescale the data"
 
 _TERMS = ("J", "J_y", "J_x", "mode_loss")
-# Compiled code cannot be interrupted, so it returns after about this many signal values.
-_VALUES_PER_CALL = 500_000
+# Compiled code cannot be interrupted, so a call is kept to a fraction of a second.
+_WORK_PER_CALL = 40_000_000
 
 
 def descend(
@@ -24,7 +24,7 @@ def descend(
     smooth = options.smoothness > 0
     names = (*_TERMS, "variation") if smooth else _TERMS
     history = np.empty((options.max_iterations, len(names)))
-    per_call = max(_VALUES_PER_CALL // unknowns.xu.size, 1)
+    per_call = max(_WORK_PER_CALL // (unknowns.xu.size * unknowns.AB.shape[1] ** 2), 1)
     done, last, reason = 0, np.inf, ITERATION_LIMIT
     while done < len(history) and reason == ITERATION_LIMIT:
         if smooth:

@@ -4,7 +4,7 @@ import numpy as np
 
 from switchid.arrays import Floats
 from switchid.compiled import helper
-from switchid.estimation.paper.problem import BLOCK, Problem, Unknowns
+from switchid.estimation.paper.problem import BLOCK, Problem, Unknowns, integrate_steps
 
 
 @helper
@@ -20,8 +20,9 @@ def fit_dynamics(problem: Problem, unknowns: Unknowns, areas: Floats) -> None:
         weights, active = problem.weights[first:], modes[first:]
         for k in range(size):
             roots[k] = np.sqrt(weights[k])
+        integrate_steps(problem, unknowns, first, areas)
         for column in range(columns):
-            mode, area, total = column // width, areas[column % width, first:], carried[column]
+            mode, area, total = column // width, areas[column % width], carried[column]
             for k in range(size):
                 if roots[k] == 0:
                     total = 0.0

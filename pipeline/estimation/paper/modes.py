@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from switchid.arrays import Floats
 from switchid.compiled import helper
-from switchid.estimation.paper.problem import BLOCK, Problem, Unknowns
+from switchid.estimation.paper.problem import BLOCK, Problem, Unknowns, integrate_steps
 
 
 @helper
@@ -51,6 +51,7 @@ def _residual_losses(
 ) -> None:
     AB, CD, _, xu = unknowns
     dt, weights, error = problem.dt[first:], problem.weights[first:], np.zeros(BLOCK)
+    integrate_steps(problem, unknowns, first, areas)
     for mode in range(len(AB)):
         for k in range(size):
             losses[mode, k] = 0.0
@@ -58,7 +59,7 @@ def _residual_losses(
             x = xu[i, first:]
             for k in range(min(size, len(x) - 1)):
                 error[k] = x[k + 1] - x[k]
-            _subtract(error, size, AB[mode, i], areas, first)
+            _subtract(error, size, AB[mode, i], areas, 0)
             for k in range(size):
                 losses[mode, k] += error[k] * error[k] if dt[k] > 0 else 0.0
         # A common output equation costs the same in every mode.

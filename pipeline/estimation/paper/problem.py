@@ -1,5 +1,6 @@
 """The arrays that Algorithm 1 reads and those that it improves.
 
+x is the free state and z its integral, which equals x at the first sample of a record.
 Records are joined end to end, and time runs along the last axis so that loops over it vectorise.
 """
 
@@ -7,8 +8,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from switchid.arrays import Floats, Ints
+from switchid.compiled import helper
 from switchid.estimation.paper.options import PaperOptions
 from switchid.record import UNKNOWN_MODE, Record
 
@@ -20,8 +23,8 @@ class Problem(NamedTuple):
     """Everything in J that stays fixed."""
 
     y: Floats  # (p, N), 0 where missing
-    seen: Floats  # (p, N), 0 where missing and 1 elsewhere
-    known_modes: Ints  # (N,)
+    seen: NDArray[np.bool_]  # (p, N)
+    known_modes: NDArray[np.int8]  # (N,)
     dt: Floats  # (N,), the step to the next sample; 0 marks the end of a record
     weights: Floats  # (N,), the quadrature of J_x; 0 marks the beginning of a record
     initial_cost: Floats  # (K,)
@@ -55,8 +58,8 @@ def problem_of(records: Sequence[Record], modes: int, options: PaperOptions) -> 
     trapezoid = options.rule == "trapezoid"
     return Problem(
         y=np.nan_to_num(y),
-        seen=np.isfinite(y).astype(np.float64),
-        known_modes=np.concatenate(known),
+        seen=np.isfinite(y),
+        known_modes=np.concatenate(known).astype(np.int8),
         dt=dt,
         weights=np.where(before > 0, (before + dt) / 2, 0.0) if trapezoid else before,
         initial_cost=np.array(options.initial_cost or [0.0] * modes),
@@ -80,6 +83,19 @@ def unknowns_from(problem: Problem, states: Floats, u: Floats, modes: Ints) -> U
         modes=np.where(problem.known_modes == UNKNOWN_MODE, modes, problem.known_modes),
         xu=xu,
     )
+
+
+@helper
+def integrate_steps(problem: Problem, unknowns: Unknowns, first: int, areas: Floats) -> None:
+    """The integrals of x and u over a block's steps: z[k + 1] = z[k] + [A B] areas[k - first]."""
+    dt = problem.dt[first:]
+    size = min(BLOCK, len(dt) - 1)
+    for j in range(len(areas)):
+        signal = unknowns.xu[j, first:]
+        share = problem.end_share if j < unknowns.AB.shape[1] else 0.0
+        areas[j, min(size, BLOCK - 1)] = 0.0  # the last sample has no step
+        for k in range(size):
+            areas[j, k] = dt[k] * ((1 - share) * signal[k] + share * signal[k + 1])
 
 
 def _transition_cost(modes: int, options: PaperOptions) -> Floats:

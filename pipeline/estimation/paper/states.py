@@ -109,7 +109,7 @@ def apply_gains(problem: Problem, unknowns: Unknowns, gains: Floats, n: int) -> 
 
 
 @helper
-def _observe(P: Floats, L: Floats, S: Floats, work: Floats, y: float, seen: float, n: int) -> None:
+def _observe(P: Floats, L: Floats, S: Floats, work: Floats, y: float, seen: bool, n: int) -> None:
     """Add (c'x - y)² to the cost. Column 0 of ``work`` holds c."""
     miss, spread = y - _column_product(L, n, work, 0, n), 1.0
     for i in range(n):

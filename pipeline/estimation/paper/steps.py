@@ -1,8 +1,4 @@
-"""The compiled loop of Algorithm 1. Each step is linear in the samples, in time and memory.
-
-x is the free state and z its integral, z[k + 1] = z[k] + [A B] areas[k], where ``areas`` holds
-the integral of x and u over each step. z equals x at the first sample of a record.
-"""
+"""The compiled loop of Algorithm 1. Each step is linear in the samples, in time and memory."""
 
 import numpy as np
 
@@ -10,7 +6,7 @@ from switchid.arrays import Floats, Ints
 from switchid.compiled import helper, kernel
 from switchid.estimation.paper.matrices import fit_dynamics, fit_outputs
 from switchid.estimation.paper.modes import choose_modes
-from switchid.estimation.paper.problem import BLOCK, Problem, Unknowns
+from switchid.estimation.paper.problem import BLOCK, Problem, Unknowns, integrate_steps
 from switchid.estimation.paper.states import apply_gains, find_gains
 
 MATRICES, MODES, STATES = 1, 2, 4
@@ -27,9 +23,8 @@ def iterate(
     """
     K, n, _ = unknowns.AB.shape
     N = len(problem.dt)
-    areas, gains = np.empty(unknowns.xu.shape), np.empty((N, n, n + 1))
+    areas, gains = np.empty((len(unknowns.xu), BLOCK)), np.empty((N, n, n + 1))
     losses, came_from = np.empty((K, BLOCK)), np.empty((N, K), np.uint8)
-    _integrate(problem, unknowns.xu, n, areas)
     for row in range(len(history)):
         if steps & MATRICES:
             fit_dynamics(problem, unknowns, areas)
@@ -48,21 +43,11 @@ def iterate(
             else:
                 find_gains(problem, unknowns, gains, n)
                 apply_gains(problem, unknowns, gains, n)
-            _integrate(problem, unknowns.xu, n, areas)
         _measure(problem, unknowns, areas, history[row])
         if not tolerance < abs(history[row, 0] - last) or not np.isfinite(history[row, 0]):
             return row + 1
         last = history[row, 0]
     return len(history)
-
-
-@helper
-def _integrate(problem: Problem, xu: Floats, n: int, areas: Floats) -> None:
-    for j in range(len(xu)):
-        share = problem.end_share if j < n else 0.0
-        for k in range(xu.shape[1] - 1):
-            areas[j, k] = problem.dt[k] * ((1 - share) * xu[j, k] + share * xu[j, k + 1])
-        areas[j, -1] = 0.0
 
 
 @helper
@@ -77,9 +62,10 @@ def _measure(problem: Problem, unknowns: Unknowns, areas: Floats, row: Floats) -
             _along_modes(CD, output, active, xu, first, along)
             for k in range(len(active)):
                 J_y += seen[k] * (y[k] - along[k]) * (y[k] - along[k])
+        integrate_steps(problem, unknowns, first, areas)
         for i in range(len(z)):
             x, integral = xu[i, first:], z[i]
-            _along_modes(AB, i, active, areas, first, along)
+            _along_modes(AB, i, active, areas, 0, along)
             for k in range(len(active)):
                 integral = integral if weights[k] > 0 else x[k]
                 J_x += weights[k] * (integral - x[k]) * (integral - x[k])

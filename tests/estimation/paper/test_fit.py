@@ -107,7 +107,7 @@ def test_the_smoothness_term_is_part_of_the_cost_and_lowers_the_variation():
 def test_results_depend_on_the_seed_but_not_on_workers_or_chunks(monkeypatch):
     record, _ = realisation(3)
     expected = fitted(record, seed=4, n_jobs=2)
-    monkeypatch.setattr(descent, "_VALUES_PER_CALL", 10_000)
+    monkeypatch.setattr(descent, "_WORK_PER_CALL", 40_000)
     same, other = fitted(record, seed=4), fitted(record, seed=5)
     assert same.starts == expected.starts != other.starts
     np.testing.assert_array_equal(same.cost_history["J"], expected.cost_history["J"])
