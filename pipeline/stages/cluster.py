@@ -22,6 +22,7 @@ from switchid.stages.workers import RESUME
 from switchid.tracking.store import redacted
 
 _CONNECT_SECONDS = 10
+_LEAVE_CTRL_C_TO_THE_PARENT = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 class _Backend(ParallelBackendBase):  # type: ignore[misc]
@@ -61,6 +62,7 @@ def dask_backend(address: str | None, local_workers: int) -> Iterator[Any]:
                 dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.CRITICAL,
+                preload=[_LEAVE_CTRL_C_TO_THE_PARENT],
             )
             address = stack.enter_context(cluster).scheduler_address
         try:

@@ -6,6 +6,7 @@ import os
 import platform
 import re
 import subprocess
+import sys
 from functools import cache
 from importlib import import_module, metadata
 from pathlib import Path
@@ -40,6 +41,14 @@ def provenance() -> dict[str, Any]:
     }
 
 
+def command_line() -> list[str]:
+    """What started this process, without the folder that the program lies in."""
+    program = Path(sys.argv[0]).resolve()
+    if program.name != "__main__.py":
+        return [program.name, *sys.argv[1:]]
+    return ["switchid" if program.parent == _PACKAGE else program.parent.name, *sys.argv[1:]]
+
+
 @cache
 def source_digests() -> dict[str, str]:
     """A short digest of each source file, by its path in the installed package."""
@@ -57,7 +66,8 @@ def source_digests() -> dict[str, str]:
 @cache
 def package_versions() -> dict[str, str]:
     """Python, the package's own dependencies, and the compiler behind numba."""
-    required = [re.split(r"[^\w.-]", line)[0] for line in metadata.requires("switchid") or ()]
+    lines = [line for line in metadata.requires("switchid") or () if 'extra == "dev"' not in line]
+    required = [re.split(r"[^\w.-]", line)[0] for line in lines]
     versions = {"python": platform.python_version()}
     for name in sorted({*required, "llvmlite"}):
         try:

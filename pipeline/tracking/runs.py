@@ -20,7 +20,6 @@ import json
 import math
 import re
 import shlex
-import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -31,7 +30,7 @@ from pathlib import Path
 from typing import Any
 
 from switchid.tracking import processes
-from switchid.tracking.provenance import file_digest, provenance, uncommitted_diff
+from switchid.tracking.provenance import command_line, file_digest, provenance, uncommitted_diff
 from switchid.tracking.store import Store, TrackingError, open_store, redacted, store_errors
 
 # The version of record.json and of the ``switchid.*`` tags.
@@ -206,8 +205,8 @@ def tracked_run(
         store = replay.store if replay else open_store()
         close_abandoned_runs(store)
         origin = provenance()
-        typed = sys.argv if arguments is None else ["switchid", kind, *arguments]
-        command = redacted(shlex.join([Path(typed[0]).name, *typed[1:]]))
+        typed = command_line() if arguments is None else ["switchid", kind, *arguments]
+        command = redacted(shlex.join(typed))
         tags = {
             "mlflow.source.name": _text(command),
             "mlflow.source.git.commit": origin["commit"],

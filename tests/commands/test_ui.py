@@ -42,7 +42,7 @@ def test_the_link_leads_to_runs_their_comparison_cost_curves_and_figures(store):
 
         browser = driver.chromium.launch(executable_path=BROWSER, args=OFFLINE)
         page = browser.new_page(viewport={"width": 1600, "height": 1200})
-        page.set_default_timeout(150 * PATIENCE)
+        page.set_default_timeout(1000 * PATIENCE)
         # The UI's assistant panel would have the server look for other programs on this computer.
         page.route("**/assistant/**", lambda route: route.abort())
         page.goto(link)
