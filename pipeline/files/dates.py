@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
+from pyarrow import compute
 
 from switchid.arrays import Ints
 from switchid.errors import InputError
-from switchid.files.cells import CLOCK, DATE, MOMENT
+from switchid.files.cells import CLOCK, DATE, MOMENT, TEXT
 from switchid.files.numeric import is_text, matching
 from switchid.files.options import DATE_ORDERS, ReadOptions
 from switchid.files.table import Column, Table
@@ -52,7 +54,8 @@ def moments_of(table: Table, column: Column, options: ReadOptions) -> Moments:
         stamps = np.asarray(column.cells.dt.tz_convert(None) if zoned else column.cells)
         nanoseconds = stamps.astype(f"{stamps.dtype.kind}8[ns]").astype(np.int64)
         return Moments(nanoseconds, ~np.isnat(stamps), stamps.dtype.kind == "M")
-    parts = _joined(table, column).str.extract(_PARTS).fillna("")
+    found = compute.extract_regex(pa.array(_joined(table, column)), _PARTS)
+    parts = pa.Table.from_struct_array(found).to_pandas().astype(TEXT).fillna("")
     dates = parts["date"]
     has_date, has_clock = ((parts[key] != "").to_numpy(bool) for key in ("date", "first"))
     with_dates = has_date.sum() > has_clock.sum() / 2

@@ -21,7 +21,7 @@ from switchid.files.table import Table
 # A spreadsheet's error, such as #N/A or #DIV/0!, is a cell and not a comment.
 _COMMENT = r"\s*(?:#|%|//|```).*"
 _ERROR_CELL = rf"\s*(?:#N/A|#NV|{FAILURE}).*"
-_BLANK_OR_RULE = r"\s*|[\s|+:]*[-=_]{3}[-=_\s|+:]+"
+_BLANK_OR_RULE = r"[\s\p{Z}]*|[\s|+:]*[-=_]{3}[-=_\s|+:]+"
 _VOTING_LINES = 100
 _CHUNK_ROWS = 200_000
 
@@ -51,8 +51,7 @@ def read_delimited(content: bytes, options: ReadOptions) -> Table:
     check_shape(1, max(map(len, rows + tail), default=0))
     layout = find_layout(rows, tail)
     if separator == SPACES:
-        for index in {layout.names, layout.units} - {None}:
-            assert index is not None
+        for index in (at for at in (layout.names, layout.units) if at is not None):
             rows[index] = _spaced_names(lines[numbers[index]], rows[index], rows[layout.first])
     lines = lines[~comment[lines.index]].loc[numbers[layout.first] :]
     body, widths = _body(lines, separator)

@@ -62,7 +62,7 @@ def _describe_column(table: Table, column: Column, options: ReadOptions) -> dict
         numbers = numbers_of(table, column, options.decimal)
     except InputError as error:
         return detail | {"fault": str(error)}
-    if numbers.bad.sum() > (~missing).sum() / 2:
+    if numbers.bad.sum() > 0.9 * (~missing).sum():
         return detail | {"kind": "text"}
     if numbers.bad.any():
         first = table.place(int(numbers.bad.argmax()), column)

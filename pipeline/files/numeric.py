@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
+from pyarrow import compute
 
 from switchid.arrays import Floats
 from switchid.errors import InputError
@@ -34,7 +35,8 @@ def is_text(column: Column) -> bool:
 
 
 def matching(cells: pd.Series, pattern: str) -> NDArray[np.bool_]:
-    return cells.str.fullmatch(f"(?:{pattern})").to_numpy(bool)
+    # pandas hands some patterns to Python's far slower engine.
+    return np.array(compute.match_substring_regex(pa.array(cells), f"^(?:{pattern})$"), dtype=bool)
 
 
 def is_missing(column: Column) -> NDArray[np.bool_]:

@@ -1,7 +1,7 @@
 """Figures against time. A long record is drawn by its extremes, so no spike is lost."""
 
 from collections.abc import Sequence
-from textwrap import shorten, wrap
+from textwrap import wrap
 
 import matplotlib
 import numpy as np
@@ -41,7 +41,7 @@ def plot_estimates(estimates: Sequence[Estimate]) -> Figure:
         rows[-1].set_xlabel("time [s]" if estimate.record.name else "time")
         if len(estimates) > 1:
             title = f"record {index} of 0 to {len(estimates) - 1}  {estimate.record.name}"
-            rows[0].set_title(plain(shorten(title, 90)), loc="left")
+            rows[0].set_title(plain(clipped(title, 90)), loc="left")
     _finish(figure, estimates[0], "Free run along the decoded modes")
     return figure
 
@@ -96,12 +96,16 @@ def mode_colour(mode: int) -> str:
     return to_hex(matplotlib.colormaps["tab20b"]((5 * mode + 1) % 19))
 
 
-def axis_label(channel: Channel) -> str:
+def clipped(text: str, length: int) -> str:
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def _axis_label(channel: Channel) -> str:
     return "\n".join(map(plain, wrap(label(channel), 26, max_lines=2, placeholder="…")))
 
 
 def _name_panel(ax: Axes, text: str) -> None:
-    ax.set_title(plain(text[:110]), loc="right", fontsize=8, pad=2)
+    ax.set_title(plain(clipped(text, 110)), loc="right", fontsize=8, pad=2)
 
 
 def _draw_output(ax: Axes, estimate: Estimate, output: int, rows: slice) -> None:
@@ -117,7 +121,7 @@ def _draw_output(ax: Axes, estimate: Estimate, output: int, rows: slice) -> None
         simulated = np.where(near, simulated, np.nan)
     ax.plot(*_thinned(t, simulated), color=INK, lw=0.9)
     ax.set(xlim=(t[0], t[-1]), ylim=ax.get_ylim())
-    ax.set_ylabel(axis_label(estimate.model.outputs[output]))
+    ax.set_ylabel(_axis_label(estimate.model.outputs[output]))
     if (count := estimate.model.n_modes) > 1:
         edges, shares = _binned(t, np.eye(count)[estimate.modes[rows]])
         blend = shares @ np.array([to_rgb(mode_colour(mode)) for mode in range(count)])

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from switchid.arrays import Floats
 from switchid.model import Model
-from switchid.report.fit_figures import WIDTH, mode_colour
+from switchid.report.fit_figures import WIDTH, clipped, mode_colour
 from switchid.report.fit_quantities import BAND, step_response
 from switchid.report.style import GREY, plain, styled, subplots
 from switchid.uncertainty import Uncertainty
@@ -34,8 +34,8 @@ def plot_paths(
         gains = model.frequency_response(omega)
         magnitude = 20 * np.log10(np.abs(gains))
         phase = np.degrees(np.unwrap(np.angle(gains), axis=1))
-        # Each curve may begin on any branch; take the one nearest to the first mode's.
-        phase -= 360 * np.round((phase - phase[:1]).mean(axis=1, keepdims=True) / 360)
+        # A negative gain would begin at either of ±180°, so always take the lower.
+        phase -= 360 * (phase[:, :1] > 135)
         steps = step_response(model.A, model.B, model.C, model.D, times)
         errors: Sequence[Floats | None] = [None] * 3
         if uncertainty:
@@ -53,7 +53,7 @@ def plot_paths(
             _draw_curves(ax, x, curves[:, :, output, source], band)
             ax.set(xlabel=across, ylabel=up, xscale=scale, xlim=(x[0], x[-1]))
         row[2].ticklabel_format(scilimits=(-3, 4))
-        names = (side.name[:40] for side in (model.inputs[source], model.outputs[output]))
+        names = (clipped(side.name, 40) for side in (model.inputs[source], model.outputs[output]))
         row[0].set_title(plain(" → ".join(names)), loc="left")
     _mode_legend(figure, model)
     return figure

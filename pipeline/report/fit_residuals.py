@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from switchid.arrays import Floats
-from switchid.report.fit_figures import WIDTH
+from switchid.report.fit_figures import WIDTH, clipped
 from switchid.report.fit_quantities import BAND, correlation
 from switchid.report.style import BLUE, GREY, plain, styled, subplots
 from switchid.results import Estimate
@@ -33,13 +33,15 @@ def plot_residuals(estimates: Sequence[Estimate], data: str) -> Figure:
         count = max(1, sum(int(np.isfinite(each).sum()) for each in errors))
         own = correlation(errors, errors, lags)
         _draw(row[0], shifts[lags + 1 :], own[lags + 1 :], BAND / np.sqrt(count), "with itself")
-        row[0].set_ylabel(plain(channel.name[:22]) + "\ncorrelation")
+        row[0].set_ylabel(plain(clipped(channel.name, 22)) + "\ncorrelation")
         for index, (source, ax) in enumerate(zip(inputs, row[1:], strict=True)):
             u = [each.record.u[rows, index] for each in estimates]
             # Bartlett's variance allows for the colour of both signals.
             variance = max(1.0, float(own @ correlation(u, u, lags))) / count
             bound = BAND * np.sqrt(variance)
-            _draw(ax, shifts, correlation(errors, u, lags), bound, f"with {source.name[:22]}")
+            _draw(
+                ax, shifts, correlation(errors, u, lags), bound, f"with {clipped(source.name, 18)}"
+            )
     figure.suptitle(f"Correlation of the causal one-step prediction error, {data}", fontsize=10)
     return figure
 
