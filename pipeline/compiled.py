@@ -51,7 +51,7 @@ def kernel(function: Function) -> Function:
             return compile_or_load(signature)
 
     def announced(*arguments: Any) -> Any:
-        _announce(folder)
+        _announce()
         return compile_afresh(*arguments)
 
     dispatcher.compile = one_process_at_a_time
@@ -135,16 +135,11 @@ def _lock(folder: Path) -> FileLock:
     return FileLock(folder / "compile.lock", mode=0o666)
 
 
-_announced_at = 0.0
-
-
-def _announce(folder: Path) -> None:
-    global _announced_at
-    # The marker tells the other workers that the user has been told.
-    marker = folder / "compile.announced"
-    last = max(_announced_at, marker.stat().st_mtime if marker.exists() else 0.0)
-    if time.time() - last > _QUIET_SECONDS:
-        print("switchid: compiling numerical kernels (once; up to 30 s)", file=sys.stderr)
-    _announced_at = time.time()
-    with suppress(PermissionError):
-        marker.touch()
+def _announce() -> None:
+    # One marker, in this file's cache folder, tells every process that the user has been told.
+    marker = Path(_cached_dispatcher(_announce).stats.cache_path, "compile.announced")
+    with FileLock(marker.with_suffix(".announcing"), mode=0o666):
+        if not marker.exists() or time.time() - marker.stat().st_mtime > _QUIET_SECONDS:
+            print("switchid: compiling numerical kernels (once; up to 30 s)", file=sys.stderr)
+        with suppress(PermissionError):
+            marker.touch()

@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import qr
 
 from switchid.arrays import Floats
+from switchid.estimation.starts import one_blas_thread
 from switchid.record import Record
 
 _HORIZON = 10
@@ -22,8 +23,13 @@ def subspace_states(records: Sequence[Record], order: int) -> Floats:
 
     A state that the data cannot support is zero.
     """
-    signals = _scaled_signals(records)
-    m, width = len(records[0].inputs), signals[0].shape[1]
+    with one_blas_thread():
+        return _whitened(_projected_past(_scaled_signals(records), len(records[0].inputs), order))
+
+
+def _projected_past(signals: list[Floats], m: int, order: int) -> Floats:
+    """``signals`` hold the m inputs beside the outputs."""
+    width = signals[0].shape[1]
     samples = sum(map(len, signals))
     # Long horizons see slow dynamics, but the regression needs more rows than columns.
     horizon = max(min(max(_HORIZON, 2 * order), samples // (6 * width)), -(-order // (width - m)))
@@ -47,7 +53,7 @@ def subspace_states(records: Sequence[Record], order: int) -> Floats:
         for signal in signals
         for rows in _windows(_padded(signal[:-1], horizon, 0), horizon)
     ]
-    return _whitened(np.concatenate(states))
+    return np.concatenate(states)
 
 
 def _scaled_signals(records: Sequence[Record]) -> list[Floats]:

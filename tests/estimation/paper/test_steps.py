@@ -11,6 +11,7 @@ from switchid.estimation.paper import steps
 from switchid.estimation.paper.options import PaperOptions
 from switchid.estimation.paper.problem import BLOCK, problem_of, unknowns_from
 from switchid.estimation.paper.smoothing import choose_smooth_states, variation
+from switchid.estimation.starts import one_blas_thread
 from switchid.experiments.benchmarks import dense
 from switchid.model import Model
 from switchid.record import Record
@@ -35,6 +36,13 @@ every_option = pytest.mark.parametrize(
     ],
     ids=lambda options: "-".join(map(str, options.values())),
 )
+
+
+@pytest.fixture(autouse=True)
+def _one_thread():
+    """As in a fit. Threads that wait for each other are very slow on a busy machine."""
+    with one_blas_thread():
+        yield
 
 
 class Case:
