@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+import switchid
+from switchid.experiments import example, measured
+
+
+@pytest.fixture
+def bench(measured_data, workspace):
+    return measured.Bench(measured_data / "measured", workspace)
+
+
+def test_both_lid_openings_of_the_incubator_are_found(bench):
+    found = measured.incubator(bench)
+    assert found["openings"] == 2
+    assert found["accuracy"] >= 97
+
+
+def test_the_buck_converter_follows_its_gate(bench):
+    assert measured.buck(bench)["agreement"] >= 92
+
+
+def test_two_modes_predict_the_held_out_tanks_better_than_one(bench):
+    assert measured.tanks(bench)[-1] == "yes"
+
+
+def test_only_the_results_of_the_page_are_rewritten(tmp_path, monkeypatch, capsys):
+    page = tmp_path / "page.md"
+    page.write_text("Before\n<!-- results -->\nold\n<!-- end of results -->\nAfter\n")
+    monkeypatch.setenv("SWITCHID_DATA", str(tmp_path))
+    assert measured.main(["--page", str(page), "--out", str(tmp_path)]) == 1
+    assert "cannot read it" in capsys.readouterr().err
+    assert "old" in page.read_text()
+    monkeypatch.setattr(measured, "results_text", lambda bench: "new \\1\n")
+    assert measured.main(["--page", str(page)]) == 0
+    assert page.read_text() == "Before\n<!-- results -->\nnew \\1\n<!-- end of results -->\nAfter\n"
+
+
+def test_the_oven_example_gives_back_its_door_and_time_constants(tmp_path):
+    example.main([str(tmp_path / "oven.csv")])
+    record = switchid.read_record(
+        tmp_path / "oven.csv", time="time", inputs="heater", outputs="temperature"
+    )
+    fit = switchid.identify_records(record, modes=2, order=2)
+    assert switchid.mode_fit(example.oven_log()["door"] == "open", fit.modes) > 98
+    assert np.max(-1 / fit.model.poles().real) == pytest.approx(100, rel=0.1)
+    with pytest.raises(SystemExit, match="File exists"):
+        example.main([str(tmp_path / "oven.csv")])
