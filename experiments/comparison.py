@@ -36,9 +36,7 @@ def tasks(config: Config) -> list[Task]:
 def _with_known_modes(task: Task) -> Task:
     """The output-error fit with the true modes and just the terms that the true system has."""
     true = task.dataset.model
-    options = {
-        "process_noise": False,
-        "offset": False,
+    options = dict.fromkeys(method_with_defaults("refined", 1).options, False) | {
         "feedthrough": bool(true.D.any()),
         "per_mode_output": bool(np.ptp(true.C, axis=0).any() or np.ptp(true.D, axis=0).any()),
     }

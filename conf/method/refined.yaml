@@ -5,3 +5,4 @@ offset: null
 feedthrough: null
 per_mode_output: null
 process_noise: null
+per_mode_noise: null

@@ -65,6 +65,8 @@ def store_errors(uri: str) -> Iterator[None]:
 
     try:
         yield
+    except SwitchidError:
+        raise
     except (
         MlflowException,
         SQLAlchemyError,

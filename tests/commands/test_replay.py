@@ -52,6 +52,8 @@ def test_a_fit_replays_from_its_file_and_notices_a_change_in_it(
     frame.to_csv(name, index=False)
     flags = ["--time=t", "--inputs=u", "--outputs=y", "--modes=1", "--order=1", "--out=first"]
     assert cli.main(["fit", name, *flags]) == 0
+    assert cli.main(["apply", "first/model.json", name, "--out", "applied"]) == 0
+    assert cli.main(["replay", runs_of(store, "apply")[0].info.run_id]) == 0
     shutil.rmtree("first")
     run_id = runs_of(store, "fit")[0].info.run_id
 

@@ -24,7 +24,7 @@ QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
 def test_a_cluster_gives_the_local_results_although_a_worker_is_killed(workspace, tmp_path_factory):
-    study = ["experiment=monte_carlo", "experiment.runs=16", "method.starts=2"]
+    study = ["experiment=monte_carlo", "experiment.runs=16", "method.starts=4"]
     port, elsewhere = free_port(), tmp_path_factory.mktemp("workers")
     address = f"tcp://127.0.0.1:{port}"
     on_dask = ["parallel=dask", f"parallel.address={address}", "tracking=false"]

@@ -51,7 +51,7 @@ def test_a_signal_stops_the_workers_and_marks_the_run_killed(store, send, number
 
 
 def test_a_study_killed_outright_is_closed_and_resumes_to_the_same_bits(store, capsys):
-    study = ["experiment=monte_carlo", "experiment.runs=24", "method.starts=2"]
+    study = ["experiment=monte_carlo", "experiment.runs=24", "method.starts=4"]
     with started("run", *study, "n_jobs=2") as process:
         wait_for(cached_fits, process)
         process.send_signal(signal.SIGSTOP)
