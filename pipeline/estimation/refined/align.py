@@ -27,7 +27,7 @@ def realigned(
 ) -> Parameters | None:
     """A model with per-mode outputs, or None if there are too few switches to align by.
 
-    ``window`` is the length of the subspace fit that restarts each mode.
+    ``window`` is the length of the subspace fit that restarts each mode; 0 keeps the dynamics.
     """
     K, n = model.modes, model.order
     starts, stops = problem.stays(modes)
@@ -40,12 +40,13 @@ def realigned(
     spans = [slice(*ends) for ends in zip(starts, stops, strict=True)]
     stays, path = problem.blurred(modes).excerpt(spans), np.repeat(mode_of, stops - starts)
     apart = model.terms._replace(per_mode_output=True, process_noise=False, per_mode_noise=False)
-    alone = replace(
-        _subspace_modes(problem, spans, mode_of, model.with_terms(apart), window),
-        x0=np.zeros((len(spans), n)),
-        sigma=np.ones_like(model.sigma),
-    )
-    alone = optimise(stays, alone, [path], steps=16, tolerance=1.0).parameters
+    x0, sigma = np.zeros((len(spans), n)), np.ones_like(model.sigma)
+    alone = replace(model.with_terms(apart), x0=x0, sigma=sigma, jump=0.0)
+    if window:
+        alone = _subspace_modes(problem, spans, mode_of, alone, window)
+        alone = optimise(stays, alone, [path], steps=16, tolerance=1.0).parameters
+    else:
+        alone = replace(alone, x0=_first_states(stays, alone, path), sigma=model.sigma)
     switches, whiten = _switches(stays, alone, path, joined)
     maps = common_basis(switches, K, model.terms.offset, rng)
     T = maps[..., :n] @ whiten[..., :n]
@@ -54,7 +55,12 @@ def realigned(
     A, B, C, D = T @ alone.A @ back, T @ alone.B, alone.C @ back, alone.D.copy()
     B[..., -1:] -= A @ shift
     D[..., -1:] -= C @ shift
-    rough = {"Q": 1e-2 * np.eye(n), "sigma": 3 * alone.sigma, "x0": 0 * model.x0}
+    rough = {
+        "Q": 1e-2 * np.eye(n),
+        "sigma": 3 * alone.sigma,
+        "x0": 0 * model.x0,
+        "jump": model.jump,
+    }
     return replace(alone, A=A, B=B, C=C, D=D, terms=apart._replace(process_noise=True), **rough)
 
 
@@ -83,6 +89,15 @@ def _subspace_modes(
         F = np.linalg.lstsq(observability[:-p], observability[p:], rcond=None)[0]
         A[mode], B[mode], C[mode] = stable_logarithm(F), 0, observability[:p]
     return replace(model, A=A, B=B, C=C)
+
+
+def _first_states(stays: Problem, model: Parameters, path: Ints) -> Floats:
+    """The outputs are linear in each stay's first state, so one Newton step finds them all."""
+    likelihood = Likelihood(stays, model)
+    here = likelihood.evaluate(likelihood.vector(model), [path], derivatives=True)
+    x0 = slice(likelihood.sigma.stop, None)
+    information = here.information[x0, x0] + 1e-7 * np.eye(model.x0.size)
+    return model.x0 - np.linalg.solve(information, here.gradient[x0]).reshape(model.x0.shape)
 
 
 def _switches(

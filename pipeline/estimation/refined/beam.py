@@ -25,6 +25,7 @@ class System(NamedTuple):
     output: Floats
     common_output: bool
     variance: Floats
+    jump: float
     threshold: float
     tail: float
 
@@ -75,7 +76,7 @@ def run_forward(
     trail: Trail,
 ) -> None:
     """Advance ``beam``. States merge if ``metric`` maps their gap to a square under ``cell``."""
-    table, switching, grid, output, common_output, variance, threshold, tail = system
+    table, switching, grid, output, common_output, variance, jump, threshold, tail = system
     step, drive, y, known = stretch
     gauss, weight, used, chain, reach = beam
     ends, kept_gauss, kept_weight, kept_mode, trust, moments, costs = trail
@@ -102,11 +103,12 @@ def run_forward(
                         moments[k, s, i] += prior * gauss[slot, i, n]
                     if known[k] >= 0 and known[k] != s:
                         continue
-                    if at < 0 or not common_output:
+                    if at < 0 or jump > 0 or not common_output:
                         at, cost = branches, 0.0
                         for i in range(n):
                             for j in range(n + 1):
                                 updated[at, i, j] = gauss[slot, i, j]
+                            updated[at, i, i] += 0.0 if s == before else jump
                         for o in range(p):
                             e, S = y[k, o], variance[s, o]
                             if math.isnan(e):

@@ -9,11 +9,11 @@ import numpy as np
 from switchid.arrays import Floats, Ints
 from switchid.estimation.refined.beam import Hypotheses, Stretch, System, Trail, run_forward
 from switchid.estimation.refined.discretise import discretised
-from switchid.estimation.refined.smoother import Future, run_backward
 from switchid.estimation.refined.likelihood import OUTLIER_TAIL, OUTLIER_THRESHOLD
 from switchid.estimation.refined.optimise import Diverged
 from switchid.estimation.refined.parameters import Parameters
 from switchid.estimation.refined.problem import Problem
+from switchid.estimation.refined.smoother import Future, run_backward
 from switchid.estimation.refined.switching import switching_table
 from switchid.model import Integrator
 from switchid.simulate import step_matrices
@@ -72,6 +72,7 @@ def decode_modes(
         output=np.concatenate([parameters.C, parameters.D], axis=2),
         common_output=not (parameters.terms.per_mode_output or parameters.terms.per_mode_noise),
         variance=np.outer(parameters.loudness, parameters.sigma) ** 2,
+        jump=parameters.jump,
         threshold=OUTLIER_THRESHOLD,
         tail=OUTLIER_TAIL,
     )

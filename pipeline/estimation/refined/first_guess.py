@@ -10,6 +10,7 @@ from switchid.estimation.refined.options import RefinedOptions
 from switchid.estimation.refined.parameters import Parameters, Terms
 from switchid.estimation.refined.problem import Problem
 from switchid.estimation.refined.realise import canonical_states, realise
+from switchid.estimation.refined.terms import as_asked
 
 # Signals whose mean passes this many standard deviations begin with offsets.
 _OFF_CENTRE = 0.5
@@ -59,10 +60,7 @@ def first_terms(problem: Problem, K: int, options: RefinedOptions, kind: Kind) -
     guessed = Terms(
         offset, False, kind.per_mode_output and K > 1, True, K > 1 and kind.per_mode_noise
     )
-    given = {name: getattr(options, name) for name in Terms._fields}
-    return guessed._replace(**{name: on for name, on in given.items() if on is not None})._replace(
-        process_noise=True
-    )
+    return as_asked(guessed, options)
 
 
 def smoothing_stride(problem: Problem) -> int:

@@ -25,6 +25,7 @@ def filter_record(
     y: Floats,
     modes: Ints,
     kicks: Floats,
+    jump: float,
     output: Floats,
     output_index: Ints,
     variance: Floats,
@@ -43,8 +44,8 @@ def filter_record(
     The parameters are each mode's [A | B], then Q's triangle if ``noisy``, the entries of
     ``output`` = [C | D] at ``output_index``, each mode's log loudness from ``loudness_at`` (-1
     for none), log sigma, and x0. An empty ``gradient`` asks for no derivatives. ``kicks`` (N, n),
-    if not empty, adds noise of covariance kick kick' to each step. The cost is minus the
-    log-likelihood, less its constant.
+    if not empty, adds noise of covariance kick kick' to each step, and a switch adds ``jump`` to
+    every state's variance. The cost is minus the log-likelihood, less its constant.
     """
     _, K, n, columns, depth = table.shape
     p, w, size = y.shape[1], drive.shape[1], len(gradient)
@@ -216,6 +217,8 @@ def filter_record(
                         de[d] += f * FdP[i, r, d]
                     for d in range(depth):
                         local[d] += left * T[j, r, d] + right * T[i, r, d]
+                if i == j and k + 1 < len(y) and modes[k + 1] != mode:
+                    value += jump
                 P[i, j] = P[j, i] = value
                 for d in range(own):
                     de[own_at + d] += local[1 + d]

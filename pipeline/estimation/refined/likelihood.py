@@ -39,6 +39,7 @@ class Likelihood:
     def __init__(self, problem: Problem, template: Parameters, kicks: Floats | None = None) -> None:
         self.kicks = np.empty((0, 0)) if kicks is None else kicks
         self.problem, self.template = problem, template
+        self.noisy = template.terms.process_noise or template.jump > 0 or kicks is not None
         terms, (K, p, n) = template.terms, template.C.shape
         self.drive = problem.centred_drive if terms.offset else problem.plain_drive
         self.width = self.drive.shape[1]
@@ -98,6 +99,7 @@ class Likelihood:
                     *(
                         modes[span],
                         self.kicks[span],
+                        self.template.jump,
                         output,
                         self.output_index,
                         variance,
@@ -105,7 +107,7 @@ class Likelihood:
                         theta[x0],
                     ),
                     *(
-                        self.template.terms.process_noise or len(self.kicks) > 0,
+                        self.noisy,
                         OUTLIER_THRESHOLD,
                         OUTLIER_TAIL,
                     ),

@@ -1,9 +1,11 @@
-"""Jumps out of a local optimum. Each returns a model to climb from, or None if it cannot apply."""
+"""Jumps out of a local optimum. Each yields models to climb from, the most promising first."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from numpy.random import Generator
 
 from switchid.estimation.refined.align import realigned
 from switchid.estimation.refined.basis import rebalanced
@@ -11,42 +13,78 @@ from switchid.estimation.refined.decoding import QUICK, decode_modes
 from switchid.estimation.refined.optimise import optimise
 from switchid.estimation.refined.parameters import Parameters
 from switchid.estimation.refined.problem import Problem
-from switchid.estimation.refined.switching import estimate_rates
-from switchid.estimation.refined.turns import Candidate, parameter_step
+from switchid.estimation.refined.turns import (
+    NUMERICAL_FAILURES,
+    Candidate,
+    alternate,
+    parameter_step,
+    turn,
+)
 
-Move = Callable[[Problem, Candidate, np.random.Generator], Parameters | None]
+Move = Callable[[Problem, Candidate, Generator], Iterator[Parameters]]
+
+_TIGHTENING = (0.3, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001, 3e-4, 1e-4)
 
 
-def realign(problem: Problem, start: Candidate, rng: np.random.Generator) -> Parameters | None:
+def realign(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
     """For modes whose state bases are wrongly oriented, or whose output matrices differ."""
-    model = realigned(problem, start.parameters, start.modes, int(rng.integers(18, 36)), rng)
-    return model and parameter_step(problem.blurred(start.modes), model, start.modes, steps=10)
+    if model := realigned(problem, start.parameters, start.modes, int(rng.integers(18, 36)), rng):
+        yield parameter_step(problem.blurred(start.modes), model, start.modes, steps=10)
 
 
-def borrow_a_state(problem: Problem, start: Candidate, rng: np.random.Generator) -> Parameters:
+def untie(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
+    """Let the state jump at each switch, sort the modes out, then shrink the jumps to nothing.
+
+    A badly aligned model spends one of its modes on patching the switches, and so merges two
+    real ones. With jumps there is nothing to patch, and the spare mode can be put to use.
+    """
+    if start.parameters.modes == 1:
+        return
+    terms = start.parameters.terms._replace(per_mode_output=True)
+    loose = replace(start.parameters.with_terms(terms), jump=1.0)
+    best = alternate(
+        problem, parameter_step(problem.blurred(start.modes), loose, start.modes, 10), 5
+    )
+    for move in (renew_a_mode, realign) * (2 if loose.modes > 2 else 1):
+        with suppress(*NUMERICAL_FAILURES):
+            trials = [alternate(problem, model, 5) for model in move(problem, best, rng)]
+            best = min([best, *trials], key=lambda candidate: candidate.criterion)
+    aligned = realigned(problem, best.parameters, best.modes, 0, rng) or best.parameters
+    aligned = parameter_step(problem, replace(aligned, jump=_TIGHTENING[0]), best.modes, steps=6)
+    for per_mode in (
+        start.parameters.terms.per_mode_output,
+        not start.parameters.terms.per_mode_output,
+    ):
+        model = aligned.with_terms(aligned.terms._replace(per_mode_output=per_mode))
+        model = parameter_step(problem, model, best.modes, steps=4)
+        for jump in _TIGHTENING:
+            model = replace(model, jump=jump)
+            model = turn(problem, model, decode_modes(problem, model, QUICK, doubt_x0=True))
+        yield _loosened(replace(model, jump=0.0), 1e-5)
+
+
+def borrow_a_state(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
     """Climb with one state too many, which opens a way round the barrier, then drop the weakest."""
     larger = optimise(problem, _with_new_state(start.parameters, rng), [start.modes], 14, 0.5)
     model = rebalanced(larger.parameters, larger.states, start.parameters.order)
-    return parameter_step(problem, _loosened(model, 1e-3), start.modes, steps=8)
+    yield parameter_step(problem, _loosened(model, 1e-3), start.modes, steps=8)
 
 
-def renew_a_state(
-    problem: Problem, start: Candidate, rng: np.random.Generator
-) -> Parameters | None:
+def renew_a_state(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
     """Drop the weakest state, which may be fitting noise, and grow another."""
     n = start.parameters.order
     if n == 1:
-        return None
+        return
     smaller = _loosened(start.parameters.projected(np.eye(n - 1, n), np.eye(n, n - 1)), 1e-2)
     smaller = parameter_step(problem, smaller, start.modes, steps=6)
-    return parameter_step(problem, _with_new_state(smaller, rng), start.modes, steps=10)
+    yield parameter_step(problem, _with_new_state(smaller, rng), start.modes, steps=10)
 
 
-def renew_a_mode(problem: Problem, start: Candidate, rng: np.random.Generator) -> Parameters | None:
+def renew_a_mode(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
     """Free the least needed mode, and give it the stays of another that fit worst."""
     model, K = start.parameters, start.parameters.modes
-    if K < 3 or problem.labelled:
-        return None
+    if K == 1 or problem.labelled:
+        return
     trials = []
     for freed in range(K):
         kept = [mode for mode in range(K) if mode != freed]
@@ -63,12 +101,10 @@ def renew_a_mode(problem: Problem, start: Candidate, rng: np.random.Generator) -
     own, badness = mode_of == split, misfit / lengths
     modes = np.repeat(np.where(own & (badness >= np.median(badness[own])), K - 1, mode_of), lengths)
     model = fitted.parameters.with_modes([*range(K - 1), split])
-    return parameter_step(problem, model, modes, steps=8)
+    yield parameter_step(problem, model, modes, steps=8)
 
 
-def calm_the_modes(
-    problem: Problem, start: Candidate, rng: np.random.Generator
-) -> Parameters | None:
+def calm_the_modes(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
     """Remove brief stays, which a model that is not quite right uses to nudge its state."""
     starts, stops = problem.stays(start.modes)
     lengths, mode_of = stops - starts, start.modes[starts]
@@ -80,15 +116,11 @@ def calm_the_modes(
         lengths, mode_of = np.add.reduceat(lengths, firsts), mode_of[firsts]
     modes = np.where(problem.known >= 0, problem.known, np.repeat(mode_of, lengths))
     if np.array_equal(modes, start.modes):
-        return None
-    model = replace(
-        _loosened(start.parameters, 1e-3),
-        rates=estimate_rates(problem, [modes], start.parameters.modes),
-    )
-    return parameter_step(problem, model, modes, steps=10)
+        return
+    yield parameter_step(problem, _loosened(start.parameters, 1e-3), modes, steps=10)
 
 
-MOVES: tuple[Move, ...] = (realign, borrow_a_state, renew_a_mode, renew_a_state, calm_the_modes)
+MOVES: tuple[Move, ...] = (realign, borrow_a_state, untie, renew_a_state, calm_the_modes)
 
 
 def _loosened(model: Parameters, noise: float) -> Parameters:
@@ -97,7 +129,7 @@ def _loosened(model: Parameters, noise: float) -> Parameters:
     return replace(model, Q=model.Q + noise * np.eye(model.order), terms=terms)
 
 
-def _with_new_state(model: Parameters, rng: np.random.Generator) -> Parameters:
+def _with_new_state(model: Parameters, rng: Generator) -> Parameters:
     """The new state is driven but acts on nothing, so the model behaves as before."""
     K, n, m = model.B.shape[0], model.order, model.B.shape[2] - 1
     larger = model.projected(np.eye(n + 1, n), np.eye(n, n + 1))

@@ -26,6 +26,8 @@ class Parameters:
     """``x0`` has a row per record; ``state_mean`` and ``state_covariance`` describe any state.
 
     ``loudness`` (K,) multiplies both noises, ``sigma`` and the root of ``Q``, in each mode.
+    ``jump`` is a variance that a switch adds to each state. Only the search uses it, to judge
+    the modes' dynamics apart from the alignment of their bases.
     """
 
     A: Floats
@@ -40,6 +42,7 @@ class Parameters:
     state_mean: Floats
     state_covariance: Floats
     terms: Terms
+    jump: float = 0.0
 
     @property
     def modes(self) -> int:

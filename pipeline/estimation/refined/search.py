@@ -18,7 +18,7 @@ from switchid.estimation.refined.moves import MOVES, Move
 from switchid.estimation.refined.options import RefinedOptions
 from switchid.estimation.refined.parameters import Parameters
 from switchid.estimation.refined.problem import Problem
-from switchid.estimation.refined.terms import grown, open_terms, pruned
+from switchid.estimation.refined.terms import as_asked, grown, open_terms, pruned
 from switchid.estimation.refined.turns import (
     NUMERICAL_FAILURES,
     Candidate,
@@ -28,7 +28,7 @@ from switchid.estimation.refined.turns import (
 )
 
 _ANNEALING = (0.1, 0.03, 0.01, 0.003, 0.001)
-_MOST_MOVES = 40
+_MOST_MOVES, _WORK_FOR_MOVES = 40, 2e9
 # A jump that gains fewer nats than this is kept, but does not prolong the search.
 _REAL_GAIN = 5.0
 
@@ -62,7 +62,7 @@ class Search:
         best = self._tidied(self._better(candidate, self._climbed))
         # Higher orders have more local optima, and so get a second try of each move.
         patience, idle = len(MOVES) * (1 if self.order < 3 else 2), 0
-        for move in islice(cycle(MOVES), _MOST_MOVES):
+        for move in islice(cycle(MOVES), self._affordable_moves(best.parameters)):
             if not best.parameters.terms.process_noise or idle == patience:
                 break
             trial = self._better(best, self._moved, move, rng)
@@ -71,6 +71,11 @@ class Search:
                 trial, idle = self._tidied(trial), 0
             best = trial
         return self._with_noise_as_asked(best)
+
+    def _affordable_moves(self, model: Parameters) -> int:
+        """A Jacobian costs about the output values times the square of the matrices' entries."""
+        work = self.problem.observations * (model.A.size + model.B.size) ** 2
+        return int(np.clip(_WORK_FOR_MOVES / work, 3, _MOST_MOVES))
 
     def _tidied(self, candidate: Candidate) -> Candidate:
         for step in (self._with_more_terms, self._quenched, self._with_fewer_terms):
@@ -95,18 +100,20 @@ class Search:
     def _moved(
         self, candidate: Candidate, move: Move, rng: np.random.Generator
     ) -> Candidate | None:
-        model = move(self.problem, candidate, rng)
-        if model is None:
-            return None
-        if self.options.per_mode_output is False:
-            model = model.with_terms(model.terms._replace(per_mode_output=False))
-        if candidate.parameters.terms.per_mode_noise:
-            model = model.with_terms(model.terms._replace(per_mode_noise=True))
-        trial = self._climbed(candidate, model)
-        # The move's extra terms alone may be what makes it look worse.
-        if trial.decoded.cost < candidate.decoded.cost and trial.criterion > candidate.criterion:
-            return self._better(trial, self._with_fewer_terms)
-        return trial
+        trials = []
+        for model in move(self.problem, candidate, rng):
+            terms = model.terms._replace(per_mode_noise=candidate.parameters.terms.per_mode_noise)
+            trial = self._climbed(candidate, model.with_terms(as_asked(terms, self.options)))
+            # The move's extra terms alone may be what makes it look worse.
+            if (
+                trial.decoded.cost < candidate.decoded.cost
+                and trial.criterion > candidate.criterion
+            ):
+                trial = self._better(trial, self._with_fewer_terms)
+            trials.append(trial)
+            if trial.criterion < candidate.criterion - _REAL_GAIN:
+                break
+        return min(trials, key=lambda trial: trial.criterion, default=None)
 
     def _with_more_terms(self, candidate: Candidate) -> Candidate | None:
         model = grown(self.problem, candidate.parameters, candidate.modes, self.options)

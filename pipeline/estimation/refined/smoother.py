@@ -42,7 +42,7 @@ def run_backward(
     added to ``probabilities`` (N, K); the first path's count only if it is alone. ``states`` gets
     the smoothed x[k + 1] along the first path.
     """
-    table, switching, grid, output, _, variance, _, _ = system
+    table, switching, grid, output, _, variance, jump, _, _ = system
     step, drive, y, _ = stretch
     ends, gauss, weight, mode, trust, _, _ = trail
     _, K, n, columns = table.shape
@@ -60,7 +60,7 @@ def run_backward(
             # Where the beam holds one mode only, there is nothing to weigh.
             certain = path > 0 and mode[first] == mode[last - 1]
             for h in range(first, first if certain else last):
-                root = _factor(R, gauss, h, RP, L)
+                root = _factor(R, gauss, h, 0.0 if mode[h] == later else jump, RP, L)
                 square = 0.0
                 for i in range(n):
                     value = R[i, n]
@@ -97,8 +97,10 @@ def run_backward(
                 if (left >= 0 and chance[s] > 0) if path else chance[s] > chance[chosen]:
                     chosen = s
                 left -= chance[s]
+            added = 0.0 if chosen == later else jump
             paths[path, k] = later = chosen
             if path == 0:
+                _factor(R, gauss, likeliest, added, RP, L)
                 _smoothed(R, gauss, likeliest, RP, L, v, states, k)
 
             for i in range(n):
@@ -110,7 +112,7 @@ def run_backward(
                         T[i, j] = value
                     else:
                         W[0, i, j - noise] = value
-            _factor(R, W, 0, RP, L)
+            _factor(R, W, 0, added, RP, L)
             for i in range(n):
                 for j in range(n + 1):
                     rows[i, j] = R[i, n] if j == n else 0.0
@@ -136,12 +138,12 @@ def run_backward(
 
 
 @helper
-def _factor(R: Floats, gauss: Floats, at: int, RP: Floats, L: Floats) -> float:
-    """L L' = I + R P R', with L's diagonal stored inverted. Returns 1 / det L."""
+def _factor(R: Floats, gauss: Floats, at: int, added: float, RP: Floats, L: Floats) -> float:
+    """L L' = I + R (P + added I) R', with L's diagonal stored inverted. Returns 1 / det L."""
     n, root = len(L), 1.0
     for i in range(n):
         for j in range(n):
-            value = 0.0
+            value = added * R[i, j]
             for r in range(i, n):
                 value += R[i, r] * gauss[at, j, r]
             RP[i, j] = value
@@ -160,9 +162,8 @@ def _factor(R: Floats, gauss: Floats, at: int, RP: Floats, L: Floats) -> float:
 def _smoothed(
     R: Floats, gauss: Floats, at: int, RP: Floats, L: Floats, v: Floats, states: Floats, k: int
 ) -> None:
-    """x + P R' (I + R P R')⁻¹ (r - R x)."""
+    """x + P R' (I + R P R')⁻¹ (r - R x), from the ``RP`` and ``L`` that ``_factor`` left."""
     n = len(L)
-    _factor(R, gauss, at, RP, L)
     for i in range(n):
         value = R[i, n]
         for j in range(i, n):

@@ -19,6 +19,12 @@ def open_terms(options: RefinedOptions, parameters: Parameters) -> list[str]:
     return [n for n in Terms._fields if getattr(options, n) is None and getattr(possible, n)]
 
 
+def as_asked(terms: Terms, options: RefinedOptions) -> Terms:
+    """With the user's choices, except that the search always has process noise to lean on."""
+    given = {name: on for name in Terms._fields if (on := getattr(options, name)) is not None}
+    return terms._replace(**given | {"process_noise": True})
+
+
 def grown(
     problem: Problem, parameters: Parameters, modes: Ints, options: RefinedOptions
 ) -> Parameters:

@@ -69,19 +69,24 @@ def alternate(
 ) -> Candidate:
     """A turn for each of ``slacks``, then the best of at most ``turns`` without."""
     best: Candidate | None = None
-    for turn, slack in enumerate((*slacks, *[0.0] * turns), start=1):
+    for count, slack in enumerate((*slacks, *[0.0] * turns), start=1):
         decoded = decode_modes(problem, forgiving(parameters, slack), beam, doubt_x0=True)
         history = (*history, decoded.cost)
         if slack == 0:
             gain = np.inf if best is None else best.decoded.cost - decoded.cost
             if best is None or gain > 0:
                 best = Candidate(parameters, decoded, penalty(problem, parameters), history)
-            if gain < 1 + 5e-4 * problem.observations or turn == len(slacks) + turns:
-                return replace(best, history=history, settled=turn < len(slacks) + turns)
-        parameters = replace(parameters, x0=decoded.states[[span.start for span in problem.spans]])
-        kicks = doubts(problem, parameters, decoded)
-        parameters = parameter_step(problem, parameters, decoded.modes, steps=4, kicks=kicks)
+            if gain < 1 + 5e-4 * problem.observations or count == len(slacks) + turns:
+                return replace(best, history=history, settled=count < len(slacks) + turns)
+        parameters = turn(problem, parameters, decoded)
     raise ValueError("turns must be at least 1")
+
+
+def turn(problem: Problem, parameters: Parameters, decoded: Decoding) -> Parameters:
+    """The parameter step that follows a mode step."""
+    parameters = replace(parameters, x0=decoded.states[[span.start for span in problem.spans]])
+    kicks = doubts(problem, parameters, decoded)
+    return parameter_step(problem, parameters, decoded.modes, steps=4, kicks=kicks)
 
 
 def forgiving(parameters: Parameters, slack: float) -> Parameters:
