@@ -105,6 +105,6 @@ def _result(problem: Problem, records: Sequence[Record], best: Candidate, initia
         cost_history={"negative_log_likelihood": history},
         initial_modes=initial,
         log_likelihood=-decoded.cost - problem.cost_of_units,
-        bic=2 * (best.criterion + problem.cost_of_units),
+        bic=2 * (decoded.cost + best.penalty + problem.cost_of_units),
         uncertainty=Uncertainty(model, matrix_deviations(problem, parameters, best.modes, kicks)),
     )

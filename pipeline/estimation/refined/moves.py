@@ -106,18 +106,20 @@ def renew_a_mode(problem: Problem, start: Candidate, rng: Generator) -> Iterator
 
 def calm_the_modes(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
     """Remove brief stays, which a model that is not quite right uses to nudge its state."""
+    if (problem.known >= 0).all():
+        return
     starts, stops = problem.stays(start.modes)
     lengths, mode_of = stops - starts, start.modes[starts]
-    brief = np.quantile(lengths, rng.uniform(0.2, 0.6))
-    while len(lengths) > 2 and lengths.min() <= brief:
-        at = int(lengths.argmin())
-        mode_of[at] = mode_of[at - 1 if at else 1]
-        firsts = np.flatnonzero(np.diff(mode_of, prepend=-1))
-        lengths, mode_of = np.add.reduceat(lengths, firsts), mode_of[firsts]
-    modes = np.where(problem.known >= 0, problem.known, np.repeat(mode_of, lengths))
-    if np.array_equal(modes, start.modes):
-        return
-    yield parameter_step(problem, _loosened(start.parameters, 1e-3), modes, steps=10)
+    for kept in len(lengths) * np.array([rng.uniform(0.6, 0.9), rng.uniform(0.3, 0.6)]):
+        if len(lengths) <= max(kept, 2):
+            continue
+        while len(lengths) > max(kept, 2):
+            at = int(lengths.argmin())
+            mode_of[at] = mode_of[at - 1 if at else 1]
+            firsts = np.flatnonzero(np.diff(mode_of, prepend=-1))
+            lengths, mode_of = np.add.reduceat(lengths, firsts), mode_of[firsts]
+        modes = np.where(problem.known >= 0, problem.known, np.repeat(mode_of, lengths))
+        yield parameter_step(problem, _loosened(start.parameters, 1e-3), modes, steps=20)
 
 
 MOVES: tuple[Move, ...] = (realign, borrow_a_state, untie, renew_a_state, calm_the_modes)

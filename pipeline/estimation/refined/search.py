@@ -61,7 +61,7 @@ class Search:
     def improved(self, candidate: Candidate, rng: np.random.Generator) -> Candidate:
         best = self._tidied(self._better(candidate, self._climbed))
         # Higher orders have more local optima, and so get a second try of each move.
-        patience, idle = len(MOVES) * (1 if self.order < 3 else 2), 0
+        patience, idle = len(MOVES) * (1 if self.order == 1 else 2), 0
         for move in islice(cycle(MOVES), self._affordable_moves(best.parameters)):
             if not best.parameters.terms.process_noise or idle == patience:
                 break

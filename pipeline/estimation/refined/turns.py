@@ -38,8 +38,14 @@ class Candidate:
 
     @property
     def criterion(self) -> float:
-        """Half the BIC."""
-        return self.decoded.cost + self.penalty
+        """What the search minimises: half the BIC, and log N for each of the first switches.
+
+        While switches are fewer than the matrices' entries, a mode can be tuned to a few brief
+        stays that merely patch model error. Each switching time then counts as a fitted value.
+        """
+        switches = np.count_nonzero(np.diff(self.modes))
+        tunable = min(switches, self.parameters.A.size + self.parameters.B.size)
+        return float(self.decoded.cost + self.penalty + tunable * np.log(len(self.modes)))
 
 
 def penalty(problem: Problem, parameters: Parameters) -> float:
