@@ -2,11 +2,12 @@
 #   make monte_carlo ARGS="method=refined data.integrator=exact"
 PYTHON ?= $(firstword $(foreach v,3.13 3.12 3.11,$(shell python$(v) -c 'print("python$(v)")' 2>/dev/null)) python3)
 BIN := .venv/bin
-INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraints requirements.lock
-STUDIES := single tau_sweep monte_carlo grid_search comparison robustness
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
+	--constraints requirements.lock
+STUDIES := single tau_sweep monte_carlo grid_search comparison robustness structure
 
 .DEFAULT_GOAL := help
-.PHONY: help install reproduce quick $(STUDIES) ui bench test lint lock clean
+.PHONY: help install reproduce quick $(STUDIES) ui bench results measured test lint lock clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z_]+:.*## / {printf "  %-13s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -25,6 +26,7 @@ monte_carlo: ## BFR and mode fit over 50 realisations
 grid_search: ## Alpha against tau, on a validation record
 comparison: ## Both methods and the known-modes fit, from 40 to 15 dB
 robustness: ## The refined estimator on random systems
+structure: ## The search for the number of modes and the order
 $(STUDIES): install
 	$(BIN)/switchid run experiment=$@ $(ARGS)
 
@@ -33,6 +35,12 @@ ui: install ## Serve the MLflow UI on loopback
 
 bench: .venv/peers-installed ## Measure speed and memory beside the peers
 	$(BIN)/python -m switchid.experiments.benchmarks $(ARGS)
+
+results: install ## Run the studies and write docs/results.md
+	$(BIN)/python -m switchid.experiments.results_page $(ARGS)
+
+measured: install ## Fit the records in SWITCHID_DATA and write docs/measured-data.md
+	$(BIN)/python -m switchid.experiments.measured $(ARGS)
 
 test: install ## Run the tests
 	$(BIN)/pytest --numprocesses 2 $(ARGS)
