@@ -204,7 +204,5 @@ def _refuse_mismatch(config: Config) -> None:
         raise InputError(f"method={method} has no tau to tune: {name} needs method=paper")
     if experiment.orders and method != "refined":
         raise InputError(f"method={method} has no likelihood to rank: {name} needs method=refined")
-    if config.data.missing and (method == "paper" or experiment.snrs_db):
-        raise InputError("data.missing must be 0 for Algorithm 1, which needs every output")
     if config.parallel.name == "dask" and find_spec("distributed") is None:
         raise InputError("parallel=dask needs the package's optional extra 'dask'")

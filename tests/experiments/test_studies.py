@@ -25,6 +25,11 @@ def test_the_refined_estimator_solves_the_other_systems(system, workspace):
     assert metrics["mode_fit"] == rows["mode_fit"][0] > 95
 
 
+def test_algorithm_1_fits_records_with_missing_outputs(workspace):
+    run_here("data.missing=0.05", "method.starts=2", "tracking=false", "output_dir=out")
+    assert read()[1]["mode_fit"] > 80
+
+
 def test_robustness_draws_a_system_per_run_and_alternates_the_inputs(workspace):
     small = ["system.modes=[2]", "system.orders=[1,2]", "data.samples=300", "method.starts=1"]
     run_here("experiment=robustness", "experiment.runs=4", *small, "output_dir=out")

@@ -28,7 +28,6 @@ def config_of(*overrides, config_dir=None):
         ("data.snr_db=nan", "data.snr_db must be a finite number"),
         ("data.snr_db=20 data.noise_std=0.1", "exactly one of data.noise_std and data.snr_db"),
         ("data.integrator=rk4", "data.integrator must be one of euler, exact"),
-        ("data.missing=0.1", "data.missing must be 0 for Algorithm 1"),
         ("seed=true", "seed must be a whole number"),
         ("n_jobs=0", "n_jobs must"),
         ("system.C=[[[1,0]]]", "system.C must list 2 matrices of 1 by 2"),
