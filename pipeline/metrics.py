@@ -1,5 +1,6 @@
 """Scores, all in percent. Modes are only known up to a relabelling, so scores search for it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,19 @@ def bfr(y: Any, y_model: Any) -> float:
     scores minus infinity. A constant output has no BFR, and gives NaN.
     """
     return float(np.mean(bfr_per_output(y, y_model)))
+
+
+def prediction_bfr(
+    measured: Sequence[Floats], predicted: Sequence[Floats], order: int, steps: int = 1
+) -> float:
+    """The BFR of predictions ``steps`` ahead, over several records; NaN if all are too short."""
+    y, guess = (settled_rows(side, order, steps) for side in (measured, predicted))
+    return bfr(y, guess) if len(y) else np.nan
+
+
+def settled_rows(records: Sequence[Floats], order: int, steps: int = 1) -> Floats:
+    """A predictor first needs a sample per state; its errors until then would drown the rest."""
+    return np.concatenate([each[order + steps - 1 :] for each in records])
 
 
 def bfr_per_output(y: Any, y_model: Any) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,11 @@ class Channel:
 
     @property
     def label(self) -> str:
-        return f"{self.name} [{self.unit}]" if self.unit else self.name
+        """The name and unit, unless the name ends in its unit already."""
+        name = self.name.rstrip(")]}）］ ")
+        before = name.removesuffix(self.unit)
+        has_unit = before != name and not before[-1:].isalnum()
+        return self.name if has_unit or not self.unit else f"{self.name} [{self.unit}]"
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -92,10 +97,7 @@ class Record:
 
 
 def checked_time(t: Any) -> Floats:
-    if getattr(getattr(t, "dtype", None), "kind", None) in ("m", "M") and len(t):
-        stamps = t.array if hasattr(t, "array") else np.asarray(t)
-        t = (stamps - stamps[0]) / np.timedelta64(1, "s")
-    times = copy_as_floats("t", t)
+    times = copy_as_floats("t", _stamps_as_seconds(t))
     if times.ndim == 2 and times.shape[1] == 1:
         times = times.ravel()
     if times.ndim != 1:
@@ -141,6 +143,25 @@ def as_channels(
     if len(given) != count:
         raise InputError(f"{symbol} has {count} channel(s), but {len(given)} name(s) were given")
     return tuple(each if isinstance(each, Channel) else Channel(str(each)) for each in given)
+
+
+def _stamps_as_seconds(t: Any) -> Any:
+    """Date-times and durations, in any container, count from the first. All else passes."""
+    if getattr(getattr(t, "dtype", None), "kind", None) in ("f", "i", "u"):
+        return t
+    try:
+        values = t if getattr(t, "ndim", None) == 1 else np.ravel(t)
+        first = next(iter(values))
+        if not isinstance(first, date | timedelta | np.datetime64 | np.timedelta64):
+            return t
+        import pandas as pd
+
+        lasting = isinstance(first, timedelta | np.timedelta64)
+        stamps = pd.Index(pd.to_timedelta(values) if lasting else pd.to_datetime(values, utc=True))
+        return np.asarray((stamps - stamps[0]) / pd.Timedelta(seconds=1)).reshape(np.shape(t))
+    except (StopIteration, TypeError, ValueError):
+        # The conversion to numbers then says what is wrong.
+        return t
 
 
 def _columns(name: str, values: Any, samples: int) -> Floats:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from switchid.arrays import Floats, Ints
-from switchid.metrics import bfr
+from switchid.metrics import bfr, prediction_bfr
 from switchid.model import Model
 from switchid.record import Record
 from switchid.uncertainty import Uncertainty
@@ -45,8 +45,8 @@ class Estimate:
 
     @property
     def prediction_bfr(self) -> float:
-        """The BFR of the causal prediction, from the second sample on."""
-        return bfr(self.record.y[1:], self.y_pred[1:])
+        """The BFR of the causal prediction, from row ``model.order`` on."""
+        return prediction_bfr([self.record.y], [self.y_pred], self.model.order)
 
     @property
     def switches(self) -> int:
@@ -141,9 +141,9 @@ class Fit:
 
     @property
     def prediction_bfr(self) -> float:
-        """The BFR of the causal one-step prediction, from each record's second sample on."""
-        pairs = [(each.record.y[1:], each.y_pred[1:]) for each in self.estimates]
-        return bfr(*(np.concatenate(side) for side in zip(*pairs, strict=True)))
+        """The BFR of the causal one-step prediction, from each record's row ``model.order`` on."""
+        measured = [each.record.y for each in self.estimates]
+        return prediction_bfr(measured, [each.y_pred for each in self.estimates], self.model.order)
 
     @property
     def agreeing_starts(self) -> int:

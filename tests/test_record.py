@@ -51,7 +51,17 @@ STAMPS = pd.date_range("2024-03-31 00:30", periods=5, freq="30min", tz="Europe/R
 
 
 @pytest.mark.parametrize(
-    "t", [STAMPS, pd.Series(STAMPS), STAMPS - STAMPS[2], np.array(STAMPS.tz_convert(None), "M8[m]")]
+    "t",
+    [
+        STAMPS,
+        pd.Series(STAMPS, index=range(5, 10)),
+        pd.Series(STAMPS).to_numpy(),
+        pd.Series(STAMPS).to_frame(),
+        pd.Series(STAMPS).convert_dtypes(dtype_backend="pyarrow"),
+        list(STAMPS.to_pydatetime()),
+        STAMPS - STAMPS[2],
+        np.array(STAMPS.tz_convert(None), "M8[m]"),
+    ],
 )
 def test_date_times_become_seconds_across_a_clock_change(t):
     assert Record(t, U, Y).t.tolist() == [0, 1800, 3600, 5400, 7200]
@@ -64,6 +74,11 @@ def test_channels_take_their_names_from_pandas_or_the_caller():
     assert Record(T, frame, Y, inputs=frame.columns).inputs[2] == Channel("flow")
     named = Record(T, U, Y, inputs="pump", outputs=[Channel("level", "m")])
     assert [c.label for c in named.inputs + named.outputs] == ["pump", "level [m]"]
+
+
+def test_a_label_does_not_repeat_a_unit_that_ends_the_name():
+    labels = [Channel(name, "V").label for name in ("U (V)", "U / V", "OCV")]
+    assert labels == ["U (V)", "U / V", "OCV [V]"]
 
 
 def test_a_slice_and_a_pickle_keep_everything():

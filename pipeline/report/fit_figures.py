@@ -13,7 +13,6 @@ from matplotlib.patches import Patch
 
 from switchid.arrays import Floats
 from switchid.record import Channel
-from switchid.report.fit_tables import label
 from switchid.report.style import GREY, PALETTE, colour, plain, styled, subplots
 from switchid.results import Estimate
 
@@ -63,11 +62,11 @@ def plot_record(estimate: Estimate, data: str, rows: slice = slice(None)) -> Fig
     for output, channel in enumerate(model.outputs):
         ax = next(axes)
         _draw_measured(ax, t, errors[rows, output], GREY, 0.8)
-        _name_panel(ax, f"error of the causal one-step prediction of {label(channel)}")
+        _name_panel(ax, f"error of the causal one-step prediction of {channel.label}")
     for index, channel in enumerate(model.inputs):
         ax = next(axes)
         ax.plot(*_thinned(t, record.u[rows, index]), color=GREY, lw=0.9, drawstyle="steps-post")
-        _name_panel(ax, f"input {label(channel)}")
+        _name_panel(ax, f"input {channel.label}")
     if model.n_modes > 1:
         ax = next(axes)
         edges, shares = _binned(t, estimate.probabilities[rows])
@@ -101,7 +100,7 @@ def clipped(text: str, length: int) -> str:
 
 
 def _axis_label(channel: Channel) -> str:
-    return "\n".join(map(plain, wrap(label(channel), 26, max_lines=2, placeholder="…")))
+    return "\n".join(map(plain, wrap(channel.label, 26, max_lines=2, placeholder="…")))
 
 
 def _name_panel(ax: Axes, text: str) -> None:

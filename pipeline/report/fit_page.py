@@ -36,6 +36,7 @@ def fit_page(findings: Findings, title: str) -> str:
         warnings=findings.warnings,
         scores=fit_tables.score_table(parts),
         errors=fit_tables.error_table(parts),
+        noise=fit_tables.noise_table(model),
         structures=findings.structures,
         parts=[_section(part) for part in parts],
         uncertain=uncertainty is not None,

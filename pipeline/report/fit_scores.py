@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from switchid.arrays import Floats
-from switchid.metrics import bfr
+from switchid.metrics import bfr, prediction_bfr, settled_rows
 from switchid.results import Estimate, Fit
 
 if TYPE_CHECKING:
@@ -60,8 +60,8 @@ class Findings:
 
 
 def _of_model(estimates: Sequence[Estimate]) -> Scores:
-    measured = [each.record.y for each in estimates]
-    free_run = _bfr_from(0, measured, [each.y_sim for each in estimates])
+    measured = np.concatenate([each.record.y for each in estimates])
+    free_run = bfr(measured, np.concatenate([each.y_sim for each in estimates]))
     far = [each.model.predict(each.record, steps=FAR) for each in estimates]
     return _scored(estimates, free_run, [each.y_pred for each in estimates], far)
 
@@ -69,18 +69,12 @@ def _of_model(estimates: Sequence[Estimate]) -> Scores:
 def _scored(
     estimates: Sequence[Estimate], free_run: float, near: list[Floats], far: list[Floats]
 ) -> Scores:
-    """A predictor first needs a sample per state; its errors until then would drown the rest."""
-    measured, first = [each.record.y for each in estimates], estimates[0].model.order
-    errors = np.concatenate([(y - guess)[first:] for y, guess in zip(measured, near, strict=True)])
+    measured, order = [each.record.y for each in estimates], estimates[0].model.order
+    errors = settled_rows(measured, order) - settled_rows(near, order)
     with np.errstate(over="ignore"):
         rmse = pd.DataFrame(errors**2).mean() ** 0.5
-    near_bfr, far_bfr = _bfr_from(first, measured, near), _bfr_from(first + FAR - 1, measured, far)
-    return Scores(free_run, near_bfr, far_bfr, tuple(rmse))
-
-
-def _bfr_from(first: int, measured: list[Floats], modelled: list[Floats]) -> float:
-    y, guess = (np.concatenate([each[first:] for each in side]) for side in (measured, modelled))
-    return bfr(y, guess) if len(y) else np.nan
+    far_bfr = prediction_bfr(measured, far, order, FAR)
+    return Scores(free_run, prediction_bfr(measured, near, order), far_bfr, tuple(rmse))
 
 
 def _last_sample(y: Floats, steps: int) -> Floats:

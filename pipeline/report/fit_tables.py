@@ -9,7 +9,6 @@ import pandas as pd
 
 from switchid.arrays import Floats
 from switchid.model import Model
-from switchid.record import Channel
 from switchid.report.fit_quantities import dwell_times, resting_output, static_gain
 from switchid.report.fit_scores import FAR, Part
 from switchid.results import Estimate
@@ -17,13 +16,6 @@ from switchid.uncertainty import Uncertainty
 
 NONE = "–"
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
-
-
-def label(channel: Channel) -> str:
-    """The name and unit, unless the name ends in its unit already."""
-    name = channel.name.rstrip(")]}）］ ")
-    before = name.removesuffix(channel.unit)
-    return channel.name if before != name and not before[-1:].isalnum() else channel.label
 
 
 def number(value: float, error: float = math.nan) -> str:
@@ -61,10 +53,7 @@ def score_table(parts: Sequence[Part]) -> pd.DataFrame:
 def error_table(parts: Sequence[Part]) -> pd.DataFrame:
     model = parts[0].estimates[0].model
     rows = [
-        {
-            "output": label(channel),
-            "noise σ by mode": ", ".join(map(number, model.noise_std[index] * model.noise_scale)),
-        }
+        {"output": channel.label}
         | {
             f"{part.name}{suffix}": number(part.scores[who].prediction_rmse[index])
             for part in parts
@@ -74,6 +63,14 @@ def error_table(parts: Sequence[Part]) -> pd.DataFrame:
         for index, channel in enumerate(model.outputs)
     ]
     return pd.DataFrame(rows)
+
+
+def noise_table(model: Model) -> pd.DataFrame:
+    """The measurement noise, with a row for each mode if their levels differ."""
+    scales = model.noise_scale
+    modes = dict(enumerate(scales)) if np.ptp(scales) else {"all": scales[0]}
+    rows = [[str(mode), *map(number, scale * model.noise_std)] for mode, scale in modes.items()]
+    return pd.DataFrame(rows, columns=["mode", *(f"noise σ of {y.label}" for y in model.outputs)])
 
 
 def pole_table(model: Model, uncertainty: Uncertainty | None, span: float) -> pd.DataFrame:
@@ -141,7 +138,7 @@ def resting_table(model: Model) -> pd.DataFrame:
         [str(mode), *(number(level) if _settles(model, mode) else "does not settle" for level in y)]
         for mode, y in enumerate(resting_output(model))
     ]
-    return pd.DataFrame(rows, columns=["mode", *(f"{label(y)} at rest" for y in model.outputs)])
+    return pd.DataFrame(rows, columns=["mode", *(f"{y.label} at rest" for y in model.outputs)])
 
 
 def dwell_table(estimates: Sequence[Estimate]) -> pd.DataFrame:

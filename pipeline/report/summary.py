@@ -63,6 +63,7 @@ def _tables(fit: Fit) -> list[pd.DataFrame]:
     tables = [
         fit_tables.pole_table(fit.model, fit.uncertainty, duration(fit.estimates)),
         fit_tables.gain_table(fit.model, fit.uncertainty),
+        fit_tables.noise_table(fit.model),
     ]
     if fit.model.n_modes > 1:
         tables.append(fit_tables.dwell_table(fit.estimates))

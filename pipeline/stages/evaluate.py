@@ -3,7 +3,7 @@
 import numpy as np
 
 from switchid.arrays import Ints
-from switchid.metrics import bfr, coefficient_error, match_modes, mode_fit
+from switchid.metrics import bfr, coefficient_error, match_modes, mode_fit, prediction_bfr
 from switchid.model import Model
 from switchid.results import Fit
 from switchid.simulate import outputs_of
@@ -47,7 +47,9 @@ def scores(fit: Fit, task: Task) -> dict[str, float]:
     if task.validation is not None:
         fresh = task.validation.record[:]
         found["validation_bfr"] = model.decode(fresh).bfr
-        found["validation_prediction_bfr"] = bfr(fresh.y[1:], model.predict(fresh)[1:])
+        found["validation_prediction_bfr"] = prediction_bfr(
+            [fresh.y], [model.predict(fresh)], model.order
+        )
     return found
 
 

@@ -57,6 +57,8 @@ def test_a_version_1_file_still_opens(tmp_path, encoding):
         ({"noise_std": ["0.02"]}, "noise_std must hold nothing but numbers"),
         ({"noise_std": [float("nan")]}, "noise_std .* not finite"),
         ({"noise_std": [-1]}, "negative"),
+        ({"noise_scale": [1, -1]}, "noise_scale holds a negative"),
+        ({"noise_scale": [1]}, r"noise_scale must have shape \(2,\)"),
         ({"A": [[[1, 2], [3]]]}, "A must be an array"),
         ({"state_mean": [1, 2, 3]}, r"state_mean must have shape \(2,\)"),
         ({"outputs": ["y"]}, "'outputs' must be a list of objects"),

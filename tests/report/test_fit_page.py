@@ -114,8 +114,22 @@ def test_the_tables_state_a_known_system():
         ["1", "u → y", "does not settle", "(8) / (s² + 2 s - 3)"],
     ]
     assert fit_tables.number(1234.5678, 0.0234) == "1234.568 ± 0.023"
-    labels = [fit_tables.label(Channel(name, "V")) for name in ("U (V)", "U / V", "OCV")]
-    assert labels == ["U (V)", "U / V", "OCV [V]"]
+
+
+def test_each_modes_own_noise_level_is_shown(fit):
+    model = replace(fit.model, noise_std=[0.01], noise_scale=[1, 7.5])
+    assert fit_tables.noise_table(model).to_numpy().tolist() == [["0", "0.01"], ["1", "0.075"]]
+    assert ">0.075<" in page_of(decoded(model))
+    assert "0.075" in repr(replace(fit, model=model)).split()
+    alike = replace(model, noise_scale=[2, 2])
+    assert fit_tables.noise_table(alike).to_numpy().tolist() == [["all", "0.02"]]
+
+
+def test_every_prediction_score_skips_a_row_per_state():
+    estimate = decoded(model_with([[-1.0, -3, -4], [-2, -5, -6]]))
+    expected = switchid.bfr(estimate.record.y[3:], estimate.y_pred[3:])
+    assert estimate.prediction_bfr == expected
+    assert Part("new", [estimate]).scores["model"].prediction_bfr == expected
 
 
 def test_dwell_times_count_time_and_not_samples():
