@@ -37,7 +37,7 @@ def arx_modes(problem: Problem, K: int, lags: int, stride: int, rng: np.random.G
         for _ in range(rounds + (_LAST_ROUNDS if count == K else 0)):
             coefficients, _ = _fit(_products(rows, weights), width)
             squares = (rows[:, width:].T - coefficients.mT @ rows[:, :width].T) ** 2
-            variance = (squares @ weights[..., None]).sum(axis=0) / (shares @ usable).sum() + 1e-14
+            variance = (squares @ weights[..., None]).sum(axis=0) / (shares @ usable).sum() + 1e-20
             spread = 1 + (squares / variance).sum(axis=1) / _FREEDOM
             power = (_FREEDOM + len(variance)) / 2
             density = (spread.min(axis=0) / spread) ** power * allowed[:count] + 1e-200

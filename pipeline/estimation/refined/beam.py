@@ -124,16 +124,17 @@ def run_forward(
                                 S += output[s, o, i] * value
                                 e -= output[s, o, i] * updated[at, i, n]
                             # Outliers are treated as in kalman.py.
-                            ratio, excess = e * e / S, 1.0
+                            ratio, excess, learnt = e * e / S, 1.0, 1.0
                             if ratio > threshold * threshold:
                                 excess = math.sqrt(ratio) / threshold
+                                learnt = 1 - ratio + ratio / excess
                                 ratio = threshold * threshold + 2 * tail * math.log(excess)
                             cost += 0.5 * (math.log(S) + ratio)
                             believed[at, o], gain = 1 / excess, 1 / (S * excess)
                             for i in range(n):
                                 updated[at, i, n] += gain * e * b[i]
                                 for j in range(n):
-                                    updated[at, i, j] -= gain * b[i] * b[j]
+                                    updated[at, i, j] -= learnt * gain * b[i] * b[j]
                     if cost < np.inf:
                         mode_of[branches], source_of[branches] = s, at
                         fit[branches], share[branches] = cost, prior

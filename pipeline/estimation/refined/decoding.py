@@ -14,7 +14,7 @@ from switchid.estimation.refined.optimise import Diverged
 from switchid.estimation.refined.parameters import Parameters
 from switchid.estimation.refined.problem import Problem
 from switchid.estimation.refined.smoother import Future, run_backward
-from switchid.estimation.refined.switching import switching_table
+from switchid.estimation.refined.switching import long_run_shares, switching_table
 from switchid.model import Integrator
 from switchid.simulate import step_matrices
 
@@ -101,7 +101,7 @@ def decode_modes(
         pieces = [
             slice(k, min(k + length, span.stop)) for k in range(span.start, span.stop, length)
         ]
-        checkpoints = [_first_hypothesis(x0, P0, K, beam)]
+        checkpoints = [_first_hypothesis(x0, P0, long_run_shares(parameters.rates), beam)]
         for rows in pieces[:-1]:
             checkpoints.append(deepcopy(checkpoints[-1]))
             forward(rows, checkpoints[-1])
@@ -136,11 +136,12 @@ def draws_for(problem: Problem) -> int:
     return 24 if len(problem.y) < 20_000 else 8
 
 
-def _first_hypothesis(x0: Floats, P0: Floats, K: int, beam: Beam) -> Hypotheses:
+def _first_hypothesis(x0: Floats, P0: Floats, shares: Floats, beam: Beam) -> Hypotheses:
+    K = len(shares)
     gauss, weight = np.zeros((K * beam.quota, len(x0), len(x0) + 1)), np.zeros(K * beam.quota)
     used = np.zeros(K, np.int64)
     gauss[0], weight[0], used[0] = np.column_stack([P0, x0]), 1.0, 1
-    return Hypotheses(gauss, weight, used, np.full((K, K), 1 / K), np.full(K, beam.cell))
+    return Hypotheses(gauss, weight, used, np.tile(shares, (K, 1)), np.full(K, beam.cell))
 
 
 def step_table(parameters: Parameters, steps: Floats, rule: Integrator = "exact") -> Floats:

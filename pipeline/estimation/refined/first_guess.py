@@ -28,7 +28,7 @@ class Kind(NamedTuple):
 
 
 KINDS = (
-    Kind("ARX", 2, 0, 8, per_mode_noise=True),
+    Kind("ARX", 2, 0, 8),
     Kind("smoothed ARX", 0, 1, 12),
     Kind("long ARX", 5, 0.4, 16, per_mode_noise=True),
     Kind("per-mode-output ARX", 1, 0, 6, per_mode_output=True),

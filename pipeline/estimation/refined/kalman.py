@@ -2,7 +2,8 @@
 
 Outputs are taken one at a time, so a missing one is simply skipped. Past ``threshold`` standard
 deviations an innovation is an outlier: its cost grows only as a logarithm, and it moves the
-state no further than one at the threshold would. Derivatives run along the last axis.
+state no further than one at the threshold would. The state may really have moved, though, so its
+covariance widens, and a run of outliers is soon followed. Derivatives run along the last axis.
 """
 
 import math
@@ -59,7 +60,7 @@ def filter_record(
     P, FP = np.zeros((n, n)), np.empty((n, n))
     dx, dmoved, db = np.zeros((n, size)), np.zeros((n, size)), np.zeros((n, size))
     dP, FdP = np.zeros((n, n, size)), np.zeros((n, n, size))
-    de, dS, dgain = np.zeros(size), np.zeros(size), np.zeros(size)
+    de, dS, dgain, dshrink = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
     local = np.empty(depth)
     rows = np.zeros((_ROWS + 2 * p, size))
     filled, blended = 0, -1
@@ -116,10 +117,12 @@ def filter_record(
             if ratio <= threshold * threshold:
                 costs[k] += 0.5 * (math.log(S) + ratio)
                 weight, gain, by_e, by_S = 1.0, 1 / S, 0.0, -1 / S
+                learnt, by_ratio = 1.0, 0.0
             else:
                 excess = math.sqrt(ratio) / threshold
                 costs[k] += 0.5 * (math.log(S) + threshold * threshold) + tail * math.log(excess)
                 weight, gain, by_e, by_S = tail / ratio, 1 / (S * excess), -1 / e, -0.5 / S
+                learnt, by_ratio = 1 - ratio + ratio / excess, ratio * (0.5 / excess - 1)
             slope_e, slope_S = weight * e / S, 0.5 * (1 - weight * ratio) / S
             row_e, row_S = math.sqrt(weight / S), math.sqrt(0.5) / S
             for d in range(size):
@@ -130,10 +133,12 @@ def filter_record(
                 for d in range(size):
                     rows[filled, d] = row_S * dS[d]
                     dgain[d] = gain * (by_e * de[d] + by_S * dS[d])
+                    dshrink[d] = learnt * dgain[d] - gain * by_ratio * (2 * by_e * de[d] + dS[d] / S)
                 filled += 1
             elif size:
                 information[sigma_at + o, sigma_at + o] += 2.0
             if noisy:
+                shrink = gain * learnt
                 for i in range(n):
                     bi = b[i]
                     z[i] += gain * e * bi
@@ -141,10 +146,10 @@ def filter_record(
                         dx[i, d] += gain * (e * db[i, d] + bi * de[d]) + e * bi * dgain[d]
                     for j in range(n):
                         bj = b[j]
-                        P[i, j] -= gain * bi * bj
+                        P[i, j] -= shrink * bi * bj
                         for d in range(size):
                             dP[i, j, d] -= (
-                                gain * (bj * db[i, d] + bi * db[j, d]) + bi * bj * dgain[d]
+                                shrink * (bj * db[i, d] + bi * db[j, d]) + bi * bj * dshrink[d]
                             )
 
         for i in range(n):

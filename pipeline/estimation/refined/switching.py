@@ -20,6 +20,13 @@ def switching_table(rates: Floats, steps: Floats) -> Floats:
     return np.ascontiguousarray(table[:, 0, :, : len(rates), 0])
 
 
+def long_run_shares(rates: Floats) -> Floats:
+    """The chance of each mode at a random time. A rare restart keeps every one above zero."""
+    restart = 1e-3 * np.abs(rates).max() or 1.0
+    even = np.full(len(rates), restart / len(rates))
+    return np.asarray(np.linalg.solve(restart * np.eye(len(rates)) - rates.T, even), dtype=np.float64)
+
+
 def estimate_rates(problem: Problem, paths: Sequence[Ints], K: int) -> Floats:
     """The rates under which each kind of switch is expected as often as the paths have it."""
     if K == 1:
