@@ -44,7 +44,7 @@ def realigned(
     alone = replace(model.with_terms(apart), x0=x0, sigma=sigma, jump=0.0)
     if window:
         alone = _subspace_modes(problem, spans, mode_of, alone, window)
-        alone = optimise(stays, alone, [path], steps=16, tolerance=1.0).parameters
+        alone = optimise(stays, alone, path, steps=16, tolerance=1.0).parameters
     else:
         alone = replace(alone, x0=_first_states(stays, alone, path), sigma=model.sigma)
     switches, whiten = _switches(stays, alone, path, joined)
@@ -94,7 +94,7 @@ def _subspace_modes(
 def _first_states(stays: Problem, model: Parameters, path: Ints) -> Floats:
     """The outputs are linear in each stay's first state, so one Newton step finds them all."""
     likelihood = Likelihood(stays, model)
-    here = likelihood.evaluate(likelihood.vector(model), [path], derivatives=True)
+    here = likelihood.evaluate(likelihood.vector(model), path, derivatives=True)
     x0 = slice(likelihood.sigma.stop, None)
     information = here.information[x0, x0] + 1e-7 * np.eye(model.x0.size)
     return model.x0 - np.linalg.solve(information, here.gradient[x0]).reshape(model.x0.shape)
@@ -106,7 +106,7 @@ def _switches(
     """What the stays say of the state at their ends, and each mode's whitening [T | shift]."""
     likelihood, n = Likelihood(stays, model), model.order
     theta = likelihood.vector(model)
-    fitted = likelihood.evaluate(theta, [path], derivatives=True)
+    fitted = likelihood.evaluate(theta, path, derivatives=True)
     index = likelihood.sigma.stop + np.arange(model.x0.size).reshape(model.x0.shape)
     first, last = np.array([(span.start, span.stop - 1) for span in stays.spans]).T
     mode_of = path[first]
@@ -126,7 +126,7 @@ def _switches(
     uncertainty = np.linalg.inv(information + np.eye(n))
     # The stays are run again from states shrunk to zero where the outputs are blind.
     theta[index] = (centre + to_own @ uncertainty @ information @ entering)[..., 0]
-    ending = likelihood.evaluate(theta, [path], derivatives=False).states[last, :, None]
+    ending = likelihood.evaluate(theta, path, derivatives=False).states[last, :, None]
     A, dt = model.A[mode_of], stays.dt[last, None, None]
     ending += dt * (A @ ending + model.B[mode_of] @ stays.drive[last, :, None])
     carried = to_white @ expm(A * np.add.reduceat(stays.dt, first)[:, None, None]) @ to_own

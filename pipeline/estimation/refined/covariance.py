@@ -31,7 +31,7 @@ def matrix_deviations(
     ``kicks`` carry the doubt about the modes into the doubt about the matrices.
     """
     likelihood, n = Likelihood(problem, parameters, kicks), parameters.order
-    information = likelihood.evaluate(likelihood.vector(parameters), [modes], True).information
+    information = likelihood.evaluate(likelihood.vector(parameters), modes, True).information
     if not np.isfinite(information).all():
         information = np.zeros_like(information)
     root = covariance_root(likelihood, parameters, information)

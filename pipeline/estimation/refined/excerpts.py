@@ -7,11 +7,12 @@ from switchid.estimation.refined.first_guess import smoothing_stride
 from switchid.estimation.refined.problem import Problem
 from switchid.estimation.refined.realise import regress
 
+_BURST = 20
 _WINDOW, _EVEN_WINDOWS, _ODD_WINDOWS = 2000, 3, 3
 
 
 def search_spans(problem: Problem) -> list[slice] | None:
-    """Windows spread evenly, those that one linear model fits worst, and one per known mode.
+    """Windows spread evenly, those that one linear model fits worst somewhere, and one per known mode.
 
     None means that the records are short enough to search whole.
     """
@@ -20,7 +21,7 @@ def search_spans(problem: Problem) -> list[slice] | None:
     if total <= 2 * size * (_EVEN_WINDOWS + _ODD_WINDOWS):
         return None
     count = total // size
-    misfit = _misfit(problem)[: count * size].reshape(count, size).sum(axis=1)
+    misfit = _misfit(problem)[: count * size].reshape(count, -1, _BURST).sum(axis=2).max(axis=1)
     chosen = {
         *np.linspace(0, count - 1, _EVEN_WINDOWS).astype(int),
         *misfit.argsort()[-_ODD_WINDOWS:],

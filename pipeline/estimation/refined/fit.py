@@ -12,7 +12,7 @@ from switchid.estimation.refined.excerpts import search_spans
 from switchid.estimation.refined.inference import estimate
 from switchid.estimation.refined.options import RefinedOptions
 from switchid.estimation.refined.parameters import as_model
-from switchid.estimation.refined.polish import polished
+from switchid.estimation.refined.polish import polished, weighed
 from switchid.estimation.refined.problem import Problem, natural_units, scaled_problem
 from switchid.estimation.refined.search import Outcome, Search
 from switchid.estimation.refined.turns import NUMERICAL_FAILURES, Candidate, alternate, doubts
@@ -52,6 +52,7 @@ def fit_refined(
                 best = alternate(problem, replace(best.parameters, x0=x0), 2, slacks=[0.01])
                 initial_modes = best.modes
             best = polished(problem, best, rng)
+            best = replace(best, decoded=weighed(problem, best, rng))
         except NUMERICAL_FAILURES as error:
             raise IdentificationError(f"the best start broke down: {error}") from None
         labels = _labels(problem, best)
@@ -78,7 +79,7 @@ def _labels(problem: Problem, best: Candidate) -> list[int]:
     every = range(best.parameters.modes)
     if problem.labelled:
         return list(every)
-    return list(dict.fromkeys([*best.decoded.probabilities.argmax(axis=1).tolist(), *every]))
+    return list(dict.fromkeys([*best.modes.tolist(), *every]))
 
 
 def _relabelled(best: Candidate, labels: list[int]) -> Candidate:

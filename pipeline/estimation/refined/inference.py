@@ -34,7 +34,7 @@ def decode(model: Model, record: Record) -> Estimate:
 
 
 def estimate(model: Model, record: Record, decoded: Decoding, rows: slice, x0: Floats) -> Estimate:
-    modes = decoded.probabilities[rows].argmax(axis=1)
+    modes = decoded.modes[rows]
     return Estimate(
         model=model,
         record=record,

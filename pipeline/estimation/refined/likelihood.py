@@ -4,7 +4,6 @@ The vector holds a symmetric square root of Q, which keeps Q positive without a 
 offsets, it describes centred inputs, so that a large mean cannot make the problem ill-conditioned.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -24,7 +23,7 @@ OUTLIER_TAIL = 3.0
 
 
 class Evaluation(NamedTuple):
-    """Minus the log-likelihood and its derivatives, averaged over the mode sequences."""
+    """Minus the log-likelihood and its derivatives, with each sample's state and share."""
 
     cost: float
     gradient: Floats
@@ -57,7 +56,7 @@ class Likelihood:
         if len(self.symmetric):
             values, vectors = np.linalg.eigh(parameters.Q)
             root = vectors * np.sqrt(np.abs(values)) @ vectors.T
-            theta[self.noise] = root[np.tril_indices(len(root))]
+            theta[self.noise] = root[_triangle(len(root))]
         output = self._joined(parameters.C, parameters.D)
         theta[self.output_index[self.free_output]] = output[self.free_output]
         if self.template.terms.per_mode_noise:
@@ -76,7 +75,7 @@ class Likelihood:
         noise = {"Q": least**2 * root @ root, "sigma": least * sigma, "loudness": loudness / least}
         return replace(self.template, A=A, B=B, C=C, D=D, x0=x0, **noise)
 
-    def evaluate(self, theta: Floats, paths: Sequence[Ints], derivatives: bool) -> Evaluation:
+    def evaluate(self, theta: Floats, modes: Ints, derivatives: bool) -> Evaluation:
         problem, (dynamics, output, root) = self.problem, self._blocks(theta)
         n, shared = len(root), self.sigma.stop
         blocks = (self.seeds if derivatives else self.seeds[..., :1]).copy()
@@ -89,41 +88,36 @@ class Likelihood:
         size, local = (self.size, shared + n) if derivatives else (0, 0)
         gradient, information = np.zeros(size), np.zeros((size, size))
         states, costs = np.empty((len(problem.y), n)), np.empty(len(problem.y))
-        total = 0.0
-        for modes in paths:
-            for record, span in enumerate(problem.spans):
-                x0 = slice(shared + record * n, shared + (record + 1) * n)
-                slope, curvature = np.zeros(local), np.zeros((local, local))
-                filter_record(
-                    *(table, problem.grid, problem.step[span], self.drive[span], problem.y[span]),
-                    *(
-                        modes[span],
-                        self.kicks[span],
-                        self.template.jump,
-                        output,
-                        self.output_index,
-                        variance,
-                        loudness_at,
-                        theta[x0],
-                    ),
-                    *(
-                        self.noisy,
-                        OUTLIER_THRESHOLD,
-                        OUTLIER_TAIL,
-                    ),
-                    *(states[span], costs[span], slope, curvature),
-                )
-                if derivatives:
-                    gradient[:shared] += slope[:shared]
-                    gradient[x0] += slope[shared:]
-                    information[:shared, :shared] += curvature[:shared, :shared]
-                    information[x0, :shared] += curvature[shared:, :shared]
-                    information[:shared, x0] += curvature[:shared, shared:]
-                    information[x0, x0] += curvature[shared:, shared:]
-            total += costs.sum()
-        gradient /= len(paths)
-        information /= len(paths)
-        cost = total / len(paths) + 0.5 * np.log(2 * np.pi) * problem.observations
+        for record, span in enumerate(problem.spans):
+            x0 = slice(shared + record * n, shared + (record + 1) * n)
+            slope, curvature = np.zeros(local), np.zeros((local, local))
+            filter_record(
+                *(table, problem.grid, problem.step[span], self.drive[span], problem.y[span]),
+                *(
+                    modes[span],
+                    self.kicks[span],
+                    self.template.jump,
+                    output,
+                    self.output_index,
+                    variance,
+                    loudness_at,
+                    theta[x0],
+                ),
+                *(
+                    self.noisy,
+                    OUTLIER_THRESHOLD,
+                    OUTLIER_TAIL,
+                ),
+                *(states[span], costs[span], slope, curvature),
+            )
+            if derivatives:
+                gradient[:shared] += slope[:shared]
+                gradient[x0] += slope[shared:]
+                information[:shared, :shared] += curvature[:shared, :shared]
+                information[x0, :shared] += curvature[shared:, :shared]
+                information[:shared, x0] += curvature[:shared, shared:]
+                information[x0, x0] += curvature[shared:, shared:]
+        cost = costs.sum() + 0.5 * np.log(2 * np.pi) * problem.observations
         if not (np.isfinite(cost) and np.isfinite(information).all()):
             cost = np.inf
         elif derivatives and len(self.symmetric):
@@ -132,9 +126,10 @@ class Likelihood:
 
     def _through_root(self, root: Floats, gradient: Floats, information: Floats) -> None:
         """Turn derivatives by Q into derivatives by its root, in place."""
-        E, noise, lower = self.symmetric, self.noise, np.tril_indices(len(root))
+        E, noise, lower = self.symmetric, self.noise, _triangle(len(root))
+        flat = E.reshape(len(E), -1)
         chain = (E @ root + root @ E)[:, lower[0], lower[1]]
-        by_Q = np.tensordot(gradient[noise] / E.sum(axis=(1, 2)), E, 1)
+        by_Q = (gradient[noise] @ flat).reshape(root.shape) * (1 + np.eye(len(root))) / 2
         gradient[noise] = chain @ gradient[noise]
         information[noise] = chain @ information[noise]
         information[:, noise] = information[:, noise] @ chain.T
@@ -142,7 +137,7 @@ class Likelihood:
         # lets a process noise that the data reject reach zero in a few steps.
         values, vectors = np.linalg.eigh(by_Q)
         pushing = vectors * np.abs(values) @ vectors.T
-        information[noise, noise] += 2 * (pushing @ E).reshape(len(E), -1) @ E.reshape(len(E), -1).T
+        information[noise, noise] += 2 * (pushing @ E).reshape(flat.shape) @ flat.T
 
     def _loudness(self, theta: Floats) -> Floats:
         if self.template.terms.per_mode_noise:
@@ -168,6 +163,9 @@ class Likelihood:
         if self.template.terms.offset:
             by_drive[..., -1] -= by_drive @ self.problem.centre
         return joined[..., :n].copy(), by_drive
+
+
+_triangle = cache(np.tril_indices)
 
 
 @cache

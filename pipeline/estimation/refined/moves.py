@@ -65,7 +65,7 @@ def untie(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parame
 
 def borrow_a_state(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
     """Climb with one state too many, which opens a way round the barrier, then drop the weakest."""
-    larger = optimise(problem, _with_new_state(start.parameters, rng), [start.modes], 14, 0.5)
+    larger = optimise(problem, _with_new_state(start.parameters, rng), start.modes, 14, 0.5)
     model = rebalanced(larger.parameters, larger.states, start.parameters.order)
     yield parameter_step(problem, _loosened(model, 1e-3), start.modes, steps=8)
 
@@ -92,7 +92,7 @@ def renew_a_mode(problem: Problem, start: Candidate, rng: Generator) -> Iterator
         fewer = replace(model.with_modes(kept), rates=rates)
         trials.append((decode_modes(problem, fewer, QUICK, doubt_x0=True), fewer))
     decoded, fewer = min(trials, key=lambda trial: trial[0].cost)
-    fitted = optimise(problem, fewer, [decoded.modes], steps=4, tolerance=1.0)
+    fitted = optimise(problem, fewer, decoded.modes, steps=4, tolerance=1.0)
     starts, stops = problem.stays(decoded.modes)
     lengths, mode_of = stops - starts, decoded.modes[starts]
     misfit = np.add.reduceat(fitted.costs - np.median(fitted.costs), starts).clip(min=1e-9)

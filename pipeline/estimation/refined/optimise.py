@@ -1,10 +1,9 @@
-"""The parameter step: Levenberg-Marquardt on the likelihood, given mode sequences.
+"""The parameter step: Levenberg-Marquardt on the likelihood, given the modes.
 
 All entries of the matrices are free. The damping takes care of the directions that only change
 the state basis, so no canonical form, with its bad conditioning, is needed.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +33,7 @@ class Optimum(NamedTuple):
 def optimise(
     problem: Problem,
     start: Parameters,
-    paths: Sequence[Ints],
+    modes: Ints,
     steps: int,
     tolerance: float,
     kicks: Floats | None = None,
@@ -45,13 +44,13 @@ def optimise(
     floor = np.append(np.zeros(likelihood.sigma.start - levels.start), np.log(problem.noise_floor))
     theta = likelihood.vector(start)
     theta[levels] = np.maximum(theta[levels], floor)
-    here = likelihood.evaluate(theta, paths, derivatives=steps > 0)
+    here = likelihood.evaluate(theta, modes, derivatives=steps > 0)
     if np.isinf(here.cost):
         raise Diverged("the trial model's predictions overflowed")
     damping, converged = 1e-5, False
     for step in range(steps):
         if step:
-            slopes = likelihood.evaluate(theta, paths, derivatives=True)
+            slopes = likelihood.evaluate(theta, modes, derivatives=True)
             if np.isinf(slopes.cost):
                 break
             here = slopes
@@ -66,7 +65,7 @@ def optimise(
             # samples that are merely not fitted yet would all turn into outliers.
             ratio = np.maximum(1 + 2 * change[levels], _SHARPEST_FALL)
             trial[levels] = np.maximum(theta[levels] + np.log(ratio) / 2, floor)
-            there = likelihood.evaluate(trial, paths, derivatives=False)
+            there = likelihood.evaluate(trial, modes, derivatives=False)
             if there.cost < here.cost:
                 gain, theta, here = here.cost - there.cost, trial, there
                 break

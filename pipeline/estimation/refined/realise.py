@@ -78,7 +78,7 @@ def realise(problem: Problem, states: Floats, modes: Ints, K: int, terms: Terms)
         sigma=np.maximum(np.hypot((y - seen @ output.T).std(axis=0), error / 2), 1e-4),
         loudness=np.ones(K),
         Q=residuals.T @ residuals / len(rows) * 0.5 + 1e-8 * np.eye(n),
-        rates=estimate_rates(problem, [modes], K),
+        rates=estimate_rates(problem, modes, K),
         x0=states[[span.start for span in problem.spans]],
         state_mean=states.mean(axis=0),
         state_covariance=np.eye(n),

@@ -54,7 +54,7 @@ class Search:
                 guess, model = first_guess(problem, self.modes, self.order, self.options, kind, rng)
                 trusted = problem.blurred(guess) if model.terms.per_mode_output else problem
                 model = parameter_step(trusted, model, guess, steps=6)
-                return Outcome(kind.name, guess, alternate(problem, model, 3, slacks=[0.1]))
+                return Outcome(kind.name, guess, alternate(problem, model, 5, slacks=[0.1]))
             except NUMERICAL_FAILURES as error:
                 return Outcome(kind.name, None, None, str(error))
 
@@ -123,7 +123,7 @@ class Search:
 
     def _with_fewer_terms(self, candidate: Candidate) -> Candidate | None:
         names = open_terms(self.options, candidate.parameters)
-        model = pruned(self.problem, candidate.parameters, [candidate.modes], names)
+        model = pruned(self.problem, candidate.parameters, candidate.modes, names)
         return (
             None if model.terms == candidate.parameters.terms else self._climbed(candidate, model)
         )

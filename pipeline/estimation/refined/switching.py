@@ -1,7 +1,5 @@
 """The Markov chain of modes, in continuous time, so that uneven steps need no special case."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from switchid.arrays import Floats, Ints
@@ -27,25 +25,21 @@ def long_run_shares(rates: Floats) -> Floats:
     return np.asarray(np.linalg.solve(restart * np.eye(len(rates)) - rates.T, even), dtype=np.float64)
 
 
-def estimate_rates(problem: Problem, paths: Sequence[Ints], K: int) -> Floats:
-    """The rates under which each kind of switch is expected as often as the paths have it."""
+def estimate_rates(problem: Problem, modes: Ints, K: int) -> Floats:
+    """The rates under which each kind of switch is expected as often as ``modes`` has it."""
     if K == 1:
         return np.zeros((1, 1))
     grid, rows = problem.grid, np.flatnonzero(problem.continues)
-    nodes = len(grid.nodes)
-    counts, visits = np.zeros(K * K), np.zeros(nodes * K)
-    for modes in paths:
-        counts += np.bincount(modes[rows] * K + modes[rows + 1], minlength=K * K)
-        step = problem.step[rows]
-        for j, weights in enumerate(grid.weights.T):
-            node = np.minimum(grid.first[step] + j, nodes - 1)
-            visits += np.bincount(node * K + modes[rows], weights[step], minlength=nodes * K)
-    switches = counts.reshape(K, K) / len(paths) + _PRIOR_SWITCHES / (K - 1)
-    visits = visits.reshape(nodes, K) / len(paths)
+    nodes, step, before = len(grid.nodes), problem.step[rows], modes[rows]
+    counts = np.bincount(before * K + modes[rows + 1], minlength=K * K).reshape(K, K)
+    switches, visits = counts + _PRIOR_SWITCHES / (K - 1), np.zeros((nodes, K))
+    for j, weights in enumerate(grid.weights.T):
+        node = np.minimum(grid.first[step] + j, nodes - 1)
+        visits += np.bincount(node * K + before, weights[step], nodes * K).reshape(nodes, K)
     # An unused mode is given ten typical steps, so that it can be left again.
     steps, visits = np.append(grid.nodes, 1.0), np.vstack([visits, 10 * (visits.sum(axis=0) < 1)])
     rates = _generator(switches / (steps @ visits)[:, None])
-    for _ in range(4):
+    for _ in range(3):
         expected = np.einsum("js,jst->st", visits, switching_table(rates, steps))
         rates = _generator(rates * switches / np.maximum(expected, 1e-12))
     return rates

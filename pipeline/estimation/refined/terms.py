@@ -37,7 +37,7 @@ def grown(
 
     def foreseen(trial: Parameters) -> float:
         likelihood = Likelihood(problem, trial)
-        here = likelihood.evaluate(likelihood.vector(trial), [modes], derivatives=True)
+        here = likelihood.evaluate(likelihood.vector(trial), modes, derivatives=True)
         gain = newton_step(here, 1e-6)[1]
         return gain if gain < float("inf") else 0.0
 
@@ -54,20 +54,20 @@ def grown(
 
 
 def pruned(
-    problem: Problem, parameters: Parameters, paths: list[Ints], names: list[str]
+    problem: Problem, parameters: Parameters, modes: Ints, names: list[str]
 ) -> Parameters:
     """Refit without each of the named terms in turn, and leave out those that do not pay."""
     present = [name for name in reversed(names) if getattr(parameters.terms, name)]
     if not present:
         return parameters
-    best = optimise(problem, parameters, paths, steps=3, tolerance=0.3)
+    best = optimise(problem, parameters, modes, steps=3, tolerance=0.3)
     for name in present:
         trial = best.parameters.with_terms(best.parameters.terms._replace(**{name: False}))
         allowed = best.cost + penalty(problem, best.parameters) - penalty(problem, trial)
         with suppress(*NUMERICAL_FAILURES):
-            lean = optimise(problem, trial, paths, steps=4, tolerance=0.3)
+            lean = optimise(problem, trial, modes, steps=4, tolerance=0.3)
             if not lean.converged and allowed < lean.cost < allowed + 0.1 * problem.observations:
-                lean = optimise(problem, lean.parameters, paths, steps=12, tolerance=0.3)
+                lean = optimise(problem, lean.parameters, modes, steps=12, tolerance=0.3)
             if lean.cost < allowed:
                 best = lean
     return best.parameters

@@ -60,8 +60,8 @@ def parameter_step(
     tolerance: float = 0.3,
     kicks: Floats | None = None,
 ) -> Parameters:
-    optimum = optimise(problem, parameters, [modes], steps, tolerance, kicks)
-    rates = estimate_rates(problem, [modes], parameters.modes)
+    optimum = optimise(problem, parameters, modes, steps, tolerance, kicks)
+    rates = estimate_rates(problem, modes, parameters.modes)
     return replace(rebalanced(optimum.parameters, optimum.states), rates=rates)
 
 
