@@ -3,6 +3,8 @@
 import re
 import shutil
 import socket
+from functools import partial
+from urllib.parse import urlsplit
 
 import psutil
 import pytest
@@ -24,8 +26,22 @@ BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 OFFLINE = [
     "--disable-gpu",
     "--disable-quic",
+    "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+
+
+def origin_of(url):
+    return urlsplit(url)[:2]
+
+
+def only_own_server(origin, route):
+    # The UI's assistant panel would have the server look for other programs on this computer.
+    url = route.request.url
+    if origin_of(url) == origin and "/assistant/" not in url:
+        route.continue_()
+    else:
+        route.abort()
 
 
 @pytest.mark.skipif(BROWSER is None, reason="needs Chromium on PATH")
@@ -43,8 +59,9 @@ def test_the_link_leads_to_runs_their_comparison_cost_curves_and_figures(store):
         browser = driver.chromium.launch(executable_path=BROWSER, args=OFFLINE)
         page = browser.new_page(viewport={"width": 1600, "height": 1200})
         page.set_default_timeout(1000 * PATIENCE)
-        # The UI's assistant panel would have the server look for other programs on this computer.
-        page.route("**/assistant/**", lambda route: route.abort())
+        answered = []
+        page.context.route("**/*", partial(only_own_server, origin_of(link)))
+        page.context.on("response", lambda response: answered.append(response.url))
         page.goto(link)
         links = [page.get_by_role("link", name=run.info.run_name, exact=True) for run in runs]
         for each in links:
@@ -74,6 +91,8 @@ def test_the_link_leads_to_runs_their_comparison_cost_curves_and_figures(store):
         page.get_by_text("bode.png").first.click()
         page.wait_for_function("[...document.images].some(image => image.naturalWidth == 1050)")
         browser.close()
+        fetched = {origin_of(url) for url in answered if url.startswith("http")}
+        assert fetched == {origin_of(link)}
 
         ui.terminate()
         assert ended(ui)[0] == 0
