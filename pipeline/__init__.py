@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from switchid.errors import IdentificationError as IdentificationError
     from switchid.errors import IdentificationWarning as IdentificationWarning
     from switchid.errors import InputError as InputError
+    from switchid.errors import ReadingWarning as ReadingWarning
+    from switchid.errors import SwitchidError as SwitchidError
     from switchid.estimation.api import identify as identify
     from switchid.estimation.api import identify_records as identify_records
     from switchid.estimation.selection import Selection as Selection
@@ -34,8 +36,10 @@ _HOMES = {
     "IdentificationWarning": "errors",
     "InputError": "errors",
     "Model": "model",
+    "ReadingWarning": "errors",
     "Record": "record",
     "Selection": "estimation.selection",
+    "SwitchidError": "errors",
     "bfr": "metrics",
     "export_mat": "files.models",
     "identify": "estimation.api",

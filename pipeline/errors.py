@@ -15,3 +15,7 @@ class IdentificationError(SwitchidError, RuntimeError):
 
 class IdentificationWarning(UserWarning):
     """The fit finished, but there is a reason to doubt it."""
+
+
+class ReadingWarning(UserWarning):
+    """The file was read, but rows were reordered or left out, or a doubt was settled."""

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from switchid.arrays import Floats, Ints
-from switchid.errors import InputError
+from switchid.errors import InputError, ReadingWarning
 from switchid.files import samples
 from switchid.files.formats import read_table
 from switchid.files.mode_labels import labels_of, numbered
@@ -25,10 +25,6 @@ from switchid.limits import MAX_MODES, MAX_SAMPLES
 from switchid.record import Channel, Record
 
 Source = str | os.PathLike[str] | pd.DataFrame
-
-
-class ReadingWarning(UserWarning):
-    """The file was read, but rows were reordered or left out, or a doubt was settled."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from switchid import Channel, InputError, read_record
+from switchid import Channel, InputError, ReadingWarning, read_record
 from switchid.files import limits
-from switchid.files.measurements import ReadingWarning
 from tests.files.reading import T, U, Y, assert_holds, changed, read, rows, write
 
 ARRAYS = {"t": np.array(T), "u": np.array(U, dtype=bool), "y": np.array(Y)}
