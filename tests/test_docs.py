@@ -1,0 +1,134 @@
+"""The manual's examples run, its links lead somewhere, and it names the whole public surface.
+
+Starting Python for each command would take most of the time. So bash and make run for real, with
+stand-ins that note each program's arguments, and the noted commands then run in this process.
+"""
+
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import switchid
+from switchid import cli, experiments
+from switchid.estimation.paper.options import PaperOptions
+from switchid.estimation.refined.options import RefinedOptions
+from tests.studies import SMALL, run_here
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def blocks_of(page, *languages):
+    return [block for block in FENCE.findall(text_of(page)) if block[0] in languages]
+
+
+def commands_of(script, stand_ins):
+    noted = stand_ins / "noted"
+    noted.write_text("")
+    for name in ("switchid", "python", "pytest"):
+        note = f'echo "$(printf "%q " {name} "$@")" >> {shlex.quote(str(noted))}'
+        (stand_ins / name).write_text(f"#!/usr/bin/env bash\n{note}\n")
+        (stand_ins / name).chmod(0o755)
+    installed = ["--old-file=.venv/installed", "--old-file=.venv/peers-installed"]
+    make = shlex.join(["make", f"--file={ROOT / 'Makefile'}", *installed, f"BIN={stand_ins}"])
+    # Under `make test ARGS=...`, the outer make's variables would reach the inner one.
+    environment = {"PATH": f"{stand_ins}{os.pathsep}{os.environ['PATH']}"}
+    script = f'make() {{ command {make} "$@"; }}\n{script}'
+    subprocess.run(["bash", "-euc", script], env=environment, check=True)
+    return [shlex.split(line) for line in noted.read_text().splitlines()]
+
+
+def exit_code(program, *arguments):
+    if program == "pytest":
+        one_file = [
+            "-p",
+            "no:cacheprovider",
+            "--collect-only",
+            "-q",
+            ROOT / "tests/test_metrics.py",
+        ]
+        return subprocess.run([sys.executable, "-m", "pytest", *arguments, *one_file]).returncode
+    if program == "python":
+        assert arguments[0] == "-m"
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(sys, "argv", list(arguments[1:]))
+            patch.delitem(sys.modules, arguments[1], raising=False)
+            patch.delitem(sys.modules, f"{arguments[1]}.__main__", raising=False)
+            try:
+                runpy.run_module(arguments[1], run_name="__main__")
+            except SystemExit as stop:
+                return stop.code or 0
+        return 0
+    if arguments[0] == "run" and not any(each.startswith("n_jobs=") for each in arguments):
+        arguments += ("n_jobs=1",)
+    if "experiment=reproduce" in arguments:
+        arguments += ("experiment.runs=1", *SMALL)
+    return cli.main(arguments)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks_of(page, "bash", "python")], ids=lambda p: p.name
+)
+def test_the_examples_run(page, workspace, tmp_path_factory):
+    names = {}
+    for language, code in blocks_of(page, "bash", "python"):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+            continue
+        commands = commands_of(code, tmp_path_factory.mktemp("bin"))
+        assert commands, code
+        for command in commands:
+            assert exit_code(*command) == 0, command
+
+
+def test_the_example_study_runs_from_its_two_files(workspace, monkeypatch):
+    (_, defaults), (_, source) = blocks_of(ROOT / "docs/architecture.md", "yaml", "python")
+    Path("experiment").mkdir()
+    Path("experiment/length.yaml").write_text(defaults)
+    Path("length.py").write_text(source)
+    monkeypatch.setattr(experiments, "__path__", [*experiments.__path__, str(workspace)])
+    run_here("--config-dir", ".", "experiment=length", *SMALL, "output_dir=out")
+    assert pd.read_csv("out/length.csv")["samples"].tolist() == [200, 400]
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", FENCE.sub("", text_of(page)), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_make_targets_exist(page):
+    broken = []
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", FENCE.sub("", text_of(page))):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors_of(target)):
+            broken.append(link)
+    assert broken == []
+    targets = re.findall(r"^(\w+):.*## ", text_of(ROOT / "Makefile"), re.MULTILINE)
+    assert set(re.findall(r"`make (\w+)", text_of(page))) <= set(targets)
+    assert page.name == "README.md" or f"(docs/{page.name})" in text_of(PAGES[0])
+
+
+def test_the_api_page_names_everything_public():
+    classes = (switchid.Fit, switchid.Estimate, switchid.Selection, switchid.Record, switchid.Model)
+    public = {*switchid.__all__, *(name for kind in classes for name in vars(kind))}
+    public |= {
+        each.name for kind in (*classes, PaperOptions, RefinedOptions) for each in fields(kind)
+    }
+    pages = (text_of(ROOT / "docs" / name) for name in ("python-api.md", "model-format.md"))
+    named = set(re.findall(r"`(\w+)", "".join(pages)))
+    assert {name for name in public if not name.startswith("_")} - named == set()
