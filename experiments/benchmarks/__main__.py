@@ -23,6 +23,7 @@ ROWS = {
     "workers": processes.workers,
     "startup": processes.startup,
     "compilation": processes.compilation,
+    "tracking": processes.tracking,
 }
 
 

@@ -1,4 +1,4 @@
-"""What whole processes cost: a second worker, the command line's start, and compilation."""
+"""What whole processes cost: a second worker, tracking, the command line's start, compilation."""
 
 import os
 import shutil
@@ -63,6 +63,30 @@ def _perform(pool: Workers, tasks: list[Task]) -> None:
     for _, outcome in pool.outcomes(tasks):
         if outcome.error:
             raise SwitchidError(f"a Monte-Carlo fit failed: {outcome.error}")
+
+
+def tracking(size: Size) -> Measured:
+    """One study with and without MLflow and the cache, each time in an empty folder."""
+    name = "reproduce" if size.whole_study else "single"
+    study = ["-m", "switchid", "run", f"experiment={name}", f"data.samples={size.samples}"]
+    bare = ["tracking=false", "cache=false"]
+    # The default store is the one to time, and the user's own must not get these runs.
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("MLFLOW_")}
+
+    def seconds(arguments: list[str]) -> float:
+        with tempfile.TemporaryDirectory() as cwd:
+            return _python(arguments, cwd=cwd, env=environment)[0]
+
+    if size.whole_study:
+        # Any compilation happens here, so that neither side pays for it.
+        seconds(["-m", "switchid", "run", "experiment=quick", *bare])
+    plain, tracked = seconds([*study, *bare]), seconds(study)
+    added = 100 * (tracked / plain - 1)
+    lines = [
+        Measurement("time", f"The study {name}, tracked and cached", tracked, "s"),
+        Measurement("added", "Time that tracking and caching add", added, "%", ("≤", 15)),
+    ]
+    return Measured(lines, [{"plain_s": plain, "tracked_s": tracked}])
 
 
 def startup(size: Size) -> Measured:

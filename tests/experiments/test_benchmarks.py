@@ -54,6 +54,14 @@ def test_rows_of_whole_processes_give_their_ratios(row, ratios):
     assert all(found[key] > 0 for key in ratios.split())
 
 
+def test_the_tracking_row_leaves_the_users_store_alone(tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path / 'mine.db'}")
+    measured = ROWS["tracking"](SMALL)
+    plain, tracked = measured.readings[0].values()
+    assert plain * (1 + measured.measurements[1].value / 100) == pytest.approx(tracked)
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize("peer", ["statsmodels", "dynamax"])
 def test_a_peer_is_set_up_well_enough_to_find_the_modes(peer):
     if peers.find_spec(peer) is None:
