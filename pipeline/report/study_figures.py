@@ -155,9 +155,10 @@ def _heat_map(
     import seaborn
 
     if span is None:
-        # One diverged cell must not take the whole colour scale.
+        # Neither one diverged cell nor a trifling difference may take the whole colour scale.
         values = pd.Series(grid.to_numpy().ravel()).dropna()
-        span = (max(values.min(), values.max() - 30), values.max()) if len(values) else (0, 100)
+        top = values.max()
+        span = (np.clip(values.min(), top - 30, top - 5), top) if len(values) else (0, 100)
     panel.set_facecolor("#EEEEEE")
     panel.grid(False)
     seaborn.heatmap(

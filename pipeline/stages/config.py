@@ -205,4 +205,6 @@ def _refuse_mismatch(config: Config) -> None:
     if experiment.orders and method != "refined":
         raise InputError(f"method={method} has no likelihood to rank: {name} needs method=refined")
     if config.parallel.name == "dask" and find_spec("distributed") is None:
-        raise InputError("parallel=dask needs the package's optional extra 'dask'")
+        raise InputError(
+            "parallel=dask needs the optional extra 'dask': pip install '/path/to/the/clone[dask]'"
+        )
