@@ -157,7 +157,9 @@ def _stamps_as_seconds(t: Any) -> Any:
         import pandas as pd
 
         lasting = isinstance(first, timedelta | np.timedelta64)
-        stamps = pd.Index(pd.to_timedelta(values) if lasting else pd.to_datetime(values, utc=True))
+        stamps: Any = pd.Index(
+            pd.to_timedelta(values) if lasting else pd.to_datetime(values, utc=True)
+        )
         return np.asarray((stamps - stamps[0]) / pd.Timedelta(seconds=1)).reshape(np.shape(t))
     except (StopIteration, TypeError, ValueError):
         # The conversion to numbers then says what is wrong.

@@ -58,8 +58,8 @@ class Uncertainty:
             # Poles of equal size could swap places in a sorted list.
             moved = np.linalg.eigvals(A)
             nearest = np.abs(nominal[:, :, None] - moved[:, None, :]).argmin(axis=2)
-            moved = np.take_along_axis(moved, nearest, axis=1)
-            return np.stack([moved.real, moved.imag])
+            matched = np.take_along_axis(moved, nearest, axis=1)
+            return np.stack([matched.real, matched.imag])
 
         real, imaginary = self.standard_error(tracked)
         return real, imaginary
