@@ -101,8 +101,17 @@ def _duplicate_modes(fit: Fit) -> Iterator[str]:
             )
 
 
+def _leaves_white_noise(fit: Fit) -> bool:
+    """Whether the free run explains most of the outputs, and all but uncorrelated noise."""
+    residuals = np.nan_to_num(np.concatenate([e.record.y for e in fit.estimates]) - fit.y_sim)
+    if not fit.bfr > 50:
+        return False
+    correlation = (residuals[1:] * residuals[:-1]).sum(axis=0) / (residuals**2).sum(axis=0)
+    return bool(np.all(np.abs(correlation) < 3 / np.sqrt(len(residuals))))
+
+
 def _lone_start(fit: Fit) -> Iterator[str]:
-    if len(fit.starts) > 1 and fit.agreeing_starts < 2:
+    if len(fit.starts) > 1 and fit.agreeing_starts < 2 and not _leaves_white_noise(fit):
         yield (
             f"The starts disagree: {fit.agreeing_starts} of {len(fit.starts)} found these modes, "
             "so a better fit may exist. Try more starts."

@@ -49,6 +49,7 @@ class Decoding(NamedTuple):
     draws: list[Ints]
     states: Floats
     moments: Floats
+    costs: Floats
 
 
 def decode_modes(
@@ -61,7 +62,10 @@ def decode_modes(
     rng: np.random.Generator | None = None,
     rule: Integrator = "exact",
 ) -> Decoding:
-    """With ``doubt_x0``, a record may begin anywhere that the state is known to go."""
+    """With ``doubt_x0``, a span may begin anywhere that the state is known to go.
+
+    A span whose ``x0`` is NaN begins where the one before it leads.
+    """
     (K, p, n), samples = parameters.C.shape, len(problem.y)
     table = step_table(parameters, np.append(problem.grid.nodes, 1.0), rule)
     metric = np.ascontiguousarray(observability_root(parameters, table[-1]))
@@ -97,6 +101,7 @@ def decode_modes(
 
     P0 = parameters.state_covariance * doubt_x0
     for x0, span in zip(parameters.x0, problem.spans, strict=True):
+        x0 = next_states[span.start - 1] if np.isnan(x0).any() else x0
         # A long record's trail is rebuilt from checkpoints, piece by piece, to bound the memory.
         pieces = [
             slice(k, min(k + length, span.stop)) for k in range(span.start, span.stop, length)
@@ -128,7 +133,9 @@ def decode_modes(
         states[span.start] = x0 + P0 @ R.T @ np.linalg.solve(np.eye(n) + R @ P0 @ R.T, r - R @ x0)
         states[span][1:] = next_states[span][:-1]
     cost = float(costs.sum() + 0.5 * np.log(2 * np.pi) * problem.observations)
-    return Decoding(cost, paths[0], probabilities / max(draws, 1), list(paths[1:]), states, moments)
+    return Decoding(
+        cost, paths[0], probabilities / max(draws, 1), list(paths[1:]), states, moments, costs
+    )
 
 
 def draws_for(problem: Problem) -> int:

@@ -1,4 +1,8 @@
-"""The part of a long record on which to search. The winner is then refined on all of it."""
+"""The part of a long record on which to search. The winner is then refined on all of it.
+
+The first choice is windows spread evenly, those that a linear model fits worst, and one for each
+known mode. If the model found there does not hold elsewhere, its worst windows are added.
+"""
 
 import numpy as np
 
@@ -7,34 +11,41 @@ from switchid.estimation.refined.first_guess import smoothing_stride
 from switchid.estimation.refined.problem import Problem
 from switchid.estimation.refined.realise import regress
 
-_BURST = 20
-_WINDOW, _EVEN_WINDOWS, _ODD_WINDOWS = 2000, 3, 3
+_WINDOW, _BURST = 2000, 20
+_EVEN_WINDOWS, _ODD_WINDOWS = 3, 3
 
 
-def search_spans(problem: Problem) -> list[slice] | None:
-    """Windows spread evenly, those that one linear model fits worst somewhere, and one per known mode.
+class Windows:
+    """A growing choice among equal windows of the samples."""
 
-    None means that the records are short enough to search whole.
-    """
-    size = _WINDOW * min(smoothing_stride(problem), 4)
-    total = len(problem.y)
-    if total <= 2 * size * (_EVEN_WINDOWS + _ODD_WINDOWS):
-        return None
-    count = total // size
-    misfit = _misfit(problem)[: count * size].reshape(count, -1, _BURST).sum(axis=2).max(axis=1)
-    chosen = {
-        *np.linspace(0, count - 1, _EVEN_WINDOWS).astype(int),
-        *misfit.argsort()[-_ODD_WINDOWS:],
-    }
-    labels, first_rows = np.unique(problem.known, return_index=True)
-    chosen |= set(np.minimum(first_rows[labels >= 0] // size, count - 1))
-    windows = [(w * size, total if w == count - 1 else (w + 1) * size) for w in sorted(chosen)]
-    pieces = (
-        slice(int(max(first, span.start)), int(min(last, span.stop)))
-        for first, last in windows
-        for span in problem.spans
-    )
-    return [piece for piece in pieces if piece.stop - piece.start > 1]
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.size = _WINDOW * min(smoothing_stride(problem), 4)
+        self.count = len(problem.y) // self.size
+        self.chosen: set[int] = set()
+        if self.count >= 2 * (_EVEN_WINDOWS + _ODD_WINDOWS):
+            labels, first_rows = np.unique(problem.known, return_index=True)
+            labelled = np.minimum(first_rows[labels >= 0] // self.size, self.count - 1)
+            evenly = np.linspace(0, self.count - 1, _EVEN_WINDOWS).astype(int)
+            self.chosen = {*labelled.tolist(), *evenly.tolist()}
+            self.add_worst(_misfit(problem), _BURST, _ODD_WINDOWS)
+
+    def add_worst(self, misfit: Floats, burst: int, count: int) -> None:
+        """Add the windows with the highest ``misfit`` over any ``burst`` samples."""
+        bursts = misfit[: self.count * self.size].reshape(self.count, -1, burst).sum(axis=2)
+        ranked = [w for w in np.argsort(-bursts.max(axis=1)).tolist() if w not in self.chosen]
+        self.chosen.update(ranked[:count])
+
+    def excerpt(self) -> Problem:
+        """The problem itself, if it is short or most of it is chosen."""
+        if not 0 < len(self.chosen) < 0.7 * self.count:
+            return self.problem
+        pieces = (
+            slice(max(window * self.size, span.start), min((window + 1) * self.size, span.stop))
+            for window in sorted(self.chosen)
+            for span in self.problem.spans
+        )
+        return self.problem.excerpt([piece for piece in pieces if piece.stop - piece.start > 1])
 
 
 def _misfit(problem: Problem) -> Floats:

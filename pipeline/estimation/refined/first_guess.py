@@ -1,8 +1,9 @@
 """The kinds of start. Each guesses the modes at another time scale, and fits a model to them."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from switchid.arrays import Ints
 from switchid.estimation.refined.arx import arx_modes
@@ -11,6 +12,7 @@ from switchid.estimation.refined.parameters import Parameters, Terms
 from switchid.estimation.refined.problem import Problem
 from switchid.estimation.refined.realise import canonical_states, realise
 from switchid.estimation.refined.terms import as_asked
+from switchid.estimation.refined.turns import parameter_step
 
 # Signals whose mean passes this many standard deviations begin with offsets.
 _OFF_CENTRE = 0.5
@@ -25,14 +27,17 @@ class Kind(NamedTuple):
     horizon: int
     per_mode_output: bool = False
     per_mode_noise: bool = False
+    by: Literal["arx", "slope", "level"] = "arx"
 
 
 KINDS = (
-    Kind("ARX", 2, 0, 8),
+    Kind("ARX", 2, 0, 8, per_mode_noise=True),
     Kind("smoothed ARX", 0, 1, 12),
     Kind("long ARX", 5, 0.4, 16, per_mode_noise=True),
     Kind("per-mode-output ARX", 1, 0, 6, per_mode_output=True),
-    Kind("coarse ARX", 1, 2, 10),
+    Kind("coarse ARX", 0, 2, 10),
+    Kind("direction", 0, 2, 8, by="slope"),
+    Kind("level", 0, 2, 8, by="level"),
 )
 
 
@@ -44,14 +49,36 @@ def first_guess(
         modes = np.maximum(problem.known, 0)
     else:
         lags = -(-n // problem.y.shape[1]) + kind.lags
-        stride = max(1, min(round(kind.smoothing * slow), len(problem.y) // (20 * lags)))
-        modes = arx_modes(problem, K, lags, stride, rng)
+        # Precise data need no smoothing, yet may be sampled so fast that one step shows nothing.
+        scale = max(slow, _crawl(problem)) if kind.smoothing > 1 else slow
+        stride = max(1, min(round(kind.smoothing * scale), len(problem.y) // (20 * lags)))
+        if kind.by == "arx":
+            modes = arx_modes(problem, K, lags, stride, rng)
+        else:
+            modes = _regions(problem, K, stride, kind.by == "slope", rng)
         if terms.per_mode_output:
             # A jump in the output then belongs to the sample at which it shows.
             modes = np.append(modes[0], modes[:-1])
         modes = np.where(problem.known >= 0, problem.known, modes)
     horizon = max(n + 1, min(max(kind.horizon, 2 * n) * min(slow, 4), len(problem.y) // 20))
-    return modes, realise(problem, canonical_states(problem, n, horizon), modes, K, terms)
+    model = realise(problem, canonical_states(problem, n, horizon), modes, K, terms)
+    trusted = problem.blurred(modes) if terms.per_mode_output else problem
+    return modes, parameter_step(trusted, model, modes, steps=6)
+
+
+def _regions(problem: Problem, K: int, stride: int, slope: bool, rng: np.random.Generator) -> Ints:
+    """Modes as bands of one output's slope or level, as friction, a diode or an overflow give."""
+    signal = uniform_filter1d(problem.filled_y[:, rng.integers(problem.y.shape[1])], 2 * stride)
+    signal = np.gradient(signal) if slope else signal
+    edges = np.quantile(signal, (np.arange(1, K) + rng.uniform(-0.3, 0.3)) / K)
+    if slope:
+        edges[np.abs(edges).argmin()] = 0
+    return np.searchsorted(edges, signal)
+
+
+def _crawl(problem: Problem) -> int:
+    """The samples that the outputs take to move by a hundredth of their spread."""
+    return int(0.01 / max(np.abs(np.diff(problem.filled_y, axis=0)).mean(), 1e-4))
 
 
 def first_terms(problem: Problem, K: int, options: RefinedOptions, kind: Kind) -> Terms:

@@ -8,12 +8,12 @@ import numpy as np
 from switchid.arrays import Ints
 from switchid.errors import IdentificationError
 from switchid.estimation.refined.covariance import matrix_deviations
-from switchid.estimation.refined.excerpts import search_spans
+from switchid.estimation.refined.excerpts import Windows
 from switchid.estimation.refined.inference import estimate
 from switchid.estimation.refined.options import RefinedOptions
 from switchid.estimation.refined.parameters import as_model
-from switchid.estimation.refined.polish import polished, weighed
-from switchid.estimation.refined.problem import Problem, natural_units, scaled_problem
+from switchid.estimation.refined.polish import polished
+from switchid.estimation.refined.problem import Problem, consecutive, natural_units, scaled_problem
 from switchid.estimation.refined.search import Outcome, Search
 from switchid.estimation.refined.turns import NUMERICAL_FAILURES, Candidate, alternate, doubts
 from switchid.estimation.starts import best_start, run_starts, with_agreement
@@ -21,6 +21,8 @@ from switchid.record import Record
 from switchid.results import Fit, Start
 from switchid.uncertainty import Uncertainty
 
+# A model from an excerpt that costs this many more nats a sample on the whole has missed something.
+_POOR_ELSEWHERE, _MOST_SEARCHES = 0.15, 3
 _CONVERGED = "converged: the likelihood stopped rising"
 _OUT_OF_TURNS = "turn limit: the likelihood was still rising"
 
@@ -35,35 +37,49 @@ def fit_refined(
     n_jobs: int,
 ) -> Fit:
     problem = scaled_problem(records, natural_units(records))
-    spans = search_spans(problem)
-    search = Search(problem.excerpt(spans) if spans else problem, modes, order, options)
-    outcomes = run_starts(search.start, starts, seed, n_jobs)
-    summaries = [_summary(search.problem, outcome) for outcome in outcomes]
-    winner = outcomes[best_start(summaries)]
-    assert winner.candidate is not None
-    assert winner.initial_modes is not None
-    initial_modes, rng = winner.initial_modes, np.random.default_rng([seed, starts])
+    windows, rng = Windows(problem), np.random.default_rng([seed, starts])
     with np.errstate(all="ignore"):
         try:
-            best = search.improved(winner.candidate, rng)
-            found = best.modes
-            if spans:
-                x0 = np.tile(best.parameters.state_mean, (len(records), 1))
-                best = alternate(problem, replace(best.parameters, x0=x0), 2, slacks=[0.01])
+            for _ in range(_MOST_SEARCHES):
+                search = Search(windows.excerpt(), modes, order, options)
+                found, initial_modes, summaries = _searched(search, starts, seed, n_jobs, rng)
+                best = found
+                if search.problem is problem:
+                    break
+                x0 = np.tile(found.parameters.state_mean, (len(problem.spans), 1))
+                best = alternate(problem, replace(found.parameters, x0=x0), 1)
                 initial_modes = best.modes
+                if best.decoded.costs.mean() < found.decoded.costs.mean() + _POOR_ELSEWHERE:
+                    break
+                windows.add_worst(best.decoded.costs, windows.size, len(windows.chosen))
             best = polished(problem, best, rng)
-            best = replace(best, decoded=weighed(problem, best, rng))
         except NUMERICAL_FAILURES as error:
             raise IdentificationError(f"the best start broke down: {error}") from None
         labels = _labels(problem, best)
-        fit = _result(
-            problem, records, _relabelled(best, labels), np.argsort(labels)[initial_modes]
+        best, initial_modes = _relabelled(best, labels), np.argsort(labels)[initial_modes]
+        return _result(problem, records, best, initial_modes, summaries)
+
+
+def _searched(
+    search: Search, starts: int, seed: int, n_jobs: int, rng: np.random.Generator
+) -> tuple[Candidate, Ints, tuple[Start, ...]]:
+    """The best start, improved; its first modes; and how each start ended."""
+    outcomes = run_starts(search.start, starts, seed, n_jobs)
+    index = best_start([_summary(search.problem, outcome) for outcome in outcomes])
+    winner = outcomes[index]
+    assert winner.candidate is not None
+    assert winner.initial_modes is not None
+    best = search.improved(winner.candidate, rng)
+    outcomes[index] = winner._replace(candidate=best)
+    summaries = tuple(
+        with_agreement(
+            _summary(search.problem, each),
+            each.candidate.modes if each.candidate else None,
+            best.modes,
         )
-    agreed = [
-        with_agreement(summary, outcome.candidate and outcome.candidate.modes, found)
-        for summary, outcome in zip(summaries, outcomes, strict=True)
-    ]
-    return replace(fit, starts=tuple(agreed))
+        for each in outcomes
+    )
+    return best, winner.initial_modes, summaries
 
 
 def _summary(problem: Problem, outcome: Outcome) -> Start:
@@ -89,7 +105,13 @@ def _relabelled(best: Candidate, labels: list[int]) -> Candidate:
     return replace(best, parameters=best.parameters.with_modes(labels), decoded=decoded)
 
 
-def _result(problem: Problem, records: Sequence[Record], best: Candidate, initial: Ints) -> Fit:
+def _result(
+    problem: Problem,
+    records: Sequence[Record],
+    best: Candidate,
+    initial: Ints,
+    starts: tuple[Start, ...],
+) -> Fit:
     parameters, decoded = best.parameters, best.decoded
     model = as_model(parameters, problem.units, records[0])
     kicks = doubts(problem, parameters, decoded)
@@ -98,11 +120,11 @@ def _result(problem: Problem, records: Sequence[Record], best: Candidate, initia
         model=model,
         method="refined",
         estimates=tuple(
-            estimate(model, record, decoded, span, x0)
-            for record, span, x0 in zip(records, problem.spans, parameters.x0, strict=True)
+            estimate(model, record, decoded, rows)
+            for record, rows in zip(records, consecutive([len(r) for r in records]), strict=True)
         ),
         stop_reason=_CONVERGED if best.settled else _OUT_OF_TURNS,
-        starts=(),
+        starts=starts,
         cost_history={"negative_log_likelihood": history},
         initial_modes=initial,
         log_likelihood=-decoded.cost - problem.cost_of_units,

@@ -30,11 +30,11 @@ _BLOCK = 20_000
 def decode(model: Model, record: Record) -> Estimate:
     problem, parameters = _scaled(model, record)
     decoded = _filtered(model, problem, parameters, draws_for(problem))
-    return estimate(model, record, decoded, slice(None), decoded.states[0])
+    return estimate(model, record, decoded, slice(None))
 
 
-def estimate(model: Model, record: Record, decoded: Decoding, rows: slice, x0: Floats) -> Estimate:
-    modes = decoded.modes[rows]
+def estimate(model: Model, record: Record, decoded: Decoding, rows: slice) -> Estimate:
+    modes, x0 = decoded.modes[rows], decoded.states[rows][0]
     return Estimate(
         model=model,
         record=record,
@@ -94,7 +94,9 @@ def _scaled(model: Model, record: Record) -> tuple[Problem, Parameters]:
     units = Units(record.dt, np.ones(len(model.inputs)), model.noise_std)
     parameters = from_model(model, units)
     spread = _START_SPREAD**2 * parameters.state_covariance
-    return scaled_problem([record], units), replace(parameters, state_covariance=spread)
+    problem = scaled_problem([record], units)
+    x0 = np.vstack([parameters.x0, np.full((len(problem.spans) - 1, model.order), np.nan)])
+    return problem, replace(parameters, state_covariance=spread, x0=x0)
 
 
 def _filtered(model: Model, problem: Problem, parameters: Parameters, draws: int) -> Decoding:

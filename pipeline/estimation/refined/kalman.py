@@ -133,7 +133,9 @@ def filter_record(
                 for d in range(size):
                     rows[filled, d] = row_S * dS[d]
                     dgain[d] = gain * (by_e * de[d] + by_S * dS[d])
-                    dshrink[d] = learnt * dgain[d] - gain * by_ratio * (2 * by_e * de[d] + dS[d] / S)
+                    dshrink[d] = learnt * dgain[d] - gain * by_ratio * (
+                        2 * by_e * de[d] + dS[d] / S
+                    )
                 filled += 1
             elif size:
                 information[sigma_at + o, sigma_at + o] += 2.0

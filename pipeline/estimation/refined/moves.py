@@ -10,7 +10,9 @@ from numpy.random import Generator
 from switchid.estimation.refined.align import realigned
 from switchid.estimation.refined.basis import rebalanced
 from switchid.estimation.refined.decoding import QUICK, decode_modes
+from switchid.estimation.refined.first_guess import KINDS, first_guess
 from switchid.estimation.refined.optimise import optimise
+from switchid.estimation.refined.options import RefinedOptions
 from switchid.estimation.refined.parameters import Parameters
 from switchid.estimation.refined.problem import Problem
 from switchid.estimation.refined.turns import (
@@ -23,6 +25,8 @@ from switchid.estimation.refined.turns import (
 
 Move = Callable[[Problem, Candidate, Generator], Iterator[Parameters]]
 
+# Switches are made this much less likely for a few turns, so that brief stays do not come back.
+_RELUCTANCE = (1e3, 1e2, 1e1)
 _TIGHTENING = (0.3, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001, 3e-4, 1e-4)
 
 
@@ -61,6 +65,18 @@ def untie(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parame
             model = replace(model, jump=jump)
             model = turn(problem, model, decode_modes(problem, model, QUICK, doubt_x0=True))
         yield _loosened(replace(model, jump=0.0), 1e-5)
+
+
+def start_afresh(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
+    """For when every start was drawn to the same wrong division of the samples."""
+    model = start.parameters
+    if model.modes == 1 or (problem.known >= 0).all():
+        return
+    options = RefinedOptions(offset=model.terms.offset, per_mode_noise=True)
+    # The default five starts do not reach the last two kinds.
+    for kind in (*KINDS[-2:], KINDS[rng.integers(len(KINDS) - 2)]):
+        _, fresh = first_guess(problem, model.modes, model.order, options, kind, rng)
+        yield alternate(problem, fresh, 3, slacks=[0.1]).parameters
 
 
 def borrow_a_state(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
@@ -119,15 +135,37 @@ def calm_the_modes(problem: Problem, start: Candidate, rng: Generator) -> Iterat
             firsts = np.flatnonzero(np.diff(mode_of, prepend=-1))
             lengths, mode_of = np.add.reduceat(lengths, firsts), mode_of[firsts]
         modes = np.where(problem.known >= 0, problem.known, np.repeat(mode_of, lengths))
-        yield parameter_step(problem, _loosened(start.parameters, 1e-3), modes, steps=20)
+        model = parameter_step(problem, _loosened(start.parameters, 1e-3), modes, steps=15)
+        for reluctance in _RELUCTANCE:
+            sticky = replace(model, rates=model.rates / reluctance)
+            model = turn(problem, model, decode_modes(problem, sticky, QUICK, doubt_x0=True))
+        yield model
 
 
-MOVES: tuple[Move, ...] = (realign, borrow_a_state, untie, renew_a_state, calm_the_modes)
+def shift_the_switches(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
+    """A late switch with a jump in the output can mimic an earlier one without, and the reverse."""
+    model, modes = start.parameters, start.modes
+    if model.modes == 1 or (problem.known >= 0).all():
+        return
+    earlier, later = np.append(modes[1:], modes[-1]), np.append(modes[0], modes[:-1])
+    for per_mode, shifted in ((False, earlier), (True, later)):
+        other = model.with_terms(model.terms._replace(per_mode_output=per_mode))
+        shifted = np.where(problem.known >= 0, problem.known, shifted)
+        yield parameter_step(problem, _loosened(other, 1e-3), shifted, steps=20)
+
+
+# One round. The cheaper moves come again, since each has a random part.
+MOVES: tuple[Move, ...] = (
+    *(realign, borrow_a_state, untie, renew_a_state, calm_the_modes, shift_the_switches),
+    *(realign, borrow_a_state, renew_a_state, start_afresh, borrow_a_state, calm_the_modes),
+)
 
 
 def _loosened(model: Parameters, noise: float) -> Parameters:
     """With enough process noise for the filter to follow the data until the model does."""
     terms = model.terms._replace(process_noise=True)
+    # ``noise`` is meant for data at 30 dB or worse. Precise data would take long to shed it.
+    noise *= min(1.0, 30 * model.sigma.max())
     return replace(model, Q=model.Q + noise * np.eye(model.order), terms=terms)
 
 

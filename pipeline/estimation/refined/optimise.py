@@ -14,7 +14,7 @@ from switchid.estimation.refined.likelihood import Evaluation, Likelihood
 from switchid.estimation.refined.parameters import Parameters
 from switchid.estimation.refined.problem import Problem
 
-_LEAST_DAMPING, _MOST_DAMPING = 1e-11, 1e8
+_LEAST_DAMPING, _MOST_DAMPING = 1e-14, 1e8
 _SHARPEST_FALL = 0.2
 
 
@@ -47,7 +47,8 @@ def optimise(
     here = likelihood.evaluate(theta, modes, derivatives=steps > 0)
     if np.isinf(here.cost):
         raise Diverged("the trial model's predictions overflowed")
-    damping, converged = 1e-5, False
+    # The more precise the data, the wider the gap between the curvature's extremes.
+    damping, converged = float(np.clip(1e-2 * start.sigma.min() ** 2, 1e-11, 1e-5)), False
     for step in range(steps):
         if step:
             slopes = likelihood.evaluate(theta, modes, derivatives=True)

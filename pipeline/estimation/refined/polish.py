@@ -12,6 +12,7 @@ from switchid.estimation.refined.decoding import (
     decode_modes,
     draws_for,
 )
+from switchid.estimation.refined.posterior import averaged
 from switchid.estimation.refined.problem import Problem
 from switchid.estimation.refined.turns import (
     NUMERICAL_FAILURES,
@@ -37,10 +38,13 @@ def polished(problem: Problem, candidate: Candidate, rng: np.random.Generator) -
             with suppress(*NUMERICAL_FAILURES):
                 trial = _converged(problem, _shaken(problem, best, rng))
                 best = min(best, trial, key=lambda each: each.criterion)
-    return best
+        with suppress(*NUMERICAL_FAILURES):
+            if mean := averaged(problem, best, rng):
+                return mean
+    return replace(best, decoded=_weighed(problem, best, rng))
 
 
-def weighed(problem: Problem, best: Candidate, rng: np.random.Generator) -> Decoding:
+def _weighed(problem: Problem, best: Candidate, rng: np.random.Generator) -> Decoding:
     """``best``'s decoding, with probabilities that allow for the error in its parameters.
 
     The parameters were fitted to these very modes, which makes the modes look surer than they
@@ -71,4 +75,6 @@ def _shaken(problem: Problem, candidate: Candidate, rng: np.random.Generator) ->
     for slack in _SHAKING:
         decoded = decode_modes(problem, forgiving(parameters, slack), MEDIUM, draws=1, rng=rng)
         parameters = turn(problem, parameters, decoded._replace(modes=decoded.draws[0]))
-    return replace(candidate, parameters=parameters, decoded=decode_modes(problem, parameters, MEDIUM))
+    return replace(
+        candidate, parameters=parameters, decoded=decode_modes(problem, parameters, MEDIUM)
+    )

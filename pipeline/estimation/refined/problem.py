@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
 from switchid.arrays import Floats, Ints
 from switchid.estimation.refined.steps import StepGrid, step_grid
@@ -15,6 +16,8 @@ from switchid.record import UNKNOWN_MODE, Record
 
 # Noise-free data would otherwise drive the likelihood to infinity.
 _SMALLEST_NOISE = 1e-7
+# A gap is a step far longer than any near it. Each one costs the fit an initial state.
+_GAP_RATIO, _GAP_NEIGHBOURS, _MOST_GAPS = 3.5, 8, 50
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Units:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Records joined end to end; ``spans`` parts them again.
+    """Records joined end to end; ``spans`` parts them again, and at gaps too.
 
     ``drive`` is the inputs and then a column of ones, which carries the offsets. ``dt[k]`` is
     the step after sample k, and ``step[k]`` its index in ``grid``.
@@ -69,7 +72,7 @@ class Problem:
 
     @cached_property
     def continues(self) -> np.ndarray:
-        """Whether sample k + 1 belongs to the same record as sample k."""
+        """Whether sample k + 1 belongs to the same span as sample k."""
         mask = np.ones(len(self.y), dtype=bool)
         mask[[span.stop - 1 for span in self.spans]] = False
         return mask
@@ -112,7 +115,7 @@ class Problem:
         grid, step = step_grid(self.dt[rows])
         arrays = {name: getattr(self, name)[rows] for name in ("drive", "y", "known", "dt")}
         lengths = [span.stop - span.start for span in spans]
-        return replace(self, **arrays, step=step, grid=grid, spans=_spans(lengths))
+        return replace(self, **arrays, step=step, grid=grid, spans=consecutive(lengths))
 
 
 def natural_units(records: Sequence[Record]) -> Units:
@@ -142,11 +145,22 @@ def scaled_problem(records: Sequence[Record], units: Units) -> Problem:
         dt=dt / units.time,
         step=step,
         grid=grid,
-        spans=_spans([len(record) for record in records]),
+        spans=consecutive([length for record in records for length in _unbroken(record)]),
         units=units,
     )
 
 
-def _spans(lengths: Sequence[int]) -> tuple[slice, ...]:
+def _unbroken(record: Record) -> list[int]:
+    """The lengths between gaps. Nobody knows the input during a gap, so the state starts afresh."""
+    dt = np.diff(record.t)
+    around = np.ones(2 * _GAP_NEIGHBOURS + 1, dtype=bool)
+    around[_GAP_NEIGHBOURS] = False
+    gaps = dt > _GAP_RATIO * maximum_filter(dt, footprint=around, mode="constant")
+    gaps[:_GAP_NEIGHBOURS] = gaps[-_GAP_NEIGHBOURS:] = False
+    after = np.sort(sorted(np.flatnonzero(gaps), key=lambda k: -dt[k])[:_MOST_GAPS]) + 1
+    return np.diff([0, *after, len(record)]).astype(int).tolist()
+
+
+def consecutive(lengths: Sequence[int]) -> tuple[slice, ...]:
     ends = np.cumsum(lengths).tolist()
     return tuple(slice(end - length, end) for end, length in zip(ends, lengths, strict=True))

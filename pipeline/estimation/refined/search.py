@@ -52,16 +52,14 @@ class Search:
         with np.errstate(all="ignore"):
             try:
                 guess, model = first_guess(problem, self.modes, self.order, self.options, kind, rng)
-                trusted = problem.blurred(guess) if model.terms.per_mode_output else problem
-                model = parameter_step(trusted, model, guess, steps=6)
                 return Outcome(kind.name, guess, alternate(problem, model, 5, slacks=[0.1]))
             except NUMERICAL_FAILURES as error:
                 return Outcome(kind.name, None, None, str(error))
 
     def improved(self, candidate: Candidate, rng: np.random.Generator) -> Candidate:
         best = self._tidied(self._better(candidate, self._climbed))
-        # Higher orders have more local optima, and so get a second try of each move.
-        patience, idle = len(MOVES) * (1 if self.order == 1 else 2), 0
+        # A single state or mode leaves few local optima, so half a round will do.
+        patience, idle = len(MOVES) // (2 if 1 in (self.order, self.modes) else 1), 0
         for move in islice(cycle(MOVES), self._affordable_moves(best.parameters)):
             if not best.parameters.terms.process_noise or idle == patience:
                 break
@@ -102,7 +100,8 @@ class Search:
     ) -> Candidate | None:
         trials = []
         for model in move(self.problem, candidate, rng):
-            terms = model.terms._replace(per_mode_noise=candidate.parameters.terms.per_mode_noise)
+            loud = model.terms.per_mode_noise or candidate.parameters.terms.per_mode_noise
+            terms = model.terms._replace(per_mode_noise=loud)
             trial = self._climbed(candidate, model.with_terms(as_asked(terms, self.options)))
             # The move's extra terms alone may be what makes it look worse.
             if (

@@ -22,7 +22,9 @@ def long_run_shares(rates: Floats) -> Floats:
     """The chance of each mode at a random time. A rare restart keeps every one above zero."""
     restart = 1e-3 * np.abs(rates).max() or 1.0
     even = np.full(len(rates), restart / len(rates))
-    return np.asarray(np.linalg.solve(restart * np.eye(len(rates)) - rates.T, even), dtype=np.float64)
+    return np.asarray(
+        np.linalg.solve(restart * np.eye(len(rates)) - rates.T, even), dtype=np.float64
+    )
 
 
 def estimate_rates(problem: Problem, modes: Ints, K: int) -> Floats:

@@ -53,9 +53,7 @@ def grown(
     return min(gains, key=lambda trial: penalty(problem, trial) - gains[trial])
 
 
-def pruned(
-    problem: Problem, parameters: Parameters, modes: Ints, names: list[str]
-) -> Parameters:
+def pruned(problem: Problem, parameters: Parameters, modes: Ints, names: list[str]) -> Parameters:
     """Refit without each of the named terms in turn, and leave out those that do not pay."""
     present = [name for name in reversed(names) if getattr(parameters.terms, name)]
     if not present:

@@ -20,6 +20,8 @@ from switchid.estimation.refined.switching import estimate_rates
 
 # What a trial model may raise without there being a fault in the program.
 NUMERICAL_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
+# A mode is rare below this many samples, or a quarter of an even share; at twice that it is not.
+_FEW_SAMPLES = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +40,17 @@ class Candidate:
 
     @property
     def criterion(self) -> float:
-        """What the search minimises: half the BIC, and log N for each of the first switches.
+        """What the search minimises: half the BIC, and a charge for patching.
 
-        While switches are fewer than the matrices' entries, a mode can be tuned to a few brief
-        stays that merely patch model error. Each switching time then counts as a fitted value.
+        When the model is inexact, a rare mode can be tuned to a few brief stays that merely patch
+        its error. The two ends of each such stay then count as fitted values, at log N each.
         """
-        switches = np.count_nonzero(np.diff(self.modes))
-        tunable = min(switches, self.parameters.A.size + self.parameters.B.size)
-        return float(self.decoded.cost + self.penalty + tunable * np.log(len(self.modes)))
+        K, samples = self.parameters.modes, len(self.modes)
+        entered = self.modes[np.diff(self.modes, prepend=-1) != 0]
+        few = min(_FEW_SAMPLES, samples / (4 * K))
+        rarity = np.clip(2 - np.bincount(self.modes, minlength=K) / few, 0, 1)
+        patches = rarity[entered].sum() * self.parameters.terms.process_noise
+        return float(self.decoded.cost + self.penalty + 2 * patches * np.log(samples))
 
 
 def penalty(problem: Problem, parameters: Parameters) -> float:
