@@ -12,9 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import expm
 
 from switchid.arrays import Floats, Ints
-from switchid.estimation.refined.bases import Switches, common_basis
 from switchid.estimation.refined.likelihood import Likelihood
 from switchid.estimation.refined.optimise import optimise
+from switchid.estimation.refined.orientation import Switches, common_basis
 from switchid.estimation.refined.parameters import Parameters
 from switchid.estimation.refined.problem import Problem
 from switchid.estimation.refined.realise import regress, stable_logarithm
@@ -55,13 +55,10 @@ def realigned(
     A, B, C, D = T @ alone.A @ back, T @ alone.B, alone.C @ back, alone.D.copy()
     B[..., -1:] -= A @ shift
     D[..., -1:] -= C @ shift
-    rough = {
-        "Q": 1e-2 * np.eye(n),
-        "sigma": 3 * alone.sigma,
-        "x0": 0 * model.x0,
-        "jump": model.jump,
-    }
-    return replace(alone, A=A, B=B, C=C, D=D, terms=apart._replace(process_noise=True), **rough)
+    aligned = replace(model, A=A, B=B, C=C, D=D, terms=apart._replace(process_noise=True))
+    # The alignment is rough, so the noises start high.
+    noises = replace(aligned, Q=1e-2 * np.eye(n), sigma=3 * alone.sigma, loudness=alone.loudness)
+    return replace(noises, x0=0 * model.x0)
 
 
 def _subspace_modes(

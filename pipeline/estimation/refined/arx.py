@@ -7,8 +7,10 @@ just after a switch fit no mode.
 """
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from switchid.arrays import Floats, Ints
 from switchid.compiled import kernel
@@ -59,8 +61,9 @@ def _regression(problem: Problem, lags: int, stride: int) -> tuple[Floats, Float
     """Row k explains the outputs' slope after sample k. Slopes suit uneven steps too."""
     blocks = len(problem.y) // stride
 
-    def averaged(signal: Floats) -> Floats:
-        return signal[: blocks * stride].reshape(blocks, stride, -1).mean(axis=1)
+    def averaged(signal: NDArray[Any]) -> Floats:
+        means: Floats = signal[: blocks * stride].reshape(blocks, stride, -1).mean(axis=1)
+        return means
 
     y, drive = averaged(problem.filled_y), averaged(problem.centred_drive)
     time = averaged((np.cumsum(problem.dt) - problem.dt)[:, None])
@@ -71,8 +74,9 @@ def _regression(problem: Problem, lags: int, stride: int) -> tuple[Floats, Float
         np.roll(s, lag, axis=0) for lag in range(1, lags) for s in (slope, drive[:, :-1])
     ]
 
-    def clear_of(flaw: Floats, before: int, after: int) -> Floats:
-        return 1.0 * ~np.any([np.roll(flaw, lag) for lag in range(-after, before + 1)], axis=0)
+    def clear_of(flaw: NDArray[np.bool_], before: int, after: int) -> Floats:
+        near = np.any([np.roll(flaw, lag) for lag in range(-after, before + 1)], axis=0)
+        return np.where(near, 0.0, 1.0)
 
     ends = averaged(~problem.continues[:, None])[:, 0] > 0
     ends[-1] = True
@@ -93,7 +97,7 @@ def _products(rows: Floats, weights: Floats) -> Floats:
 def _fit(products: Floats, width: int) -> tuple[Floats, Floats]:
     """Least-squares coefficients, and each output's sum of squared residuals."""
     square, cross = products[:, :width, :width], products[:, :width, width:]
-    coefficients = np.linalg.solve(
+    coefficients: Any = np.linalg.solve(
         square * (1 + 1e-9 * np.eye(width)) + 1e-9 * np.eye(width), cross
     )
     total = products.diagonal(axis1=1, axis2=2)[:, width:]

@@ -1,4 +1,4 @@
-"""Keep the state basis well conditioned: uncorrelated states of unit size, the most visible first."""
+"""Keep the state basis well conditioned: uncorrelated states of size 1, the most visible first."""
 
 from dataclasses import replace
 

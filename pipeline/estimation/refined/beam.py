@@ -160,7 +160,7 @@ def run_forward(
         for o in range(p):
             trust[k, o] = believed[source_of[ranked[0]], o]
 
-        first, count = grid.first[step[k]], grid.count[step[k]]
+        first, count = grid.first[step[k]], grid.width[step[k]]
         key = first if count == 1 else len(table) + step[k]
         if key != blended:
             blended = key
@@ -231,7 +231,7 @@ def run_forward(
 
 @helper
 def _blend(table: Floats, grid: StepGrid, step: int, out: Floats) -> None:
-    for node in range(grid.count[step]):
+    for node in range(grid.width[step]):
         share, entries = grid.weights[step, node], table[grid.first[step] + node]
         for i in range(len(out)):
             out[i] = (out[i] if node else 0.0) + share * entries[i]

@@ -36,7 +36,7 @@ def matrix_deviations(
         information = np.zeros_like(information)
     root = covariance_root(likelihood, parameters, information)
     # The other entries are noise levels and initial states, which the matrices do not depend on.
-    root = np.linalg.qr(root[:, : likelihood.loudness.start], mode="r")
+    root = np.linalg.qr(root[:, : likelihood.loudness.start])[1]
     K, m = parameters.modes, problem.plain_drive.shape[1]
     dynamics = root[:, : likelihood.noise.start].reshape(len(root), K, n, -1)
     output = root[:, likelihood.output_index] * likelihood.free_output

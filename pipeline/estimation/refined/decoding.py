@@ -171,9 +171,9 @@ def observability_root(parameters: Parameters, unit_step: Floats) -> Floats:
     F, W = unit_step[..., :n], unit_step[..., -n:]
     seen = parameters.C / parameters.sigma[:, None]
     H = seen.mT @ seen
-    for _ in range(_HORIZON_DOUBLINGS):
+    for doubling in range(_HORIZON_DOUBLINGS):
         # An unstable mode would otherwise claim to see everything.
-        if not np.abs(F).max() < 30 and _ > 1:
+        if not np.abs(F).max() < 30 and doubling > 1:
             break
         FI = np.linalg.solve(np.eye(n) + W @ H, np.concatenate([F, W], axis=2))
         F, W, H = F @ FI[..., :n], W + F @ FI[..., n:] @ F.mT, H + F.mT @ H @ FI[..., :n]

@@ -19,7 +19,7 @@ _OFF_CENTRE = 0.5
 
 
 class Kind(NamedTuple):
-    """``lags`` beyond the least that the order needs; ``smoothing`` relative to the noise's need."""
+    """``lags`` beyond those that the order needs; ``smoothing`` relative to the noise's need."""
 
     name: str
     lags: int
@@ -73,7 +73,7 @@ def _regions(problem: Problem, K: int, stride: int, slope: bool, rng: np.random.
     edges = np.quantile(signal, (np.arange(1, K) + rng.uniform(-0.3, 0.3)) / K)
     if slope:
         edges[np.abs(edges).argmin()] = 0
-    return np.searchsorted(edges, signal)
+    return np.asarray(np.searchsorted(edges, signal), dtype=np.int64)
 
 
 def _crawl(problem: Problem) -> int:

@@ -114,5 +114,5 @@ def _filtered(model: Model, problem: Problem, parameters: Parameters, draws: int
             )
     except NUMERICAL_FAILURES as error:
         raise IdentificationError(
-            f"the model cannot follow this record ({error}); are the units those of its training data?"
+            f"the model cannot follow this record ({error}); are the units those of its fit?"
         ) from None

@@ -164,7 +164,7 @@ def filter_record(
                         information[i, d] += product[i, d]
             filled = 0
 
-        first, count = grid.first[step[k]], grid.count[step[k]]
+        first, count = grid.first[step[k]], grid.width[step[k]]
         # Steps that share a single node share their matrices too.
         key = (first if count == 1 else len(table) + step[k]) * K + mode
         if key != blended:

@@ -92,23 +92,26 @@ class Likelihood:
             x0 = slice(shared + record * n, shared + (record + 1) * n)
             slope, curvature = np.zeros(local), np.zeros((local, local))
             filter_record(
-                *(table, problem.grid, problem.step[span], self.drive[span], problem.y[span]),
-                *(
-                    modes[span],
-                    self.kicks[span],
-                    self.template.jump,
-                    output,
-                    self.output_index,
-                    variance,
-                    loudness_at,
-                    theta[x0],
-                ),
-                *(
-                    self.noisy,
-                    OUTLIER_THRESHOLD,
-                    OUTLIER_TAIL,
-                ),
-                *(states[span], costs[span], slope, curvature),
+                table,
+                problem.grid,
+                problem.step[span],
+                self.drive[span],
+                problem.y[span],
+                modes[span],
+                self.kicks[span],
+                self.template.jump,
+                output,
+                self.output_index,
+                variance,
+                loudness_at,
+                theta[x0],
+                self.noisy,
+                OUTLIER_THRESHOLD,
+                OUTLIER_TAIL,
+                states[span],
+                costs[span],
+                slope,
+                curvature,
             )
             if derivatives:
                 gradient[:shared] += slope[:shared]

@@ -13,6 +13,7 @@ from switchid.estimation.refined.decoding import QUICK, decode_modes
 from switchid.estimation.refined.first_guess import KINDS, first_guess
 from switchid.estimation.refined.optimise import optimise
 from switchid.estimation.refined.options import RefinedOptions
+from switchid.estimation.refined.orientation import random_mirror
 from switchid.estimation.refined.parameters import Parameters
 from switchid.estimation.refined.problem import Problem
 from switchid.estimation.refined.turns import (
@@ -34,6 +35,11 @@ def realign(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Para
     """For modes whose state bases are wrongly oriented, or whose output matrices differ."""
     if model := realigned(problem, start.parameters, start.modes, int(rng.integers(18, 36)), rng):
         yield parameter_step(problem.blurred(start.modes), model, start.modes, steps=10)
+    elif start.parameters.modes > 1 and start.parameters.jump == 0:
+        # Too few switches to align by, so each mode in turn is simply tried the other way round.
+        for mode in rng.permutation(start.parameters.modes)[:3]:
+            mirrored = _loosened(_reflected(start.parameters, mode, rng), 1e-2)
+            yield parameter_step(problem, mirrored, start.modes, steps=10)
 
 
 def untie(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
@@ -167,6 +173,13 @@ def _loosened(model: Parameters, noise: float) -> Parameters:
     # ``noise`` is meant for data at 30 dB or worse. Precise data would take long to shed it.
     noise *= min(1.0, 30 * model.sigma.max())
     return replace(model, Q=model.Q + noise * np.eye(model.order), terms=terms)
+
+
+def _reflected(model: Parameters, mode: int, rng: Generator) -> Parameters:
+    mirror = random_mirror(model.order, rng)
+    A, B, C = model.A.copy(), model.B.copy(), model.C.copy()
+    A[mode], B[mode], C[mode] = mirror @ A[mode] @ mirror, mirror @ B[mode], C[mode] @ mirror
+    return replace(model, A=A, B=B, C=C, terms=model.terms._replace(per_mode_output=True))
 
 
 def _with_new_state(model: Parameters, rng: Generator) -> Parameters:

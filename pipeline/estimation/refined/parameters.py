@@ -60,7 +60,7 @@ class Parameters:
         # The outputs reveal the process noise only through the Kalman gain, of n p entries.
         noise = p + terms.process_noise * min(n * (n + 1) // 2, n * p)
         noise += terms.per_mode_noise * (K - 1)
-        return entries - n * (n + terms.offset) + noise + K * (K - 1) + self.x0.size
+        return int(entries - n * (n + terms.offset) + noise + K * (K - 1) + self.x0.size)
 
     def projected(self, to_new: Floats, to_old: Floats) -> "Parameters":
         """In the basis x' = to_new x, x = to_old x', which may have fewer states."""

@@ -158,7 +158,7 @@ def _unbroken(record: Record) -> list[int]:
     gaps = dt > _GAP_RATIO * maximum_filter(dt, footprint=around, mode="constant")
     gaps[:_GAP_NEIGHBOURS] = gaps[-_GAP_NEIGHBOURS:] = False
     after = np.sort(sorted(np.flatnonzero(gaps), key=lambda k: -dt[k])[:_MOST_GAPS]) + 1
-    return np.diff([0, *after, len(record)]).astype(int).tolist()
+    return [int(length) for length in np.diff([0, *after, len(record)])]
 
 
 def consecutive(lengths: Sequence[int]) -> tuple[slice, ...]:

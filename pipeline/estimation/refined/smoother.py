@@ -55,7 +55,7 @@ def run_backward(
         R, later = future.evidence[path], future.mode[path]
         for k in range(len(y) - 1, -1, -1):
             first, last = ends[k - 1] if k else 0, ends[k]
-            node, nodes, shares = grid.first[step[k]], grid.count[step[k]], grid.weights[step[k]]
+            node, nodes, shares = grid.first[step[k]], grid.width[step[k]], grid.weights[step[k]]
             lowest, likeliest = np.inf, first
             # Where the beam holds one mode only, there is nothing to weigh.
             certain = path > 0 and mode[first] == mode[last - 1]

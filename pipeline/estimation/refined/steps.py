@@ -16,11 +16,11 @@ _TOLERANCE = 1e-8
 
 
 class StepGrid(NamedTuple):
-    """Step i is the sum of ``weights[i, j]`` times node ``first[i] + j``, for j < ``count[i]``."""
+    """Step i is the sum of ``weights[i, j]`` times node ``first[i] + j``, for j < ``width[i]``."""
 
     nodes: Floats
     first: Ints
-    count: Ints
+    width: Ints
     weights: Floats
 
     def blend(self, table: Floats, steps: Ints) -> Floats:

@@ -41,10 +41,14 @@ def common_basis(switches: Switches, K: int, shifts: bool, rng: np.random.Genera
         # The next round tries the best again, with one mode reflected in each copy.
         maps = np.tile(best, (_ORIENTATIONS, 1, 1, 1))
         for copy in range(1, _ORIENTATIONS):
-            normal = rng.standard_normal(n)
-            mirror = np.eye(n) - 2 * np.outer(normal, normal) / (normal @ normal)
-            maps[copy, copy % K, :, :n] = best[copy % K, :, :n] @ mirror
+            maps[copy, copy % K, :, :n] = best[copy % K, :, :n] @ random_mirror(n, rng)
     return np.asarray(np.linalg.solve(best[0, :, :n], best), dtype=np.float64)
+
+
+def random_mirror(n: int, rng: np.random.Generator) -> Floats:
+    normal = rng.standard_normal(n)
+    mirror: Floats = np.eye(n) - 2 * np.outer(normal, normal) / (normal @ normal)
+    return mirror
 
 
 def _nearest_orthogonal(matrices: Floats) -> Floats:
