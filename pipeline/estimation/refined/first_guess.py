@@ -82,7 +82,7 @@ def _crawl(problem: Problem) -> int:
 
 
 def first_terms(problem: Problem, K: int, options: RefinedOptions, kind: Kind) -> Terms:
-    means = np.append(problem.centre, np.nanmean(problem.y, axis=0))
+    means = np.append(problem.centre, problem.filled_y.mean(axis=0))
     offset = bool(np.abs(means).max() > _OFF_CENTRE) or problem.plain_drive.shape[1] == 0
     guessed = Terms(
         offset, False, kind.per_mode_output and K > 1, True, K > 1 and kind.per_mode_noise

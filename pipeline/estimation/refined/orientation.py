@@ -37,7 +37,7 @@ def common_basis(switches: Switches, K: int, shifts: bool, rng: np.random.Genera
     maps[0, ..., :n] = _nearest_orthogonal(_most_correlated(switches, K))
     for _ in range(_ROUNDS):
         maps, costs = _descend(switches, maps, shifts)
-        best = maps[np.nanargmin(costs)]
+        best = maps[np.argmin(np.nan_to_num(costs, nan=np.inf))]
         # The next round tries the best again, with one mode reflected in each copy.
         maps = np.tile(best, (_ORIENTATIONS, 1, 1, 1))
         for copy in range(1, _ORIENTATIONS):
@@ -65,8 +65,8 @@ def _most_correlated(switches: Switches, K: int) -> Floats:
     sides[1, np.arange(count), switches.after] = shrunk[..., 0]
     gap, both = (sides[0] - sides[1]).reshape(count, -1), sides.reshape(2 * count, -1)
     ridge = 1e-3 * np.eye(K * n)
-    rows: Floats = eigh(gap.T @ gap + ridge, both.T @ both + ridge, subset_by_index=(0, n - 1))[1]
-    return rows.reshape(K, n, n).mT
+    rows: Floats = eigh(gap.T @ gap + ridge, both.T @ both + ridge, check_finite=False)[1]
+    return rows[:, :n].reshape(K, n, n).mT
 
 
 def _descend(switches: Switches, maps: Floats, shifts: bool) -> tuple[Floats, Floats]:

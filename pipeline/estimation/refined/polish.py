@@ -31,17 +31,21 @@ _SHAKES, _SHAKING = 4, (0.01, 0.003, 0.001)
 
 def polished(problem: Problem, candidate: Candidate, rng: np.random.Generator) -> Candidate:
     best = _converged(problem, candidate)
-    unsure = 1 - best.decoded.probabilities.max(axis=1).mean()
+    weighed = replace(best, decoded=_weighed(problem, best, rng))
+    unsure = 1 - weighed.decoded.probabilities.max(axis=1).mean()
     exact = not best.parameters.terms.process_noise
-    if exact and unsure > _UNSURE_SHARE and len(problem.y) <= _SHORT_RECORD:
-        for _ in range(_SHAKES):
-            with suppress(*NUMERICAL_FAILURES):
-                trial = _converged(problem, _shaken(problem, best, rng))
-                best = min(best, trial, key=lambda each: each.criterion)
+    if not (exact and unsure > _UNSURE_SHARE and len(problem.y) <= _SHORT_RECORD):
+        return weighed
+    for _ in range(_SHAKES):
         with suppress(*NUMERICAL_FAILURES):
-            if mean := averaged(problem, best, rng):
-                return mean
-    return replace(best, decoded=_weighed(problem, best, rng))
+            trial = _converged(problem, _shaken(problem, best, rng))
+            best = min(best, trial, key=lambda each: each.criterion)
+    with suppress(*NUMERICAL_FAILURES):
+        if mean := averaged(problem, best, rng):
+            # A short chain visits too few summits, so alone it is too sure of itself.
+            both = (mean.decoded.probabilities + weighed.decoded.probabilities) / 2
+            return replace(mean, decoded=mean.decoded._replace(probabilities=both))
+    return weighed
 
 
 def _weighed(problem: Problem, best: Candidate, rng: np.random.Generator) -> Decoding:

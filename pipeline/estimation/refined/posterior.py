@@ -15,7 +15,7 @@ from switchid.estimation.refined.likelihood import Likelihood
 from switchid.estimation.refined.problem import Problem
 from switchid.estimation.refined.turns import Candidate, forgiving
 
-_WARM_UP, _SWEEPS = 10, 70
+_WARM_UP, _SWEEPS = 10, 100
 # A trace of slack lets the chain move between neighbouring summits.
 _SLACK = 5e-4
 

@@ -61,10 +61,11 @@ class Problem:
     def filled_y(self) -> Floats:
         """The outputs with gaps bridged by straight lines. Only first guesses use these."""
         time = np.cumsum(self.dt) - self.dt
-        seen = np.isfinite(self.y)
-        return np.column_stack(
-            [np.interp(time, time[rows], y[rows]) for y, rows in zip(self.y.T, seen.T, strict=True)]
-        )
+        filled = np.zeros_like(self.y)
+        for channel, seen in enumerate(np.isfinite(self.y).T):
+            if seen.any():
+                filled[:, channel] = np.interp(time, time[seen], self.y[seen, channel])
+        return filled
 
     @cached_property
     def observations(self) -> int:

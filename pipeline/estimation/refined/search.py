@@ -52,7 +52,7 @@ class Search:
         with np.errstate(all="ignore"):
             try:
                 guess, model = first_guess(problem, self.modes, self.order, self.options, kind, rng)
-                return Outcome(kind.name, guess, alternate(problem, model, 5, slacks=[0.1]))
+                return Outcome(kind.name, guess, alternate(problem, model, 3, slacks=[0.1]))
             except NUMERICAL_FAILURES as error:
                 return Outcome(kind.name, None, None, str(error))
 
