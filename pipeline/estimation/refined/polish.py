@@ -25,7 +25,7 @@ from switchid.estimation.refined.turns import (
 
 _MOST_TURNS = 6
 # On short, noisy records the likelihood has many summits close together.
-_SHORT_RECORD, _UNSURE_SHARE = 4000, 0.01
+_SHORT_RECORD, _UNSURE_SHARE = 4000, 0.016
 _SHAKES, _SHAKING = 4, (0.01, 0.003, 0.001)
 
 
