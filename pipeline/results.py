@@ -75,8 +75,9 @@ class Estimate:
 class Start:
     """How one start ended. The highest ``score`` wins; a failed start has none.
 
-    The score is the simulated BFR for Algorithm 1, and minus half the BIC for the refined
-    estimator. ``agreement`` is the percentage of samples with the result's mode.
+    The score is the simulated BFR for Algorithm 1, and for the refined estimator minus half
+    the BIC, less its charge for stays in a rare mode. ``agreement`` is the percentage
+    of samples with the result's mode.
     """
 
     kind: str

@@ -45,7 +45,7 @@ def first_guess(
     problem: Problem, K: int, n: int, options: RefinedOptions, kind: Kind, rng: np.random.Generator
 ) -> tuple[Ints, Parameters]:
     terms, slow = first_terms(problem, K, options, kind), smoothing_stride(problem)
-    if K == 1 or (problem.known >= 0).all():
+    if K == 1 or problem.fully_labelled:
         modes = np.maximum(problem.known, 0)
     else:
         lags = -(-n // problem.y.shape[1]) + kind.lags
@@ -59,7 +59,7 @@ def first_guess(
         if terms.per_mode_output:
             # A jump in the output then belongs to the sample at which it shows.
             modes = np.append(modes[0], modes[:-1])
-        modes = np.where(problem.known >= 0, problem.known, modes)
+        modes = problem.with_known(modes)
     horizon = max(n + 1, min(max(kind.horizon, 2 * n) * min(slow, 4), len(problem.y) // 20))
     model = realise(problem, canonical_states(problem, n, horizon), modes, K, terms)
     trusted = problem.blurred(modes) if terms.per_mode_output else problem

@@ -76,7 +76,7 @@ def untie(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parame
 def start_afresh(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
     """For when every start was drawn to the same wrong division of the samples."""
     model = start.parameters
-    if model.modes == 1 or (problem.known >= 0).all():
+    if model.modes == 1 or problem.fully_labelled:
         return
     options = RefinedOptions(offset=model.terms.offset, per_mode_noise=True)
     # The default five starts do not reach the last two kinds.
@@ -128,7 +128,7 @@ def renew_a_mode(problem: Problem, start: Candidate, rng: Generator) -> Iterator
 
 def calm_the_modes(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
     """Remove brief stays, which a model that is not quite right uses to nudge its state."""
-    if (problem.known >= 0).all():
+    if problem.fully_labelled:
         return
     starts, stops = problem.stays(start.modes)
     lengths, mode_of = stops - starts, start.modes[starts]
@@ -140,7 +140,7 @@ def calm_the_modes(problem: Problem, start: Candidate, rng: Generator) -> Iterat
             mode_of[at] = mode_of[at - 1 if at else 1]
             firsts = np.flatnonzero(np.diff(mode_of, prepend=-1))
             lengths, mode_of = np.add.reduceat(lengths, firsts), mode_of[firsts]
-        modes = np.where(problem.known >= 0, problem.known, np.repeat(mode_of, lengths))
+        modes = problem.with_known(np.repeat(mode_of, lengths))
         model = parameter_step(problem, _loosened(start.parameters, 1e-3), modes, steps=15)
         for reluctance in _RELUCTANCE:
             sticky = replace(model, rates=model.rates / reluctance)
@@ -151,12 +151,12 @@ def calm_the_modes(problem: Problem, start: Candidate, rng: Generator) -> Iterat
 def shift_the_switches(problem: Problem, start: Candidate, rng: Generator) -> Iterator[Parameters]:
     """A late switch with a jump in the output can mimic an earlier one without, and the reverse."""
     model, modes = start.parameters, start.modes
-    if model.modes == 1 or (problem.known >= 0).all():
+    if model.modes == 1 or problem.fully_labelled:
         return
     earlier, later = np.append(modes[1:], modes[-1]), np.append(modes[0], modes[:-1])
     for per_mode, shifted in ((False, earlier), (True, later)):
         other = model.with_terms(model.terms._replace(per_mode_output=per_mode))
-        shifted = np.where(problem.known >= 0, problem.known, shifted)
+        shifted = problem.with_known(shifted)
         yield parameter_step(problem, _loosened(other, 1e-3), shifted, steps=20)
 
 

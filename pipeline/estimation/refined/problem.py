@@ -97,6 +97,14 @@ class Problem:
     def labelled(self) -> bool:
         return bool((self.known != UNKNOWN_MODE).any())
 
+    @property
+    def fully_labelled(self) -> bool:
+        return bool((self.known != UNKNOWN_MODE).all())
+
+    def with_known(self, modes: Ints) -> Ints:
+        """``modes``, overruled wherever the user gave the mode."""
+        return np.where(self.known == UNKNOWN_MODE, modes, self.known)
+
     def stays(self, modes: Ints) -> tuple[Ints, Ints]:
         """Where each unbroken stay in one mode starts and stops."""
         starts = np.flatnonzero((np.diff(modes, prepend=-1) != 0) | ~np.roll(self.continues, 1))
