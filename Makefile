@@ -45,13 +45,11 @@ measured: install ## Fit the records in SWITCHID_DATA and write docs/measured-da
 test: install ## Run the tests
 	$(BIN)/pytest --numprocesses 2 $(ARGS)
 
-# mypy cannot follow the mapping of three folders to one package, so it reads links to them.
-lint: install ## Run ruff on all code and mypy on the source
+lint: install ## Run ruff on all code, and mypy and the import contracts on the source
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	@rm -rf build/typing && mkdir -p build/typing/switchid
-	@cd build/typing/switchid && ln -s ../../../pipeline/* ../../../experiments ../../../conf .
-	MYPYPATH=build/typing $(BIN)/mypy -p switchid
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 lock: install ## Resolve requirements.lock from pyproject.toml
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \

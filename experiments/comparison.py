@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from switchid.report.study_figures import comparison_figure
-from switchid.report.study_findings import Findings, Plot, Table
-from switchid.stages.config import Config, Method, method_with_defaults
-from switchid.stages.results import Results, statistics_by
-from switchid.stages.tasks import Task, realisation, run_numbers
+from switchid.report.study.figures import comparison_figure
+from switchid.report.study.findings import Findings, Plot, Table
+from switchid.studies.config import Config, Method, method_with_defaults
+from switchid.studies.fit_rows import Results, statistics_by
+from switchid.studies.tasks import Task, realisation, run_numbers
 
 POINT = ("method", "snr_db")
 

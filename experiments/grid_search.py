@@ -3,12 +3,12 @@
 from dataclasses import replace
 from itertools import product
 
-from switchid.report.study_figures import grid_figure
-from switchid.report.study_findings import Findings, Plot, Table
-from switchid.stages.config import Config
-from switchid.stages.generate import derived_seed, generate
-from switchid.stages.results import Results, statistics_by
-from switchid.stages.tasks import Task, realisation, run_numbers
+from switchid.report.study.figures import grid_figure
+from switchid.report.study.findings import Findings, Plot, Table
+from switchid.studies.config import Config
+from switchid.studies.fit_rows import Results, statistics_by
+from switchid.studies.generate import derived_seed, generate
+from switchid.studies.tasks import Task, realisation, run_numbers
 
 POINT = ("alpha", "tau")
 SCORE = "validation_bfr"

@@ -21,10 +21,11 @@ import pandas as pd
 
 from switchid.arrays import Ints
 from switchid.errors import InputError, SwitchidError
-from switchid.experiments.results_page import markdown
 from switchid.files.writing import replacing
 from switchid.metrics import match_modes, mode_fit
 from switchid.tracking.provenance import provenance
+
+from .results_page import markdown
 
 INCUBATOR, BUCK = "incubator_lid_jan_2021.csv", "buck_252-100.csv"
 TANKS, BATTERY = "tanks_dataBenchmark.csv", "cell-low-current-hppc-25c-2.csv"

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from switchid.report.study_figures import box_figure
-from switchid.report.study_findings import Findings, Plot, Table
-from switchid.stages.config import Config, System
-from switchid.stages.results import Results, coefficients, spread
-from switchid.stages.tasks import Task, realisation, run_numbers
+from switchid.report.study.figures import box_figure
+from switchid.report.study.findings import Findings, Plot, Table
+from switchid.studies.config import Config, System
+from switchid.studies.fit_rows import Results, coefficients, spread
+from switchid.studies.tasks import Task, realisation, run_numbers
 
 POINT = ("run",)
 

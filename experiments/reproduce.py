@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from switchid.experiments.claims import NOT_MEASURED, NOT_REPRODUCED, REPRODUCED, claims_table
-from switchid.report.study_findings import Findings, Table
-from switchid.stages.config import Config
+from switchid.report.study.findings import Findings, Table
+from switchid.studies.config import Config
+
+from .claims import NOT_MEASURED, NOT_REPRODUCED, REPRODUCED, claims_table
 
 
 def overview(config: Config, parts: dict[str, Findings]) -> Findings:

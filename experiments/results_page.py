@@ -12,14 +12,15 @@ import pandas as pd
 import yaml
 
 from switchid.errors import SwitchidError
-from switchid.experiments.benchmarks import results as benchmarks
-from switchid.experiments.claims import judged
-from switchid.report.page import cell
-from switchid.report.study_findings import Findings
+from switchid.report.study.findings import Findings
 from switchid.report.style import png_bytes
-from switchid.stages.compose import compose_jobs
-from switchid.stages.study import Finished, run_job
+from switchid.report.templating import cell
+from switchid.studies.compose import compose_jobs
+from switchid.studies.job import Finished, run_job
 from switchid.tracking.provenance import provenance
+
+from .benchmarks import saved_rows
+from .claims import judged
 
 PICTURE = "comparison.png"
 
@@ -118,10 +119,10 @@ def _targets(cases: Sequence[dict[str, Any]], extra: Sequence[str]) -> list[str]
 
 
 def _benchmarks() -> list[str]:
-    if not any(benchmarks.FOLDER.glob("row_*.json")):
+    if not any(saved_rows.FOLDER.glob("row_*.json")):
         return []
     explained = "[Benchmarks](benchmarks.md) says how each row is measured."
-    return ["## Speed and memory", explained, benchmarks.markdown_table().strip()]
+    return ["## Speed and memory", explained, saved_rows.markdown_table().strip()]
 
 
 if __name__ == "__main__":

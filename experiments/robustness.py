@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from switchid.report.study_figures import robustness_figure
-from switchid.report.study_findings import Findings, Plot, Table
-from switchid.stages.config import Config
-from switchid.stages.results import Results, statistics_by
-from switchid.stages.tasks import Task, realisation, run_numbers
+from switchid.report.study.figures import robustness_figure
+from switchid.report.study.findings import Findings, Plot, Table
+from switchid.studies.config import Config
+from switchid.studies.fit_rows import Results, statistics_by
+from switchid.studies.tasks import Task, realisation, run_numbers
 
 POINT = ("run", "modes", "order", "inputs", "outputs", "hold")
 

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 
 from switchid.metrics import mode_fit
-from switchid.report.study_findings import Findings, Plot, Table
-from switchid.report.study_fit_figures import (
+from switchid.report.study.findings import Findings, Plot, Table
+from switchid.report.study.single_figures import (
     bode_figure,
     bode_frequencies,
     cost_figure,
     modes_figure,
 )
-from switchid.stages.config import Config
-from switchid.stages.results import Results, coefficients
-from switchid.stages.tasks import Task, realisation
+from switchid.studies.config import Config
+from switchid.studies.fit_rows import Results, coefficients
+from switchid.studies.tasks import Task, realisation
 
 POINT = ()
 

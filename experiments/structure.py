@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from switchid.report.study_figures import structure_figure
-from switchid.report.study_findings import Findings, Plot, Table
-from switchid.stages.config import Config
-from switchid.stages.results import Results
-from switchid.stages.tasks import Task, realisation, run_numbers
+from switchid.report.study.figures import structure_figure
+from switchid.report.study.findings import Findings, Plot, Table
+from switchid.studies.config import Config
+from switchid.studies.fit_rows import Results
+from switchid.studies.tasks import Task, realisation, run_numbers
 
 POINT = ("case", "run", "switch_probability")
 

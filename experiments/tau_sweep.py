@@ -1,10 +1,10 @@
 """Mode fit against the transition weight τ, at several noise levels."""
 
-from switchid.report.study_figures import tau_figure
-from switchid.report.study_findings import Findings, Plot, Table
-from switchid.stages.config import Config
-from switchid.stages.results import Results, statistics_by
-from switchid.stages.tasks import Task, realisation, run_numbers
+from switchid.report.study.figures import tau_figure
+from switchid.report.study.findings import Findings, Plot, Table
+from switchid.studies.config import Config
+from switchid.studies.fit_rows import Results, statistics_by
+from switchid.studies.tasks import Task, realisation, run_numbers
 
 POINT = ("noise_std", "tau")
 

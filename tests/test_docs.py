@@ -20,7 +20,7 @@ import switchid
 from switchid import cli, experiments
 from switchid.estimation.paper.options import PaperOptions
 from switchid.estimation.refined.options import RefinedOptions
-from tests.studies import SMALL, run_here
+from tests.running import SMALL, run_here
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -7,10 +7,14 @@ import sys
 import zipfile
 from pathlib import Path
 
-from tests.studies import ended, runs_of, started
+from tests.running import ended, runs_of, started
 
 ROOT = Path(__file__).parents[1]
-FOLDERS = {"pipeline": "switchid", "conf": "switchid/conf", "experiments": "switchid/experiments"}
+FOLDERS = {
+    "pipeline/switchid": "switchid",
+    "conf": "switchid/conf",
+    "experiments": "switchid/experiments",
+}
 
 
 def test_the_wheel_holds_every_file_and_runs_a_study_in_any_folder(store, tmp_path_factory):
@@ -22,6 +26,10 @@ def test_the_wheel_holds_every_file_and_runs_a_study_in_any_folder(store, tmp_pa
         )
         files = [path for path in (source / folder).rglob("*") if path.is_file()]
         expected |= {f"{package}/{path.relative_to(source / folder).as_posix()}" for path in files}
+    for package in ("pipeline/switchid", "experiments"):
+        (source / package / "brand_new").mkdir()
+        (source / package / "brand_new/__init__.py").touch()
+        expected.add(f"{FOLDERS[package]}/brand_new/__init__.py")
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     build = [sys.executable, "-m", "uv", "build", "--quiet", "--wheel", "--python", sys.executable]

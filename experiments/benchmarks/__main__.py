@@ -7,12 +7,13 @@ from dataclasses import asdict
 from pathlib import Path
 
 from switchid.errors import SwitchidError
-from switchid.experiments.benchmarks import iteration, peers, processes, scaling
-from switchid.experiments.benchmarks.measuring import SMALL, Size
-from switchid.experiments.benchmarks.results import FOLDER, save_row, table
 from switchid.report.plain_text import aligned, show
-from switchid.report.study_files import write_table
+from switchid.report.study.folder import write_table
 from switchid.tracking.runs import tracked_run
+
+from . import commands, iteration, peers, scaling
+from .measuring import SMALL, Size
+from .saved_rows import FOLDER, save_row, table
 
 ROWS = {
     "iteration": iteration.iteration,
@@ -20,10 +21,10 @@ ROWS = {
     "dynamax": peers.beside_dynamax,
     "samples": scaling.samples,
     "structure": scaling.structure,
-    "workers": processes.workers,
-    "startup": processes.startup,
-    "compilation": processes.compilation,
-    "tracking": processes.tracking,
+    "workers": commands.workers,
+    "startup": commands.startup,
+    "compilation": commands.compilation,
+    "tracking": commands.tracking,
 }
 
 

@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from switchid.dynamics.numerics import one_blas_thread
 from switchid.estimation.paper.descent import descend
 from switchid.estimation.paper.fit import starting_point
 from switchid.estimation.paper.options import PaperOptions
 from switchid.estimation.paper.problem import problem_of
-from switchid.estimation.starts import one_blas_thread
 from switchid.estimation.subspace import subspace_states
-from switchid.experiments.benchmarks import dense
-from switchid.experiments.benchmarks.measuring import (
+from switchid.studies.tasks import realisation
+
+from . import dense
+from .measuring import (
     Measured,
     Measurement,
     Size,
@@ -18,7 +20,6 @@ from switchid.experiments.benchmarks.measuring import (
     monte_carlo_config,
     timed,
 )
-from switchid.stages.tasks import realisation
 
 
 def iteration(size: Size) -> Measured:

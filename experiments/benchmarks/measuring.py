@@ -10,9 +10,9 @@ from joblib.externals.loky import ProcessPoolExecutor
 
 from switchid.estimation.api import fit_records
 from switchid.results import Fit
-from switchid.stages.compose import compose_jobs
-from switchid.stages.config import Config
-from switchid.stages.tasks import Task
+from switchid.studies.compose import compose_jobs
+from switchid.studies.config import Config
+from switchid.studies.tasks import Task
 
 Value = TypeVar("Value")
 

@@ -13,7 +13,10 @@ from typing import Any
 import numpy as np
 
 from switchid.arrays import Floats
-from switchid.experiments.benchmarks.measuring import (
+from switchid.metrics import mode_fit
+from switchid.studies.tasks import Task, realisation
+
+from .measuring import (
     Measured,
     Measurement,
     Size,
@@ -23,8 +26,6 @@ from switchid.experiments.benchmarks.measuring import (
     monte_carlo_config,
     timed,
 )
-from switchid.metrics import mode_fit
-from switchid.stages.tasks import Task, realisation
 
 # Takes the lagged signals, the outputs and a seed, and returns a regime for each output.
 Peer = Callable[[Floats, Floats, int], Any]

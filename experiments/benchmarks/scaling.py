@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 
 from switchid.errors import IdentificationError
-from switchid.experiments.benchmarks.measuring import (
+from switchid.metrics import mode_fit
+from switchid.studies.tasks import Task, realisation
+
+from .measuring import (
     METHODS,
     Measured,
     Measurement,
@@ -20,8 +23,6 @@ from switchid.experiments.benchmarks.measuring import (
     monte_carlo_config,
     timed,
 )
-from switchid.metrics import mode_fit
-from switchid.stages.tasks import Task, realisation
 
 # Every iteration of Algorithm 1 costs the same, so a short run shows its growth.
 _SETTINGS = {

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from switchid import cli
-from switchid.stages import evaluate
+from switchid.studies import evaluate
 from switchid.tracking.runs import tracked_run
-from tests.studies import FEW_FITS, run_here, runs_of
+from tests.running import FEW_FITS, run_here, runs_of
 
 
 def test_a_study_replays_identically_from_any_of_its_runs_and_never_from_the_cache(

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from switchid import cli
-from tests.studies import (
+from tests.running import (
     PATIENCE,
     SMALL,
     ended,

@@ -13,8 +13,8 @@ from switchid import (
 )
 from switchid.estimation.api import fit_records
 from switchid.estimation.diagnostics import doubts
-from switchid.estimation.refined import search
-from tests.estimation.refined.cases import PAPER, measured
+from switchid.estimation.refined.search import climb as search
+from tests.cases import PAPER, measured
 
 RECORD, MODES = measured(PAPER, 0)
 GOOD = {"t": RECORD.t, "u": RECORD.u, "y": RECORD.y, "modes": 2, "order": 2}

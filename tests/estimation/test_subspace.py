@@ -3,11 +3,11 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from switchid.dynamics.simulate import simulate
 from switchid.estimation import subspace
 from switchid.estimation.subspace import subspace_states
 from switchid.model import Model
 from switchid.record import Record
-from switchid.simulate import simulate
 
 
 def linear_run(seed, n=3, m=2, p=2, samples=300):

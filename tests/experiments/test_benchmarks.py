@@ -9,7 +9,7 @@ from switchid.errors import InputError
 from switchid.experiments.benchmarks import peers
 from switchid.experiments.benchmarks.__main__ import ROWS, main
 from switchid.experiments.benchmarks.measuring import SMALL, Measured, Measurement
-from switchid.experiments.benchmarks.results import markdown_table, save_row
+from switchid.experiments.benchmarks.saved_rows import markdown_table, save_row
 
 
 def values(row):

@@ -7,7 +7,7 @@ import yaml
 
 from switchid import experiments
 from switchid.experiments.claims import claims_table, judged
-from switchid.stages.compose import compose_jobs
+from switchid.studies.compose import compose_jobs
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 from switchid import load_model, mode_fit
-from tests.studies import run_here, runs_of
+from tests.running import run_here, runs_of
 
 FIGURES = {
     "single": ["cost", "bode", "modes"],

@@ -6,7 +6,7 @@ import pytest
 
 from switchid import cli
 from switchid.experiments.results_page import write_page
-from tests.studies import SMALL, cached_fits, run_here, runs_of
+from tests.running import SMALL, cached_fits, run_here, runs_of
 
 REFINED = ["method=refined", "data.integrator=exact", "method.starts=2"]
 

@@ -11,11 +11,11 @@ import pytest
 
 import switchid
 from switchid import Channel, Model, Record
-from switchid.report import fit_tables
-from switchid.report.fit_figures import plot_estimates
-from switchid.report.fit_page import fit_page
-from switchid.report.fit_quantities import correlation, dwell_times, static_gain, step_response
-from switchid.report.fit_scores import Findings, Part
+from switchid.report.fit import tables
+from switchid.report.fit.page import fit_page
+from switchid.report.fit.quantities import correlation, dwell_times, static_gain, step_response
+from switchid.report.fit.scores import Assessment, Part
+from switchid.report.fit.signal_figures import plot_estimates
 
 AWKWARD = '<img src=x onerror="alert(1)"> $\\frac{$ 温度'
 
@@ -45,7 +45,7 @@ def decoded(model, samples=200, missing=0.0, seed=0):
 
 
 def page_of(*estimates):
-    return fit_page(Findings([Part("new", estimates)], [], [AWKWARD]), AWKWARD)
+    return fit_page(Assessment([Part("new", estimates)], [], [AWKWARD]), AWKWARD)
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +78,7 @@ def test_in_a_browser_the_page_stands_alone_and_text_stays_text(fit, tmp_path):
 
     parts = [Part("training", fit.estimates), Part("validation", fit.estimates)]
     path = tmp_path / "report.html"
-    path.write_text(fit_page(Findings(parts, [], [AWKWARD], fit), AWKWARD), encoding="utf-8")
+    path.write_text(fit_page(Assessment(parts, [], [AWKWARD], fit), AWKWARD), encoding="utf-8")
     quiet = ["--disable-background-networking", "--disable-component-update"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
@@ -104,25 +104,25 @@ def test_gains_and_steps_agree_with_python_control():
 
 def test_the_tables_state_a_known_system():
     model = Model([[[0, 1], [-4, -2]], [[0, 1], [3, -2]]], [[[0], [8]]] * 2, [[[1, 0]]] * 2)
-    assert fit_tables.pole_table(model, None, span=100).to_numpy().tolist() == [
+    assert tables.pole_table(model, None, span=100).to_numpy().tolist() == [
         ["0", "-1", "1.732", "1", "0.5", ""],
         ["1", "1", "–", "–", "–", "unstable"],
         ["1", "-3", "–", "0.3333", "–", ""],
     ]
-    assert fit_tables.gain_table(model, None).to_numpy().tolist() == [
+    assert tables.gain_table(model, None).to_numpy().tolist() == [
         ["0", "u → y", "2", "(8) / (s² + 2 s + 4)"],
         ["1", "u → y", "does not settle", "(8) / (s² + 2 s - 3)"],
     ]
-    assert fit_tables.number(1234.5678, 0.0234) == "1234.568 ± 0.023"
+    assert tables.number(1234.5678, 0.0234) == "1234.568 ± 0.023"
 
 
 def test_each_modes_own_noise_level_is_shown(fit):
     model = replace(fit.model, noise_std=[0.01], noise_scale=[1, 7.5])
-    assert fit_tables.noise_table(model).to_numpy().tolist() == [["0", "0.01"], ["1", "0.075"]]
+    assert tables.noise_table(model).to_numpy().tolist() == [["0", "0.01"], ["1", "0.075"]]
     assert ">0.075<" in page_of(decoded(model))
     assert "0.075" in repr(replace(fit, model=model)).split()
     alike = replace(model, noise_scale=[2, 2])
-    assert fit_tables.noise_table(alike).to_numpy().tolist() == [["all", "0.02"]]
+    assert tables.noise_table(alike).to_numpy().tolist() == [["all", "0.02"]]
 
 
 def test_every_prediction_score_skips_a_row_per_state():

@@ -4,9 +4,9 @@ import math
 
 import pandas as pd
 
-from switchid.report.study_figures import sweep_figure
-from switchid.report.study_files import write_findings, write_report
-from switchid.report.study_findings import Findings, Plot, Table
+from switchid.report.study.figures import sweep_figure
+from switchid.report.study.findings import Findings, Plot, Table
+from switchid.report.study.folder import write_findings, write_report
 from switchid.tracking.provenance import provenance
 
 

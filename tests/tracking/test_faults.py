@@ -13,7 +13,7 @@ import pytest
 
 from switchid import cli
 from switchid.tracking.runs import tracked_run
-from tests.studies import (
+from tests.running import (
     ENDLESS,
     SMALL,
     cached_fits,

@@ -11,7 +11,7 @@ from switchid import cli
 from switchid.commands.ui import _answers
 from switchid.tracking.runs import tracked_run
 from switchid.tracking.store import TrackingError, open_store
-from tests.studies import (
+from tests.running import (
     ENDLESS,
     FEW_FITS,
     cached_fits,

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import switchid
+from switchid.dynamics.simulate import outputs_of
 from switchid.errors import IdentificationError, InputError
 from switchid.estimation.api import fit_records
 from switchid.estimation.paper import descent
 from switchid.metrics import bfr, coefficient_error, match_modes, mode_fit
 from switchid.model import Model
 from switchid.record import Record
-from switchid.simulate import outputs_of
 
 PAPER = Model(
     [[[0, -120], [1, -4]], [[0, -50], [1, -1.8]]],

@@ -7,11 +7,11 @@ import pytest
 from scipy.linalg import solve_triangular
 from scipy.optimize import lsq_linear
 
+from switchid.dynamics.numerics import one_blas_thread
 from switchid.estimation.paper import steps
 from switchid.estimation.paper.options import PaperOptions
 from switchid.estimation.paper.problem import BLOCK, problem_of, unknowns_from
 from switchid.estimation.paper.smoothing import choose_smooth_states, variation
-from switchid.estimation.starts import one_blas_thread
 from switchid.experiments.benchmarks import dense
 from switchid.model import Model
 from switchid.record import Record

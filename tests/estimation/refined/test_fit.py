@@ -5,9 +5,9 @@ import pytest
 
 from switchid import Model, Record, identify, mode_fit
 from switchid.estimation.api import fit_records
-from switchid.estimation.refined import excerpts
+from switchid.estimation.refined.search import excerpts
 from switchid.metrics import coefficient_error, match_modes
-from tests.estimation.refined.cases import PAPER, markov_modes, measured
+from tests.cases import PAPER, markov_modes, measured
 
 
 def error_of(fit, system, modes):
@@ -101,13 +101,13 @@ def test_the_users_choice_of_terms_is_obeyed(on):
 def test_process_noise_and_a_loud_mode_are_measured():
     rng = np.random.default_rng(5)
     u, modes = rng.normal(size=3000), markov_modes(rng, 3000, 2, 0.02)
-    pole, gain, loudness = np.array([[-0.1, -0.5], [0.3, -0.4], [1.0, 3.0]])[:, modes]
+    pole, gain, noise_scale = np.array([[-0.1, -0.5], [0.3, -0.4], [1.0, 3.0]])[:, modes]
     decay, x = np.exp(pole), np.zeros(3001)
     push = (decay - 1) / pole * gain * u
-    push += rng.normal(0, 0.03 * loudness * np.sqrt((decay**2 - 1) / (2 * pole)))
+    push += rng.normal(0, 0.03 * noise_scale * np.sqrt((decay**2 - 1) / (2 * pole)))
     for k in range(3000):
         x[k + 1] = decay[k] * x[k] + push[k]
-    fit = fit_records(Record(np.arange(3000), u, rng.normal(x[:-1], 0.02 * loudness)), 2, 1)
+    fit = fit_records(Record(np.arange(3000), u, rng.normal(x[:-1], 0.02 * noise_scale)), 2, 1)
     model = fit.model.relabelled(match_modes(modes, fit.modes))
     assert terms_of(model) == {"process_noise", "per_mode_noise"}
     np.testing.assert_allclose(model.noise_scale, [1, 3], rtol=0.1)

@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 from scipy.linalg import expm, solve_continuous_lyapunov
 
-from switchid.estimation.refined.decoding import step_table
-from switchid.estimation.refined.likelihood import Likelihood
-from switchid.estimation.refined.parameters import Terms
-from switchid.estimation.refined.steps import step_grid
-from switchid.estimation.refined.switching import estimate_rates
-from tests.estimation.refined.cases import EVERY_TERM, plain_filter, small_problem
+from switchid.dynamics.decoding import step_table
+from switchid.dynamics.parameters import Terms
+from switchid.dynamics.step_grid import step_grid
+from switchid.estimation.refined.alternation.rates import estimate_rates
+from switchid.estimation.refined.likelihood.evaluation import Likelihood
+from tests.cases import EVERY_TERM, plain_filter, small_case
 
 TERMS = [Terms(), *(Terms(**{name: True}) for name in Terms._fields), EVERY_TERM]
 
 
-def evaluated(problem, parameters, modes):
-    likelihood = Likelihood(problem, parameters)
+def evaluated(data, parameters, modes):
+    likelihood = Likelihood(data, parameters)
     return likelihood.evaluate(likelihood.vector(parameters), modes, derivatives=True)
 
 
@@ -27,22 +27,22 @@ def differences(function, theta):
 @pytest.mark.parametrize("uneven", [False, True])
 @pytest.mark.parametrize("terms", TERMS)
 def test_the_likelihood_is_a_plain_kalman_filters(terms, uneven):
-    problem, parameters, modes = small_problem(1, 60, terms, uneven=uneven)
-    expected = plain_filter(problem, parameters, modes)
-    assert -evaluated(problem, parameters, modes).cost == pytest.approx(expected, rel=1e-9)
+    data, parameters, modes = small_case(1, 60, terms, uneven=uneven)
+    expected = plain_filter(data, parameters, modes)
+    assert -evaluated(data, parameters, modes).cost == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize("disturbed", [False, True])
 @pytest.mark.parametrize("terms", TERMS)
 def test_the_gradient_matches_finite_differences(terms, disturbed):
-    problem, parameters, modes = small_problem(2, 40, terms)
-    kicks = None
+    data, parameters, modes = small_case(2, 40, terms)
+    mode_errors = None
     if disturbed:
-        problem.y[10, 1] += 30
-        problem = problem.excerpt([slice(0, 25), slice(25, 40)])
-        parameters = replace(parameters, jump=0.3, x0=np.tile(parameters.x0, (2, 1)))
-        kicks = np.random.default_rng(0).normal(0, 0.1, (40, parameters.order))
-    likelihood = Likelihood(problem, parameters, kicks)
+        data.y[10, 1] += 30
+        data = data.excerpt([slice(0, 25), slice(25, 40)])
+        parameters = replace(parameters, reset_variance=0.3, x0=np.tile(parameters.x0, (2, 1)))
+        mode_errors = np.random.default_rng(0).normal(0, 0.1, (40, parameters.order))
+    likelihood = Likelihood(data, parameters, mode_errors)
     theta = likelihood.vector(parameters)
     expected = differences(lambda at: likelihood.evaluate(at, modes, False).cost, theta)
     gradient = likelihood.evaluate(theta, modes, derivatives=True).gradient
@@ -50,36 +50,36 @@ def test_the_gradient_matches_finite_differences(terms, disturbed):
 
 
 def test_the_information_is_the_square_of_the_residuals_jacobian():
-    problem, parameters, modes = small_problem(3, 300, Terms(feedthrough=True))
-    likelihood = Likelihood(problem, parameters)
+    data, parameters, modes = small_case(3, 300, Terms(feedthrough=True))
+    likelihood = Likelihood(data, parameters)
 
     def residuals(theta):
         trial, states = (
             likelihood.parameters(theta),
             likelihood.evaluate(theta, modes, False).states,
         )
-        errors = problem.y - states @ trial.C[0].T - problem.drive @ trial.D[0].T
-        return (errors / parameters.sigma)[np.isfinite(problem.y)]
+        errors = data.y - states @ trial.C[0].T - data.drive @ trial.D[0].T
+        return (errors / parameters.sigma)[np.isfinite(data.y)]
 
     jacobian = differences(residuals, likelihood.vector(parameters))
     expected = jacobian @ jacobian.T
-    expected[likelihood.sigma, likelihood.sigma] = np.diag(2 * np.isfinite(problem.y).sum(axis=0))
-    information = evaluated(problem, parameters, modes).information
+    expected[likelihood.sigma, likelihood.sigma] = np.diag(2 * np.isfinite(data.y).sum(axis=0))
+    information = evaluated(data, parameters, modes).information
     np.testing.assert_allclose(information, expected, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_likelihood_ignores_the_basis_the_origin_and_the_labels(seed):
-    problem, parameters, modes = small_problem(seed, 50, count=3)
+    data, parameters, modes = small_case(seed, 50, count=3)
     rng = np.random.default_rng(seed)
     T, order = rng.normal(size=(3, 3)) + 2 * np.eye(3), [2, 0, 1]
     other = parameters.projected(T, np.linalg.inv(T)).shifted(rng.normal(size=3)).with_modes(order)
-    cost = evaluated(problem, other, np.argsort(order)[modes]).cost
-    assert cost == pytest.approx(evaluated(problem, parameters, modes).cost, rel=1e-9)
+    cost = evaluated(data, other, np.argsort(order)[modes]).cost
+    assert cost == pytest.approx(evaluated(data, parameters, modes).cost, rel=1e-9)
 
 
 def test_a_long_step_ends_at_the_stationary_covariance():
-    _, parameters, _ = small_problem(0, 10)
+    _, parameters, _ = small_case(0, 10)
     W = step_table(parameters, np.array([1e5]))[0, 0, :, -3:]
     np.testing.assert_allclose(W, solve_continuous_lyapunov(parameters.A[0], -parameters.Q))
 
@@ -94,8 +94,8 @@ def test_interpolated_steps_match_the_exponential():
 
 
 def test_rates_are_recovered_from_unevenly_sampled_modes():
-    problem, parameters, _ = small_problem(0, 20_000, order=1)
+    data, parameters, _ = small_case(0, 20_000, order=1)
     rng, modes = np.random.default_rng(1), np.zeros(20_000, dtype=np.int64)
-    for k, chances in enumerate(expm(parameters.rates * problem.dt[:-1, None, None])):
+    for k, chances in enumerate(expm(parameters.rates * data.dt[:-1, None, None])):
         modes[k + 1] = rng.random() < chances[modes[k], 1]
-    np.testing.assert_allclose(estimate_rates(problem, modes, 2), parameters.rates, rtol=0.08)
+    np.testing.assert_allclose(estimate_rates(data, modes, 2), parameters.rates, rtol=0.08)

@@ -1,0 +1,88 @@
+"""``switchid apply``: decode the modes of a new record with a saved model, and score it."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from switchid.errors import InputError
+from switchid.files.options import ReadOptions
+from switchid.files.output_folder import check_folder, staged
+from switchid.own_data import file_flags
+
+if TYPE_CHECKING:
+    from switchid.files.measurements import Reading
+    from switchid.model import Model
+
+
+def main(arguments: Sequence[str]) -> int:
+    parser = file_flags.Parser(
+        "apply",
+        "Decode and score a new record with a saved model. The file is read as the model's own "
+        "data were, except where a flag says otherwise.",
+    )
+    parser.add_argument("model", metavar="MODEL", help="a model.json")
+    parser.add_argument("file", metavar="FILE")
+    file_flags.add_time_flags(parser)
+    file_flags.add_channel_flags(parser, required=False)
+    file_flags.add_output_flags(parser)
+    file_flags.add_format_flags(parser)
+    flags = parser.read(arguments)
+    # A wrong flag is refused here, so that the model is never blamed for it.
+    ReadOptions.from_mapping(vars(flags))
+    folder = file_flags.output_folder(flags, "apply", flags.file)
+    check_folder(folder, "apply", [flags.model, flags.file])
+    _apply(*_read(flags), flags, folder, arguments)
+    return 0
+
+
+def _read(flags: Namespace) -> tuple["Model", "Reading", ReadOptions]:
+    from switchid.files.measurements import read_measurement
+    from switchid.files.models import load_model_and_reading
+
+    model, remembered = load_model_and_reading(flags.model)
+    given = {name: value for name, value in vars(flags).items() if value is not None}
+    if "time" in given or "dt" in given:
+        remembered |= {"time": None, "dt": None, "time_unit": None}
+    sides = {"inputs": model.inputs, "outputs": model.outputs}
+    names = {side: [channel.name for channel in channels] for side, channels in sides.items()}
+    try:
+        options = ReadOptions.from_mapping(names | remembered | given)
+    except InputError as error:
+        raise InputError(f"{flags.model}: its 'reading' is damaged: {error}") from None
+    reading = read_measurement(flags.file, options)
+    for side, channels in sides.items():
+        if (count := len(getattr(reading.record, side))) != len(channels):
+            raise InputError(f"--{side} names {count} column(s), but the model has {names[side]}")
+    return model, reading, options
+
+
+def _apply(
+    model: "Model",
+    reading: "Reading",
+    options: ReadOptions,
+    flags: Namespace,
+    folder: Path,
+    arguments: Sequence[str],
+) -> None:
+    from switchid.own_data import publish
+    from switchid.report.fit.scores import Assessment, Part
+    from switchid.report.fit.summary import table_text
+    from switchid.report.fit.tables import dwell_table
+    from switchid.tracking.runs import tracked_run
+
+    publish.announce([reading])
+    name = reading.record.name
+    with tracked_run("apply", name, arguments=arguments, enabled=not flags.no_tracking) as run:
+        run.data_file(flags.model)
+        run.data_file(flags.file)
+        run.params({"model": flags.model, "reading": options.given()})
+        estimate = model.decode(reading.record)
+        warnings = list(publish.reading_warnings([reading], model))
+        assessment = Assessment([Part("new", [estimate])], [reading], warnings)
+        with staged(folder, "apply") as draft:
+            publish.write_table(estimate.to_pandas(), draft / "estimate.csv")
+            publish.write_report(assessment, "apply", f"{flags.model} applied to {name}", draft)
+        publish.show_assessment(assessment, table_text(dwell_table([estimate])), folder)
+        publish.log_assessment(run, assessment, "apply", folder)
+    print(run.where)

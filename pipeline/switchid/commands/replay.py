@@ -1,0 +1,157 @@
+"""``switchid replay``: compute a past run again from its record, and compare the results."""
+
+import argparse
+import contextlib
+import io
+import json
+import re
+import tempfile
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from switchid.errors import InputError, SwitchidError
+from switchid.tracking.runs import RECORD, RECORD_FORMAT, REPLAY, Replay, Run
+from switchid.tracking.store import Store, open_store, redacted, store_errors
+
+_REPLAYABLE_COMMANDS = ("fit", "apply")
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="switchid replay",
+        description="Compute a past run again, without the cache. Exits 1 if a result differs.",
+    )
+    parser.add_argument(
+        "run_id", metavar="RUN_ID", help="as the run printed it, or the UI shows it"
+    )
+    run_id = parser.parse_args(arguments).run_id
+    if not re.fullmatch("[0-9a-f]{32}", run_id):
+        raise InputError(f"RUN_ID must be 32 hexadecimal digits, not {run_id!r}")
+    store = open_store()
+    with tempfile.TemporaryDirectory() as scratch:
+        same = [_replay(store, run, Path(scratch)) for run in _recorded_runs(store, run_id)]
+    return 0 if all(same) else 1
+
+
+def _recorded_runs(store: Store, run_id: str) -> list[Any]:
+    """The run itself; or the study that a nested run is part of; or the jobs of a sweep."""
+    from mlflow.exceptions import MlflowException
+
+    with store_errors(store.uri):
+        try:
+            run = store.client.get_run(run_id)
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                raise
+            raise InputError(f"there is no run {run_id} in {redacted(store.uri)}") from None
+        if "switchid.format" not in run.data.tags:
+            raise InputError(f"run {run_id} was not made by switchid")
+        # Only a run with provenance of its own names the version.
+        while "switchid.version" not in run.data.tags:
+            run = store.client.get_run(run.data.tags["mlflow.parentRunId"])
+        if run.info.run_id != run_id:
+            print(f"Run {run_id} is part of run {run.info.run_id}, which is replayed whole.")
+        if run.info.status != "FINISHED":
+            raise InputError(
+                f"run {run.info.run_id} is {run.info.status}: only a finished run can be replayed"
+            )
+        if run.data.tags["switchid.kind"] != "sweep":
+            return [run]
+        jobs = f"tags.mlflow.parentRunId = '{run.info.run_id}'"
+        found = store.client.search_runs([run.info.experiment_id], jobs, order_by=["start_time"])
+    if not found:
+        raise InputError(f"the jobs of sweep {run_id} have been deleted")
+    return list(found)
+
+
+def _replay(store: Store, run: Any, scratch: Path) -> bool:
+    from switchid.tracking.differences import (
+        changed_causes,
+        changed_cells,
+        changed_metrics,
+        differing,
+    )
+
+    def fetched(run_id: str, name: str) -> Path:
+        (folder := scratch / run_id).mkdir(exist_ok=True)
+        with store_errors(store.uri):
+            return Path(store.client.download_artifacts(run_id, name, str(folder)))
+
+    run_id = run.info.run_id
+    old = _read_record(fetched(run_id, RECORD), run_id)
+    print(f"Replaying {run.info.run_name} ({run_id})", flush=True)
+    again, folder = _recomputed(store, run_id, old)
+    new = json.loads(redacted(json.dumps(again.record)))
+
+    differences = changed_metrics(old, new)
+    for name in differing(old["results"], new["results"]):
+        both = name.endswith(".csv") and name in old["results"] and name in new["results"]
+        detail = (
+            changed_cells(fetched(run_id, name), fetched(again.id, name)) if both else "differs"
+        )
+        differences.append(f"file {name}: {detail}")
+    causes = changed_causes(old, new)
+    if differences:
+        print("Different:", *differences, sep="\n  ")
+        unexplained = ["nothing that is recorded: code, packages, data and hardware are the same"]
+        print("What changed:", *(causes or unexplained), sep="\n  ")
+    else:
+        print(f"Identical: {len(new['metrics'])} metric(s) and {len(new['results'])} file(s).")
+        if causes:
+            print("Changed, with no effect on the results:", *causes, sep="\n  ")
+    again.tag("switchid.replay", "different" if differences else "identical")
+    print(f"Files: {folder}\n{again.where}")
+    return not differences
+
+
+def _read_record(path: Path, run_id: str) -> dict[str, Any]:
+    try:
+        record: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+        version = record["format_version"]
+    except (ValueError, KeyError, TypeError):
+        raise SwitchidError(f"the {RECORD} of run {run_id} is damaged") from None
+    if version != RECORD_FORMAT:
+        raise InputError(
+            f"run {run_id} has record format {version}, and this switchid reads {RECORD_FORMAT}"
+        )
+    is_command = record["kind"] in _REPLAYABLE_COMMANDS and record["arguments"] is not None
+    if not is_command and record["config"] is None:
+        raise InputError(f"run {run_id} is a {record['kind']} run, which cannot be replayed")
+    return record
+
+
+def _recomputed(store: Store, run_id: str, record: dict[str, Any]) -> tuple[Run, Path]:
+    from switchid.studies.config import checked_config
+    from switchid.studies.job import disk_errors, output_folder, run_job
+
+    home = _folder_with_the_data(record)
+    with disk_errors():
+        folder = output_folder(None, "replay")
+    replay = Replay(store, run_id)
+    token = REPLAY.set(replay)
+    try:
+        if record["config"] is not None:
+            # The cluster of the time may be gone, and has no effect on the results.
+            changes = {"cache": False, "output_dir": str(folder), "parallel": {"name": "local"}}
+            config = checked_config(record["config"] | changes)
+            run_job(config, f"replay of {config.experiment.name}")
+        else:
+            # The last --out wins, and whatever follows "--" is a file.
+            arguments = [*record["arguments"], "--"]
+            end = arguments.index("--")
+            arguments = [*arguments[:end], "--out", str(folder.resolve()), *arguments[end:-1]]
+            with contextlib.chdir(home), contextlib.redirect_stdout(io.StringIO()):
+                import_module(f"switchid.commands.{record['kind']}").main(arguments)
+    finally:
+        REPLAY.reset(token)
+    return replay.runs[0], folder
+
+
+def _folder_with_the_data(record: dict[str, Any]) -> Path:
+    """Here, as after the folder was moved; or else where the command first ran."""
+    for folder in (Path.cwd(), Path(record["working_directory"])):
+        missing = [name for name in record["files"] if not (folder / name).is_file()]
+        if not missing:
+            return folder
+    raise InputError(f"the run read {record['files'][missing[0]]}, which is no longer there")

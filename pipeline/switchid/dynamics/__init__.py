@@ -1,0 +1,1 @@
+"""What a known model does: discretise, simulate, filter, decode and predict."""

@@ -1,0 +1,40 @@
+"""The Kalman update by one output, robust to outliers. Every filter here uses it.
+
+Past ``THRESHOLD`` standard deviations an innovation is an outlier: its cost grows only as a
+logarithm, and it moves the state no further than one at the threshold would. The state may really
+have moved, though, so its covariance widens, and a run of outliers is soon followed.
+"""
+
+import math
+from typing import NamedTuple
+
+from switchid.compiled import helper
+
+# Gaussian noise passes four standard deviations once in 16,000 samples. Beyond, the density
+# falls as a power, like Student's with two degrees of freedom.
+THRESHOLD = 4.0
+TAIL_POWER = 3.0
+
+
+class Update(NamedTuple):
+    """With b = P c', the update is x += gain e b and P -= contraction gain b b'.
+
+    ``cost`` is minus the log-density, less its constant. ``excess`` is |e| over the threshold for
+    an outlier. Otherwise it and ``contraction`` are 1, which leaves the plain Kalman update.
+    """
+
+    cost: float
+    gain: float
+    contraction: float
+    excess: float
+
+
+@helper
+def robust_update(e: float, S: float) -> Update:
+    """For an innovation ``e`` of variance ``S``."""
+    square = e * e / S
+    if not square > THRESHOLD * THRESHOLD:
+        return Update(0.5 * (math.log(S) + square), 1 / S, 1.0, 1.0)
+    excess = math.sqrt(square) / THRESHOLD
+    cost = 0.5 * (math.log(S) + THRESHOLD * THRESHOLD) + TAIL_POWER * math.log(excess)
+    return Update(cost, 1 / (S * excess), 1 - square + square / excess, excess)

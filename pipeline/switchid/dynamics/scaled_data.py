@@ -1,0 +1,175 @@
+"""Records in the estimator's own units: a median step of 1, and signals of size 1.
+
+Every threshold of the estimator is set in these units, which is why the user's do not matter.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from switchid.arrays import Floats, Ints
+from switchid.dynamics.step_grid import StepGrid, step_grid
+from switchid.record import UNKNOWN_MODE, Record
+
+# Noise-free data would otherwise drive the likelihood to infinity.
+_SMALLEST_NOISE = 1e-7
+# A gap is a step far longer than any near it. Each one costs the fit an initial state.
+_GAP_RATIO, _GAP_NEIGHBOURS, _MOST_GAPS = 3.5, 8, 50
+
+
+@dataclass(frozen=True)
+class Units:
+    time: float
+    u: Floats
+    y: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledData:
+    """Records joined end to end; ``spans`` parts them again, and at gaps too.
+
+    ``drive`` is the inputs and then a column of ones, which carries the offsets. ``dt[k]`` is
+    the step after sample k, and ``step[k]`` its index in ``grid``.
+    """
+
+    drive: Floats
+    y: Floats
+    known: Ints
+    dt: Floats
+    step: Ints
+    grid: StepGrid
+    spans: tuple[slice, ...]
+    units: Units
+
+    @cached_property
+    def centre(self) -> Floats:
+        """What to subtract from ``drive`` so that no input resembles the column of ones."""
+        return np.append(self.drive[:, :-1].mean(axis=0), 0.0)
+
+    @cached_property
+    def centred_drive(self) -> Floats:
+        return self.drive - self.centre
+
+    @cached_property
+    def plain_drive(self) -> Floats:
+        return np.ascontiguousarray(self.drive[:, :-1])
+
+    @cached_property
+    def filled_y(self) -> Floats:
+        """The outputs with gaps bridged by straight lines. Only first guesses use these."""
+        time = np.cumsum(self.dt) - self.dt
+        filled = np.zeros_like(self.y)
+        for channel, seen in enumerate(np.isfinite(self.y).T):
+            if seen.any():
+                filled[:, channel] = np.interp(time, time[seen], self.y[seen, channel])
+        return filled
+
+    @cached_property
+    def observations(self) -> int:
+        return int(np.isfinite(self.y).sum())
+
+    @cached_property
+    def continues(self) -> np.ndarray:
+        """Whether sample k + 1 belongs to the same span as sample k."""
+        mask = np.ones(len(self.y), dtype=bool)
+        mask[[span.stop - 1 for span in self.spans]] = False
+        return mask
+
+    @cached_property
+    def noise_floor(self) -> Floats:
+        """The rounding noise of each output: a model cannot be more precise than its data."""
+        floors = []
+        for values in self.y.T:
+            levels = np.unique(values[np.isfinite(values)])
+            rounded = 8 < len(levels) < np.isfinite(values).sum() / 2
+            floors.append(np.quantile(np.diff(levels), 0.1) / np.sqrt(12) if rounded else 0.0)
+        return np.maximum(floors, _SMALLEST_NOISE)
+
+    @property
+    def cost_of_units(self) -> float:
+        """What to add to minus the log-likelihood to have it in the user's units."""
+        return float(np.isfinite(self.y).sum(axis=0) @ np.log(self.units.y))
+
+    @property
+    def labelled(self) -> bool:
+        return bool((self.known != UNKNOWN_MODE).any())
+
+    @property
+    def fully_labelled(self) -> bool:
+        return bool((self.known != UNKNOWN_MODE).all())
+
+    def with_known(self, modes: Ints) -> Ints:
+        """``modes``, overruled wherever the user gave the mode."""
+        return np.where(self.known == UNKNOWN_MODE, modes, self.known)
+
+    def stays(self, modes: Ints) -> tuple[Ints, Ints]:
+        """Where each unbroken stay in one mode starts and stops."""
+        starts = np.flatnonzero((np.diff(modes, prepend=-1) != 0) | ~np.roll(self.continues, 1))
+        return starts, np.append(starts[1:], len(modes))
+
+    def blurred(self, modes: Ints) -> "ScaledData":
+        """Without the outputs on either side of a switch, which may be a sample out of place."""
+        switches = np.flatnonzero((np.diff(modes) != 0) & (self.known[1:] == UNKNOWN_MODE))
+        y = self.y.copy()
+        if 4 * len(switches) < len(y):
+            y[switches] = y[switches + 1] = np.nan
+        return replace(self, y=y)
+
+    def excerpt(self, spans: Sequence[slice]) -> "ScaledData":
+        """The given stretches, each as a record of its own."""
+        rows = np.concatenate([np.arange(span.start, span.stop) for span in spans])
+        grid, step = step_grid(self.dt[rows])
+        arrays = {name: getattr(self, name)[rows] for name in ("drive", "y", "known", "dt")}
+        lengths = [span.stop - span.start for span in spans]
+        return replace(self, **arrays, step=step, grid=grid, spans=consecutive(lengths))
+
+
+def natural_units(records: Sequence[Record]) -> Units:
+    u = np.concatenate([record.u for record in records])
+    y = np.concatenate([record.y for record in records])
+    largest = np.abs(u).max(axis=0)
+    largest[largest == 0] = 1
+    spread = (u / largest).std(axis=0)
+    u_unit = np.where(spread > 1e-12, spread, 1.0) * largest
+    y_largest = np.nanmax(np.abs(y), axis=0)
+    time = np.median(np.concatenate([np.diff(record.t) for record in records]))
+    return Units(float(time), u_unit, np.nanstd(y / y_largest, axis=0) * y_largest)
+
+
+def scaled_data(records: Sequence[Record], units: Units) -> ScaledData:
+    u = np.concatenate([record.u for record in records]) / units.u
+    dt = np.concatenate([np.pad(np.diff(record.t), (0, 1), mode="edge") for record in records])
+    known = [
+        np.full(len(record), UNKNOWN_MODE) if record.known_modes is None else record.known_modes
+        for record in records
+    ]
+    grid, step = step_grid(dt / units.time)
+    return ScaledData(
+        drive=np.column_stack([u, np.ones(len(u))]),
+        y=np.concatenate([record.y for record in records]) / units.y,
+        known=np.concatenate(known).astype(np.int64),
+        dt=dt / units.time,
+        step=step,
+        grid=grid,
+        spans=consecutive([length for record in records for length in _unbroken(record)]),
+        units=units,
+    )
+
+
+def _unbroken(record: Record) -> list[int]:
+    """The lengths between gaps. Nobody knows the input during a gap, so the state starts afresh."""
+    dt = np.diff(record.t)
+    around = np.ones(2 * _GAP_NEIGHBOURS + 1, dtype=bool)
+    around[_GAP_NEIGHBOURS] = False
+    gaps = dt > _GAP_RATIO * maximum_filter(dt, footprint=around, mode="constant")
+    gaps[:_GAP_NEIGHBOURS] = gaps[-_GAP_NEIGHBOURS:] = False
+    after = np.sort(sorted(np.flatnonzero(gaps), key=lambda k: -dt[k])[:_MOST_GAPS]) + 1
+    return [int(length) for length in np.diff([0, *after, len(record)])]
+
+
+def consecutive(lengths: Sequence[int]) -> tuple[slice, ...]:
+    ends = np.cumsum(lengths).tolist()
+    return tuple(slice(end - length, end) for end, length in zip(ends, lengths, strict=True))

@@ -1,0 +1,1 @@
+"""Turns between the parameters and the modes, up to a local optimum."""

@@ -1,0 +1,1 @@
+"""The likelihood given the modes: its value, its derivatives and its maximum."""

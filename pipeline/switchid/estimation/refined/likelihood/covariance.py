@@ -1,0 +1,59 @@
+"""The parameters' covariance: the inverse of Fisher's information, with the state basis pinned."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from switchid.arrays import Floats, Ints
+from switchid.dynamics.parameters import Parameters
+from switchid.dynamics.scaled_data import ScaledData
+from switchid.estimation.refined.likelihood.evaluation import Likelihood
+
+# An entry that the data do not see gets a standard error of 10, where its natural size is 1.
+_VAGUE_PRIOR = 1e-2
+
+
+def covariance_root(likelihood: Likelihood, parameters: Parameters, information: Floats) -> Floats:
+    """Rows are independent changes of the parameter vector, by one standard deviation each."""
+    scale = np.sqrt(information.diagonal() + _VAGUE_PRIOR)
+    pinned = np.linalg.qr((_basis_changes(likelihood, parameters) * scale).T)[0]
+    precision = (information + _VAGUE_PRIOR * np.eye(len(scale))) / np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(precision + pinned @ pinned.T)
+    root: Floats = (vectors / np.sqrt(np.maximum(values, 1e-14))).T / scale
+    return root
+
+
+def matrix_deviations(
+    data: ScaledData, parameters: Parameters, modes: Ints, mode_errors: Floats | None
+) -> Floats:
+    """The principal deviations of [[A, B], [C, D]] in the user's units, for ``Uncertainty``.
+
+    ``mode_errors`` carry the doubt about the modes into the doubt about the matrices.
+    """
+    likelihood, n = Likelihood(data, parameters, mode_errors), parameters.order
+    information = likelihood.evaluate(likelihood.vector(parameters), modes, True).information
+    if not np.isfinite(information).all():
+        information = np.zeros_like(information)
+    root = covariance_root(likelihood, parameters, information)
+    # The other entries are noise levels and initial states, which the matrices do not depend on.
+    root = np.linalg.qr(root[:, : likelihood.noise_scale.start])[1]
+    K, m = parameters.modes, data.plain_drive.shape[1]
+    dynamics = root[:, : likelihood.noise.start].reshape(len(root), K, n, -1)
+    output = root[:, likelihood.output_index] * likelihood.free_output
+    units = data.units
+    blocks = np.concatenate([dynamics / units.time, output * units.y[:, None]], axis=2)
+    deviations: Floats = blocks[..., : n + m] / np.append(np.ones(n), units.u)
+    return deviations
+
+
+def _basis_changes(likelihood: Likelihood, parameters: Parameters) -> Floats:
+    """The directions in which the matrices move without the model's behaviour changing."""
+    n, small = parameters.order, 1e-6
+    quiet = replace(parameters, Q=0 * parameters.Q)
+    units = small * np.eye(n * n).reshape(-1, n, n)
+    moved = [quiet.projected(np.eye(n) + unit, np.eye(n) - unit) for unit in units]
+    if parameters.terms.offset:
+        moved += [quiet.shifted(shift) for shift in small * np.eye(n)]
+    return (
+        np.array([likelihood.vector(each) for each in moved]) - likelihood.vector(quiet)
+    ) / small

@@ -1,0 +1,147 @@
+"""One start, from a guess at the modes to a local optimum, and the search that goes on from it.
+
+A model that is right needs no process noise. So the search moves on for as long as the data ask
+for process noise and the moves keep paying, and stops at once when they do not.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import cycle, islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from switchid.arrays import Ints
+from switchid.dynamics.decoding import MEDIUM
+from switchid.dynamics.numerics import NUMERICAL_FAILURES
+from switchid.dynamics.parameters import Parameters
+from switchid.dynamics.scaled_data import ScaledData
+from switchid.estimation.refined.alternation.terms import as_asked, grown, open_terms, pruned
+from switchid.estimation.refined.alternation.turns import (
+    Candidate,
+    alternate,
+    inflated,
+    parameter_step,
+)
+from switchid.estimation.refined.options import RefinedOptions
+from switchid.estimation.refined.search.moves import MOVES, Move
+from switchid.estimation.refined.starts.first_guess import KINDS, first_guess
+
+_ANNEALING = (0.1, 0.03, 0.01, 0.003, 0.001)
+_MOST_MOVES, _WORK_FOR_MOVES = 40, 2e9
+# A move that gains fewer nats than this is kept, but does not prolong the search.
+_REAL_GAIN = 5.0
+
+
+class Attempt(NamedTuple):
+    kind: str
+    initial_modes: Ints | None
+    candidate: Candidate | None
+    failure: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    data: ScaledData
+    modes: int
+    order: int
+    options: RefinedOptions
+
+    def start(self, index: int, rng: np.random.Generator) -> Attempt:
+        data, kind = self.data, KINDS[index % len(KINDS)]
+        with np.errstate(all="ignore"):
+            try:
+                guess, model = first_guess(data, self.modes, self.order, self.options, kind, rng)
+                return Attempt(kind.name, guess, alternate(data, model, 3, inflations=[0.1]))
+            except NUMERICAL_FAILURES as error:
+                return Attempt(kind.name, None, None, str(error))
+
+    def improved(self, candidate: Candidate, rng: np.random.Generator) -> Candidate:
+        best = self._tidied(self._better(candidate, self._climbed))
+        # A single state or mode leaves few local optima, so half a round will do.
+        patience, idle = len(MOVES) // (2 if 1 in (self.order, self.modes) else 1), 0
+        for move in islice(cycle(MOVES), self._affordable_moves(best.parameters)):
+            if not best.parameters.terms.process_noise or idle == patience:
+                break
+            trial = self._better(best, self._moved, move, rng)
+            idle += 1
+            if trial.criterion < best.criterion - _REAL_GAIN:
+                trial, idle = self._tidied(trial), 0
+            best = trial
+        return self._with_noise_as_asked(best)
+
+    def _affordable_moves(self, model: Parameters) -> int:
+        """A Jacobian costs about the output values times the square of the matrices' entries."""
+        work = self.data.observations * (model.A.size + model.B.size) ** 2
+        return int(np.clip(_WORK_FOR_MOVES / work, 3, _MOST_MOVES))
+
+    def _tidied(self, candidate: Candidate) -> Candidate:
+        for step in (self._with_more_terms, self._without_process_noise, self._with_fewer_terms):
+            candidate = self._better(candidate, step)
+        return candidate
+
+    def _better(
+        self, candidate: Candidate, step: Callable[..., Candidate | None], *arguments: Any
+    ) -> Candidate:
+        try:
+            trial = step(candidate, *arguments)
+        except NUMERICAL_FAILURES:
+            return candidate
+        return trial if trial and trial.criterion < candidate.criterion else candidate
+
+    def _climbed(
+        self,
+        candidate: Candidate,
+        model: Parameters | None = None,
+        inflations: tuple[float, ...] = (),
+    ) -> Candidate:
+        model = model or candidate.parameters
+        return alternate(self.data, model, 6, inflations, candidate.history, MEDIUM)
+
+    def _moved(
+        self, candidate: Candidate, move: Move, rng: np.random.Generator
+    ) -> Candidate | None:
+        trials = []
+        for model in move(self.data, candidate, rng):
+            per_mode_noise = model.terms.per_mode_noise or candidate.parameters.terms.per_mode_noise
+            terms = model.terms._replace(per_mode_noise=per_mode_noise)
+            trial = self._climbed(candidate, model.with_terms(as_asked(terms, self.options)))
+            # The move's extra terms alone may be what makes it look worse.
+            if (
+                trial.decoded.cost < candidate.decoded.cost
+                and trial.criterion > candidate.criterion
+            ):
+                trial = self._better(trial, self._with_fewer_terms)
+            trials.append(trial)
+            if trial.criterion < candidate.criterion - _REAL_GAIN:
+                break
+        return min(trials, key=lambda trial: trial.criterion, default=None)
+
+    def _with_more_terms(self, candidate: Candidate) -> Candidate | None:
+        model = grown(self.data, candidate.parameters, candidate.modes, self.options)
+        if model.terms == candidate.parameters.terms:
+            return None
+        return self._climbed(candidate, parameter_step(self.data, model, candidate.modes, 6))
+
+    def _with_fewer_terms(self, candidate: Candidate) -> Candidate | None:
+        names = open_terms(self.options, candidate.parameters)
+        model = pruned(self.data, candidate.parameters, candidate.modes, names)
+        return (
+            None if model.terms == candidate.parameters.terms else self._climbed(candidate, model)
+        )
+
+    def _without_process_noise(self, candidate: Candidate) -> Candidate | None:
+        model = candidate.parameters
+        if not model.terms.process_noise:
+            return None
+        quiet = model.with_terms(model.terms._replace(process_noise=False))
+        return self._climbed(candidate, quiet, _ANNEALING)
+
+    def _with_noise_as_asked(self, candidate: Candidate) -> Candidate:
+        model, asked = candidate.parameters, self.options.process_noise
+        if asked is False:
+            return self._without_process_noise(candidate) or candidate
+        if asked and not model.terms.process_noise:
+            terms = model.terms._replace(process_noise=True)
+            return replace(candidate, parameters=replace(inflated(model, 1e-3), terms=terms))
+        return candidate

@@ -1,0 +1,82 @@
+"""The last stage: converge with a wide beam on all the data, and weigh each sample's mode."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from switchid.dynamics.decoding import (
+    MEDIUM,
+    THOROUGH,
+    Decoding,
+    decode_modes,
+    draws_for,
+)
+from switchid.dynamics.numerics import NUMERICAL_FAILURES
+from switchid.dynamics.scaled_data import ScaledData
+from switchid.estimation.refined.alternation.turns import (
+    Candidate,
+    inflated,
+    parameter_step,
+    penalty,
+    turn,
+)
+from switchid.estimation.refined.search.posterior import averaged
+
+_MOST_TURNS = 6
+# On short, noisy records the likelihood has many local maxima close together.
+_SHORT_RECORD, _UNSURE_SHARE = 4000, 0.016
+_RESAMPLINGS, _RESAMPLING_INFLATIONS = 4, (0.01, 0.003, 0.001)
+
+
+def polished(data: ScaledData, candidate: Candidate, rng: np.random.Generator) -> Candidate:
+    best = _converged(data, candidate)
+    weighed = replace(best, decoded=_weighed(data, best, rng))
+    unsure = 1 - weighed.decoded.probabilities.max(axis=1).mean()
+    exact = not best.parameters.terms.process_noise
+    if not (exact and unsure > _UNSURE_SHARE and len(data.y) <= _SHORT_RECORD):
+        return weighed
+    for _ in range(_RESAMPLINGS):
+        with suppress(*NUMERICAL_FAILURES):
+            trial = _converged(data, _resampled(data, best, rng))
+            best = min(best, trial, key=lambda each: each.criterion)
+    with suppress(*NUMERICAL_FAILURES):
+        if mean := averaged(data, best, rng):
+            # A short chain visits too few local maxima, so alone it is too sure of itself.
+            both = (mean.decoded.probabilities + weighed.decoded.probabilities) / 2
+            return replace(mean, decoded=mean.decoded._replace(probabilities=both))
+    return weighed
+
+
+def _weighed(data: ScaledData, best: Candidate, rng: np.random.Generator) -> Decoding:
+    """``best``'s decoding, with probabilities that allow for the error in its parameters.
+
+    The parameters were fitted to these very modes, which makes the modes look surer than they
+    are. Each fitted value adds one noise variance, spread over the record, to the predictions.
+    """
+    inflation = best.parameters.count() / data.observations
+    model = inflated(best.parameters, inflation)
+    drawn = decode_modes(data, model, MEDIUM, draws=draws_for(data), rng=rng)
+    return best.decoded._replace(probabilities=drawn.probabilities)
+
+
+def _converged(data: ScaledData, candidate: Candidate) -> Candidate:
+    parameters, modes, history = candidate.parameters, candidate.modes, candidate.history
+    for _ in range(_MOST_TURNS):
+        parameters = parameter_step(data, parameters, modes, steps=20, tolerance=1e-3)
+        decoded = decode_modes(data, parameters, THOROUGH)
+        level = abs(history[-1] - decoded.cost) < 0.1 + 1e-4 * data.observations
+        settled = level or np.array_equal(decoded.modes, modes)
+        modes, history = decoded.modes, (*history, decoded.cost)
+        if settled:
+            break
+    return Candidate(parameters, decoded, penalty(data, parameters), history, settled)
+
+
+def _resampled(data: ScaledData, candidate: Candidate, rng: np.random.Generator) -> Candidate:
+    """Turns along modes drawn from the posterior, instead of along the likeliest."""
+    parameters = candidate.parameters
+    for inflation in _RESAMPLING_INFLATIONS:
+        decoded = decode_modes(data, inflated(parameters, inflation), MEDIUM, draws=1, rng=rng)
+        parameters = turn(data, parameters, decoded._replace(modes=decoded.draws[0]))
+    return replace(candidate, parameters=parameters, decoded=decode_modes(data, parameters, MEDIUM))

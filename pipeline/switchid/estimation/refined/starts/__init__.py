@@ -1,0 +1,1 @@
+"""First guesses at the modes, and a first model for each."""

@@ -1,0 +1,104 @@
+"""The kinds of start. Each guesses the modes at another time scale, and fits a model to them."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from switchid.arrays import Ints
+from switchid.dynamics.parameters import Parameters, Terms
+from switchid.dynamics.scaled_data import ScaledData
+from switchid.estimation.refined.alternation.terms import as_asked
+from switchid.estimation.refined.alternation.turns import parameter_step
+from switchid.estimation.refined.options import RefinedOptions
+from switchid.estimation.refined.starts.arx import arx_modes
+from switchid.estimation.refined.starts.realise import canonical_states, realise
+
+# Signals whose mean passes this many standard deviations begin with offsets.
+_OFF_CENTRE = 0.5
+
+
+class Kind(NamedTuple):
+    """``lags`` beyond those that the order needs; ``smoothing`` relative to the noise's need."""
+
+    name: str
+    lags: int
+    smoothing: float
+    horizon: int
+    per_mode_output: bool = False
+    per_mode_noise: bool = False
+    by: Literal["arx", "slope", "level"] = "arx"
+
+
+KINDS = (
+    Kind("ARX", 2, 0, 8, per_mode_noise=True),
+    Kind("smoothed ARX", 0, 1, 12),
+    Kind("long ARX", 5, 0.4, 16, per_mode_noise=True),
+    Kind("per-mode-output ARX", 1, 0, 6, per_mode_output=True),
+    Kind("coarse ARX", 0, 2, 10),
+    Kind("direction", 0, 2, 8, by="slope"),
+    Kind("level", 0, 2, 8, by="level"),
+)
+
+
+def first_guess(
+    data: ScaledData, K: int, n: int, options: RefinedOptions, kind: Kind, rng: np.random.Generator
+) -> tuple[Ints, Parameters]:
+    terms, slow = first_terms(data, K, options, kind), smoothing_stride(data)
+    if K == 1 or data.fully_labelled:
+        modes = np.maximum(data.known, 0)
+    else:
+        lags = -(-n // data.y.shape[1]) + kind.lags
+        # Precise data need no smoothing, yet may be sampled so fast that one step shows nothing.
+        scale = max(slow, _crawl(data)) if kind.smoothing > 1 else slow
+        stride = max(1, min(round(kind.smoothing * scale), len(data.y) // (20 * lags)))
+        if kind.by == "arx":
+            modes = arx_modes(data, K, lags, stride, rng)
+        else:
+            modes = _regions(data, K, stride, kind.by == "slope", rng)
+        if terms.per_mode_output:
+            # A step in the output then belongs to the sample at which it shows.
+            modes = np.append(modes[0], modes[:-1])
+        modes = data.with_known(modes)
+    horizon = max(n + 1, min(max(kind.horizon, 2 * n) * min(slow, 4), len(data.y) // 20))
+    model = realise(data, canonical_states(data, n, horizon), modes, K, terms)
+    trusted = data.blurred(modes) if terms.per_mode_output else data
+    return modes, parameter_step(trusted, model, modes, steps=6)
+
+
+def _regions(data: ScaledData, K: int, stride: int, slope: bool, rng: np.random.Generator) -> Ints:
+    """Modes as bands of one output's slope or level, as friction, a diode or an overflow give."""
+    signal = uniform_filter1d(data.filled_y[:, rng.integers(data.y.shape[1])], 2 * stride)
+    signal = np.gradient(signal) if slope else signal
+    edges = np.quantile(signal, (np.arange(1, K) + rng.uniform(-0.3, 0.3)) / K)
+    if slope:
+        edges[np.abs(edges).argmin()] = 0
+    return np.asarray(np.searchsorted(edges, signal), dtype=np.int64)
+
+
+def _crawl(data: ScaledData) -> int:
+    """The samples that the outputs take to move by a hundredth of their spread."""
+    return int(0.01 / max(np.abs(np.diff(data.filled_y, axis=0)).mean(), 1e-4))
+
+
+def first_terms(data: ScaledData, K: int, options: RefinedOptions, kind: Kind) -> Terms:
+    means = np.append(data.centre, data.filled_y.mean(axis=0))
+    offset = bool(np.abs(means).max() > _OFF_CENTRE) or data.plain_drive.shape[1] == 0
+    guessed = Terms(
+        offset, False, kind.per_mode_output and K > 1, True, K > 1 and kind.per_mode_noise
+    )
+    return as_asked(guessed, options)
+
+
+def smoothing_stride(data: ScaledData) -> int:
+    """How many samples to average before the change between averages stands clear of the noise."""
+    y = data.filled_y
+    noise = np.mean(np.diff(y, 2, axis=0) ** 2, axis=0) / 6
+    stride = 1
+    while stride < len(y) / 100:
+        means = y[: len(y) // stride * stride].reshape(-1, stride, y.shape[1]).mean(axis=1)
+        # Noise alone would give the change a variance of 2 noise / stride.
+        if np.any(np.mean(np.diff(means, axis=0) ** 2, axis=0) > 3 * 2 * noise / stride):
+            break
+        stride += 1 + stride // 4
+    return stride

@@ -1,0 +1,122 @@
+"""A first state-space model for a given mode sequence.
+
+The states are the combinations of recent samples that best predict the coming outputs (canonical
+variates). They ignore the modes, so every mode's regression on them shares one basis. The model is
+biased, but its process noise says by how much, and the likelihood takes it from there.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from switchid.arrays import Floats, Ints
+from switchid.dynamics.decoding import step_table
+from switchid.dynamics.parameters import Parameters, Terms
+from switchid.dynamics.scaled_data import ScaledData
+from switchid.estimation.refined.alternation.rates import estimate_rates
+
+_RIDGE = 1e-8
+
+
+def canonical_states(data: ScaledData, order: int, horizon: int) -> Floats:
+    """White states (N, order), each from the outputs up to its sample and the inputs before it."""
+    u, y = data.centred_drive[:, :-1], data.filled_y - data.filled_y.mean(axis=0)
+    past_u, coming_u = np.split(_windows(data, u, horizon - 1, horizon), [horizon - 1], axis=2)
+    outputs = _windows(data, y, horizon - 1, horizon)
+    past = np.hstack([_flat(outputs[..., :horizon]), _flat(past_u)])
+    future, coming = _flat(outputs[..., horizon - 1 :]), _flat(coming_u)
+    both = np.hstack([past, future])
+    both -= coming @ regress(coming, both)
+    products, split = both.T @ both / len(both), past.shape[1]
+    whiten_past = _inverse_root(products[:split, :split], 1e-8)
+    # Only partly whitened, or the near-exact prediction of the present output would be all.
+    whiten_future = _inverse_root(products[split:, split:], 1e-3)
+    directions = np.linalg.svd(whiten_future @ products[split:, :split] @ whiten_past)[2]
+    states: Floats = past @ (directions[:order] @ whiten_past).T
+    return states
+
+
+def realise(data: ScaledData, states: Floats, modes: Ints, K: int, terms: Terms) -> Parameters:
+    n, y = states.shape[1], data.filled_y
+    if not terms.offset:
+        # Without offsets the state itself must carry the outputs' mean.
+        states = (
+            states + np.linalg.lstsq(regress(states, y - y.mean(0)).T, y.mean(0), rcond=1e-3)[0]
+        )
+    drive = data.centred_drive if terms.offset else data.plain_drive
+    rows = np.flatnonzero(data.continues)
+    # A long gap says little about the slope at its start.
+    dt = data.dt[rows, None]
+    weight = np.minimum(dt, 1 / dt)
+    regressors = np.hstack([states, drive])[rows] * weight
+    slopes = (states[rows + 1] - states[rows]) / dt * weight
+    pooled = regress(regressors, slopes)
+    residuals = slopes - regressors @ pooled
+    steps = np.empty((K, *pooled.T.shape))
+    for mode in range(K):
+        own = modes[rows] == mode
+        # A mode with few samples stays near the pooled fit.
+        change = regress(regressors[own], residuals[own], 1e-2 / (1 + own.sum()))
+        steps[mode] = (pooled + change).T
+        residuals[own] -= regressors[own] @ change
+
+    free = np.append(np.full(data.drive.shape[1] - 1, terms.feedthrough), terms.offset)
+    seen = np.hstack([states, data.centred_drive[:, free] if terms.offset else data.drive[:, free]])
+    output = regress(seen, y).T
+    A = np.array([stable_logarithm(np.eye(n) + step[:, :n]) for step in steps])
+    D = np.zeros((K, y.shape[1], len(free)))
+    D[..., free] = output[:, n:]
+    error = np.sqrt(np.mean((residuals @ output[:, :n].T) ** 2, axis=0))
+    model = Parameters(
+        A=A,
+        B=np.tile(np.eye(n), (K, 1, 1)),
+        C=np.tile(output[:, :n], (K, 1, 1)),
+        D=D,
+        sigma=np.maximum(np.hypot((y - seen @ output.T).std(axis=0), error / 2), 1e-4),
+        noise_scale=np.ones(K),
+        Q=residuals.T @ residuals / len(rows) * 0.5 + 1e-8 * np.eye(n),
+        rates=estimate_rates(data, modes, K),
+        x0=states[[span.start for span in data.spans]],
+        state_mean=states.mean(axis=0),
+        state_covariance=np.eye(n),
+        terms=terms._replace(process_noise=True),
+    )
+    B = np.zeros((K, n, len(free)))
+    held = step_table(model, np.ones(1))[0, :, :, n:-n]
+    B[..., : drive.shape[1]] = np.linalg.solve(held, steps[..., n:])
+    if terms.offset:
+        B[..., -1] -= B @ data.centre
+        D[..., -1] -= D @ data.centre
+    return replace(model, B=B, D=D)
+
+
+def regress(regressors: Floats, targets: Floats, ridge: float = _RIDGE) -> Floats:
+    products = regressors.T @ regressors
+    products += np.diag(ridge * products.diagonal() + 1e-12)
+    return np.asarray(np.linalg.solve(products, regressors.T @ targets), dtype=np.float64)
+
+
+def stable_logarithm(F: Floats) -> Floats:
+    """A real A with exp(A) near F. Poles that no such A has, or wild ones, are moved."""
+    values, vectors = np.linalg.eig(F)
+    angle = np.where(values.imag == 0, 0.0, np.clip(np.angle(values), -2.5, 2.5))
+    poles = np.log(np.clip(np.abs(values), 0.1, 1.05)) + 1j * angle
+    A: Floats = (vectors * poles @ np.linalg.pinv(vectors)).real
+    return A
+
+
+def _windows(data: ScaledData, signal: Floats, before: int, after: int) -> Floats:
+    """(N, channels, before + 1 + after); a record's ends are repeated beyond it."""
+    padded = (np.pad(signal[span], ((before, after), (0, 0)), "edge") for span in data.spans)
+    return np.concatenate([sliding_window_view(p, before + 1 + after, axis=0) for p in padded])
+
+
+def _flat(windows: Floats) -> Floats:
+    return windows.reshape(len(windows), -1)
+
+
+def _inverse_root(covariance: Floats, floor: float) -> Floats:
+    values, vectors = np.linalg.eigh(covariance)
+    root: Floats = vectors / np.sqrt(np.abs(values) + floor * values[-1] + 1e-30) @ vectors.T
+    return root

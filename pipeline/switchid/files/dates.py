@@ -1,0 +1,168 @@
+"""Dates and clock times as text, to whole nanoseconds. Day and month are never guessed."""
+
+import datetime
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+from pyarrow import compute
+
+from switchid.arrays import Ints
+from switchid.errors import InputError
+from switchid.files.cells import CLOCK, DATE, MOMENT, TEXT
+from switchid.files.numeric import is_text, matching
+from switchid.files.options import DATE_ORDERS, ReadOptions
+from switchid.files.table import Column, SourceTable
+
+SECOND = 10**9
+_DAY = 86_400 * SECOND
+_EPOCH = datetime.date(1970, 1, 1)
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_COMPACT = (
+    r"((?:19|20)[0-9]{2})(0[1-9]|1[0-2])([0-3][0-9])"
+    r"(?:[T_ -]?([0-2][0-9])([0-5][0-9])([0-5][0-9])?)?"
+)
+_PARTS = (
+    rf"^(?P<date>{DATE})?[T ,_-]*(?:(?P<first>[0-9]{{1,6}}):(?P<second>[0-9]{{1,2}})"
+    r"(?::(?P<third>[0-9]{1,2}))?(?:[.,:](?P<fraction>[0-9]+))? ?(?P<half>[AaPp][Mm])? ?"
+    r"(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone_h>[0-9]{2}):?(?P<zone_m>[0-9]{2})?)?(?:[A-Z]{3,4})?)?$"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """``dated`` says that ``nanoseconds`` count from 1970, and not from an unknown day."""
+
+    nanoseconds: Ints
+    valid: NDArray[np.bool_]
+    dated: bool
+
+
+def holds_moments(column: Column) -> bool:
+    if not is_text(column):
+        return column.cells.dtype.kind in "mM"
+    sample = column.cells.iloc[:: max(1, len(column.cells) // 200)]
+    return bool(matching(sample, MOMENT).mean() > 0.5 or matching(sample, _COMPACT).all())
+
+
+def moments_of(table: SourceTable, column: Column, options: ReadOptions) -> Moments:
+    if not is_text(column):
+        zoned = isinstance(column.cells.dtype, pd.DatetimeTZDtype)
+        stamps = np.asarray(column.cells.dt.tz_convert(None) if zoned else column.cells)
+        nanoseconds = stamps.astype(f"{stamps.dtype.kind}8[ns]").astype(np.int64)
+        return Moments(nanoseconds, ~np.isnat(stamps), stamps.dtype.kind == "M")
+    found = compute.extract_regex(pa.array(_joined(table, column)), _PARTS)
+    parts = pa.Table.from_struct_array(found).to_pandas().astype(TEXT).fillna("")
+    dates = parts["date"]
+    has_date, has_clock = ((parts[key] != "").to_numpy(bool) for key in ("date", "first"))
+    with_dates = has_date.sum() > has_clock.sum() / 2
+    clock, valid = _clock(table, column, parts, with_dates, options.time_unit)
+    if not with_dates:
+        return Moments(_past_midnight(table, clock, valid & has_clock), valid & has_clock, False)
+
+    codes, distinct = pd.factorize(dates)
+    readings = {
+        order: np.array([_day(text, order) for text in distinct], dtype=float)[codes]
+        for order in DATE_ORDERS
+    }
+    most = max(np.isfinite(days).sum() for days in readings.values())
+    possible = {order: days for order, days in readings.items() if np.isfinite(days).sum() == most}
+    if options.date_order in possible:
+        possible = {options.date_order: possible[options.date_order]}
+    days, *rivals = possible.values()
+    valid &= np.isfinite(days)
+    first = int(valid.argmax())
+    for rival in rivals:
+        differs = valid & (rival - rival[first] != days - days[first])
+        if differs.any():
+            row = int(differs.argmax())
+            flags = " or ".join(f"--date-order {order}" for order in possible)
+            raise InputError(
+                f"{table.place(row, column)}: the day and month in {dates.iloc[row]!r} can be "
+                f"read either way; pass {flags}"
+            )
+    dated = all(rival[first] == days[first] for rival in rivals) and "day" not in dates.iloc[first]
+    return Moments(np.nan_to_num(days).astype(np.int64) * _DAY + clock, valid, dated)
+
+
+def _joined(table: SourceTable, column: Column) -> pd.Series:
+    """The cells; where date and clock have a column each, both together."""
+
+    def only(candidate: Column, pattern: str) -> bool:
+        return is_text(candidate) and bool(matching(candidate.cells[:200], pattern).mean() > 0.5)
+
+    position = table.columns.index(column)
+    clock = f"{CLOCK} ?(?:[AaPp][Mm])?"
+    for other in table.columns[max(0, position - 1) : position + 2]:
+        for date, time in ((column, other), (other, column)):
+            if only(date, DATE) and only(time, clock):
+                table.facts["date and clock"] = f"columns {date.name!r} and {time.name!r}"
+                return (date.cells + " " + time.cells).where(time.cells != "", "")
+    cells = column.cells
+    if matching(cells, _COMPACT).all():
+        cells = cells.str.replace(f"^{_COMPACT}$", r"\1-\2-\3 \4:\5:\6", regex=True)
+    return cells.str.rstrip(": ")
+
+
+def _clock(
+    table: SourceTable, column: Column, parts: pd.DataFrame, with_dates: bool, unit: str | None
+) -> tuple[Ints, NDArray[np.bool_]]:
+    def field(name: str) -> Ints:
+        return np.asarray(("0" + parts[name]).astype("int64"))
+
+    hours, minutes, seconds = field("first"), field("second"), field("third")
+    short = ((parts["first"] != "") & (parts["third"] == "")).to_numpy(bool)
+    half = parts["half"].str.lower().to_numpy(str)
+    if not with_dates and short.any() and not any(half):
+        mixed_or_fine = (parts["third"] != "").any() or (parts["fraction"] != "").any()
+        if unit not in ("s", "min") and not mixed_or_fine:
+            row = int(short.argmax())
+            raise InputError(
+                f"{table.place(row, column)}: {column.cells.iloc[row]!r} may end in seconds or "
+                "in minutes; pass --time-unit s or --time-unit min"
+            )
+        if unit != "min":
+            hours, minutes, seconds = np.where(
+                short, [0 * hours, hours, minutes], [hours, minutes, seconds]
+            )
+    valid = (seconds <= 60) & ((minutes < 60) | short) & ((hours <= 24) | (not with_dates))
+    hours = np.where(half == "", hours, hours % 12 + 12 * (half == "pm"))
+    zone = np.where(parts["sign"] == "-", -60, 60) * (60 * field("zone_h") + field("zone_m"))
+    fraction = np.asarray(parts["fraction"].str.ljust(9, "0").str[:9].astype("int64"))
+    return (3600 * hours + 60 * minutes + seconds - zone) * SECOND + fraction, valid
+
+
+def _past_midnight(table: SourceTable, clock: Ints, valid: NDArray[np.bool_]) -> Ints:
+    rows = np.flatnonzero(valid)
+    wraps = rows[1:][np.diff(clock[rows]) < -_DAY // 2]
+    if len(wraps) == 0 or clock[rows].max() > _DAY:
+        return clock
+    table.notice(f"The clock passes midnight at {table.place(wraps[0])}; a day was added.")
+    return clock + _DAY * np.searchsorted(wraps, np.arange(len(clock)), side="right")
+
+
+def _day(text: str, order: str) -> float:
+    """Days from 1970; NaN if ``text`` is no date in this order. Its form may overrule ``order``."""
+    numbers = re.findall(r"\d+", text)
+    if re.fullmatch(r"\d{1,5} days?", text):
+        return float(numbers[0])
+    named = [word for word in re.findall("([a-z]{3})[a-z]*", text.lower()) if word in _MONTHS]
+    if named and len(numbers) == 2:
+        numbers.insert(1, str(_MONTHS.index(named[0]) + 1))
+        order = "dmy"
+    if len(numbers) != 3:
+        return np.nan
+    if len(numbers[0]) == 4:
+        order = "ymd"
+    elif len(numbers[2]) == 4 and "." in text:
+        order = "dmy"
+    year, month, day = (int(numbers[order.index(letter)]) for letter in "ymd")
+    year += 2000 if year < 69 else 1900 if year < 100 else 0
+    try:
+        days = (datetime.date(year, month, day) - _EPOCH).days
+    except ValueError:
+        return np.nan
+    return float(days) if 1700 < year < 2250 else np.nan

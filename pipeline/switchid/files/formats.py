@@ -1,0 +1,106 @@
+"""Open a file of any supported format. Its first bytes decide, not its name."""
+
+import io
+import os
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+
+from switchid.errors import InputError
+from switchid.files.limits import check_bytes
+from switchid.files.options import ReadOptions
+from switchid.files.table import SourceTable
+from switchid.files.text.delimited import read_delimited
+from switchid.files.variables import read_matlab, read_numpy, read_parquet
+from switchid.files.workbooks import read_workbook
+
+_UNSUPPORTED = {
+    b"MATLAB 7.3": "a MATLAB 7.3 file: save it again with save(..., '-v7')",
+    b"# Created by Octave": "in Octave's text format: save it again with save -v7",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook: save it as .xlsx or CSV",
+    b"\x89HDF": "an HDF5 file: export it as CSV or Parquet",
+    b"TDSm": "a TDMS file: export it as CSV or .lvm",
+    b"\x1f\x8b": "compressed: unpack it first",
+    **{bytes([0x80, protocol]): "a pickle, which is never loaded" for protocol in range(2, 6)},
+}
+
+
+def read_table(path: str | os.PathLike[str], options: ReadOptions) -> SourceTable:
+    content = _content(Path(path))
+    name, reader = _format(content, Path(path).suffix.lower(), options)
+    try:
+        tables = reader(content)
+    except InputError:
+        raise
+    except Exception as error:
+        # Each library fails on a damaged file in its own ways.
+        reason = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(f"it cannot be read as {name}, and may be damaged: {reason}") from error
+    table = _holding_the_columns(tables, options)
+    table.facts = {"format": name, **table.facts}
+    return table
+
+
+def _content(path: Path) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError("it is a folder" if path.is_dir() else "it is not a regular file")
+        check_bytes(path.stat().st_size)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}") from None
+
+
+def _format(
+    content: bytes, suffix: str, options: ReadOptions
+) -> tuple[str, Callable[[bytes], list[SourceTable]]]:
+    for opening, description in _UNSUPPORTED.items():
+        if content.startswith(opening):
+            raise InputError(f"it is {description}")
+    if content.startswith(b"PK\x03\x04"):
+        members = _zip_members(content)
+        if any(name.startswith("xl/") for name in members):
+            return "xlsx", lambda content: read_workbook(content, options)
+        if all(name.endswith(".npy") for name in members):
+            return "npz", read_numpy
+        raise InputError("it is an archive, but not .xlsx or .npz: unpack it, or export CSV")
+    if content.startswith(b"\x93NUMPY"):
+        return "npy", read_numpy
+    if content.startswith(b"PAR1") and b"\0" in content:
+        return "Parquet", read_parquet
+    # Version 4 of MATLAB's format has no signature.
+    if content[124:128] in (b"\0\1IM", b"\1\0MI") or (suffix == ".mat" and b"\0" in content[:4]):
+        return "mat", read_matlab
+    return "text", lambda content: [read_delimited(content, options)]
+
+
+def _zip_members(content: bytes) -> list[str]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            check_bytes(sum(member.file_size for member in archive.infolist()), "unpacks to")
+            return archive.namelist()
+    except (zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
+        raise InputError(f"it is a damaged archive: {error}") from None
+
+
+def _holding_the_columns(tables: list[SourceTable], options: ReadOptions) -> SourceTable:
+    """A workbook has a table for each sheet, and a file of arrays one for each length."""
+    if len(tables) == 1:
+        return tables[0]
+
+    def holds(table: SourceTable, name: str) -> bool:
+        try:
+            return bool(table.select([name], ""))
+        except InputError:
+            return False
+
+    counts = [sum(holds(table, name) for name in options.column_names()) for table in tables]
+    best = [table for table, count in zip(tables, counts, strict=True) if count == max(counts)]
+    if len(best) > 1 and "sheet" in best[0].facts:
+        titles = ", ".join(repr(table.facts["sheet"]) for table in best)
+        if options.outputs and max(counts) == len(options.column_names()):
+            raise InputError(f"the sheets {titles} all have these columns: choose with --sheet")
+        best[0].notice(f"The sheets {titles} hold tables; choose with --sheet.")
+    if max(counts) < len(options.column_names()) and "other lengths" in best[0].facts:
+        best[0].notice(f"They have {len(best[0])} rows, unlike {best[0].facts['other lengths']}.")
+    return best[0]

@@ -1,0 +1,71 @@
+"""How a file is understood, as plain values for ``switchid inspect``."""
+
+from typing import Any
+
+import numpy as np
+
+from switchid.errors import InputError
+from switchid.files.dates import holds_moments
+from switchid.files.numeric import is_missing, numbers_of
+from switchid.files.options import ReadOptions
+from switchid.files.samples import GAP_FACTOR, rows_in_time_order
+from switchid.files.table import Column, SourceTable
+from switchid.files.time_axis import time_axis
+
+
+def describe_table(table: SourceTable, options: ReadOptions) -> dict[str, Any]:
+    return {
+        "rows": len(table),
+        "columns": [column.name for column in table.columns],
+        "reading": table.facts,
+        "details": [_describe_column(table, column, options) for column in table.columns],
+        "notices": table.notices,
+    }
+
+
+def describe_time(table: SourceTable, options: ReadOptions) -> dict[str, Any]:
+    """The steps in seconds. Raises what a fit would raise about the time column."""
+    axis = time_axis(table, options, venture=True)
+    if axis is None or len(table) < 2:
+        return {"time": None, "dt": None}
+    rows = np.flatnonzero(~np.all([is_missing(column) for column in table.columns], axis=0))
+    if axis.column is not None:
+        rows = rows[rows <= np.flatnonzero(~is_missing(axis.column))[-1]]
+    else:
+        rows = np.arange(len(table))
+    rows = rows_in_time_order(table, axis, rows, options.drop_bad_rows)
+    t = axis.seconds[rows]
+    if len(t) < 2:
+        return {"time": axis.description, "dt": None}
+    steps = np.diff(t)
+    gaps = np.flatnonzero(steps > GAP_FACTOR * np.median(steps))
+    return {
+        "time": axis.description,
+        "dt": float(f"{np.median(steps):.12g}"),
+        "dt_min": float(steps.min()),
+        "dt_max": float(steps.max()),
+        "start": float(t[0]),
+        "stop": float(t[-1]),
+        "origin": None if axis.origin is None else axis.origin.isoformat(),
+        "gaps": len(gaps),
+        "longest_gap_before": table.place(rows[steps.argmax() + 1]) if len(gaps) else None,
+    }
+
+
+def _describe_column(table: SourceTable, column: Column, options: ReadOptions) -> dict[str, Any]:
+    missing = is_missing(column)
+    detail: dict[str, Any] = {"name": column.name, "unit": column.unit, "kind": "numbers"}
+    detail |= {"missing": int(missing.sum()), "min": None, "max": None, "fault": None}
+    if missing.all() or holds_moments(column):
+        return detail | {"kind": "empty" if missing.all() else "times"}
+    try:
+        numbers = numbers_of(table, column, options.decimal)
+    except InputError as error:
+        return detail | {"fault": str(error)}
+    if numbers.bad.sum() > 0.9 * (~missing).sum():
+        return detail | {"kind": "text"}
+    if numbers.bad.any():
+        first = table.place(int(numbers.bad.argmax()), column)
+        detail["fault"] = f"{first}: the first of {numbers.bad.sum()} cell(s) with no number"
+    low, high = float(np.nanmin(numbers.values)), float(np.nanmax(numbers.values))
+    return detail | {"unit": numbers.unit, "min": low, "max": high}

@@ -1,0 +1,177 @@
+"""From a measurement file or a pandas frame to a ``Record``."""
+
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from switchid.arrays import Floats, Ints
+from switchid.errors import InputError, ReadingWarning
+from switchid.files import samples
+from switchid.files.formats import read_table
+from switchid.files.mode_labels import labels_of, numbered
+from switchid.files.numeric import is_missing, not_a_number, numbers_of
+from switchid.files.options import ReadOptions
+from switchid.files.table import Column, SourceTable
+from switchid.files.time_axis import time_axis
+from switchid.files.variables import frame_table
+from switchid.limits import MAX_MODES, MAX_SAMPLES
+from switchid.record import Channel, Record
+
+Source = str | os.PathLike[str] | pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A record, how its file was understood, and the date of its second 0 if it has one.
+
+    ``labels`` holds the column of known modes as text, empty where the mode is unknown.
+    """
+
+    record: Record
+    facts: dict[str, str]
+    notices: tuple[str, ...]
+    origin: pd.Timestamp | None
+    labels: np.ndarray | None
+
+    def with_modes(self, names: Sequence[str]) -> "Reading":
+        """The reading with known modes, where ``names[i]`` is the label of mode i."""
+        if self.labels is None:
+            return self
+        old, known = self.record, pd.Index(names).get_indexer(pd.Index(self.labels))
+        sides: dict[str, Any] = {"inputs": old.inputs, "outputs": old.outputs, "name": old.name}
+        return replace(self, record=Record(old.t, old.u, old.y, known, **sides))
+
+
+def read_record(
+    source: Source,
+    *,
+    outputs: str | int | Sequence[str | int],
+    inputs: str | int | Sequence[str | int] | None = None,
+    time: str | int | None = None,
+    dt: float | None = None,
+    **options: Any,
+) -> Record:
+    """Read one record from a file or a pandas frame, with its time in seconds.
+
+    Args:
+        source: Text (CSV, TSV, .lvm), .xlsx, .mat, .npz or Parquet; or a frame.
+        outputs: Columns by name, or by position from 1.
+        inputs: Likewise; leave it out if there is no input.
+        time: The time column.
+        dt: The step in seconds, where there is no time column.
+        options: The other reading flags of ``switchid fit``, as in ``date_order="dmy"`` or
+            ``window=(0, 60)``; ``docs/your-data.md`` lists them.
+
+    Example:
+        ``read_record("log.csv", time="t", inputs=["heater"], outputs=["temperature"])``
+    """
+    known = [each.name for each in fields(ReadOptions)]
+    if unknown := [name for name in options if name not in known]:
+        raise InputError(f"read_record has no option {unknown[0]!r}; it has {', '.join(known)}")
+    columns = {"time": time, "dt": dt, "inputs": inputs, "outputs": outputs}
+    reading = read_measurement(source, ReadOptions.from_mapping(columns | options))
+    notices = list(reading.notices)
+    if reading.labels is not None:
+        names, renumbering = numbered([reading.labels], MAX_MODES)
+        reading, notices = reading.with_modes(names), notices + renumbering
+    for notice in notices:
+        warnings.warn(f"{_title(source)}: {notice}", ReadingWarning, stacklevel=2)
+    return reading.record
+
+
+def read_measurement(source: Source, options: ReadOptions) -> Reading:
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        raise InputError(f"source must be a path or a pandas frame, not {type(source).__name__}")
+    with naming(source):
+        if isinstance(source, pd.DataFrame):
+            return _reading(frame_table(source), options, "")
+        return _reading(read_table(source, options), options, Path(source).name)
+
+
+@contextmanager
+def naming(source: Source) -> Iterator[None]:
+    """Put the file's name before any complaint about it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{_title(source)}: {error}") from error.__cause__
+
+
+def _title(source: Source) -> str:
+    return "the frame" if isinstance(source, pd.DataFrame) else os.fspath(source)
+
+
+def _reading(table: SourceTable, options: ReadOptions, name: str) -> Reading:
+    inputs = table.select(options.inputs, "--inputs")
+    outputs = table.select(options.outputs, "--outputs")
+    if not outputs:
+        raise InputError("name at least one column with --outputs")
+    axis = time_axis(table, options)
+    if axis is None:
+        raise InputError("name the time column with --time, or give the step in seconds with --dt")
+    used = [*([axis.column] if axis.column else []), *inputs, *outputs]
+    for column in used:
+        if used.count(column) > 1:
+            raise InputError(
+                f"column {column.name!r} is named twice among time, inputs and outputs"
+            )
+        if is_missing(column).all():
+            raise InputError(f"column {column.name!r} is empty")
+
+    # Records that stand side by side may differ in length.
+    filled = np.flatnonzero(~np.all([is_missing(column) for column in used], axis=0))
+    rows = filled if axis.column else np.arange(filled[-1] + 1 if inputs else len(table))
+    rows = samples.rows_in_time_order(table, axis, rows, options.drop_bad_rows)
+    rows = rows[samples.within(options.window, axis.seconds[rows])]
+    u, input_channels = _channels(table, inputs, rows, options)
+    y, output_channels = _channels(table, outputs, rows, options)
+    gaps = np.isnan(u)
+    if gaps.any() and not options.drop_bad_rows:
+        at, which = np.argwhere(gaps)[0]
+        raise InputError(
+            f"{table.place(rows[at], inputs[which])}: an input cannot be missing; fill it in, or "
+            "pass --drop-bad-rows to hold the previous input over it"
+        )
+    whole = gaps.sum(axis=1) == 0
+    rows, u, y = samples.without(table, rows, ~whole, "no usable input"), u[whole], y[whole]
+
+    kept = slice(None, None, options.decimate)
+    if not 2 <= len(rows[kept]) <= MAX_SAMPLES:
+        raise InputError(
+            f"it gives {len(rows[kept]):,} sample(s), and a record has 2 to {MAX_SAMPLES:,}; "
+            "see --window and --decimate"
+        )
+    t = axis.seconds[rows]
+    u = samples.held_inputs(t, u, options.decimate)
+    record = Record(t[kept], u, y[kept], inputs=input_channels, outputs=output_channels, name=name)
+    labels = None
+    if options.known_modes is not None:
+        column = table.column(options.known_modes, "--known-modes")
+        labels = labels_of(table, column, options.decimal)[rows[kept]]
+    facts = table.facts | {"time": axis.description}
+    return Reading(record, facts, tuple(table.notices), axis.origin, labels)
+
+
+def _channels(
+    table: SourceTable, columns: list[Column], rows: Ints, options: ReadOptions
+) -> tuple[Floats, list[Channel]]:
+    values, channels = np.empty((len(rows), len(columns))), []
+    for index, column in enumerate(columns):
+        numbers = numbers_of(table, column, options.decimal)
+        bad = np.zeros(len(table), dtype=bool)
+        bad[rows] = numbers.bad[rows]
+        if bad.any():
+            if not options.drop_bad_rows or np.isnan(numbers.values).all():
+                raise not_a_number(table, column, bad)
+            first = table.place(int(bad.argmax()), column)
+            table.notice(f"Took {bad.sum():,} unreadable cell(s) as missing, the first at {first}.")
+        values[:, index] = numbers.values[rows]
+        channels.append(Channel(column.name, numbers.unit))
+    return values, channels

@@ -1,0 +1,81 @@
+"""Which of a table's rows are samples, in the order of time."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from switchid.arrays import Floats, Ints
+from switchid.errors import InputError
+from switchid.files.numeric import is_missing
+from switchid.files.table import SourceTable
+from switchid.files.time_axis import TimeAxis, misplaced
+
+# A step this many times the median is a gap.
+GAP_FACTOR = 5
+
+
+def rows_in_time_order(table: SourceTable, axis: TimeAxis, rows: Ints, drop_bad: bool) -> Ints:
+    """``rows`` with time increasing: reversed if need be, and refused or dropped where it fails."""
+    column = axis.column
+    if column is None:
+        lines = table.columns[0].cells.index.to_numpy()
+        if len(skips := np.flatnonzero(np.diff(lines) > 1)):
+            table.notice(
+                f"{table.row_word.capitalize()} {lines[skips[0]] + 1} holds no sample and takes no "
+                f"time ({len(skips)} such place(s)); write NaN for a missing sample."
+            )
+        return rows
+    unreadable = np.isnan(axis.seconds[rows])
+    if unreadable.any() and (not drop_bad or unreadable.all()):
+        row = rows[unreadable.argmax()]
+        cell = str(column.cells.iloc[row])[:60]
+        fault = "the time is missing" if is_missing(column)[row] else f"{cell!r} is not a time"
+        raise InputError(
+            f"{table.place(row, column)}: {fault}; correct it, pass --drop-bad-rows to leave it "
+            "out, or give --dt in place of --time"
+        )
+    rows = without(table, rows, unreadable, "an unreadable time")
+    steps = np.diff(axis.seconds[rows])
+    if np.sum(steps < 0) > np.sum(steps > 0):
+        table.notice("Time runs backwards in the file, so its rows were reversed.")
+        rows = rows[::-1]
+    wrong = misplaced(axis.seconds[rows])
+    if wrong.any() and not drop_bad:
+        at = int(wrong.argmax())
+        near = ", ".join(str(cell) for cell in column.cells.iloc[rows[max(0, at - 1) : at + 2]])
+        count = f" ({wrong.sum():,} such rows)" if wrong.sum() > 1 else ""
+        raise InputError(
+            f"{table.place(rows[at], column)}: time does not increase here ({near}){count}; "
+            "correct it, pass --drop-bad-rows to leave it out, or give --dt in place of --time"
+        )
+    return without(table, rows, wrong, "a time that does not increase")
+
+
+def without(table: SourceTable, rows: Ints, dropped: NDArray[np.bool_], reason: str) -> Ints:
+    if dropped.any():
+        first = table.place(rows[dropped.argmax()])
+        table.notice(f"Left out {dropped.sum():,} row(s) with {reason}, the first at {first}.")
+    return rows[~dropped]
+
+
+def within(window: tuple[float | None, float | None] | None, t: Floats) -> NDArray[np.bool_]:
+    start, stop = window or (None, None)
+    inside = (t >= (-np.inf if start is None else start)) & (
+        t <= (np.inf if stop is None else stop)
+    )
+    if window and len(t) > 1 and inside.sum() < 2:
+        raise InputError(
+            f"--window leaves {inside.sum()} sample(s): time runs from {t[0]:.6g} to {t[-1]:.6g} s"
+        )
+    return inside
+
+
+def held_inputs(t: Floats, u: Floats, every: int) -> Floats:
+    """The mean of each input over each longer step, so that decimation keeps its area."""
+    if every == 1:
+        return u
+    spans = np.diff(t, append=2 * t[-1] - t[-2])[:, None]
+    starts = np.arange(0, len(t), every)
+    # Averaging the changes leaves an input that was held anyway exactly as it was.
+    changes = u - u[np.arange(len(t)) // every * every]
+    mean: Floats = np.add.reduceat(changes * spans, starts) / np.add.reduceat(spans, starts)
+    return u[starts] + mean

@@ -1,0 +1,124 @@
+"""What every format is read into: named columns whose rows remember their place in the file."""
+
+import difflib
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from switchid.errors import InputError
+from switchid.files.units import split_unit
+
+_NAMES_SHOWN = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """``cells`` are indexed by line or row number. ``group`` names the matrix they came from."""
+
+    name: str
+    cells: pd.Series
+    unit: str = ""
+    aliases: tuple[str, ...] = ()
+    group: str = ""
+
+
+@dataclass(eq=False)
+class SourceTable:
+    """``facts`` say how the file was understood, and ``notices`` what was changed or left out.
+
+    ``stated_step`` is a sampling step in seconds that the file gives outside its rows.
+    """
+
+    columns: list[Column]
+    row_word: str = "row"
+    stated_step: float | None = None
+    facts: dict[str, str] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        totals = Counter(column.name for column in self.columns)
+        seen: Counter[str] = Counter()
+        for index, column in enumerate(self.columns):
+            name, unit = column.name, column.unit or split_unit(column.name)[1]
+            seen[name] += 1
+            if totals[name] > 1:
+                column = replace(column, name=f"{name}#{seen[name]}", aliases=(name,))
+            self.columns[index] = replace(column, unit=unit)
+
+    def __len__(self) -> int:
+        return len(self.columns[0].cells)
+
+    def place(self, row: int, column: Column | None = None) -> str:
+        """Where the row at position ``row`` is, in the file's own numbering."""
+        where = f"{self.row_word} {self.columns[0].cells.index[row]}"
+        return where if column is None else f"{where}, column {column.name!r}"
+
+    def notice(self, text: str) -> None:
+        if text not in self.notices:
+            self.notices.append(text)
+
+    def column(self, name: str, flag: str) -> Column:
+        found = self.select([name], flag)
+        if len(found) != 1:
+            raise InputError(f"{flag} takes one column, but {name!r} stands for {len(found)}")
+        return found[0]
+
+    def select(self, requests: Sequence[str], flag: str) -> list[Column]:
+        """The columns asked for. A request may list several, and names may hold commas."""
+        chosen: list[Column] = []
+        for request in requests:
+            pieces = request.split(",")
+            while pieces:
+                for count in range(len(pieces), 0, -1):
+                    if found := self._find(",".join(pieces[:count]), flag):
+                        break
+                if not found and pieces[0].strip():
+                    raise InputError(self._unknown(pieces[0].strip(), flag))
+                chosen += found
+                pieces = pieces[count:]
+        return chosen
+
+    def _find(self, name: str, flag: str) -> list[Column]:
+        wanted = _plain(name)
+        rules: list[Callable[[Column], Sequence[str]]] = [
+            lambda column: [column.name],
+            lambda column: [split_unit(column.name)[0], *column.aliases],
+            lambda column: [f"{split_unit(column.name)[0]}({column.unit})"],
+        ]
+        exact = [column for column in self.columns if column.name == name.strip()]
+        if exact or not wanted:
+            return exact
+        for rule in rules:
+            found = [column for column in self.columns if wanted in map(_plain, rule(column))]
+            if any(not column.cells.equals(found[0].cells) for column in found[1:]):
+                names = ", ".join(repr(column.name) for column in found)
+                raise InputError(f"{name!r} fits several columns: give {flag} one of {names}")
+            if found:
+                return found[:1]
+        # Where names are numbers, a number must not also mean a position.
+        positional = all(
+            column.name == str(position) or not column.name.isdecimal()
+            for position, column in enumerate(self.columns, 1)
+        )
+        if positional and wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(self.columns):
+            return [self.columns[int(wanted) - 1]]
+        return [column for column in self.columns if _plain(column.group) == wanted]
+
+    def _unknown(self, name: str, flag: str) -> str:
+        names = [column.name for column in self.columns]
+        listed = ", ".join(repr(each[:60]) for each in names[:_NAMES_SHOWN])
+        listed += ", ..." if len(names) > _NAMES_SHOWN else ""
+        close = [] if name.isdecimal() else difflib.get_close_matches(name, names, n=1)
+        hint = f"did you mean {close[0]!r}? The" if close else "the"
+        header = f" (header: {self.facts['header']})" if "header" in self.facts else ""
+        notes = "".join(f". {notice}" for notice in self.notices).rstrip(".")
+        return f"no column {name!r} for {flag}: {hint} columns are {listed}{header}{notes}"
+
+
+def _plain(name: str) -> str:
+    """A name without its letter case, spaces, quotes and style of bracket."""
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return "".join(folded.translate(str.maketrans("[]{}", "()()", "_\"'")).split())

@@ -1,0 +1,1 @@
+"""CSV, TSV and instruments' text exports."""

@@ -1,0 +1,185 @@
+"""CSV, TSV and instruments' text exports. Every row keeps its line number, for messages."""
+
+import io
+import re
+
+import numpy as np
+import pandas as pd
+
+from switchid.errors import InputError
+from switchid.files.cells import CLOCK, DATE, FAILURE, TEXT, kind_of
+from switchid.files.layout import HEAD_ROWS, TAIL_ROWS, Layout, Row, find_layout
+from switchid.files.limits import check_shape
+from switchid.files.numeric import marks_shown, matching
+from switchid.files.options import ReadOptions
+from switchid.files.sheets import assemble, without_skipped
+from switchid.files.table import SourceTable
+from switchid.files.text import separators
+from switchid.files.text.encodings import decode
+from switchid.files.text.separators import SPACES, find_separator, split
+
+# A spreadsheet's error, such as #N/A or #DIV/0!, is a cell and not a comment.
+_COMMENT = r"\s*(?:#|%|//|```).*"
+_ERROR_CELL = rf"\s*(?:#N/A|#NV|{FAILURE}).*"
+_BLANK_OR_RULE = r"[\s\p{Z}]*|[\s|+:]*[-=_]{3}[-=_\s|+:]+"
+_VOTING_LINES = 100
+_CHUNK_ROWS = 200_000
+
+
+def read_delimited(content: bytes, options: ReadOptions) -> SourceTable:
+    text, encoding = decode(content, options.encoding, options.column_names())
+    check_shape(text.count("\n"), 1)
+    lines = pd.Series(text.split("\n"), dtype=TEXT).rename(lambda index: index + 1)
+    unended = lines.index[-1]
+    lines = without_skipped(lines[~matching(lines, _BLANK_OR_RULE)], options)
+    if lines.empty:
+        raise InputError("it is empty")
+    separator = options.separator
+    if declared := re.fullmatch(r'"?sep=([^\w"])"?\W*', lines.iloc[0], flags=re.IGNORECASE):
+        separator, lines = separator or declared[1], lines.iloc[1:]
+    comment = pd.Series(matching(lines, _COMMENT) & ~matching(lines, _ERROR_CELL), lines.index)
+    plain = lines[~comment]
+    voters = plain.iloc[:: max(1, len(plain) // _VOTING_LINES)].tolist()
+    separator = separator or find_separator(voters, options.decimal)
+    lines = _join_quoted_breaks(lines, separator)
+    comment = comment[lines.index]
+    lines = lines[~matching(lines, rf"[\s{re.escape(separator)}]*")]
+
+    head = _head(lines.iloc[:HEAD_ROWS], comment, separator)
+    rows, numbers = list(head.values()), list(head)
+    tail = [split(line, separator) for line in lines.iloc[HEAD_ROWS:].iloc[-TAIL_ROWS:]]
+    check_shape(1, max(map(len, rows + tail), default=0))
+    layout = find_layout(rows, tail)
+    if separator == SPACES:
+        for index in (at for at in (layout.names, layout.units) if at is not None):
+            rows[index] = _spaced_names(lines[numbers[index]], rows[index], rows[layout.first])
+    lines = lines[~comment[lines.index]].loc[numbers[layout.first] :]
+    body, widths = _body(lines, separator)
+    notices = []
+    if len(body) > 2 and body.index[-1] == unended and widths[-1] < min(widths[-2], layout.width):
+        notices.append(f"The last line, {unended}, is cut short and was left out.")
+        body, widths = body.iloc[:-1], widths[:-1]
+    table = assemble(rows, numbers, layout, body, "line")
+    _check_widths(table, body, widths, layout, rows, separator)
+    if separator == "," and layout.names is None and separators.could_be_decimals(voters):
+        notices.append(
+            "The comma was read as a separator; if it is a decimal mark, pass --decimal ,"
+        )
+    table.notices += notices
+    table.facts = {
+        "encoding": encoding,
+        "separator": separators.NAMES.get(separator, separator),
+        "decimal": " and ".join(sorted(marks_shown(table))) or options.decimal or ".",
+        **table.facts,
+    }
+    return table
+
+
+def _join_quoted_breaks(lines: pd.Series, separator: str) -> pd.Series:
+    """One line for each row. A quote that would swallow whole rows is a stray, and is removed."""
+    odd = np.flatnonzero(lines.str.count('"').to_numpy(int) % 2).tolist()
+    if not odd:
+        return lines
+    texts, keep = lines.tolist(), np.ones(len(lines), dtype=bool)
+    mark = re.escape(separator)
+    for first, last in zip(odd, [*odd[1:], None], strict=True):
+        opening = re.search(rf'(?:^|{mark}) *(")(?:[^"]|"")*$', texts[first])
+        if not keep[first] or not opening:
+            continue
+        inside = texts[first + 1 : last + 1] if last else []
+        rows_inside = (
+            len(split(line, separator)) > 1 and re.match(r"[-+ ]*\d", line) for line in inside
+        )
+        if inside and not any(rows_inside):
+            texts[first] = " ".join([texts[first], *inside])
+            keep[first + 1 : first + 1 + len(inside)] = False
+        else:
+            texts[first] = texts[first][: opening.start(1)] + texts[first][opening.end(1) :]
+    return pd.Series(texts, index=lines.index, dtype=TEXT)[keep]
+
+
+def _head(lines: pd.Series, comment: pd.Series, separator: str) -> dict[int, Row]:
+    """The first rows by line number. A comment can be the header, but never a sample."""
+    head, started = {}, False
+    for number, line in zip(lines.index, lines, strict=True):
+        row = split(line, separator)
+        if comment[number]:
+            bare = split(line.lstrip().lstrip("#%/`"), separator)
+            if started or kind_of(bare[0]) == "value" or not any(bare):
+                continue
+            row = bare if bare[0] else row
+        started |= kind_of(row[0]) == "value"
+        head[number] = row
+    return head
+
+
+def _spaced_names(line: str, words: Row, sample: Row) -> Row:
+    """Names between spaces may hold spaces too. Take the split that fits the data."""
+    line = line.strip().lstrip("#%/ ")
+    readings = [
+        words,
+        re.split(r"\s{2,}|\t", line),
+        re.findall(r"\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]|/ \S+))?", line),
+    ]
+    if len(sample) > 1 and re.fullmatch(f"{DATE} {CLOCK}", " ".join(sample[:2])):
+        readings += [[names[0], "", *names[1:]] for names in readings]
+    return next(
+        (names for names in readings if len(names) == len(sample)), words[: len(sample) - 1]
+    )
+
+
+def _body(lines: pd.Series, separator: str) -> tuple[pd.DataFrame, np.ndarray]:
+    """The cells as stripped text, and how many each line has."""
+    if separator == SPACES:
+        lines = lines.str.replace(r"\s+", SPACES, regex=True).str.strip()
+    elif separator == ",":
+        lines = lines.str.rstrip(";")
+    bound = int(lines.str.count(re.escape(separator)).max()) + 1
+    check_shape(len(lines), bound)
+    unquoted = lines.str.replace('"[^"]*"', "", regex=True)
+    widths = unquoted.str.count(re.escape(separator)).to_numpy(int) + 1
+    chunks = []
+    for first in range(0, len(lines), _CHUNK_ROWS):
+        part = lines.iloc[first : first + _CHUNK_ROWS]
+        # The first row sets the width for pandas, so a full one leads and is dropped.
+        source = io.StringIO("\n".join([separator.join("x" * bound), *part.tolist(), ""]))
+        try:
+            chunk = pd.read_csv(
+                source,
+                sep=separator,
+                header=None,
+                dtype=TEXT,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+            chunks.append(chunk.iloc[1:].set_axis(part.index))
+        except ValueError:
+            span = f"lines {part.index[0]} to {part.index[-1]}"
+            raise InputError(f"a quotation mark in {span} is never closed") from None
+    body = pd.concat(chunks).apply(lambda cells: cells.fillna("").str.strip())
+    filled = (body != "").any(axis=1).to_numpy(bool) | (bound == 1)
+    return body[filled], widths[filled]
+
+
+def _check_widths(
+    table: SourceTable,
+    body: pd.DataFrame,
+    widths: np.ndarray,
+    layout: Layout,
+    head: list[Row],
+    sep: str,
+) -> None:
+    """A row with a cell too many or too few would put its values under the wrong names."""
+    usual = int(np.bincount(widths).argmax())
+    names = head[layout.names] if layout.names is not None else []
+    named = max([layout.width, *(index + 1 for index, name in enumerate(names) if name)])
+    suspect = (widths > max(usual, len(names))) | ((widths < usual) & (sep == SPACES))
+    for row in np.flatnonzero(suspect & body.index.isin(table.columns[0].cells.index)).tolist():
+        surplus = [kind_of(cell) for cell in body.iloc[row].tolist()[named:]]
+        ends_in_text = named > len(layout.value_columns) or not layout.value_columns[named - 1]
+        if widths[row] < layout.width or "value" in surplus or (ends_in_text and "text" in surplus):
+            raise InputError(
+                f"line {body.index[row]} has {widths[row]} cells where the others have {usual}; "
+                f"correct it, or leave it out with --skip-lines {body.index[row]}"
+            )

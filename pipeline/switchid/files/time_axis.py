@@ -1,0 +1,178 @@
+"""A table's time in seconds. Dates and epoch numbers count from the first sample."""
+
+import re
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from switchid.arrays import Floats
+from switchid.errors import InputError
+from switchid.files.dates import SECOND, holds_moments, moments_of
+from switchid.files.numeric import Numbers, is_missing, numbers_of
+from switchid.files.options import ReadOptions
+from switchid.files.sampling_step import step_from
+from switchid.files.table import Column, SourceTable
+from switchid.files.units import seconds_in, split_unit, time_unit_in_name
+
+_TIME_NAME = re.compile(
+    r"(?:.*\.)?(?:t|tout|ts|x_value|(?:test|total|elapsed|rel\w*|date)?[ _]?time(?:[ _]?stamp)?"
+    r"|elapsed|date|zeit\w*|temps|tiempo|tempo|czas|tijd|время|时间)(?:[ _]\w+)?(?:#1)?"
+)
+_COUNTER_NAME = re.compile(r"sequence|samples?|index|idx|count(er)?|points?|scan|row|no?\.?|k|#")
+# Unix time from 1989 to 2103. The same digits in ms, µs or ns are a thousand times apart.
+_EPOCH_SECONDS = (6e8, 4.2e9)
+# A spreadsheet's dates from 1990 to 2050.
+_SERIAL_DAYS = (32_874, 54_789)
+
+
+@dataclass(frozen=True, eq=False)
+class TimeAxis:
+    """``seconds`` is NaN where a stamp is unreadable. ``origin`` is the date of second 0."""
+
+    seconds: Floats
+    description: str
+    column: Column | None = None
+    origin: pd.Timestamp | None = None
+
+
+def time_axis(
+    table: SourceTable, options: ReadOptions, *, venture: bool = False
+) -> TimeAxis | None:
+    """``venture`` also accepts a first column whose only sign of being time is its steadiness."""
+    column = None
+    if options.time is not None:
+        column = table.column(options.time, "--time")
+    elif options.dt is None:
+        column = _named_as_time(table, options)
+    step = options.dt or table.stated_step or _step_in_a_column(table, options)
+    source = "from --dt" if options.dt else "as the file states"
+    if options.dt and (stated := table.stated_step) and abs(options.dt / stated - 1) > 0.01:
+        table.notice(f"The step is {options.dt:g} s as asked, though the file says {stated:g} s.")
+    if column is None and step is None and venture and _steady(table, table.columns[0], options):
+        column = table.columns[0]
+    if column is not None and not is_missing(column).all():
+        return _from_column(table, column, options, step, source)
+    if step is not None:
+        return TimeAxis(
+            step * np.arange(len(table), dtype=np.float64), f"a step of {step:.6g} s, {source}"
+        )
+    if column is not None and options.time is not None:
+        raise InputError(f"the time column {column.name!r} is empty; give the step with --dt")
+    return None
+
+
+def misplaced(seconds: Floats) -> NDArray[np.bool_]:
+    """The stamps to blame where time does not increase: lone jumps ahead, and all steps back."""
+    t = np.concatenate([[-np.inf], seconds, [np.inf]])
+    jumps = np.zeros(len(seconds), dtype=bool)
+    jumps[:-1] = (t[1:-2] > t[2:-1]) & (t[:-3] < t[2:-1]) & (t[1:-2] >= t[3:])
+    reached = np.maximum.accumulate(np.concatenate([[-np.inf], np.where(jumps, -np.inf, seconds)]))
+    return jumps | (seconds <= reached[:-1])
+
+
+def _named_as_time(table: SourceTable, options: ReadOptions) -> Column | None:
+    taken = table.select([*options.inputs, *options.outputs], "--inputs or --outputs")
+    for column in table.columns:
+        name = split_unit(column.name)[0].casefold()
+        timed = seconds_in(column.unit) or seconds_in(time_unit_in_name(name))
+        if column not in taken and (
+            holds_moments(column)
+            or ((timed or _TIME_NAME.fullmatch(name)) and _steady(table, column, options))
+        ):
+            return column
+    # Under so plain a name, even a column full of faults is the time. A capital T is not.
+    names = {split_unit(column.name)[0]: column for column in table.columns if column not in taken}
+    return next((names[name] for name in ("t", "time", "Time", "TIME") if name in names), None)
+
+
+def _steady(table: SourceTable, column: Column, options: ReadOptions) -> bool:
+    """Whether nearly every step of the column goes the same way."""
+    values = numbers_of(replace(table, notices=[]), column, options.decimal or ".").values
+    steps = np.diff(values[np.isfinite(values)])
+    up, down = int(np.sum(steps > 0)), int(np.sum(steps < 0))
+    return up + down > len(steps) / 20 and max(up, down) >= 0.9 * (up + down)
+
+
+def _step_in_a_column(table: SourceTable, options: ReadOptions) -> float | None:
+    for column in table.columns:
+        if step_from(column.name, 1.0, column.unit):
+            values = numbers_of(table, column, options.decimal).values
+            if len(distinct := np.unique(values[np.isfinite(values)])) == 1:
+                return step_from(column.name, float(distinct[0]), column.unit)
+    return None
+
+
+def _from_column(
+    table: SourceTable, column: Column, options: ReadOptions, step: float | None, source: str
+) -> TimeAxis:
+    title = f"column {column.name!r}"
+    both = InputError(f"{title} holds times, not sample numbers: pass --time or --dt, not both")
+    if holds_moments(column):
+        if options.dt:
+            raise both
+        moments = moments_of(table, column, options)
+        start = int(moments.nanoseconds[moments.valid].min()) if moments.valid.any() else 0
+        seconds = np.where(moments.valid, (moments.nanoseconds - start) / SECOND, np.nan)
+        origin = pd.Timestamp(start) if moments.dated else None
+        return TimeAxis(seconds, f"{title}, dates or clock times", column, origin)
+
+    numbers = numbers_of(table, column, options.decimal)
+    values = numbers.values[np.isfinite(numbers.values)]
+    if len(values) < 2:
+        return TimeAxis(numbers.values, title, column)
+    stated = numbers.unit if seconds_in(numbers.unit) else time_unit_in_name(column.name)
+    unit = options.time_unit or stated
+    if stated and seconds_in(unit) != seconds_in(stated):
+        table.notice(f"The time unit is {unit} as asked, though the file says {stated}.")
+    counts = bool((values % 1 == 0).all() and np.median(np.abs(np.diff(values))) == 1)
+    if options.dt and not counts:
+        raise both
+    if counts and step and (options.dt or not unit):
+        description = f"{title} counts samples of {step:.6g} s, {source}"
+        return TimeAxis(step * (numbers.values - values.min()), description, column)
+    if not unit:
+        _refuse_doubtful(table, column, values, counts)
+    return _in_seconds(column, numbers, unit)
+
+
+def _refuse_doubtful(table: SourceTable, column: Column, values: Floats, counts: bool) -> None:
+    """Numbers with no unit are seconds, unless they look like something else."""
+    where = table.place(int(is_missing(column).argmin()), column)
+    if counts and any(_COUNTER_NAME.fullmatch(s.casefold()) for s in (column.name, column.unit)):
+        raise InputError(f"{where}: the column counts samples; give the step in seconds with --dt")
+    typical, step = np.median(values), float(np.median(np.abs(np.diff(values))))
+    if _SERIAL_DAYS[0] < values.min() and values.max() < _SERIAL_DAYS[1] and step <= 1:
+        raise InputError(
+            f"{where}: {values[0]:.12g} may be a spreadsheet's date, which counts days; pass "
+            "--time-unit d, or --time-unit s for seconds"
+        )
+    if column.unit or (typical > 1e11 and not _epoch_unit(typical)):
+        subject = repr(column.unit) if column.unit else f"the unit of {values[0]:.15g}"
+        raise InputError(f"{where}: {subject} is not a known unit of time; pass --time-unit")
+
+
+def _epoch_unit(typical: float) -> str:
+    low, high = _EPOCH_SECONDS
+    sizes = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+    return next((unit for unit, size in sizes.items() if low < typical / size < high), "")
+
+
+def _in_seconds(column: Column, numbers: Numbers, unit: str) -> TimeAxis:
+    typical = float(np.nanmedian(numbers.values))
+    epoch_unit = _epoch_unit(typical)
+    size = seconds_in(unit or epoch_unit) or Fraction(1)
+    title = f"column {column.name!r}"
+    if seconds_in(epoch_unit) != size:
+        description = f"{title}, in {unit}" if unit else f"{title}, taken as seconds"
+        return TimeAxis(numbers.values * size.numerator / size.denominator, description, column)
+    # A float holds too few digits for an epoch number, so subtract in decimal first.
+    valid = np.isfinite(numbers.values)
+    exact = [Decimal(str(digits)) for digits in numbers.digits[valid].tolist()]
+    start, seconds = min(exact), np.full(len(valid), np.nan)
+    seconds[valid] = [float((each - start) / size.denominator) for each in exact]
+    origin = pd.Timestamp(int(start * SECOND / size.denominator))
+    return TimeAxis(seconds, f"{title}, Unix time in {epoch_unit}", column, origin)

@@ -1,0 +1,75 @@
+"""Excel workbooks. Cells become exact text, so a sheet is then read like any text file."""
+
+import datetime
+import io
+import warnings
+from typing import Any
+
+import pandas as pd
+
+from switchid.errors import InputError
+from switchid.files.cells import TEXT
+from switchid.files.layout import HEAD_ROWS, TAIL_ROWS, find_layout
+from switchid.files.limits import check_shape
+from switchid.files.options import ReadOptions
+from switchid.files.sheets import assemble, without_skipped
+from switchid.files.table import SourceTable
+
+
+def read_workbook(content: bytes, options: ReadOptions) -> list[SourceTable]:
+    """A table for each sheet that holds one, or for the chosen sheet alone."""
+    from openpyxl import load_workbook
+
+    tables, faults = [], []
+    with warnings.catch_warnings():
+        # openpyxl warns of styles and extensions that it drops; only values matter here.
+        warnings.simplefilter("ignore", UserWarning)
+        book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        for sheet in _chosen(book.worksheets, options.sheet):
+            try:
+                tables.append(_table(sheet, options))
+            except InputError as error:
+                faults.append(f"sheet {sheet.title!r}: {error}")
+    if not tables:
+        raise InputError("; ".join(faults) or "it has no sheets")
+    return tables
+
+
+def _chosen(sheets: list[Any], name: str | None) -> list[Any]:
+    if name is None:
+        return sheets
+    named = [each for each in sheets if each.title.strip().casefold() == name.strip().casefold()]
+    numbered = [each for number, each in enumerate(sheets, 1) if str(number) == name]
+    if not named and not numbered:
+        titles = ", ".join(repr(each.title) for each in sheets)
+        raise InputError(f"no sheet {name!r} for --sheet: the sheets are {titles}")
+    return named or numbered
+
+
+def _table(sheet: Any, options: ReadOptions) -> SourceTable:
+    # Some programs state a wrong size, which would cut the sheet short.
+    sheet.reset_dimensions()
+    found, width = {}, 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        row = [_text(value) for value in values]
+        if any(row):
+            found[number] = row[: max(index for index, cell in enumerate(row) if cell) + 1]
+            width = max(width, len(found[number]))
+            check_shape(len(found), width)
+    kept = without_skipped(pd.Series(found, dtype=object), options)
+    margin = min((next(i for i, cell in enumerate(row) if cell) for row in kept), default=0)
+    rows = [(row + [""] * (width - len(row)))[margin:] for row in kept]
+    layout = find_layout(rows[:HEAD_ROWS], rows[HEAD_ROWS:][-TAIL_ROWS:])
+    body = pd.DataFrame(rows[layout.first :], index=kept.index[layout.first :], dtype=TEXT)
+    table = assemble(rows[:HEAD_ROWS], kept.index.tolist(), layout, body, "row")
+    table.facts = {"sheet": sheet.title, **table.facts}
+    return table
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, datetime.timedelta):
+        return str(pd.Timedelta(value))
+    if isinstance(value, float):
+        # The exponent shows that the point in 1.234 does not group thousands.
+        return repr(value) if "e" in repr(value) else f"{value!r}e0"
+    return "" if value is None else " ".join(str(value).split())

@@ -1,0 +1,160 @@
+"""The continuous-time switched model. The first axis of every per-mode array is the mode."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+import numpy as np
+
+from switchid import response
+from switchid.arrays import Floats, copy_as_floats, whole_number
+from switchid.errors import InputError
+from switchid.record import Channel, Record, as_channels
+
+if TYPE_CHECKING:
+    from switchid.results import Estimate
+
+Integrator = Literal["exact", "euler", "trapezoid"]
+
+# Stands for an array whose shape, and so whose default, follows from A, B and C.
+_DERIVED: Any = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """K modes of order n, with m inputs and p outputs. In mode s::
+
+        dx/dt = A[s] x + B[s] u + state_offset[s] + w
+            y = C[s] x + D[s] u + output_offset[s] + v
+
+    ``process_noise`` (n, n) is the spectral density of w, and ``noise_std`` (p,) the standard
+    deviation of v; in mode s, both w and v are multiplied by ``noise_scale[s]``.
+    ``transition_rates`` (K, K) generates the Markov chain of modes: entry [i, j] is the rate from
+    i to j, and rows sum to zero. ``state_mean`` and ``state_covariance`` say where a new record
+    may begin. ``integrator`` is the rule that steps the model from sample to sample. Arrays that
+    are left out are zero, and ``noise_scale`` one.
+    """
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats = _DERIVED
+    state_offset: Floats = field(default=_DERIVED, kw_only=True)
+    output_offset: Floats = field(default=_DERIVED, kw_only=True)
+    noise_std: Floats = field(default=_DERIVED, kw_only=True)
+    process_noise: Floats = field(default=_DERIVED, kw_only=True)
+    noise_scale: Floats = field(default=_DERIVED, kw_only=True)
+    transition_rates: Floats = field(default=_DERIVED, kw_only=True)
+    state_mean: Floats = field(default=_DERIVED, kw_only=True)
+    state_covariance: Floats = field(default=_DERIVED, kw_only=True)
+    integrator: Integrator = field(default="exact", kw_only=True)
+    inputs: tuple[Channel, ...] = field(default=(), kw_only=True)
+    outputs: tuple[Channel, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        B, C = copy_as_floats("B", self.B), copy_as_floats("C", self.C)
+        if B.ndim != 3 or C.ndim != 3 or 0 in C.shape:
+            raise InputError(
+                "B and C must have shapes (modes, order, inputs) and (modes, outputs, order), "
+                f"not {B.shape} and {C.shape}"
+            )
+        (K, n, m), p = B.shape, C.shape[1]
+        for name, shape in array_shapes(K, n, m, p).items():
+            given = getattr(self, name)
+            default = np.full(shape, 1.0 if name == "noise_scale" else 0.0)
+            array = default if given is None else copy_as_floats(name, given)
+            if array.shape != shape:
+                raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+            if not np.isfinite(array).all():
+                raise InputError(f"{name} holds a value that is not finite")
+            vars(self)[name] = array
+        if self.integrator not in get_args(Integrator):
+            choices = ", ".join(get_args(Integrator))
+            raise InputError(f"integrator must be one of {choices}, not {self.integrator!r}")
+        vars(self).update(
+            inputs=as_channels("u", self.inputs, m), outputs=as_channels("y", self.outputs, p)
+        )
+
+    @property
+    def n_modes(self) -> int:
+        return len(self.A)
+
+    @property
+    def order(self) -> int:
+        return int(self.A.shape[1])
+
+    def poles(self) -> Any:
+        """(K, n) complex poles, slowest first, a pair's upper half before its lower."""
+        return response.poles(self.A)
+
+    def transfer_function(self) -> tuple[Floats, Floats]:
+        """Numerators (K, p, m, n + 1) and monic denominators (K, n + 1), highest power first."""
+        return response.transfer_function(self.A, self.B, self.C, self.D)
+
+    def frequency_response(self, omega: Any) -> Any:
+        """(K, frequencies, p, m) complex gains at the angular frequencies ``omega``."""
+        return response.frequency_response(self.A, self.B, self.C, self.D, omega)
+
+    def simulate(self, t: Any, u: Any, modes: Any, x0: Any = None) -> Floats:
+        """The noise-free outputs (N, p) along ``modes``, from ``x0`` (default: zero)."""
+        from switchid.dynamics.simulate import simulate
+
+        return simulate(self, t, u, modes, x0)[1]
+
+    def decode(self, t: Any, u: Any = None, y: Any = None, known_modes: Any = None) -> "Estimate":
+        """Find the modes of new data: ``decode(t, u, y)`` or ``decode(record)``."""
+        from switchid.dynamics.inference import decode
+
+        return decode(self, t if isinstance(t, Record) else Record(t, u, y, known_modes))
+
+    def predict(self, t: Any, u: Any = None, y: Any = None, steps: int = 1) -> Floats:
+        """Causal predictions (N, p): row k uses the outputs up to row ``k - steps`` only."""
+        from switchid.dynamics.inference import predict
+
+        return predict(self, t if isinstance(t, Record) else Record(t, u, y), steps)
+
+    def to_scipy(self, mode: int) -> Any:
+        """One mode, without its offsets, as a ``scipy.signal.StateSpace``."""
+        from scipy import signal
+
+        return signal.StateSpace(*self._matrices(mode))
+
+    def to_control(self, mode: int) -> Any:
+        """One mode, without its offsets, as a python-control ``StateSpace``."""
+        import control
+
+        return control.ss(*self._matrices(mode))
+
+    def relabelled(self, order: Any) -> "Model":
+        """The same model, with old mode ``order[i]`` as mode i."""
+        if sorted(order) != list(range(self.n_modes)):
+            raise InputError(f"order must list each of {self.n_modes} modes once, not {order!r}")
+        order = list(order)
+        per_mode = ("A", "B", "C", "D", "state_offset", "output_offset", "noise_scale")
+        moved = {name: getattr(self, name)[order] for name in per_mode}
+        return replace(self, **moved, transition_rates=self.transition_rates[np.ix_(order, order)])
+
+    def __repr__(self) -> str:
+        inputs, outputs = ([c.name for c in side] for side in (self.inputs, self.outputs))
+        return f"Model({self.n_modes} modes, order {self.order}, {inputs=}, {outputs=})"
+
+    def _matrices(self, mode: int) -> list[Floats]:
+        mode = whole_number("mode", mode, 0, self.n_modes - 1)
+        return [matrix[mode].copy() for matrix in (self.A, self.B, self.C, self.D)]
+
+
+def array_shapes(K: int, n: int, m: int, p: int) -> dict[str, tuple[int, ...]]:
+    """Every array of a model, with its shape."""
+    return {
+        "A": (K, n, n),
+        "B": (K, n, m),
+        "C": (K, p, n),
+        "D": (K, p, m),
+        "state_offset": (K, n),
+        "output_offset": (K, p),
+        "noise_std": (p,),
+        "process_noise": (n, n),
+        "noise_scale": (K,),
+        "transition_rates": (K, K),
+        "state_mean": (n,),
+        "state_covariance": (n, n),
+    }

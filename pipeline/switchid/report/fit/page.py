@@ -1,0 +1,89 @@
+"""``report.html`` of ``switchid fit`` and ``switchid apply``."""
+
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from switchid.report.fit import residuals, tables
+from switchid.report.fit.mode_figures import plot_paths, plot_poles
+from switchid.report.fit.quantities import duration
+from switchid.report.fit.scores import Assessment, Part
+from switchid.report.fit.signal_figures import detail_rows, plot_record
+from switchid.report.fit.summary import counted, fit_facts, headline
+from switchid.report.templating import render_page
+from switchid.results import Fit
+
+# The page stays small enough to open; the CSV and JSON files hold everything.
+_MAX_RECORDS = 6
+_MAX_PATHS = 12
+
+
+def fit_page(assessment: Assessment, title: str) -> str:
+    parts, fit = assessment.parts, assessment.fit
+    estimates = parts[0].estimates
+    model, span = estimates[0].model, duration(estimates)
+    uncertainty = fit.uncertainty if fit else None
+    paths = list(product(range(len(model.outputs)), range(len(model.inputs))))
+    dt = min(each.record.dt for each in estimates)
+    applied = f"A saved model with {counted(model.n_modes, 'mode')} of order {model.order}"
+    return render_page(
+        "fit.html.jinja",
+        title=title,
+        headline=headline(fit) if fit else applied,
+        facts=fit_facts(fit) if fit else [],
+        model=model,
+        warnings=assessment.warnings,
+        scores=tables.score_table(parts),
+        errors=tables.error_table(parts),
+        noise=tables.noise_table(model),
+        structures=assessment.structures,
+        parts=[_section(part) for part in parts],
+        uncertain=uncertainty is not None,
+        poles=tables.pole_table(model, uncertainty, span),
+        gains=tables.gain_table(model, uncertainty),
+        coefficients=tables.coefficient_table(model, uncertainty) if uncertainty else None,
+        resting=tables.resting_table(model),
+        rates=tables.rate_table(model),
+        pole_figure=plot_poles(model, uncertainty),
+        path_figure=paths and plot_paths(model, uncertainty, paths[:_MAX_PATHS], dt, span),
+        hidden_paths=len(paths[_MAX_PATHS:]),
+        hidden_residuals=len(model.outputs) > residuals.MAX_OUTPUTS
+        or len(model.inputs) > residuals.MAX_INPUTS,
+        readings=assessment.readings,
+        starts=_start_table(fit) if fit else None,
+    )
+
+
+def _section(part: Part) -> dict[str, Any]:
+    data = f"{part.name} data"
+    figures = []
+    for estimate in part.estimates[:_MAX_RECORDS]:
+        record = estimate.record
+        caption = f"{record.name}: {len(record):,} samples, {estimate.switches:,} switch(es)."
+        figures.append((plot_record(estimate, data), caption))
+        if rows := detail_rows(estimate):
+            closer = f"{record.name}: a closer look, from the middle of its switches."
+            figures.append((plot_record(estimate, data, rows), closer))
+    return {
+        "name": part.name,
+        "figures": figures,
+        "hidden_records": len(part.estimates[_MAX_RECORDS:]),
+        "residuals": residuals.plot_residuals(part.estimates, data),
+        "dwell": tables.dwell_table(part.estimates),
+    }
+
+
+def _start_table(fit: Fit) -> pd.DataFrame:
+    rows = [
+        (
+            each.kind,
+            each.stop_reason,
+            each.iterations,
+            f"{each.score:.1f}" if each.score is not None else None,
+            each.agreement,
+        )
+        for each in fit.starts
+    ]
+    titles = ["start", "stopped", "iterations", "score", "same modes [%]"]
+    return pd.DataFrame(rows, columns=titles)

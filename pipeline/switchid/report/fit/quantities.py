@@ -1,0 +1,86 @@
+"""What engineers read off a model and its estimates: gains, steps, dwell times, correlations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from switchid.arrays import Floats
+from switchid.dynamics.simulate import step_matrices
+from switchid.model import Model
+from switchid.results import Estimate
+
+# Standard errors in the half-width of a 95 % band.
+BAND = 1.96
+
+
+def static_gain(A: Floats, B: Floats, C: Floats, D: Floats) -> Floats:
+    """D - C A⁻¹ B for each mode (K, p, m); NaN where a pole lies at zero."""
+    gain = np.full(D.shape, np.nan)
+    for mode in np.flatnonzero(np.linalg.slogdet(A).sign):
+        gain[mode] = D[mode] - C[mode] @ np.linalg.solve(A[mode], B[mode])
+    return gain
+
+
+def resting_output(model: Model) -> Floats:
+    """Where each mode's outputs (K, p) come to rest with no input."""
+    drive, shift = model.state_offset[..., None], model.output_offset[..., None]
+    return static_gain(model.A, drive, model.C, shift)[..., 0]
+
+
+def step_response(A: Floats, B: Floats, C: Floats, D: Floats, times: Floats) -> Floats:
+    """(K, times, p, m) responses to a unit step on each input; ``times`` run evenly from 0."""
+    F, G = step_matrices(A, B, np.full(len(A), times[1]), "exact")
+    states = np.zeros((len(times), *B.shape))
+    for k in range(1, len(times)):
+        states[k] = F @ states[k - 1] + G
+    return np.moveaxis(C @ states + D, 0, 1)
+
+
+def duration(estimates: Sequence[Estimate]) -> float:
+    """The length of the longest record."""
+    return max(float(np.ptp(each.record.t)) for each in estimates)
+
+
+@dataclass(frozen=True)
+class Dwell:
+    """One mode's stays along the decoded sequence. A record's first and last are cut short."""
+
+    share_percent: float
+    visits: int
+    mean: float
+    median: float
+
+
+def dwell_times(estimates: Sequence[Estimate]) -> list[Dwell]:
+    lengths, visited = [], []
+    for each in estimates:
+        t = each.record.t
+        starts = np.flatnonzero(np.diff(each.modes, prepend=-1))
+        lengths.append(np.diff(t[starts], append=2 * t[-1] - t[-2]))
+        visited.append(each.modes[starts])
+    spans, modes = np.concatenate(lengths), np.concatenate(visited)
+    return [
+        Dwell(float(100 * own.sum() / spans.sum()), len(own), own.mean(), float(np.median(own)))
+        if len(own)
+        else Dwell(0.0, 0, np.nan, np.nan)
+        for own in (spans[modes == mode] for mode in range(estimates[0].model.n_modes))
+    ]
+
+
+def correlation(later: Sequence[Floats], earlier: Sequence[Floats], lags: int) -> Floats:
+    """Of ``later[k]`` with ``earlier[k - lag]``, for lag = -lags..lags, within each record."""
+    first, second = _standardised(later, lags), _standardised(earlier, lags)
+    padded = np.pad(second, lags)
+    return np.array([first @ padded[lags - lag :][: len(first)] for lag in range(-lags, lags + 1)])
+
+
+def _standardised(records: Sequence[Floats], gap: int) -> Floats:
+    """Zero mean and unit norm, with zeros for missing samples and between the records."""
+    joined = np.concatenate([np.append(each, np.full(gap, np.nan)) for each in records])
+    seen = np.isfinite(joined)
+    if not seen.any() or np.ptp(joined[seen]) == 0:
+        return np.zeros(len(joined))
+    centred = np.where(seen, joined - joined[seen].mean(), 0)
+    centred /= np.abs(centred).max()
+    return np.asarray(centred / np.linalg.norm(centred))

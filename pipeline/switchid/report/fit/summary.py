@@ -1,0 +1,70 @@
+"""A fit in a few lines, for a terminal or a notebook. Nothing here loads matplotlib."""
+
+from html import escape
+
+import pandas as pd
+
+from switchid.report.fit import tables
+from switchid.report.fit.quantities import duration
+from switchid.report.fit.tables import percent
+from switchid.report.plain_text import aligned
+from switchid.results import Fit
+
+
+def fit_text(fit: Fit, *, scores: bool = True) -> str:
+    sections = [f"{headline(fit)}\n{aligned(fit_facts(fit) + (_scores(fit) if scores else []))}"]
+    sections += [table_text(table) for table in _tables(fit)]
+    sections += ["\n".join(f"Warning: {warning}" for warning in fit.warnings)]
+    return "\n\n".join(filter(None, sections))
+
+
+def fit_html(fit: Fit) -> str:
+    facts = pd.DataFrame(fit_facts(fit) + _scores(fit)).to_html(index=False, header=False, border=0)
+    shown = (table.to_html(index=False, border=0) for table in _tables(fit))
+    warnings = (f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in fit.warnings)
+    page = "\n".join([f"<p><b>{headline(fit)}</b></p>", facts, *shown, *warnings])
+    # These classes stop a notebook from reading a name's dollar signs as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'
+
+
+def table_text(table: pd.DataFrame) -> str:
+    return aligned([list(table.columns), *table.astype(str).to_numpy().tolist()])
+
+
+def headline(fit: Fit) -> str:
+    model = fit.model
+    return f"{counted(model.n_modes, 'mode')} of order {model.order}, by the {fit.method} method"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def fit_facts(fit: Fit) -> list[tuple[str, str]]:
+    samples = counted(sum(len(each.record) for each in fit.estimates), "sample")
+    switches = sum(each.switches for each in fit.estimates)
+    facts = [
+        ("data", f"{samples} in {counted(len(fit.estimates), 'record')}"),
+        ("switches", f"{switches:,}"),
+        ("starts", f"{fit.agreeing_starts} of {len(fit.starts)} agree"),
+        ("stopped", fit.stop_reason),
+    ]
+    return facts + ([("BIC", f"{fit.bic:.1f}")] if fit.bic is not None else [])
+
+
+def _scores(fit: Fit) -> list[tuple[str, str]]:
+    return [
+        ("BFR", f"{percent(fit.bfr)} % (training data, free run along decoded modes)"),
+        ("BFR", f"{percent(fit.prediction_bfr)} % (training data, causal one-step prediction)"),
+    ]
+
+
+def _tables(fit: Fit) -> list[pd.DataFrame]:
+    listed = [
+        tables.pole_table(fit.model, fit.uncertainty, duration(fit.estimates)),
+        tables.gain_table(fit.model, fit.uncertainty),
+        tables.noise_table(fit.model),
+    ]
+    if fit.model.n_modes > 1:
+        listed.append(tables.dwell_table(fit.estimates))
+    return [table for table in listed if not table.empty]

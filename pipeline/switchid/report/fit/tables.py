@@ -1,0 +1,183 @@
+"""A fit's tables, as text cells, for the terminal, the notebook and the page alike."""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from switchid.arrays import Floats
+from switchid.model import Model
+from switchid.report.fit.quantities import dwell_times, resting_output, static_gain
+from switchid.report.fit.scores import FAR, Part
+from switchid.results import Estimate
+from switchid.uncertainty import Uncertainty
+
+NONE = "–"
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def number(value: float, error: float = math.nan) -> str:
+    """``value ± error``, with as many digits as the error warrants."""
+    if math.isnan(value):
+        return NONE
+    if not (math.isfinite(value) and math.isfinite(error) and error > 0):
+        return f"{value + 0.0:.4g}"
+    digits = math.floor(math.log10(abs(value) or error)) - math.floor(math.log10(error)) + 2
+    return f"{float(f'{value:.{min(max(digits, 2), 8)}g}'):.8g} ± {float(f'{error:.2g}'):g}"
+
+
+def percent(value: float) -> str:
+    """Near 100, the digits after the nines are what differs."""
+    if not abs(value) < 1e4:
+        return NONE if math.isnan(value) else "diverges"
+    return f"{value:.4f}" if 99.9 < value < 100 else f"{value:.2f}"
+
+
+def score_table(parts: Sequence[Part]) -> pd.DataFrame:
+    kinds = {
+        "bfr": "free run along decoded modes",
+        "prediction_bfr": "causal prediction, 1 step",
+        "prediction_10_bfr": f"causal prediction, {FAR} steps",
+    }
+    titles = {"model": "this model", "one_mode": "one mode", "last_sample": "last sample held"}
+    rows = [
+        {"data": part.name, "BFR [%] of": kind}
+        | {titles[who]: percent(getattr(scores, key)) for who, scores in part.scores.items()}
+        for part, (key, kind) in product(parts, kinds.items())
+    ]
+    return pd.DataFrame(rows).fillna(NONE)
+
+
+def error_table(parts: Sequence[Part]) -> pd.DataFrame:
+    model = parts[0].estimates[0].model
+    rows = [
+        {"output": channel.label}
+        | {
+            f"{part.name}{suffix}": number(part.scores[who].prediction_rmse[index])
+            for part in parts
+            for who, suffix in (("model", ""), ("one_mode", ", one mode"))
+            if who in part.scores
+        }
+        for index, channel in enumerate(model.outputs)
+    ]
+    return pd.DataFrame(rows)
+
+
+def noise_table(model: Model) -> pd.DataFrame:
+    """The measurement noise, with a row for each mode if their levels differ."""
+    scales = model.noise_scale
+    modes = dict(enumerate(scales)) if np.ptp(scales) else {"all": scales[0]}
+    rows = [[str(mode), *map(number, scale * model.noise_std)] for mode, scale in modes.items()]
+    return pd.DataFrame(rows, columns=["mode", *(f"noise σ of {y.label}" for y in model.outputs)])
+
+
+def pole_table(model: Model, uncertainty: Uncertainty | None, span: float) -> pd.DataFrame:
+    """A row for each real pole or pair. ``span`` is the length of the record."""
+    poles = model.poles()
+    real_se, imaginary_se = (
+        uncertainty.poles() if uncertainty else np.full((2, *poles.shape), np.nan)
+    )
+    rows = []
+    for at in zip(*np.nonzero(poles.imag >= 0), strict=True):
+        pole = complex(poles[at])
+        slow = abs(pole.real) * span < 1
+        remark = "slower than the record" if slow else "unstable" if pole.real > 0 else ""
+        lag = (-1 / pole.real, real_se[at] / pole.real / pole.real) if pole.real < 0 else (np.nan,)
+        rows.append(
+            {
+                "mode": str(at[0]),
+                "pole, real": number(pole.real, real_se[at]),
+                "imaginary (±)": number(pole.imag, imaginary_se[at]) if pole.imag else NONE,
+                "time constant": number(*lag),
+                "damping": number(-pole.real / abs(pole)) if pole.imag else NONE,
+                "remark": "near an integrator" if abs(pole) * span < 1 else remark,
+            }
+        )
+    return _without_blank_columns(pd.DataFrame(rows))
+
+
+def gain_table(model: Model, uncertainty: Uncertainty | None) -> pd.DataFrame:
+    """Each path's transfer function and static gain. An unstable mode settles to nothing."""
+    numerators, denominators = model.transfer_function()
+    gains = static_gain(model.A, model.B, model.C, model.D)
+    errors = uncertainty.standard_error(static_gain) if uncertainty else gains * np.nan
+    rows = []
+    for mode, output, source in np.ndindex(gains.shape):
+        at, path = (mode, output, source), _path(model, output, source)
+        fraction = f"({_polynomial(numerators[at])}) / ({_polynomial(denominators[mode])})"
+        gain = (
+            number(gains.item(at), errors.item(at)) if _settles(model, mode) else "does not settle"
+        )
+        rows.append({"mode": str(mode), "path": path, "gain": gain, "transfer function": fraction})
+    return pd.DataFrame(rows)
+
+
+def coefficient_table(model: Model, uncertainty: Uncertainty) -> pd.DataFrame:
+    (tops, bottoms), (top_se, bottom_se) = (
+        model.transfer_function(),
+        uncertainty.transfer_function(),
+    )
+    rows = []
+    for mode in range(model.n_modes):
+        rows.append([str(mode), "denominator", *map(number, bottoms[mode], bottom_se[mode])])
+        for at in np.ndindex(tops.shape[1:3]):
+            cells = map(number, tops[mode][at], top_se[mode][at])
+            rows.append([str(mode), f"numerator, {_path(model, *at)}", *cells])
+    powers = [_power(power) or "1" for power in range(model.order, -1, -1)]
+    return pd.DataFrame(rows, columns=["mode", "polynomial", *powers])
+
+
+def resting_table(model: Model) -> pd.DataFrame:
+    """Empty if no mode comes to rest, or all do so at zero."""
+    settling = any(_settles(model, mode) for mode in range(model.n_modes))
+    if not settling or not (model.state_offset.any() or model.output_offset.any()):
+        return pd.DataFrame()
+    rows = [
+        [str(mode), *(number(level) if _settles(model, mode) else "does not settle" for level in y)]
+        for mode, y in enumerate(resting_output(model))
+    ]
+    return pd.DataFrame(rows, columns=["mode", *(f"{y.label} at rest" for y in model.outputs)])
+
+
+def dwell_table(estimates: Sequence[Estimate]) -> pd.DataFrame:
+    rows = [
+        [str(mode), f"{d.share_percent:.1f}", str(d.visits), number(d.mean), number(d.median)]
+        for mode, d in enumerate(dwell_times(estimates))
+    ]
+    return pd.DataFrame(rows, columns=["mode", "time [%]", "visits", "mean dwell", "median dwell"])
+
+
+def rate_table(model: Model) -> pd.DataFrame:
+    rows = []
+    for mode, rates in enumerate(model.transition_rates):
+        cells = (NONE if to == mode else number(rate) for to, rate in enumerate(rates))
+        rows.append([str(mode), *cells, number(-1 / rates[mode]) if rates[mode] else "never left"])
+    targets = (f"to {mode}" for mode in range(model.n_modes))
+    return pd.DataFrame(rows, columns=["from mode", *targets, "expected dwell"])
+
+
+def _settles(model: Model, mode: int) -> bool:
+    return bool((np.linalg.eigvals(model.A[mode]).real < 0).all())
+
+
+def _path(model: Model, output: int, source: int) -> str:
+    return f"{model.inputs[source].name} → {model.outputs[output].name}"
+
+
+def _power(power: int) -> str:
+    return "s" * power if power < 2 else "s" + str(power).translate(_SUPERSCRIPTS)
+
+
+def _polynomial(coefficients: Floats) -> str:
+    terms = [
+        _power(power) if value == 1 and power else f"{value:.4g} {_power(power)}".strip()
+        for power, value in enumerate(coefficients[::-1])
+        if value
+    ]
+    return " + ".join(terms[::-1]).replace("+ -", "- ") or "0"
+
+
+def _without_blank_columns(table: pd.DataFrame) -> pd.DataFrame:
+    return table.loc[:, ~table.isin(["", NONE]).all()]

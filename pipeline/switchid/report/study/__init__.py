@@ -1,0 +1,1 @@
+"""The folder, page and figures of a study."""

@@ -1,0 +1,43 @@
+"""The short summary that ends a study."""
+
+import sys
+from pathlib import Path
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from switchid.report.study.findings import Findings
+from switchid.report.templating import cell
+
+_LONGEST_TABLE = 40
+_PROSE_LENGTH = 20
+
+
+def print_summary(findings: Findings, folder: Path, where: str, cached: int) -> None:
+    width = None if sys.stdout.isatty() else 160
+    console = Console(markup=False, emoji=False, highlight=False, width=width)
+    console.print(findings.title, style="bold")
+    if findings.tables and len(findings.tables[0].frame) <= _LONGEST_TABLE:
+        console.print(_grid(findings.tables[0].frame))
+        console.print(findings.tables[0].caption, end="\n\n")
+    for line in findings.summary:
+        console.print(line)
+    if findings.failure_note:
+        console.print(findings.failure_note, style="bold")
+    # Plain print, since a path must stay on one line to be clicked.
+    print(f"{findings.metrics['fits']} fit(s), {cached} from the cache")
+    print(f"Report: {folder / 'report.html'}\n{where}")
+
+
+def _grid(frame: pd.DataFrame) -> Table:
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for name in frame:
+        numeric = pd.api.types.is_numeric_dtype(frame[name])
+        # Only prose gives way to a narrow terminal.
+        short = numeric or max(len(cell(value)) for value in frame[name]) < _PROSE_LENGTH
+        grid.add_column(str(name), justify="right" if numeric else "left", no_wrap=short)
+    for row in frame.itertuples(index=False, name=None):
+        grid.add_row(*map(cell, row))
+    return grid

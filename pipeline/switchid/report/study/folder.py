@@ -1,0 +1,92 @@
+"""A study's output folder: its rows, metrics, tables, figures and page."""
+
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from switchid.report.study.findings import Findings, Table
+from switchid.report.style import save_figure
+from switchid.report.templating import cell, render_page
+
+METRICS_FORMAT = 1
+
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "–": "--",
+    "\n": " ",
+    # After a line break, a bracket would be read as a length.
+    "[": "{[}",
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+}
+
+
+def write_findings(findings: Findings, folder: Path) -> list[Path]:
+    """Returns the files written."""
+    metrics = {
+        key: value if math.isfinite(value) else None for key, value in findings.metrics.items()
+    }
+    document = json.dumps({"format_version": METRICS_FORMAT, **metrics}, indent=1)
+    written = [
+        write_table(findings.results, folder / "results.csv"),
+        _write(folder / "metrics.json", document + "\n"),
+    ]
+    for table in findings.tables:
+        written.append(write_table(table.frame, folder / f"{table.name}.csv"))
+        written.append(_write(folder / f"{table.name}.tex", latex(table)))
+    for plot in findings.plots:
+        png = save_figure(plot.figure, folder, plot.name)
+        written += [png, png.with_suffix(".pdf")]
+    return written
+
+
+def write_report(
+    findings: Findings, parts: dict[str, Findings], folder: Path, about: dict[str, Any]
+) -> Path:
+    """The page, from the figures that ``write_findings`` saved. ``about`` is its provenance."""
+    values = {"findings": findings, "parts": parts, "folder": folder, "about": about}
+    return _write(
+        folder / "report.html", render_page("study.html.jinja", title=findings.title, **values)
+    )
+
+
+def write_table(frame: pd.DataFrame, path: Path) -> Path:
+    """CSV at full precision, in which no text can be taken for a spreadsheet's formula."""
+    texts = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
+    safe = frame.assign(**{str(name): frame[name].map(_inert) for name in texts})
+    return _write(path, safe.to_csv(index=False, lineterminator="\n"))
+
+
+def latex(table: Table) -> str:
+    """A ``tabular`` that needs no package."""
+    frame = table.frame
+    align = "".join("r" if pd.api.types.is_numeric_dtype(frame[name]) else "l" for name in frame)
+    header, *rows = (
+        " & ".join("".join(_LATEX.get(c, c) for c in cell(value)) for value in row) + r" \\"
+        for row in [tuple(frame), *frame.itertuples(index=False, name=None)]
+    )
+    lines = [f"% {' '.join(table.caption.split())}", rf"\begin{{tabular}}{{{align}}}", r"\hline"]
+    return "\n".join([*lines, header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
+
+
+def _inert(value: Any) -> Any:
+    risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if risky and not re.fullmatch(r"[-+][\d.e+-]+", value) else value
+
+
+def _write(path: Path, text: str) -> Path:
+    try:
+        path.write_text(text, encoding="utf-8", errors="replace")
+    except OSError as error:
+        # A full disk's error does not say which file was being written.
+        error.filename = str(path)
+        raise
+    return path

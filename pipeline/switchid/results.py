@@ -1,0 +1,174 @@
+"""What an estimator returns. Results are plain values: they pickle, print and tabulate."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from switchid.arrays import Floats, Ints
+from switchid.metrics import bfr, prediction_bfr
+from switchid.model import Model
+from switchid.record import Record
+from switchid.uncertainty import Uncertainty
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Estimate:
+    """One record as one model explains it.
+
+    ``modes`` (N,) and their ``probabilities`` (N, K) use the whole record, so ``y_sim`` (N, p),
+    the free run from ``x0`` along those modes, flatters the model. ``y_pred`` (N, p) is the
+    causal one-step prediction, which does not. ``states`` (N, n) are estimated from the outputs.
+    """
+
+    model: Model
+    record: Record
+    modes: Ints
+    probabilities: Floats
+    states: Floats
+    x0: Floats
+    y_sim: Floats
+
+    @cached_property
+    def y_pred(self) -> Floats:
+        return self.model.predict(self.record)
+
+    @property
+    def bfr(self) -> float:
+        """The BFR of the free run."""
+        return bfr(self.record.y, self.y_sim)
+
+    @property
+    def prediction_bfr(self) -> float:
+        """The BFR of the causal prediction, from row ``model.order`` on."""
+        return prediction_bfr([self.record.y], [self.y_pred], self.model.order)
+
+    @property
+    def switches(self) -> int:
+        return int(np.count_nonzero(np.diff(self.modes)))
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row per sample: ``time``, ``mode``, the probabilities, and each output three ways."""
+        from switchid.report.fit.frames import estimate_frame
+
+        return estimate_frame([self])
+
+    def plot(self) -> "Figure":
+        """Measured against simulated outputs, with the modes shaded."""
+        from switchid.report.fit.signal_figures import plot_estimates
+
+        return plot_estimates([self])
+
+    def __repr__(self) -> str:
+        return (
+            f"Estimate({len(self.record)} samples, {self.switches} switches, free-run BFR "
+            f"{self.bfr:.2f} %, one-step prediction BFR {self.prediction_bfr:.2f} %)"
+        )
+
+
+@dataclass(frozen=True)
+class Start:
+    """How one start ended. The highest ``score`` wins; a failed start has none.
+
+    The score is the simulated BFR for Algorithm 1, and for the refined estimator minus half
+    the BIC, less its charge for stays in a rare mode. ``agreement`` is the percentage
+    of samples with the result's mode.
+    """
+
+    kind: str
+    stop_reason: str
+    iterations: int = 0
+    score: float | None = None
+    agreement: float | None = None
+
+    @property
+    def failed(self) -> bool:
+        return self.score is None
+
+
+AGREEMENT_PERCENT = 90.0
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """An identified model, with an ``Estimate`` for each record and the story of the search.
+
+    ``modes``, ``probabilities``, ``states``, ``y_sim`` and ``y_pred`` join the records end to
+    end. ``cost_history``, ``stop_reason`` and ``initial_modes`` are the winning start's. Only the
+    refined estimator gives a likelihood, a BIC and an uncertainty.
+    """
+
+    model: Model
+    method: str
+    estimates: tuple[Estimate, ...]
+    stop_reason: str
+    starts: tuple[Start, ...]
+    cost_history: dict[str, Floats]
+    initial_modes: Ints
+    log_likelihood: float | None = None
+    bic: float | None = None
+    uncertainty: Uncertainty | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def modes(self) -> Ints:
+        return np.concatenate([each.modes for each in self.estimates])
+
+    @property
+    def probabilities(self) -> Floats:
+        return np.concatenate([each.probabilities for each in self.estimates])
+
+    @property
+    def states(self) -> Floats:
+        return np.concatenate([each.states for each in self.estimates])
+
+    @property
+    def y_sim(self) -> Floats:
+        return np.concatenate([each.y_sim for each in self.estimates])
+
+    @property
+    def y_pred(self) -> Floats:
+        return np.concatenate([each.y_pred for each in self.estimates])
+
+    @property
+    def bfr(self) -> float:
+        """The BFR of the free run along the decoded modes."""
+        return bfr(np.concatenate([each.record.y for each in self.estimates]), self.y_sim)
+
+    @property
+    def prediction_bfr(self) -> float:
+        """The BFR of the causal one-step prediction, from each record's row ``model.order`` on."""
+        measured = [each.record.y for each in self.estimates]
+        return prediction_bfr(measured, [each.y_pred for each in self.estimates], self.model.order)
+
+    @property
+    def agreeing_starts(self) -> int:
+        """How many starts found the result's modes on at least 90 % of the samples."""
+        return sum((start.agreement or 0) >= AGREEMENT_PERCENT for start in self.starts)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row per sample, as ``Estimate.to_pandas``; several records add a ``record`` column."""
+        from switchid.report.fit.frames import estimate_frame
+
+        return estimate_frame(self.estimates)
+
+    def plot(self) -> "Figure":
+        """Measured against simulated outputs, with the modes shaded."""
+        from switchid.report.fit.signal_figures import plot_estimates
+
+        return plot_estimates(self.estimates)
+
+    def __repr__(self) -> str:
+        from switchid.report.fit.summary import fit_text
+
+        return fit_text(self)
+
+    def _repr_html_(self) -> Any:
+        from switchid.report.fit.summary import fit_html
+
+        return fit_html(self)

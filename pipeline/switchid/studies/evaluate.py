@@ -1,0 +1,71 @@
+"""Score a fit against the truth. Scores are in percent unless their names say otherwise."""
+
+import numpy as np
+
+from switchid.arrays import Ints
+from switchid.dynamics.simulate import outputs_of
+from switchid.metrics import bfr, coefficient_error, match_modes, mode_fit, prediction_bfr
+from switchid.model import Model
+from switchid.results import Fit
+from switchid.studies.generate import Dataset
+from switchid.studies.tasks import Task
+
+# A fit solves its record with this mode fit, and a BFR this close to the true system's.
+SOLVED_MODE_FIT = 95.0
+SOLVED_BFR_GAP = 1.0
+_NORMAL_95 = 1.959963984540054
+
+
+def matched(fit: Fit, dataset: Dataset) -> tuple[Model, Ints]:
+    """The model and modes under the true labels, if there are as many modes as the truth has."""
+    if fit.model.n_modes != dataset.model.n_modes:
+        return fit.model, fit.modes
+    order = match_modes(dataset.modes, fit.modes, fit.model.n_modes)
+    return fit.model.relabelled(order), np.argsort(order)[fit.modes]
+
+
+def scores(fit: Fit, task: Task) -> dict[str, float]:
+    dataset, model = task.dataset, fit.model
+    record, true = dataset.record, dataset.model
+    found = {
+        "mode_fit": mode_fit(dataset.modes, fit.modes),
+        "bfr": fit.bfr,
+        "true_bfr": bfr(record.y, dataset.y_clean),
+        "largest_mode_share": float(100 * np.bincount(fit.modes).max() / len(record)),
+        "agreeing_starts": fit.agreeing_starts,
+    }
+    close = found["bfr"] >= found["true_bfr"] - SOLVED_BFR_GAP
+    found["solved"] = int(found["mode_fit"] >= SOLVED_MODE_FIT and close)
+    if (model.n_modes, model.order) == (true.n_modes, true.order):
+        found["coefficient_error"] = coefficient_error(true, matched(fit, dataset)[0])
+        if fit.uncertainty is not None:
+            found["coverage"] = _coverage(fit, dataset)
+    if fit.method == "paper":
+        found["state_bfr"] = bfr(record.y, outputs_of(model, fit.states, record.u, fit.modes))
+    if task.structures is not None:
+        found |= {"chosen_modes": model.n_modes, "chosen_order": model.order}
+    if task.validation is not None:
+        fresh = task.validation.record[:]
+        found["validation_bfr"] = model.decode(fresh).bfr
+        found["validation_prediction_bfr"] = prediction_bfr(
+            [fresh.y], [model.predict(fresh)], model.order
+        )
+    return found
+
+
+def _coverage(fit: Fit, dataset: Dataset) -> float:
+    """The share of transfer-function coefficients whose 95 % interval holds the true value."""
+    assert fit.uncertainty is not None
+    order = match_modes(dataset.modes, fit.modes, fit.model.n_modes)
+    covered = []
+    for true, estimate, error in zip(
+        dataset.model.transfer_function(),
+        fit.model.transfer_function(),
+        fit.uncertainty.transfer_function(),
+        strict=True,
+    ):
+        miss, error = np.abs(estimate[order] - true), error[order]
+        # A coefficient that the structure fixes, such as a leading 1, has no interval to check.
+        free = (error != 0) | (miss != 0)
+        covered.append((miss <= _NORMAL_95 * error)[free])
+    return float(100 * np.concatenate(covered).mean())

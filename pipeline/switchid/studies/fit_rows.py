@@ -1,0 +1,105 @@
+"""A study's finished tasks, as rows and as statistics."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from switchid.model import Model
+from switchid.studies.tasks import Outcome, Task
+
+MAIN_SCORES = ("mode_fit", "bfr", "coefficient_error")
+_OTHER_MEDIANS = ("state_bfr", "validation_bfr", "validation_prediction_bfr", "measured_snr_db")
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    tasks: Sequence[Task]
+    outcomes: Sequence[Outcome]
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """A row per fit, failed ones too. It holds no timing, so equal runs give equal files."""
+        return pd.DataFrame(list(map(_row, self.tasks, self.outcomes)))
+
+    @property
+    def data_digest(self) -> str:
+        datasets = [d for task in self.tasks for d in (task.dataset, task.validation) if d]
+        return hashlib.sha256("".join(each.digest for each in datasets).encode()).hexdigest()
+
+
+def statistics(frame: pd.DataFrame) -> dict[str, float]:
+    """Medians over the finished fits. A failed fit is counted, and counts as not solved."""
+    finished = frame[frame["status"] == "finished"]
+    found: dict[str, float] = {"fits": len(frame), "failed": len(frame) - len(finished)}
+    for name in (*MAIN_SCORES, *_OTHER_MEDIANS):
+        if name in finished and len(values := finished[name].dropna()):
+            found[name] = float(values.median())
+    if len(finished):
+        found["mode_fit_min"] = float(finished["mode_fit"].min())
+    if "coverage" in finished:
+        found["coverage"] = float(finished["coverage"].mean())
+    found["solved_percent"] = float(100 * frame["solved"].mean())
+    return found
+
+
+def statistics_by(frame: pd.DataFrame, keys: list[str], columns: list[str]) -> pd.DataFrame:
+    """A row of ``statistics`` for each value of ``keys``, in the order of the tasks."""
+    rows = [
+        dict(zip(keys, values, strict=True)) | statistics(group)
+        for values, group in frame.groupby(keys, sort=False)
+    ]
+    return pd.DataFrame(rows).reindex(columns=[*keys, "fits", "failed", *columns])
+
+
+def spread(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """A row per score, with its extremes and quartiles."""
+    levels = {
+        "lowest": 0,
+        "lower_quartile": 0.25,
+        "median": 0.5,
+        "upper_quartile": 0.75,
+        "highest": 1,
+    }
+    # Interpolating next to a diverged run's infinite score would give NaN.
+    scores = frame[columns].clip(-1e300, 1e300)
+    table = pd.DataFrame({name: scores.quantile(level) for name, level in levels.items()})
+    return table.rename_axis("score").reset_index()
+
+
+def coefficients(model: Model, true: Model) -> dict[str, float]:
+    """``G1_b0`` and ``G1_a0`` multiply s⁰ in the first mode's numerator and denominator.
+
+    Modes, outputs and inputs count from 1 here, as in the paper's table.
+    """
+    numerators, denominators = model.transfer_function()
+    n, first = model.order, 0 if true.D.any() else 1
+    found = {}
+    for mode in range(model.n_modes):
+        for row, column in np.ndindex(numerators.shape[1:3]):
+            path = "" if numerators.shape[1:3] == (1, 1) else f"_y{row + 1}u{column + 1}"
+            for index in range(first, n + 1):
+                found[f"G{mode + 1}{path}_b{n - index}"] = numerators[mode, row, column, index]
+        found |= {f"G{mode + 1}_a{n - i}": denominators[mode, i] for i in range(1, n + 1)}
+    return {name: float(value) for name, value in found.items()}
+
+
+def _row(task: Task, outcome: Outcome) -> dict[str, Any]:
+    return {
+        **task.labels,
+        "method": task.labels.get("method", task.method.name),
+        "status": "finished" if outcome.error is None else "failed",
+        **dict.fromkeys(MAIN_SCORES, np.nan),
+        "solved": 0,
+        **outcome.scores,
+        "measured_snr_db": task.dataset.snr_db,
+        "stop_reason": outcome.notes.get("stop_reason"),
+        "warnings": " ".join(outcome.notes.get("warnings", ())),
+        "error": outcome.error,
+        "starts_seed": task.seed,
+        "data_sha256": task.dataset.digest,
+    }

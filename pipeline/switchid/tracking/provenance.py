@@ -1,0 +1,138 @@
+"""What a result depended on: the code, the packages and the hardware. Never the environment."""
+
+import hashlib
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+from functools import cache
+from importlib import import_module, metadata
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+import switchid
+from switchid.tracking.store import redacted
+
+_PACKAGE = Path(switchid.__file__).resolve().parent
+# In a checkout, conf and experiments lie beside pipeline.
+_CHECKOUT = _PACKAGE.parents[1] if _PACKAGE.parent.name == "pipeline" else None
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@cache
+def provenance() -> dict[str, Any]:
+    """Everything but the diff, as plain values."""
+    commit = _git("rev-parse", "HEAD").strip() or _installed_commit()
+    return {
+        "version": switchid.__version__,
+        "commit": commit,
+        "uncommitted_changes": bool(uncommitted_diff()),
+        "source": source_digests(),
+        "packages": package_versions(),
+        "hardware": hardware(),
+    }
+
+
+def command_line() -> list[str]:
+    """What started this process, without the folder that the program lies in."""
+    program = Path(sys.argv[0]).resolve()
+    if program.name != "__main__.py":
+        return [program.name, *sys.argv[1:]]
+    return ["switchid" if program.parent == _PACKAGE else program.parent.name, *sys.argv[1:]]
+
+
+@cache
+def source_digests() -> dict[str, str]:
+    """A short digest of each source file, by its path in the installed package."""
+    roots = {"": _PACKAGE}
+    if _CHECKOUT:
+        roots |= {f"{name}/": _CHECKOUT / name for name in ("conf", "experiments")}
+    return {
+        prefix + path.relative_to(root).as_posix(): file_digest(path)[:16]
+        for prefix, root in roots.items()
+        for path in sorted(root.rglob("*"))
+        if path.suffix in (".py", ".yaml") and path.is_file()
+    }
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    """Python, the package's own dependencies, and the compiler behind numba."""
+    lines = [line for line in metadata.requires("switchid") or () if 'extra == "dev"' not in line]
+    required = [re.split(r"[^\w.-]", line)[0] for line in lines]
+    versions = {"python": platform.python_version()}
+    for name in sorted({*required, "llvmlite"}):
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return versions
+
+
+@cache
+def hardware() -> dict[str, Any]:
+    from threadpoolctl import threadpool_info
+
+    # A BLAS is listed only once it is loaded.
+    import_module("scipy.linalg")
+    libraries = {
+        " ".join(
+            str(pool[key]) for key in ("internal_api", "version", "architecture") if key in pool
+        )
+        for pool in threadpool_info()
+        if pool["user_api"] == "blas"
+    }
+    return {
+        "cpu": _cpu_name(),
+        "cores": os.cpu_count(),
+        "memory_gib": round(psutil.virtual_memory().total / 2**30),
+        "system": f"{platform.system()} {platform.machine()}",
+        "blas": ", ".join(sorted(libraries)) or "unknown",
+    }
+
+
+@cache
+def uncommitted_diff() -> str:
+    """The checkout against its commit, with new source files. Empty for an installed package."""
+    options = ("--no-color", "--no-ext-diff")
+    folders = ("pipeline", "experiments", "conf")
+    new = _git("ls-files", "-z", "--others", "--exclude-standard", "--", *folders).split("\0")
+    added = [
+        _git("diff", *options, "--no-index", "--", os.devnull, name)
+        for name in new
+        if name.endswith((".py", ".yaml", ".jinja"))
+    ]
+    return redacted("".join([_git("diff", *options, "HEAD"), *added]))
+
+
+def _git(*arguments: str) -> str:
+    # Only the product's own repository counts, never one that happens to lie around it.
+    if _CHECKOUT is None or not (_CHECKOUT / ".git").exists():
+        return ""
+    command = ["git", "--no-optional-locks", "-C", str(_CHECKOUT), *arguments]
+    try:
+        done = subprocess.run(command, capture_output=True, timeout=60, check=False)
+    except (OSError, subprocess.TimeoutExpired):
+        return ""
+    return done.stdout.decode(errors="replace")
+
+
+def _installed_commit() -> str | None:
+    """pip notes the commit of a package that it installs from a git address."""
+    origin = json.loads(metadata.distribution("switchid").read_text("direct_url.json") or "{}")
+    commit: str | None = origin.get("vcs_info", {}).get("commit_id")
+    return commit
+
+
+def _cpu_name() -> str:
+    listing = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", listing.read_text()) if listing.exists() else None
+    return found[1] if found else platform.processor() or platform.machine()
