@@ -14,6 +14,7 @@ def factor():
     return {factor}
 """
 MAIN = """
+from numba.core import event
 from part import factor
 from switchid.compiled import kernel
 
@@ -21,7 +22,8 @@ from switchid.compiled import kernel
 def scaled(x):
     return factor() * x
 
-print(scaled(7), sum(scaled.stats.cache_misses.values()))
+with event.install_recorder("numba:compile") as compilations:
+    print(scaled(7), min(len(compilations.buffer), 1))
 """
 COMPILED, LOADED = "14 1", "14 0"
 
@@ -77,3 +79,26 @@ def test_with_no_home_either_the_cache_is_a_temporary_folder_while_that_is_priva
     (folder,) = package.with_name("temporary").iterdir()
     folder.chmod(0o777)
     assert run(package)[0] == [COMPILED]
+
+
+STACK = """
+from switchid import compiled
+
+if {absent}:
+    compiled.IRBuilder = object
+
+@compiled.kernel
+def trace(n):
+    first, second = compiled.stack_matrix(), compiled.stack_matrix()
+    for i in range(n):
+        first[i, i], second[i, i] = i, 100
+    return sum([first[i, i] for i in range(n)])
+
+print(trace(20))
+"""
+
+
+@pytest.mark.parametrize("absent", [False, True])
+def test_stack_matrices_are_apart_with_the_hook_and_without(package, absent):
+    (package / "main.py").write_text(STACK.format(absent=absent))
+    assert run(package)[0] == ["190.0"]

@@ -1,7 +1,7 @@
 """Compile the recursions with numba: once per installation, announced, and by one process.
 
-numba's cache watches only the file that defines a kernel. Here it also watches the files of the
-compiled functions that the file imports by name, so an edit there leaves no stale machine code.
+numba's cache watches only the file that defines a kernel. Here a kernel's name also holds a digest
+of the files whose helpers it imports by name, so an edit there leaves no stale machine code.
 """
 
 import getpass
@@ -11,16 +11,17 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from filelock import FileLock
-from numba.core import cgutils
-from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import is_jitted, lower_builtin, type_callable
+from llvmlite.ir import IRBuilder
+from numba.core import event
+from numba.extending import intrinsic, overload
 
 from switchid.arrays import Floats
 from switchid.limits import MAX_ORDER
@@ -28,46 +29,55 @@ from switchid.limits import MAX_ORDER
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # These let sums vectorise while NaN and infinity keep their meaning.
-_FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
-_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
 _QUIET_SECONDS = 120
 _STACK_SHAPE = (MAX_ORDER, MAX_ORDER + 1)
+_HELPERS: list[Any] = []
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. ``function.py_func`` stays the plain code."""
+    """Compile a function that Python calls. ``function.__wrapped__`` stays the plain code."""
     if numba.config.DISABLE_JIT:
         return function
-    dispatcher = _cached_dispatcher(function)
     sources = sorted(_source_files(function, {__file__}))
-    stamp = hashlib.sha256(b"".join(Path(source).read_bytes() for source in sources)).digest()
-    dispatcher._cache._cache_file._source_stamp = stamp
-    compile_or_load, compile_afresh = dispatcher.compile, dispatcher._compiler.compile
-    folder = Path(dispatcher.stats.cache_path)
+    digest = hashlib.sha256(b"".join(Path(source).read_bytes() for source in sources))
+    function.__qualname__ += f"_{digest.hexdigest()[:12]}"
+    dispatcher = _cached_dispatcher(function)
 
-    def one_process_at_a_time(signature: Any) -> Any:
-        # Whoever waited here finds the other's result in the cache.
-        with global_compiler_lock, _lock(folder):
-            return compile_or_load(signature)
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        if not dispatcher.overloads:
+            # Whoever waits at the lock finds the other's result in the cache. Several users may
+            # share one writable installation.
+            lock = FileLock(Path(dispatcher.stats.cache_path, "compile.lock"), mode=0o666)
+            with lock, event.install_listener("numba:compile", _Announcer()):
+                dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return dispatcher(*arguments)
 
-    def announced(*arguments: Any) -> Any:
-        _announce()
-        return compile_afresh(*arguments)
-
-    dispatcher.compile = one_process_at_a_time
-    dispatcher._compiler.compile = announced
-    return cast(Function, dispatcher)
+    return cast(Function, call)
 
 
 def helper(function: Function) -> Function:
     """Compile a function into the kernels that call it. Called from Python, it is plain code."""
-    if numba.config.DISABLE_JIT:
-        return function
-    dispatcher = numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
-    # With no wrapper, a call from Python that reached the machine code would crash.
-    dispatcher._insert = lambda *_arguments: None
-    dispatcher._compile_for_args = lambda *_arguments, **_keywords: function
-    return cast(Function, dispatcher)
+    return _inlined(function)
+
+
+def inner(function: Function) -> Function:
+    """A ``helper`` for inner loops. It makes no array and returns none, so it counts no references.
+
+    Counting them would cost a filter as much time as its arithmetic does. The option that stops it
+    is numba's own; where it is gone, the code is only slower.
+    """
+    known = hasattr(numba.core.cpu.CPUTargetOptions, "_nrt")
+    return _inlined(function, **({"_nrt": False} if known else {}))
+
+
+def _inlined(function: Function, **options: Any) -> Function:
+    """A call with a constant argument gets a copy of its own, compiled for that constant."""
+    _HELPERS.append(function)
+    options |= {"forceinline": True, **_OPTIONS}
+    overload(function, options, strict=False, prefer_literal=True)(lambda *_types: function)
+    return function
 
 
 def stack_matrix() -> Floats:
@@ -78,39 +88,40 @@ def stack_matrix() -> Floats:
     return np.zeros(_STACK_SHAPE)
 
 
-def _stack_matrix_code(context: Any, builder: Any, signature: Any, _arguments: Any) -> Any:
-    from numba.np.arrayobj import populate_array
+def _stack_room(_typing: Any) -> Any:
+    def code(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        with builder.goto_entry_block():
+            return builder.alloca(context.get_data_type(numba.float64), stack_matrix().size)
 
-    (rows, columns), entry = _STACK_SHAPE, context.get_data_type(numba.float64)
-    array = context.make_array(signature.return_type)(context, builder)
-    room = cgutils.alloca_once(builder, entry, size=rows * columns)
-    shape, strides = (
-        [context.get_constant(numba.intp, value) for value in pair]
-        for pair in ((rows, columns), (8 * columns, 8))
-    )
-    return populate_array(array, room, shape, strides, itemsize=8, meminfo=None)._getvalue()
+    return numba.types.CPointer(numba.float64)(), code
 
 
-type_callable(stack_matrix)(lambda _context: lambda: numba.float64[:, ::1])
-lower_builtin(stack_matrix)(_stack_matrix_code)
+@overload(stack_matrix, inline="always")  # type: ignore[untyped-decorator]
+def _compiled_stack_matrix() -> Any:
+    """This is the one place that emits LLVM code. Without the hook, the heap serves."""
+    if not hasattr(IRBuilder, "goto_entry_block"):
+        return lambda: np.zeros(_STACK_SHAPE)
+    room = intrinsic(_stack_room)
+    return lambda: numba.carray(room(), _STACK_SHAPE)
 
 
 def _source_files(function: Any, found: set[str]) -> set[str]:
     if (file := function.__globals__["__file__"]) not in found:
         found.add(file)
         for value in function.__globals__.values():
-            if is_jitted(value):
-                _source_files(value.py_func, found)
+            if isinstance(value, FunctionType) and value in _HELPERS:
+                _source_files(value, found)
     return found
 
 
-def _cached_dispatcher(function: Function) -> Any:
+def _cached_dispatcher(function: Any) -> Any:
+    compiler = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
     try:
-        return numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+        return compiler(function)
     except RuntimeError:
         # Neither the installation nor the user's cache folder can be written.
         numba.config.CACHE_DIR = str(_private_temporary_folder())
-        return numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+        return compiler(function)
 
 
 @cache
@@ -129,17 +140,15 @@ def _private_temporary_folder() -> Path:
     return lasting
 
 
-@cache
-def _lock(folder: Path) -> FileLock:
-    # Several users may share one writable installation.
-    return FileLock(folder / "compile.lock", mode=0o666)
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def on_start(self, _event: Any) -> None:
+        # One marker, in this file's cache folder, tells every process that the user has been told.
+        marker = Path(_cached_dispatcher(stack_matrix).stats.cache_path, "compile.announced")
+        with FileLock(marker.with_suffix(".announcing"), mode=0o666):
+            if not marker.exists() or time.time() - marker.stat().st_mtime > _QUIET_SECONDS:
+                print("switchid: compiling numerical kernels (once; up to 30 s)", file=sys.stderr)
+            with suppress(PermissionError):
+                marker.touch()
 
-
-def _announce() -> None:
-    # One marker, in this file's cache folder, tells every process that the user has been told.
-    marker = Path(_cached_dispatcher(_announce).stats.cache_path, "compile.announced")
-    with FileLock(marker.with_suffix(".announcing"), mode=0o666):
-        if not marker.exists() or time.time() - marker.stat().st_mtime > _QUIET_SECONDS:
-            print("switchid: compiling numerical kernels (once; up to 30 s)", file=sys.stderr)
-        with suppress(PermissionError):
-            marker.touch()
+    def on_end(self, _event: Any) -> None:
+        pass

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from switchid.arrays import Floats, Ints
-from switchid.compiled import helper, kernel
+from switchid.compiled import kernel
 from switchid.dynamics.innovation import robust_update
-from switchid.dynamics.step_grid import StepGrid
+from switchid.dynamics.step_grid import StepGrid, blend_into
 
 
 class DiscreteModel(NamedTuple):
@@ -157,8 +157,8 @@ def run_forward(
         key = first if count == 1 else len(table) + step[k]
         if key != blended:
             blended = key
-            _blend(table.reshape(len(table), -1), grid, step[k], T.reshape(-1))
-            _blend(switching.reshape(len(table), -1), grid, step[k], chain.reshape(-1))
+            blend_into(table.reshape(len(table), -1), 0, grid, step[k], T.reshape(-1))
+            blend_into(switching.reshape(len(table), -1), 0, grid, step[k], chain.reshape(-1))
 
         for s in range(K):
             # A crowded mode merges more freely, so that its slots spread over all that is likely.
@@ -220,11 +220,3 @@ def run_forward(
                         kept_gauss[row, i, j] = gauss[slot, i, j]
                 row += 1
         ends[k] = row
-
-
-@helper
-def _blend(table: Floats, grid: StepGrid, step: int, out: Floats) -> None:
-    for node in range(grid.width[step]):
-        share, entries = grid.weights[step, node], table[grid.first[step] + node]
-        for i in range(len(out)):
-            out[i] = (out[i] if node else 0.0) + share * entries[i]

@@ -9,7 +9,7 @@ Van Loan's block exponential overflows.
 import numpy as np
 
 from switchid.arrays import Floats
-from switchid.compiled import helper, kernel
+from switchid.compiled import inner, kernel
 
 _SMALL_NORM = 0.25
 _TERMS = 12
@@ -64,7 +64,7 @@ def discretise(blocks: Floats, steps: Floats, table: Floats) -> None:
                             out[i, j, d] = product[i, j, d] + kept * out[i, j, d]
 
 
-@helper
+@inner
 def _multiply(left: Floats, right: Floats, out: Floats) -> None:
     """out = (the square part of left) @ right."""
     for i in range(out.shape[0]):
@@ -75,7 +75,7 @@ def _multiply(left: Floats, right: Floats, out: Floats) -> None:
                 _accumulate(left, i, k, right, k, j, out, i, j)
 
 
-@helper
+@inner
 def _accumulate(
     left: Floats, a: int, b: int, right: Floats, c: int, e: int, out: Floats, i: int, j: int
 ) -> None:

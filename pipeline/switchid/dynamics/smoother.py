@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from switchid.arrays import Floats, Ints
-from switchid.compiled import helper, kernel
+from switchid.compiled import inner, kernel
 from switchid.dynamics.beam import DiscreteModel, Stretch, Trail
 
 # Evidence stops growing here, as it would without end through an unstable mode.
@@ -61,15 +61,7 @@ def run_backward(
             certain = path > 0 and mode[first] == mode[last - 1]
             for h in range(first, first if certain else last):
                 root = _factor(R, gauss, h, 0.0 if mode[h] == later else reset_variance, RP, L)
-                square = 0.0
-                for i in range(n):
-                    value = R[i, n]
-                    for j in range(i, n):
-                        value -= R[i, j] * gauss[h, j, n]
-                    for j in range(i):
-                        value -= L[i, j] * v[j]
-                    v[i] = value * L[i, i]
-                    square += v[i] * v[i]
+                square = _whitened_residual(R, gauss, h, L, v)
                 fit[h - first], size[h - first] = 0.5 * square, weight[h] * root
                 if 0.5 * square < lowest:
                     lowest = 0.5 * square
@@ -137,7 +129,7 @@ def run_backward(
         future.mode[path] = later
 
 
-@helper
+@inner
 def _factor(R: Floats, gauss: Floats, at: int, added: float, RP: Floats, L: Floats) -> float:
     """L L' = I + R (P + added I) R', with L's diagonal stored inverted. Returns 1 / det L."""
     n, root = len(L), 1.0
@@ -158,12 +150,10 @@ def _factor(R: Floats, gauss: Floats, at: int, added: float, RP: Floats, L: Floa
     return root
 
 
-@helper
-def _smoothed(
-    R: Floats, gauss: Floats, at: int, RP: Floats, L: Floats, v: Floats, states: Floats, k: int
-) -> None:
-    """x + P R' (I + R P R')⁻¹ (r - R x), from the ``RP`` and ``L`` that ``_factor`` left."""
-    n = len(L)
+@inner
+def _whitened_residual(R: Floats, gauss: Floats, at: int, L: Floats, v: Floats) -> float:
+    """v = L⁻¹ (r - R x). Returns |v|²."""
+    n, square = len(L), 0.0
     for i in range(n):
         value = R[i, n]
         for j in range(i, n):
@@ -171,6 +161,18 @@ def _smoothed(
         for j in range(i):
             value -= L[i, j] * v[j]
         v[i] = value * L[i, i]
+        square += v[i] * v[i]
+    return square
+
+
+@inner
+def _smoothed(
+    R: Floats, gauss: Floats, at: int, RP: Floats, L: Floats, v: Floats, states: Floats, k: int
+) -> None:
+    """x + P R' (I + R P R')⁻¹ (r - R x), from the ``RP`` and ``L`` that ``_factor`` left."""
+    n = len(L)
+    _whitened_residual(R, gauss, at, L, v)
+    for i in range(n):
         states[k, i] = gauss[at, i, n]
     for i in range(n - 1, -1, -1):
         for j in range(i + 1, n):
@@ -180,7 +182,7 @@ def _smoothed(
             states[k, j] += RP[i, j] * v[i]
 
 
-@helper
+@inner
 def _triangulate(rows: Floats, R: Floats) -> None:
     """The triangular [R | r] that holds the same evidence as ``rows``, by Gram-Schmidt."""
     n = len(R)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from switchid.arrays import Floats, Ints
+from switchid.compiled import inner
 
 _TOLERANCE = 1e-8
 
@@ -30,6 +31,15 @@ class StepGrid(NamedTuple):
         )
         blended: Floats = np.einsum("sj,sj...->s...", self.weights[steps], table[node])
         return blended
+
+
+@inner
+def blend_into(table: Floats, offset: int, grid: StepGrid, step: int, out: Floats) -> None:
+    """``StepGrid.blend`` in compiled code: one step, and the entries from ``offset`` on."""
+    for node in range(grid.width[step]):
+        share, entries = grid.weights[step, node], table[grid.first[step] + node, offset:]
+        for i in range(len(out)):
+            out[i] = (out[i] if node else 0.0) + share * entries[i]
 
 
 def step_grid(dt: Floats) -> tuple[StepGrid, Ints]:

@@ -278,7 +278,7 @@ def test_a_state_that_no_output_reveals_stays_finite():
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4, 5])
 def test_compiled_code_equals_plain_code(order):
-    plain = steps.iterate.py_func
+    plain = steps.iterate.__wrapped__
     options = {"rule": "trapezoid", "per_mode_output": True, "feedthrough": True, "tau": 0.01}
     first, second = (Case(options, n=order, p=2, lengths=(40, 25), missing=0.1) for _ in range(2))
     assert_close(first.run(steps.ALL_STEPS, 3), second.run(steps.ALL_STEPS, 3, plain))

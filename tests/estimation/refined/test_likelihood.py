@@ -16,7 +16,7 @@ TERMS = [Terms(), *(Terms(**{name: True}) for name in Terms._fields), EVERY_TERM
 
 def evaluated(data, parameters, modes):
     likelihood = Likelihood(data, parameters)
-    return likelihood.evaluate(likelihood.vector(parameters), modes, derivatives=True)
+    return likelihood.evaluate(likelihood.layout.vector(parameters), modes, derivatives=True)
 
 
 def differences(function, theta):
@@ -43,7 +43,7 @@ def test_the_gradient_matches_finite_differences(terms, disturbed):
         parameters = replace(parameters, reset_variance=0.3, x0=np.tile(parameters.x0, (2, 1)))
         mode_errors = np.random.default_rng(0).normal(0, 0.1, (40, parameters.order))
     likelihood = Likelihood(data, parameters, mode_errors)
-    theta = likelihood.vector(parameters)
+    theta = likelihood.layout.vector(parameters)
     expected = differences(lambda at: likelihood.evaluate(at, modes, False).cost, theta)
     gradient = likelihood.evaluate(theta, modes, derivatives=True).gradient
     np.testing.assert_allclose(gradient, expected, rtol=1e-5, atol=1e-6)
@@ -55,15 +55,17 @@ def test_the_information_is_the_square_of_the_residuals_jacobian():
 
     def residuals(theta):
         trial, states = (
-            likelihood.parameters(theta),
+            likelihood.layout.parameters(theta),
             likelihood.evaluate(theta, modes, False).states,
         )
         errors = data.y - states @ trial.C[0].T - data.drive @ trial.D[0].T
         return (errors / parameters.sigma)[np.isfinite(data.y)]
 
-    jacobian = differences(residuals, likelihood.vector(parameters))
+    jacobian = differences(residuals, likelihood.layout.vector(parameters))
     expected = jacobian @ jacobian.T
-    expected[likelihood.sigma, likelihood.sigma] = np.diag(2 * np.isfinite(data.y).sum(axis=0))
+    expected[likelihood.layout.sigma, likelihood.layout.sigma] = np.diag(
+        2 * np.isfinite(data.y).sum(axis=0)
+    )
     information = evaluated(data, parameters, modes).information
     np.testing.assert_allclose(information, expected, rtol=1e-5, atol=1e-5)
 

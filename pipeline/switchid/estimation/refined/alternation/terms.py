@@ -6,9 +6,10 @@ from switchid.arrays import Ints
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.parameters import Parameters, Terms
 from switchid.dynamics.scaled_data import ScaledData
+from switchid.estimation.least_squares import newton_step
 from switchid.estimation.refined.alternation.turns import penalty
 from switchid.estimation.refined.likelihood.evaluation import Likelihood
-from switchid.estimation.refined.likelihood.optimise import newton_step, optimise
+from switchid.estimation.refined.likelihood.optimise import optimise
 from switchid.estimation.refined.options import RefinedOptions
 
 
@@ -37,9 +38,7 @@ def grown(
         return parameters
 
     def foreseen(trial: Parameters) -> float:
-        likelihood = Likelihood(data, trial)
-        here = likelihood.evaluate(likelihood.vector(trial), modes, derivatives=True)
-        gain = newton_step(here, 1e-6)[1]
+        gain = newton_step(Likelihood(data, trial).at(trial, modes), 1e-6)[1]
         return gain if gain < float("inf") else 0.0
 
     def adding(names: list[str]) -> Parameters:

@@ -8,15 +8,16 @@ from switchid.arrays import Floats, Ints
 from switchid.dynamics.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.likelihood.evaluation import Likelihood
+from switchid.estimation.refined.likelihood.layout import Layout
 
 # An entry that the data do not see gets a standard error of 10, where its natural size is 1.
 _VAGUE_PRIOR = 1e-2
 
 
-def covariance_root(likelihood: Likelihood, parameters: Parameters, information: Floats) -> Floats:
+def covariance_root(layout: Layout, information: Floats) -> Floats:
     """Rows are independent changes of the parameter vector, by one standard deviation each."""
     scale = np.sqrt(information.diagonal() + _VAGUE_PRIOR)
-    pinned = np.linalg.qr((_basis_changes(likelihood, parameters) * scale).T)[0]
+    pinned = np.linalg.qr((_basis_changes(layout) * scale).T)[0]
     precision = (information + _VAGUE_PRIOR * np.eye(len(scale))) / np.outer(scale, scale)
     values, vectors = np.linalg.eigh(precision + pinned @ pinned.T)
     root: Floats = (vectors / np.sqrt(np.maximum(values, 1e-14))).T / scale
@@ -31,29 +32,25 @@ def matrix_deviations(
     ``mode_errors`` carry the doubt about the modes into the doubt about the matrices.
     """
     likelihood, n = Likelihood(data, parameters, mode_errors), parameters.order
-    information = likelihood.evaluate(likelihood.vector(parameters), modes, True).information
+    information = likelihood.at(parameters, modes).information
+    layout, m = likelihood.layout, data.plain_drive.shape[1]
     if not np.isfinite(information).all():
         information = np.zeros_like(information)
-    root = covariance_root(likelihood, parameters, information)
+    root = covariance_root(layout, information)
     # The other entries are noise levels and initial states, which the matrices do not depend on.
-    root = np.linalg.qr(root[:, : likelihood.noise_scale.start])[1]
-    K, m = parameters.modes, data.plain_drive.shape[1]
-    dynamics = root[:, : likelihood.noise.start].reshape(len(root), K, n, -1)
-    output = root[:, likelihood.output_index] * likelihood.free_output
+    dynamics, output = layout.blocks(np.linalg.qr(root[:, layout.matrices])[1])
     units = data.units
     blocks = np.concatenate([dynamics / units.time, output * units.y[:, None]], axis=2)
     deviations: Floats = blocks[..., : n + m] / np.append(np.ones(n), units.u)
     return deviations
 
 
-def _basis_changes(likelihood: Likelihood, parameters: Parameters) -> Floats:
+def _basis_changes(layout: Layout) -> Floats:
     """The directions in which the matrices move without the model's behaviour changing."""
-    n, small = parameters.order, 1e-6
+    parameters, n, small = layout.template, layout.template.order, 1e-6
     quiet = replace(parameters, Q=0 * parameters.Q)
     units = small * np.eye(n * n).reshape(-1, n, n)
     moved = [quiet.projected(np.eye(n) + unit, np.eye(n) - unit) for unit in units]
     if parameters.terms.offset:
         moved += [quiet.shifted(shift) for shift in small * np.eye(n)]
-    return (
-        np.array([likelihood.vector(each) for each in moved]) - likelihood.vector(quiet)
-    ) / small
+    return (np.array([layout.vector(each) for each in moved]) - layout.vector(quiet)) / small

@@ -93,9 +93,8 @@ def _subspace_modes(
 def _first_states(stays: ScaledData, model: Parameters, path: Ints) -> Floats:
     """The outputs are linear in each stay's first state, so one Newton step finds them all."""
     likelihood = Likelihood(stays, model)
-    here = likelihood.evaluate(likelihood.vector(model), path, derivatives=True)
-    x0 = slice(likelihood.sigma.stop, None)
-    information = here.information[x0, x0] + 1e-7 * np.eye(model.x0.size)
+    here, x0 = likelihood.at(model, path), likelihood.layout.x0.ravel()
+    information = here.information[np.ix_(x0, x0)] + 1e-7 * np.eye(model.x0.size)
     return model.x0 - np.linalg.solve(information, here.gradient[x0]).reshape(model.x0.shape)
 
 
@@ -104,9 +103,8 @@ def _switches(
 ) -> tuple[Switches, Floats]:
     """What the stays say of the state at their ends, and each mode's whitening [T | shift]."""
     likelihood, n = Likelihood(stays, model), model.order
-    theta = likelihood.vector(model)
-    fitted = likelihood.evaluate(theta, path, derivatives=True)
-    index = likelihood.sigma.stop + np.arange(model.x0.size).reshape(model.x0.shape)
+    theta, index = likelihood.layout.vector(model), likelihood.layout.x0
+    fitted = likelihood.at(model, path)
     first, last = np.array([(span.start, span.stop - 1) for span in stays.spans]).T
     mode_of = path[first]
 

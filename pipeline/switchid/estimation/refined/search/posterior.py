@@ -26,12 +26,11 @@ def averaged(data: ScaledData, best: Candidate, rng: np.random.Generator) -> Can
     The likelihood stays that of ``best``, the maximum.
     """
     likelihood = Likelihood(data, best.parameters)
-    theta = likelihood.vector(best.parameters)
-    information = likelihood.evaluate(theta, best.modes, derivatives=True).information
-    root = covariance_root(likelihood, best.parameters, information)
+    layout, theta = likelihood.layout, likelihood.layout.vector(best.parameters)
+    root = covariance_root(layout, likelihood.at(best.parameters, best.modes).information)
     mean, probabilities = np.zeros_like(theta), np.zeros_like(best.decoded.probabilities)
     for sweep in range(_WARM_UP + _SWEEPS):
-        model = inflated(likelihood.parameters(theta), _INFLATION)
+        model = inflated(layout.parameters(theta), _INFLATION)
         drawn = decode_modes(data, model, MEDIUM, draws=1, rng=rng)
         gradient = likelihood.evaluate(theta, drawn.draws[0], derivatives=True).gradient
         theta = theta - root.T @ (root @ gradient)
@@ -39,7 +38,7 @@ def averaged(data: ScaledData, best: Candidate, rng: np.random.Generator) -> Can
             mean += theta / _SWEEPS
             probabilities += drawn.probabilities / _SWEEPS
         theta = theta + rng.standard_normal(len(theta)) @ root
-    parameters = likelihood.parameters(mean)
+    parameters = layout.parameters(mean)
     decoded = decode_modes(data, parameters, THOROUGH)
     if not decoded.cost < best.decoded.cost + parameters.count():
         return None
