@@ -7,7 +7,6 @@
 import argparse
 import json
 import os
-import re
 import shlex
 import sys
 from collections.abc import Sequence
@@ -20,18 +19,16 @@ import numpy as np
 import pandas as pd
 
 from switchid.arrays import Ints
-from switchid.errors import InputError, SwitchidError
-from switchid.files.writing import replacing
+from switchid.errors import InputError
 from switchid.metrics import match_modes, mode_fit
 from switchid.tracking.provenance import provenance
 
-from .results_page import markdown
+from .pages import exit_code, markdown, replace_results
 
 INCUBATOR, BUCK = "incubator_lid_jan_2021.csv", "buck_252-100.csv"
 TANKS, BATTERY = "tanks_dataBenchmark.csv", "cell-low-current-hppc-25c-2.csv"
 EMPS, EMPS_PULSES = "DATA_EMPS.mat", "DATA_EMPS_PULSES.mat"
 GATE_ON_VOLTS = 5
-_RESULTS = re.compile(r"(?<=<!-- results -->\n).*(?=<!-- end of results -->)", re.DOTALL)
 
 
 @dataclass
@@ -170,17 +167,13 @@ def results_text(bench: Bench) -> str:
         "folder of the files, and `OUT` any folder.",
         "\n".join(["```text", *bench.commands, "```"]),
     ]
-    return "\n" + "\n\n".join(blocks) + "\n\n"
+    return "\n\n".join(blocks)
 
 
-def write_results(page: Path, bench: Bench) -> None:
-    """Replace what lies between the page's two markers."""
-    if not page.is_file() or not _RESULTS.search(page.read_text(encoding="utf-8")):
-        raise InputError(f"{page} must exist, with the markers that enclose the results")
-    results = results_text(bench)
-    text = _RESULTS.sub(lambda _: results, page.read_text(encoding="utf-8"))
-    with replacing(page) as draft:
-        draft.write_text(text, encoding="utf-8")
+def data_folder(page: Path) -> Path:
+    if not os.environ.get("SWITCHID_DATA"):
+        raise InputError(f"set SWITCHID_DATA to a folder laid out as {page} says")
+    return Path(os.environ["SWITCHID_DATA"], "measured")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -190,15 +183,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "--out", type=Path, default=Path("outputs/measured"), help="for the reports"
     )
     flags = parser.parse_args(arguments)
-    try:
-        if not os.environ.get("SWITCHID_DATA"):
-            raise InputError(f"set SWITCHID_DATA to a folder laid out as {flags.page} says")
-        write_results(flags.page, Bench(Path(os.environ["SWITCHID_DATA"], "measured"), flags.out))
-    except SwitchidError as error:
-        print(f"switchid: error: {error}", file=sys.stderr)
-        return 1
-    print(f"Wrote {flags.page}")
-    return 0
+
+    def measure() -> str:
+        return results_text(Bench(data_folder(flags.page), flags.out))
+
+    return exit_code(flags.page, lambda: replace_results(flags.page, measure))
 
 
 if __name__ == "__main__":

@@ -5,24 +5,26 @@ import math
 import shlex
 import sys
 from collections.abc import Sequence
+from functools import partial
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import yaml
 
-from switchid.errors import SwitchidError
 from switchid.report.study.findings import Findings
 from switchid.report.style import png_bytes
-from switchid.report.templating import cell
 from switchid.studies.compose import compose_jobs
 from switchid.studies.job import Finished, run_job
 from switchid.tracking.provenance import provenance
 
 from .benchmarks import saved_rows
-from .claims import judged
+from .pages import exit_code, markdown
+from .verdicts import judged
 
 PICTURE = "comparison.png"
+_SPEED = "## Speed and memory"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -31,13 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--out", type=Path, default=Path("docs"), help="default: docs")
     chosen = parser.parse_args(arguments)
     cases = yaml.safe_load(Path(__file__).with_name("targets.yaml").read_text(encoding="utf-8"))
-    try:
-        write_page(chosen.out, ["experiment=reproduce"], cases, chosen.overrides)
-    except SwitchidError as error:
-        print(f"switchid: error: {error}", file=sys.stderr)
-        return 1
-    print(f"Wrote {chosen.out / 'results.md'}")
-    return 0
+    write = partial(write_page, chosen.out, ["experiment=reproduce"], cases, chosen.overrides)
+    return exit_code(chosen.out / "results.md", write)
 
 
 def write_page(
@@ -63,18 +60,11 @@ def write_page(
         "## Accuracy targets",
         "All but the first are for the refined estimator.",
         *_targets(cases, extra),
-        *_benchmarks(),
+        *_benchmarks(folder / "results.md"),
     ]
     folder.mkdir(parents=True, exist_ok=True)
     (folder / PICTURE).write_bytes(png_bytes(comparison.plots[0].figure, dpi=110))
     (folder / "results.md").write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
-
-
-def markdown(frame: pd.DataFrame) -> str:
-    rows = [tuple(frame), ("---",) * frame.shape[1], *frame.itertuples(index=False, name=None)]
-    return "\n".join(
-        "| " + " | ".join(cell(value).replace("|", r"\|") for value in row) + " |" for row in rows
-    )
 
 
 def _run(overrides: list[str]) -> tuple[Finished, str]:
@@ -118,11 +108,18 @@ def _targets(cases: Sequence[dict[str, Any]], extra: Sequence[str]) -> list[str]
     ]
 
 
-def _benchmarks() -> list[str]:
+def _benchmarks(page: Path) -> list[str]:
+    """A row that ``make bench`` has not measured in this folder keeps its lines of the old page."""
+    old = page.read_text(encoding="utf-8").partition(_SPEED)[2].strip() if page.exists() else ""
     if not any(saved_rows.FOLDER.glob("row_*.json")):
-        return []
+        return [_SPEED, old] if old else []
+    table, machines = saved_rows.markdown_table().strip().split("\n\n")
+    rows: dict[str, list[str]] = {}
+    for text in (old, table):
+        lines = [line for line in text.splitlines() if line.startswith("|")]
+        rows |= {name: list(own) for name, own in groupby(lines, lambda line: line.split("|")[1])}
     explained = "[Benchmarks](benchmarks.md) says how each row is measured."
-    return ["## Speed and memory", explained, saved_rows.markdown_table().strip()]
+    return [_SPEED, explained, "\n".join(chain(*rows.values())), machines]
 
 
 if __name__ == "__main__":

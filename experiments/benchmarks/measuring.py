@@ -14,6 +14,8 @@ from switchid.studies.compose import compose_jobs
 from switchid.studies.config import Config
 from switchid.studies.tasks import Task
 
+from ..verdicts import SIGNS, judged
+
 Value = TypeVar("Value")
 
 METHODS = ("paper", "refined")
@@ -71,9 +73,8 @@ class Measurement:
             return "not measured"
         if self.target is None:
             return ""
-        (sign, bound), value = self.target, self.value
-        holds = {"≤": value <= bound, "≥": value >= bound, ">": value > bound, "=": value == bound}
-        return "met" if holds[sign] else "missed"
+        sign, bound = self.target
+        return "met" if judged({SIGNS[sign]: bound}, self.value)[1] else "missed"
 
 
 @dataclass(frozen=True)

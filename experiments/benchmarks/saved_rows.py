@@ -16,6 +16,7 @@ from switchid.report.study.folder import write_table
 from switchid.report.style import colour, save_figure, styled, subplots
 from switchid.tracking.provenance import provenance
 
+from ..pages import markdown
 from .measuring import Measured, Size
 
 FOLDER = Path("outputs", "bench")
@@ -60,14 +61,11 @@ def table(folder: Path = FOLDER) -> pd.DataFrame:
 
 def markdown_table(folder: Path = FOLDER) -> str:
     """The table, and below it the hardware that it was measured on."""
-    frame = table(folder)
-    cells = [list(frame.columns), ["---"] * frame.shape[1], *frame.to_numpy().tolist()]
     machines = dict.fromkeys(
         f"{document['hardware']['cpu']} ({document['hardware']['cores']} cores)"
         for document in _documents(folder).values()
     )
-    lines = [f"| {' | '.join(row)} |" for row in cells]
-    return "\n".join([*lines, "", f"Measured by `make bench` on {' and '.join(machines)}.", ""])
+    return f"{markdown(table(folder))}\n\nMeasured by `make bench` on {' and '.join(machines)}.\n"
 
 
 def _documents(folder: Path) -> dict[str, Any]:

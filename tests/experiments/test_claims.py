@@ -6,7 +6,8 @@ import pytest
 import yaml
 
 from switchid import experiments
-from switchid.experiments.claims import claims_table, judged
+from switchid.experiments.claims import claims_table
+from switchid.experiments.verdicts import judged
 from switchid.studies.compose import compose_jobs
 
 

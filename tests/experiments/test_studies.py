@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from switchid import cli
+from switchid.experiments.benchmarks import measuring, saved_rows
 from switchid.experiments.results_page import write_page
 from tests.running import SMALL, cached_fits, run_here, runs_of
 
@@ -80,9 +81,19 @@ def test_the_results_page_puts_each_measured_figure_beside_its_target(workspace)
         {"what": "out of reach", "metric": "mode_fit", "at_least": 50, "at_most": 51},
     ]
     cases = [{"case": "a | b", "overrides": ["output_dir=case"], "targets": targets}]
+    speed = "## Speed and memory\n\n| Row | A |\n| --- | --- |\n| old | 1 |\n| again | 2 |\n"
+    Path("docs").mkdir()
+    Path("docs/results.md").write_text(f"# Results\n\nstale\n\n{speed}")
     write_page(Path("docs"), suite, cases, [*SMALL, "n_jobs=1", "tracking=false"])
     page, measured = Path("docs/results.md").read_text(), read("case")[1]["mode_fit"]
     assert rf"| a \| b | reachable | at least 50 | {measured:.4g} | yes |" in page
     assert f"| out of reach | at least 50, at most 51 | {measured:.4g} | no |" in page
     assert "`switchid run output_dir=case data.samples=120" in page
+    assert page.endswith(speed)
+    assert "stale" not in page
+    saved_rows.FOLDER.mkdir(parents=True)
+    measured = measuring.Measured([measuring.Measurement("a", "Ratio", 3.0)])
+    saved_rows.save_row(saved_rows.FOLDER, "again", 0, measured, measuring.SMALL)
+    write_page(Path("docs"), suite, [], [*SMALL, "n_jobs=1", "tracking=false"])
+    assert "| old | 1 |\n| again | Ratio | 3 |  |  |\n\n" in Path("docs/results.md").read_text()
     assert Path("docs/comparison.png").read_bytes().startswith(b"\x89PNG")
