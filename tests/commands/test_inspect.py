@@ -1,8 +1,11 @@
 import json
 
+import numpy as np
 import pytest
 
+from switchid import Record
 from switchid.cli import main
+from switchid.dynamics.scaled_data import natural_units, scaled_data
 from tests.files.reading import T, changed, rows, write
 
 
@@ -68,3 +71,12 @@ def test_real_exports(measured_data, capsys, file, count, columns, dt):
 def test_the_real_export_with_a_bad_stamp(measured_data, capsys):
     assert main(["inspect", str(measured_data / "exports/buck_tensaoresistor1khz.csv")]) == 2
     assert "line 1751," in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("steps", "gaps"), [([4], 1), ([3], 0), ([60] * 12, 0)])
+def test_it_shows_the_gaps_at_which_a_fit_restarts_the_state(tmp_path, capsys, steps, gaps):
+    t = np.cumsum([1] * 30 + steps + [1] * 30)
+    path = write(tmp_path, "t,y\n" + "".join(f"{each},{each % 7}\n" for each in t))
+    records = [Record(t, None, t % 7)]
+    assert inspected(capsys, path)["gaps"] == gaps
+    assert len(scaled_data(records, natural_units(records)).spans) == gaps + 1

@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 from switchid.arrays import Floats, Ints
 from switchid.dynamics.step_grid import StepGrid, step_grid
+from switchid.gaps import NEIGHBOURS, gap_rows
 from switchid.record import UNKNOWN_MODE, Record
 
 # Noise-free data would otherwise drive the likelihood to infinity.
 _SMALLEST_NOISE = 1e-7
-# A gap is a step far longer than any near it. Each one costs the fit an initial state.
-_GAP_RATIO, _GAP_NEIGHBOURS, _MOST_GAPS = 3.5, 8, 50
+# Each gap costs the fit an initial state.
+_MOST_GAPS = 50
 
 
 @dataclass(frozen=True)
@@ -161,12 +161,10 @@ def scaled_data(records: Sequence[Record], units: Units) -> ScaledData:
 
 def _unbroken(record: Record) -> list[int]:
     """The lengths between gaps. Nobody knows the input during a gap, so the state starts afresh."""
-    dt = np.diff(record.t)
-    around = np.ones(2 * _GAP_NEIGHBOURS + 1, dtype=bool)
-    around[_GAP_NEIGHBOURS] = False
-    gaps = dt > _GAP_RATIO * maximum_filter(dt, footprint=around, mode="constant")
-    gaps[:_GAP_NEIGHBOURS] = gaps[-_GAP_NEIGHBOURS:] = False
-    after = np.sort(sorted(np.flatnonzero(gaps), key=lambda k: -dt[k])[:_MOST_GAPS]) + 1
+    dt, gaps = np.diff(record.t), gap_rows(record.t)
+    # A few samples at either end could not determine a state of their own.
+    gaps = gaps[(gaps >= NEIGHBOURS) & (gaps < len(dt) - NEIGHBOURS)]
+    after = np.sort(sorted(gaps, key=lambda k: -dt[k])[:_MOST_GAPS]) + 1
     return [int(length) for length in np.diff([0, *after, len(record)])]
 
 

@@ -8,9 +8,10 @@ from switchid.errors import InputError
 from switchid.files.dates import holds_moments
 from switchid.files.numeric import is_missing, numbers_of
 from switchid.files.options import ReadOptions
-from switchid.files.samples import GAP_FACTOR, rows_in_time_order
+from switchid.files.samples import rows_in_time_order
 from switchid.files.table import Column, SourceTable
 from switchid.files.time_axis import time_axis
+from switchid.gaps import gap_rows
 
 
 def describe_table(table: SourceTable, options: ReadOptions) -> dict[str, Any]:
@@ -38,7 +39,7 @@ def describe_time(table: SourceTable, options: ReadOptions) -> dict[str, Any]:
     if len(t) < 2:
         return {"time": axis.description, "dt": None}
     steps = np.diff(t)
-    gaps = np.flatnonzero(steps > GAP_FACTOR * np.median(steps))
+    gaps = gap_rows(t)
     return {
         "time": axis.description,
         "dt": float(f"{np.median(steps):.12g}"),
@@ -48,7 +49,9 @@ def describe_time(table: SourceTable, options: ReadOptions) -> dict[str, Any]:
         "stop": float(t[-1]),
         "origin": None if axis.origin is None else axis.origin.isoformat(),
         "gaps": len(gaps),
-        "longest_gap_before": table.place(rows[steps.argmax() + 1]) if len(gaps) else None,
+        "longest_gap_before": table.place(rows[gaps[steps[gaps].argmax()] + 1])
+        if len(gaps)
+        else None,
     }
 
 

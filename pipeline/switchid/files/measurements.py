@@ -132,14 +132,14 @@ def _reading(table: SourceTable, options: ReadOptions, name: str) -> Reading:
     rows = rows[samples.within(options.window, axis.seconds[rows])]
     u, input_channels = _channels(table, inputs, rows, options)
     y, output_channels = _channels(table, outputs, rows, options)
-    gaps = np.isnan(u)
-    if gaps.any() and not options.drop_bad_rows:
-        at, which = np.argwhere(gaps)[0]
+    absent = np.isnan(u)
+    if absent.any() and not options.drop_bad_rows:
+        at, which = np.argwhere(absent)[0]
         raise InputError(
             f"{table.place(rows[at], inputs[which])}: an input cannot be missing; fill it in, or "
             "pass --drop-bad-rows to hold the previous input over it"
         )
-    whole = gaps.sum(axis=1) == 0
+    whole = absent.sum(axis=1) == 0
     rows, u, y = samples.without(table, rows, ~whole, "no usable input"), u[whole], y[whole]
 
     kept = slice(None, None, options.decimate)

@@ -9,9 +9,6 @@ from switchid.files.numeric import is_missing
 from switchid.files.table import SourceTable
 from switchid.files.time_axis import TimeAxis, misplaced
 
-# A step this many times the median is a gap.
-GAP_FACTOR = 5
-
 
 def rows_in_time_order(table: SourceTable, axis: TimeAxis, rows: Ints, drop_bad: bool) -> Ints:
     """``rows`` with time increasing: reversed if need be, and refused or dropped where it fails."""
