@@ -2,7 +2,7 @@
 
 Across a switch from mode i to mode j, T[j] x must equal T[i] x. An eigenproblem gives a first
 answer. It ignores that some directions of the state are barely observed, so it is refined by
-weighted least squares, from several orientations at once.
+weighted least squares, from several orientations.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,10 @@ import numpy as np
 from scipy.linalg import eigh
 
 from switchid.arrays import Floats, Ints
+from switchid.dynamics.numerics import NUMERICAL_FAILURES
+from switchid.estimation.least_squares import levenberg_marquardt
 
-_ORIENTATIONS, _ROUNDS, _STEPS = 10, 2, 12
+_ORIENTATIONS, _ROUNDS, _STEPS, _TOLERANCE = 10, 2, 12, 0.1
 # Each mode's own model is trusted to a tenth of the state's size.
 _MODEL_ERROR = 1e-2
 _FREEDOM = 4.0
@@ -36,8 +38,7 @@ def common_basis(switches: Switches, K: int, shifts: bool, rng: np.random.Genera
     maps[..., :n] = _nearest_orthogonal(rng.standard_normal((_ORIENTATIONS, K, n, n)))
     maps[0, ..., :n] = _nearest_orthogonal(_most_correlated(switches, K))
     for _ in range(_ROUNDS):
-        maps, costs = _descend(switches, maps, shifts)
-        best = maps[np.argmin(np.nan_to_num(costs, nan=np.inf))]
+        best = min((_descend(switches, each, shifts) for each in maps), key=lambda end: end[0])[1]
         # The next round tries the best again, with one mode reflected in each copy.
         maps = np.tile(best, (_ORIENTATIONS, 1, 1, 1))
         for copy in range(1, _ORIENTATIONS):
@@ -69,45 +70,47 @@ def _most_correlated(switches: Switches, K: int) -> Floats:
     return rows[:, :n].reshape(K, n, n).mT
 
 
-def _descend(switches: Switches, maps: Floats, shifts: bool) -> tuple[Floats, Floats]:
-    """Levenberg-Marquardt on every orientation side by side, with Student's t residuals."""
-    copies, K, n, _ = maps.shape
+class _Mismatch(NamedTuple):
+    cost: float
+    gradient: Floats
+    information: Floats
+
+
+def _descend(switches: Switches, start: Floats, shifts: bool) -> tuple[float, Floats]:
+    """The cost and maps of least mismatch, with Student's t residuals. Mode 0's map is held."""
+    K, n, _ = start.shape
     i, j, each = switches.before, switches.after, np.arange(len(switches.before))
     leaving = np.column_stack([switches.leaving, np.full(len(each), shifts)])
     values, vectors = np.linalg.eigh(switches.entering_information)
     precision = np.abs(values) / (1 + _MODEL_ERROR * np.abs(values))
     seen = (vectors * np.sqrt(precision)[:, None]).mT
 
-    def evaluate(maps: Floats) -> list[Floats]:
-        back = np.linalg.inv(maps[..., :n])[:, j]
-        across = back @ maps[:, i]
-        arrived = across @ leaving[..., None] - back @ maps[:, j, :, n:]
+    def maps_of(theta: Floats) -> Floats:
+        return np.append(start[0], theta).reshape(start.shape)
+
+    def evaluate(theta: Floats, derivatives: bool) -> _Mismatch:
+        maps = maps_of(theta)
+        back = np.linalg.inv(maps[..., :n])[j]
+        across = back @ maps[i]
+        arrived = across @ leaving[..., None] - back @ maps[j, :, n:]
         blur = seen @ across[..., :n]
         root = np.linalg.cholesky(np.eye(n) + blur @ switches.leaving_covariance @ blur.mT)
         weigh = np.linalg.solve(root, seen)
         residual = weigh @ (switches.entering[..., None] - arrived)
-        spread = 1 + (residual**2).sum(axis=(2, 3), keepdims=True) / _FREEDOM
-        volume = np.log(root.diagonal(axis1=2, axis2=3)).sum(axis=(1, 2))
-        cost = (_FREEDOM + n) / 2 * np.log(spread).sum(axis=(1, 2, 3)) + volume
-        return [cost, maps, arrived, residual / np.sqrt(spread), weigh @ back / np.sqrt(spread)]
+        spread = 1 + (residual**2).sum(axis=(1, 2), keepdims=True) / _FREEDOM
+        volume = np.log(root.diagonal(axis1=1, axis2=2)).sum()
+        cost = (_FREEDOM + n) / 2 * np.log(spread).sum() + volume
+        if not derivatives:
+            return _Mismatch(cost, theta, theta)
+        lever, weight = np.zeros((len(each), K, n + 1)), np.sqrt((1 + n / _FREEDOM) / spread)
+        lever[each, i] = -leaving
+        lever[each, j, :n], lever[each, j, n] = arrived[..., 0], shifts
+        slope = (weight * weigh @ back)[:, :, None, :, None] * lever[:, None, 1:, None, :]
+        jacobian = slope.reshape(len(each) * n, -1)
+        return _Mismatch(cost, jacobian.T @ (weight * residual).ravel(), jacobian.T @ jacobian)
 
-    here, damping = evaluate(maps), np.full(copies, 1e-2)
-    for _ in range(_STEPS):
-        cost, maps, arrived, residual, slope = here
-        lever = np.zeros((copies, len(each), K, n + 1))
-        lever[:, each, i] = -leaving
-        lever[:, each, j, :n], lever[:, each, j, n] = arrived[..., 0], shifts
-        jacobian = slope[:, :, :, None, :, None] * lever[:, :, None, 1:, None, :]
-        jacobian = jacobian.reshape(copies, len(each) * n, -1)
-        normal = jacobian.mT @ jacobian
-        ridge = damping * (normal.diagonal(axis1=1, axis2=2).mean(axis=1) + 1e-12)
-        normal += ridge[:, None, None] * np.eye(normal.shape[1])
-        change = np.linalg.solve(normal, jacobian.mT @ residual.reshape(copies, -1, 1))
-        trial = maps.copy()
-        trial[:, 1:] -= change.reshape(copies, K - 1, n, n + 1)
-        there = evaluate(trial)
-        better = there[0] < cost
-        for old, new in zip(here, there, strict=True):
-            old[better] = new[better]
-        damping = np.where(better, damping / 5, damping * 8)
-    return here[1], here[0]
+    try:
+        end = levenberg_marquardt(evaluate, start[1:].ravel(), _STEPS, _TOLERANCE, damping=1e-2)
+    except NUMERICAL_FAILURES:
+        return np.inf, start
+    return end.at.cost, maps_of(end.theta)
