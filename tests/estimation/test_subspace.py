@@ -5,7 +5,7 @@ import pytest
 
 from switchid.dynamics.simulate import simulate
 from switchid.estimation import subspace
-from switchid.estimation.subspace import subspace_states
+from switchid.estimation.paper.fit import _HORIZON, subspace_states
 from switchid.model import Model
 from switchid.record import Record
 
@@ -30,7 +30,8 @@ def unexplained(found, true):
 def test_the_states_of_a_linear_system_are_found_up_to_a_basis(n, m, p):
     record, true = linear_run(0, n, m, p)
     found = subspace_states([record], n)
-    assert unexplained(found[10:], true[10:]) < 1e-6
+    # What is left comes from the ridge.
+    assert unexplained(found[10:], true[10:]) < 1e-5
     np.testing.assert_allclose(found.T @ found / len(found), np.eye(n), atol=1e-9)
 
 
@@ -62,4 +63,4 @@ def test_the_hankel_matrix_is_never_formed():
     subspace_states([record], 3)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 0.4 * 2 * subspace._HORIZON * (record.u.nbytes + record.y.nbytes)
+    assert peak < 0.4 * 2 * _HORIZON * (record.u.nbytes + record.y.nbytes)

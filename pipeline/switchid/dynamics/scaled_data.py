@@ -59,13 +59,8 @@ class ScaledData:
 
     @cached_property
     def filled_y(self) -> Floats:
-        """The outputs with gaps bridged by straight lines. Only first guesses use these."""
-        time = np.cumsum(self.dt) - self.dt
-        filled = np.zeros_like(self.y)
-        for channel, seen in enumerate(np.isfinite(self.y).T):
-            if seen.any():
-                filled[:, channel] = np.interp(time, time[seen], self.y[seen, channel])
-        return filled
+        """Only first guesses use these."""
+        return bridged(np.cumsum(self.dt) - self.dt, self.y)
 
     @cached_property
     def observations(self) -> int:
@@ -125,6 +120,15 @@ class ScaledData:
         arrays = {name: getattr(self, name)[rows] for name in ("drive", "y", "known", "dt")}
         lengths = [span.stop - span.start for span in spans]
         return replace(self, **arrays, step=step, grid=grid, spans=consecutive(lengths))
+
+
+def bridged(t: Floats, y: Floats) -> Floats:
+    """``y`` with straight lines in place of its missing values."""
+    filled = np.zeros_like(y)
+    for channel, seen in enumerate(np.isfinite(y).T):
+        if seen.any():
+            filled[:, channel] = np.interp(t, t[seen], y[seen, channel])
+    return filled
 
 
 def natural_units(records: Sequence[Record]) -> Units:

@@ -1,85 +1,69 @@
-"""The states of a one-mode model by N4SID, as a place for the switched search to begin.
+"""The one subspace fit: canonical variates of a linear model, as a place for a search to begin.
 
-Samples are taken as evenly spaced, and missing outputs are interpolated: a start needs no more.
-The Hankel matrices are never formed whole, so memory stays bounded.
+A *signal* holds a record's outputs beside its inputs, and a *window* some consecutive rows of it.
+Samples are taken as evenly spaced: a start needs no more. Windows are multiplied a block at a time,
+so the Hankel matrix is never formed and memory stays bounded.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import qr
 
-from switchid.arrays import Floats
-from switchid.dynamics.numerics import one_blas_thread
-from switchid.record import Record
+from switchid.arrays import Floats, Ints
 
-_HORIZON = 10
 _BLOCK = 2048
 
 
-def subspace_states(records: Sequence[Record], order: int) -> Floats:
-    """States (N, order) for the records end to end, uncorrelated and each of RMS 1.
+def canonical_states(signals: Sequence[Floats], p: int, order: int, horizon: int) -> Floats:
+    """White states (N, order), each from the ``p`` outputs up to its row and the inputs before it.
 
-    A state that the data cannot support is zero.
+    They are the combinations of the last ``horizon`` rows that best predict the coming outputs.
+    A signal's ends are repeated beyond it.
     """
-    with one_blas_thread():
-        return _whitened(_projected_past(_scaled_signals(records), len(records[0].inputs), order))
-
-
-def _projected_past(signals: list[Floats], m: int, order: int) -> Floats:
-    """``signals`` hold the m inputs beside the outputs."""
-    width = signals[0].shape[1]
-    samples = sum(map(len, signals))
-    # Long horizons see slow dynamics, but the regression needs more rows than columns.
-    horizon = max(min(max(_HORIZON, 2 * order), samples // (6 * width)), -(-order // (width - m)))
-
-    column = np.arange(2 * horizon * width).reshape(2 * horizon, width)
-    past, future_u, future_y = column[:horizon], column[horizon:, :m], column[horizon:, m:]
-    R = np.zeros((0, column.size))
-    for signal in signals:
-        # A record too short for one window is used with its ends held.
-        padded = signal if len(signal) >= 4 * horizon else _padded(signal, horizon, horizon - 1)
-        for rows in _windows(padded, 2 * horizon):
-            R = qr(np.vstack([R, rows]), mode="r")[0][: column.size]
-
-    # The oblique projection: what the past says of the future outputs, the future inputs aside.
-    regressors = R[:, np.append(past, future_u)]
-    predictor = np.linalg.lstsq(regressors, R[:, future_y.ravel()], rcond=1e-10)[0][: past.size]
-    directions = np.linalg.svd(R[:, past.ravel()] @ predictor)[2][:order]
-    to_state = predictor @ directions.T
-    states = [
-        rows @ to_state
-        for signal in signals
-        for rows in _windows(_padded(signal[:-1], horizon, 0), horizon)
+    padded = [np.pad(signal, ((horizon - 1, horizon), (0, 0)), "edge") for signal in signals]
+    column = np.arange(2 * horizon * signals[0].shape[1]).reshape(2 * horizon, -1)
+    past = np.append(column[:horizon, :p], column[: horizon - 1, p:])
+    future, coming = column[horizon - 1 :, :p].ravel(), column[horizon - 1 :, p:].ravel()
+    # Repeated ends bias the fit, so they count only in a signal that has few windows without.
+    fitted = [
+        own if len(own) >= 4 * horizon else wide for own, wide in zip(signals, padded, strict=True)
     ]
-    return np.concatenate(states)
+    products = products_without(fitted, 2 * horizon, coming)
+    whiten_past = _inverse_root(products[np.ix_(past, past)], 1e-8)
+    # Only partly whitened, or the near-exact prediction of the present output would be all.
+    whiten_future = _inverse_root(products[np.ix_(future, future)], 1e-3)
+    directions = np.linalg.svd(whiten_future @ products[np.ix_(future, past)] @ whiten_past)[2]
+    to_state = (directions[:order] @ whiten_past).T
+    return np.concatenate([rows[:, past] @ to_state for rows in _windows(padded, 2 * horizon)])
 
 
-def _scaled_signals(records: Sequence[Record]) -> list[Floats]:
-    signals = []
-    for record in records:
-        y = np.nan_to_num(record.y)
-        for filled, seen in zip(y.T, np.isfinite(record.y).T, strict=True):
-            if seen.any() and not seen.all():
-                filled[~seen] = np.interp(record.t[~seen], record.t[seen], filled[seen])
-        signals.append(np.hstack([record.u, y]))
-    size = np.sqrt(sum((signal**2).sum(axis=0) for signal in signals))
-    return [signal / np.where(size > 0, size, 1) for signal in signals]
+def products_without(signals: Sequence[Floats], length: int, inputs: Ints) -> Floats:
+    """The mean outer product of the windows, less what their columns ``inputs`` explain."""
+    count = sum(len(signal) - length + 1 for signal in signals)
+    products: Floats = reduce(np.add, (rows.T @ rows for rows in _windows(signals, length)))
+    explained = products[:, inputs] @ _solved(products[np.ix_(inputs, inputs)], products[inputs])
+    return (products - explained) / count
 
 
-def _padded(signal: Floats, before: int, after: int) -> Floats:
-    return np.pad(signal, ((before, after), (0, 0)), mode="edge")
+def regress(regressors: Floats, targets: Floats, ridge: float = 1e-8) -> Floats:
+    return _solved(regressors.T @ regressors, regressors.T @ targets, ridge)
 
 
-def _windows(signal: Floats, length: int) -> Iterator[Floats]:
-    """Blocks of rows, each row ``length`` consecutive samples side by side."""
-    windows = sliding_window_view(signal, (length, signal.shape[1]))
-    for first in range(0, len(windows), _BLOCK):
-        yield windows[first : first + _BLOCK].reshape(-1, length * signal.shape[1])
+def _solved(square: Floats, cross: Floats, ridge: float = 1e-8) -> Floats:
+    held = square + np.diag(ridge * square.diagonal() + 1e-12)
+    return np.asarray(np.linalg.solve(held, cross), dtype=np.float64)
 
 
-def _whitened(states: Floats) -> Floats:
-    basis, sizes, _ = np.linalg.svd(states, full_matrices=False)
-    whitened: Floats = basis * np.sqrt(len(states)) * (sizes > 1e-10 * sizes[0])
-    return whitened
+def _windows(signals: Sequence[Floats], length: int) -> Iterator[Floats]:
+    for signal in signals:
+        windows = sliding_window_view(signal, (length, signal.shape[1]))
+        for first in range(0, len(windows), _BLOCK):
+            yield windows[first : first + _BLOCK].reshape(-1, length * signal.shape[1])
+
+
+def _inverse_root(covariance: Floats, floor: float) -> Floats:
+    values, vectors = np.linalg.eigh(covariance)
+    root: Floats = vectors / np.sqrt(np.abs(values) + floor * values[-1] + 1e-30) @ vectors.T
+    return root

@@ -7,19 +7,20 @@ from functools import partial
 import numpy as np
 
 from switchid.arrays import Floats, Ints
+from switchid.dynamics.scaled_data import bridged
 from switchid.estimation.paper.descent import DIVERGED, descend
 from switchid.estimation.paper.options import PaperOptions
 from switchid.estimation.paper.problem import Problem, Unknowns, problem_of, unknowns_from
 from switchid.estimation.paper.statistics import with_statistics
 from switchid.estimation.starts import best_start, run_starts, with_agreement
-from switchid.estimation.subspace import subspace_states
+from switchid.estimation.subspace import canonical_states
 from switchid.metrics import bfr
 from switchid.model import Model
 from switchid.record import Record
 from switchid.results import Estimate, Fit, Start
 
 _KIND = "subspace"
-_WARM_UP = 100
+_WARM_UP, _HORIZON = 100, 10
 _POOR_FREE_RUN = (
     "The free run fits worse than the mean of y, so the model is poor or unstable. Try more "
     "starts, a lower order, records cut to a few hundred samples, or method='refined'."
@@ -65,6 +66,19 @@ def fit_paper(
         initial_modes=best.initial_modes,
         warnings=_scale_warnings(problem, options) + ((_POOR_FREE_RUN,) if poor else ()),
     )
+
+
+def subspace_states(records: Sequence[Record], order: int) -> Floats:
+    """States (N, order) of a one-mode model, uncorrelated and each of RMS 1, or zero if unseen."""
+    signals = [np.hstack([bridged(each.t, each.y), each.u]) for each in records]
+    samples, width, p = sum(map(len, signals)), signals[0].shape[1], len(records[0].outputs)
+    size = np.sqrt(sum((signal**2).sum(axis=0) for signal in signals) / samples)
+    signals = [signal / np.where(size > 0, size, 1) for signal in signals]
+    # Long horizons see slow dynamics, but the regression needs more rows than columns.
+    horizon = max(min(max(_HORIZON, 2 * order), samples // (6 * width)), -(-order // p))
+    basis, sizes, _ = np.linalg.svd(canonical_states(signals, p, order, horizon), False)
+    whitened: Floats = basis * np.sqrt(samples) * (sizes > 1e-10 * sizes[0])
+    return whitened
 
 
 def starting_point(

@@ -8,7 +8,6 @@ Here every stay in a mode is fitted from a free initial state, which unties the 
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import expm
 
 from switchid.arrays import Floats, Ints
@@ -17,7 +16,8 @@ from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.likelihood.evaluation import Likelihood
 from switchid.estimation.refined.likelihood.optimise import optimise
 from switchid.estimation.refined.search.orientation import Switches, common_basis
-from switchid.estimation.refined.starts.realise import regress, stable_logarithm
+from switchid.estimation.refined.starts.realise import stable_logarithm
+from switchid.estimation.subspace import products_without
 
 _MOST_STAYS = 100
 
@@ -78,12 +78,10 @@ def _subspace_modes(
             size -= 1
         if size <= n:
             continue
-        windows = np.concatenate(
-            [sliding_window_view(s, size, 0).mT for s in own if len(s) >= size]
-        )
-        Y, U = (part.reshape(len(windows), -1) for part in np.split(windows, [p], axis=2))
-        free = Y - U @ regress(U, Y)
-        values, vectors = np.linalg.eigh(free.T @ free / len(free))
+        column = np.arange(size * signals.shape[1]).reshape(size, -1)
+        Y, U = column[:, :p].ravel(), column[:, p:].ravel()
+        free = products_without([stay for stay in own if len(stay) >= size], size, U)
+        values, vectors = np.linalg.eigh(free[np.ix_(Y, Y)])
         observability = vectors[:, -n:] * np.sqrt(np.abs(values[-n:]))
         F = np.linalg.lstsq(observability[:-p], observability[p:], rcond=None)[0]
         A[mode], B[mode], C[mode] = stable_logarithm(F), 0, observability[:p]

@@ -9,7 +9,7 @@ import numpy as np
 from switchid.arrays import Floats
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.starts.first_guess import smoothing_stride
-from switchid.estimation.refined.starts.realise import regress
+from switchid.estimation.subspace import regress
 
 _WINDOW, _BURST = 2000, 20
 _EVEN_WINDOWS, _ODD_WINDOWS = 3, 3

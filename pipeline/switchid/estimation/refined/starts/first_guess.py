@@ -12,7 +12,8 @@ from switchid.estimation.refined.alternation.terms import as_asked
 from switchid.estimation.refined.alternation.turns import parameter_step
 from switchid.estimation.refined.options import RefinedOptions
 from switchid.estimation.refined.starts.arx import arx_modes
-from switchid.estimation.refined.starts.realise import canonical_states, realise
+from switchid.estimation.refined.starts.realise import realise
+from switchid.estimation.subspace import canonical_states
 
 # Signals whose mean passes this many standard deviations begin with offsets.
 _OFF_CENTRE = 0.5
@@ -61,7 +62,9 @@ def first_guess(
             modes = np.append(modes[0], modes[:-1])
         modes = data.with_known(modes)
     horizon = max(n + 1, min(max(kind.horizon, 2 * n) * min(slow, 4), len(data.y) // 20))
-    model = realise(data, canonical_states(data, n, horizon), modes, K, terms)
+    signals = np.hstack([data.filled_y - data.filled_y.mean(axis=0), data.centred_drive[:, :-1]])
+    states = canonical_states([signals[span] for span in data.spans], data.y.shape[1], n, horizon)
+    model = realise(data, states, modes, K, terms)
     trusted = data.blurred(modes) if terms.per_mode_output else data
     return modes, parameter_step(trusted, model, modes, steps=6)
 

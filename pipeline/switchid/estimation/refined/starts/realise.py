@@ -8,33 +8,13 @@ biased, but its process noise says by how much, and the likelihood takes it from
 from dataclasses import replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from switchid.arrays import Floats, Ints
 from switchid.dynamics.decoding import step_table
 from switchid.dynamics.parameters import Parameters, Terms
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.rates import estimate_rates
-
-_RIDGE = 1e-8
-
-
-def canonical_states(data: ScaledData, order: int, horizon: int) -> Floats:
-    """White states (N, order), each from the outputs up to its sample and the inputs before it."""
-    u, y = data.centred_drive[:, :-1], data.filled_y - data.filled_y.mean(axis=0)
-    past_u, coming_u = np.split(_windows(data, u, horizon - 1, horizon), [horizon - 1], axis=2)
-    outputs = _windows(data, y, horizon - 1, horizon)
-    past = np.hstack([_flat(outputs[..., :horizon]), _flat(past_u)])
-    future, coming = _flat(outputs[..., horizon - 1 :]), _flat(coming_u)
-    both = np.hstack([past, future])
-    both -= coming @ regress(coming, both)
-    products, split = both.T @ both / len(both), past.shape[1]
-    whiten_past = _inverse_root(products[:split, :split], 1e-8)
-    # Only partly whitened, or the near-exact prediction of the present output would be all.
-    whiten_future = _inverse_root(products[split:, split:], 1e-3)
-    directions = np.linalg.svd(whiten_future @ products[split:, :split] @ whiten_past)[2]
-    states: Floats = past @ (directions[:order] @ whiten_past).T
-    return states
+from switchid.estimation.subspace import regress
 
 
 def realise(data: ScaledData, states: Floats, modes: Ints, K: int, terms: Terms) -> Parameters:
@@ -91,12 +71,6 @@ def realise(data: ScaledData, states: Floats, modes: Ints, K: int, terms: Terms)
     return replace(model, B=B, D=D)
 
 
-def regress(regressors: Floats, targets: Floats, ridge: float = _RIDGE) -> Floats:
-    products = regressors.T @ regressors
-    products += np.diag(ridge * products.diagonal() + 1e-12)
-    return np.asarray(np.linalg.solve(products, regressors.T @ targets), dtype=np.float64)
-
-
 def stable_logarithm(F: Floats) -> Floats:
     """A real A with exp(A) near F. Poles that no such A has, or wild ones, are moved."""
     values, vectors = np.linalg.eig(F)
@@ -104,19 +78,3 @@ def stable_logarithm(F: Floats) -> Floats:
     poles = np.log(np.clip(np.abs(values), 0.1, 1.05)) + 1j * angle
     A: Floats = (vectors * poles @ np.linalg.pinv(vectors)).real
     return A
-
-
-def _windows(data: ScaledData, signal: Floats, before: int, after: int) -> Floats:
-    """(N, channels, before + 1 + after); a record's ends are repeated beyond it."""
-    padded = (np.pad(signal[span], ((before, after), (0, 0)), "edge") for span in data.spans)
-    return np.concatenate([sliding_window_view(p, before + 1 + after, axis=0) for p in padded])
-
-
-def _flat(windows: Floats) -> Floats:
-    return windows.reshape(len(windows), -1)
-
-
-def _inverse_root(covariance: Floats, floor: float) -> Floats:
-    values, vectors = np.linalg.eigh(covariance)
-    root: Floats = vectors / np.sqrt(np.abs(values) + floor * values[-1] + 1e-30) @ vectors.T
-    return root
