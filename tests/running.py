@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 
 import psutil
@@ -23,6 +24,17 @@ ENDLESS = ["experiment=monte_carlo", "experiment.runs=1000", "method.starts=2"]
 
 def run_here(*overrides):
     assert cli.main(["run", "n_jobs=1", *overrides]) == 0
+
+
+def run_study_from(name, defaults, source, monkeypatch, *overrides):
+    """Run a new study, given as the text of its two files, into the folder ``out``."""
+    Path("experiment").mkdir(exist_ok=True)
+    Path(f"experiment/{name}.yaml").write_text(defaults)
+    Path(f"{name}.py").write_text(source)
+    package = import_module("switchid.experiments")
+    monkeypatch.setattr(package, "__path__", [*package.__path__, str(Path.cwd())])
+    monkeypatch.delitem(sys.modules, f"switchid.experiments.{name}", raising=False)
+    run_here("--config-dir", ".", f"experiment={name}", *overrides, "output_dir=out")
 
 
 @contextmanager

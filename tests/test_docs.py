@@ -4,6 +4,8 @@ Starting Python for each command would take most of the time. So bash and make r
 stand-ins that note each program's arguments, and the noted commands then run in this process.
 """
 
+import doctest
+import inspect
 import os
 import re
 import runpy
@@ -17,10 +19,11 @@ import pandas as pd
 import pytest
 
 import switchid
-from switchid import cli, experiments
+from switchid import cli
 from switchid.estimation.paper.options import PaperOptions
 from switchid.estimation.refined.options import RefinedOptions
-from tests.running import SMALL, run_here
+from switchid.uncertainty import Uncertainty
+from tests.running import SMALL, run_study_from
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -94,14 +97,17 @@ def test_the_examples_run(page, workspace, tmp_path_factory):
             assert exit_code(*command) == 0, command
 
 
-def test_the_example_study_runs_from_its_two_files(workspace, monkeypatch):
+def test_the_example_study_runs_from_its_two_files(workspace, monkeypatch, capsys):
     (_, defaults), (_, source) = blocks_of(ROOT / "docs/architecture.md", "yaml", "python")
-    Path("experiment").mkdir()
-    Path("experiment/length.yaml").write_text(defaults)
-    Path("length.py").write_text(source)
-    monkeypatch.setattr(experiments, "__path__", [*experiments.__path__, str(workspace)])
-    run_here("--config-dir", ".", "experiment=length", *SMALL, "output_dir=out")
-    assert pd.read_csv("out/length.csv")["samples"].tolist() == [200, 400]
+    run_study_from("length", defaults, source, monkeypatch, *SMALL, "experiment.lengths=[90,150]")
+    assert pd.read_csv("out/length.csv")["samples"].tolist() == [90, 150]
+    assert (
+        cli.main(["run", "--config-dir", ".", "experiment=length", "experiment.lengths=[2]"]) == 2
+    )
+    assert "experiment.lengths[0] must be from 10" in capsys.readouterr().err
+    with pytest.raises(AssertionError):
+        run_study_from("length", defaults, source.replace("POINT", "_"), monkeypatch)
+    assert "is not a study: it lacks POINT" in capsys.readouterr().err
 
 
 def anchors_of(page):
@@ -132,3 +138,28 @@ def test_the_api_page_names_everything_public():
     pages = (text_of(ROOT / "docs" / name) for name in ("python-api.md", "model-format.md"))
     named = set(re.findall(r"`(\w+)", "".join(pages)))
     assert {name for name in public if not name.startswith("_")} - named == set()
+
+
+def public_callables():
+    found = [getattr(switchid, name) for name in switchid.__all__]
+    for kind in (switchid.Model, switchid.Fit, switchid.Estimate, Uncertainty):
+        found += [member for name, member in vars(kind).items() if not name.startswith("_")]
+    return list(filter(inspect.isfunction, found))
+
+
+@pytest.fixture(scope="module")
+def example():
+    """The names that the package's docstring sets up for every other example."""
+    test = doctest.DocTestParser().get_doctest(switchid.__doc__, {}, "switchid", None, 0)
+    assert not doctest.DocTestRunner().run(test, clear_globs=False).failed
+    return test.globs
+
+
+@pytest.mark.parametrize("function", public_callables(), ids=lambda each: each.__qualname__)
+def test_a_docstring_describes_each_argument_and_its_example_runs(function, example, workspace):
+    for name in set(inspect.signature(function).parameters) - {"self"}:
+        assert re.search(rf"^ +(\w+, )*{name}(, \w+)*: ", function.__doc__, re.MULTILINE), name
+    parser, runner = doctest.DocTestParser(), doctest.DocTestRunner()
+    results = runner.run(parser.get_doctest(function.__doc__, dict(example), "example", None, 0))
+    assert results.attempted
+    assert not results.failed

@@ -16,14 +16,7 @@ from switchid.studies.tasks import Task
 from switchid.studies.workers import Workers
 
 from ..monte_carlo import tasks as monte_carlo_tasks
-from .measuring import (
-    Measured,
-    Measurement,
-    Size,
-    median_of,
-    monte_carlo_config,
-    timed,
-)
+from .measuring import Measured, Measurement, Size, median_of, monte_carlo_config, timed
 
 _FIRST_CALL = """
 import sys, numpy as np, switchid

@@ -10,15 +10,7 @@ from switchid.estimation.paper.problem import problem_of
 from switchid.studies.tasks import realisation
 
 from . import dense
-from .measuring import (
-    Measured,
-    Measurement,
-    Size,
-    fit_of,
-    median_of,
-    monte_carlo_config,
-    timed,
-)
+from .measuring import Measured, Measurement, Size, fit_of, median_of, monte_carlo_config, timed
 
 
 def iteration(size: Size) -> Measured:

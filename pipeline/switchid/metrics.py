@@ -15,8 +15,17 @@ from switchid.record import checked_modes
 def bfr(y: Any, y_model: Any) -> float:
     """The best fit rate 100 (1 - |y - y_model| / |y - mean y|), averaged over the outputs.
 
-    Missing samples of ``y`` are skipped. It is not clipped at 0, and a run that overflowed
-    scores minus infinity. A constant output has no BFR, and gives NaN.
+    Args:
+        y: (N,) or (N, p) measured outputs. Missing ones, NaN, are skipped.
+        y_model: A model's outputs, of the same shape.
+
+    Returns:
+        A percentage, not clipped at 0. A run that overflowed scores minus infinity, and a
+        constant output gives NaN.
+
+    Example:
+        >>> switchid.bfr([0, 2], [0.5, 1.5])
+        50.0
     """
     return float(np.mean(bfr_per_output(y, y_model)))
 
@@ -60,7 +69,15 @@ def match_modes(true: Ints, estimated: Ints, count: int = 0) -> Ints:
 
 
 def mode_fit(true: Any, estimated: Any) -> float:
-    """The percentage of samples with the right mode, under the best relabelling."""
+    """The percentage of samples with the right mode, under the best relabelling.
+
+    Args:
+        true, estimated: (N,) whole numbers from 0.
+
+    Example:
+        >>> switchid.mode_fit([0, 0, 1, 1], [1, 1, 0, 1])
+        75.0
+    """
     if np.ndim(true) != 1 or len(true) == 0:
         raise InputError(f"true must list a mode for each sample; its shape is {np.shape(true)}")
     true, estimated = (

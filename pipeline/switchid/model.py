@@ -83,49 +83,143 @@ class Model:
         return int(self.A.shape[1])
 
     def poles(self) -> Any:
-        """(K, n) complex poles, slowest first, a pair's upper half before its lower."""
+        """The eigenvalues of each mode's A.
+
+        Returns:
+            (K, n) complex poles, slowest first, a pair's upper half before its lower.
+
+        Example:
+            >>> system.poles().real.tolist()
+            [[-0.5], [-3.0]]
+        """
         return response.poles(self.A)
 
     def transfer_function(self) -> tuple[Floats, Floats]:
-        """Numerators (K, p, m, n + 1) and monic denominators (K, n + 1), highest power first."""
+        """Each mode's C (sI - A)⁻¹ B + D as polynomials, highest power first.
+
+        Returns:
+            Numerators (K, p, m, n + 1) and monic denominators (K, n + 1).
+
+        Example:
+            >>> numerators, denominators = system.transfer_function()
+            >>> numerators[1, 0, 0], denominators[1]
+            (array([0., 4.]), array([1., 3.]))
+        """
         return response.transfer_function(self.A, self.B, self.C, self.D)
 
     def frequency_response(self, omega: Any) -> Any:
-        """(K, frequencies, p, m) complex gains at the angular frequencies ``omega``."""
+        """Each mode's C (jωI - A)⁻¹ B + D.
+
+        Args:
+            omega: (F,) angular frequencies, in radians per unit of time.
+
+        Returns:
+            (K, F, p, m) complex gains.
+
+        Example:
+            >>> complex(system.frequency_response([0.5])[0, 0, 0, 0])
+            (1-1j)
+        """
         return response.frequency_response(self.A, self.B, self.C, self.D, omega)
 
     def simulate(self, t: Any, u: Any, modes: Any, x0: Any = None) -> Floats:
-        """The noise-free outputs (N, p) along ``modes``, from ``x0`` (default: zero)."""
+        """The noise-free outputs along modes that you give.
+
+        Args:
+            t: (N,) increasing times.
+            u: (N,) or (N, m) inputs, each held until the next sample; None if there are none.
+            modes: (N,) integers; ``modes[k]`` acts from ``t[k]`` to ``t[k + 1]``.
+            x0: (n,) the first state. The default is zero.
+
+        Returns:
+            (N, p) outputs. A run that overflows holds infinities or NaN.
+
+        Example:
+            >>> system.simulate([0, 100], [1, 1], [0, 0]).round(6).tolist()
+            [[0.0], [2.0]]
+        """
         from switchid.dynamics.simulate import simulate
 
         return simulate(self, t, u, modes, x0)[1]
 
     def decode(self, t: Any, u: Any = None, y: Any = None, known_modes: Any = None) -> "Estimate":
-        """Find the modes of new data: ``decode(t, u, y)`` or ``decode(record)``."""
+        """Find the modes and states of new data, from all of its outputs.
+
+        Args:
+            t: (N,) increasing times; or a ``Record``, in place of all the arguments.
+            u: (N,) or (N, m) inputs, or None.
+            y: (N,) or (N, p) outputs, with NaN where one is missing.
+            known_modes: (N,) modes that you know, with -1 or NaN elsewhere.
+
+        Returns:
+            An ``Estimate``.
+
+        Example:
+            >>> switchid.mode_fit(modes, fit.model.decode(t, u, y).modes) > 98
+            True
+        """
         from switchid.dynamics.inference import decode
 
         return decode(self, t if isinstance(t, Record) else Record(t, u, y, known_modes))
 
     def predict(self, t: Any, u: Any = None, y: Any = None, steps: int = 1) -> Floats:
-        """Causal predictions (N, p): row k uses the outputs up to row ``k - steps`` only."""
+        """The expected outputs, given only the earlier ones.
+
+        Args:
+            t: (N,) increasing times; or a ``Record``, in place of ``t``, ``u`` and ``y``.
+            u: (N,) or (N, m) inputs, or None.
+            y: (N,) or (N, p) outputs, with NaN where one is missing.
+            steps: Row k uses the outputs up to row ``k - steps``.
+
+        Returns:
+            (N, p) predictions.
+
+        Example:
+            >>> fit.model.predict(t, u, y, steps=5).shape
+            (600, 1)
+        """
         from switchid.dynamics.inference import predict
 
         return predict(self, t if isinstance(t, Record) else Record(t, u, y), steps)
 
     def to_scipy(self, mode: int) -> Any:
-        """One mode, without its offsets, as a ``scipy.signal.StateSpace``."""
+        """One mode, without its offsets, as a ``scipy.signal.StateSpace``.
+
+        Args:
+            mode: From 0 to K - 1.
+
+        Example:
+            >>> system.to_scipy(1).A
+            array([[-3.]])
+        """
         from scipy import signal
 
         return signal.StateSpace(*self._matrices(mode))
 
     def to_control(self, mode: int) -> Any:
-        """One mode, without its offsets, as a python-control ``StateSpace``."""
+        """One mode, without its offsets, as a python-control ``StateSpace``.
+
+        Args:
+            mode: From 0 to K - 1.
+
+        Example:
+            >>> float(system.to_control(0).dcgain())
+            2.0
+        """
         import control
 
         return control.ss(*self._matrices(mode))
 
     def relabelled(self, order: Any) -> "Model":
-        """The same model, with old mode ``order[i]`` as mode i."""
+        """The same model, with its modes numbered anew.
+
+        Args:
+            order: (K,) each mode once. Old mode ``order[i]`` becomes mode i.
+
+        Example:
+            >>> system.relabelled([1, 0]).A[0]
+            array([[-3.]])
+        """
         if sorted(order) != list(range(self.n_modes)):
             raise InputError(f"order must list each of {self.n_modes} modes once, not {order!r}")
         order = list(order)

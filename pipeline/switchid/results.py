@@ -53,13 +53,22 @@ class Estimate:
         return int(np.count_nonzero(np.diff(self.modes)))
 
     def to_pandas(self) -> "pd.DataFrame":
-        """A row per sample: ``time``, ``mode``, the probabilities, and each output three ways."""
+        """A row per sample: ``time``, ``mode``, the probabilities, and each output three ways.
+
+        Example:
+            >>> list(fit.estimates[0].to_pandas())[-3:]
+            ['measured_y', 'simulated_y', 'predicted_y']
+        """
         from switchid.report.fit.frames import estimate_frame
 
         return estimate_frame([self])
 
     def plot(self) -> "Figure":
-        """Measured against simulated outputs, with the modes shaded."""
+        """A matplotlib figure of measured against simulated outputs, with the modes shaded.
+
+        Example:
+            >>> fit.estimates[0].plot().savefig("fit.png")
+        """
         from switchid.report.fit.signal_figures import plot_estimates
 
         return plot_estimates([self])
@@ -152,13 +161,24 @@ class Fit:
         return sum((start.agreement or 0) >= AGREEMENT_PERCENT for start in self.starts)
 
     def to_pandas(self) -> "pd.DataFrame":
-        """A row per sample, as ``Estimate.to_pandas``; several records add a ``record`` column."""
+        """A row per sample: ``time``, ``mode``, the probabilities, and each output three ways.
+
+        Several records add a ``record`` column.
+
+        Example:
+            >>> list(fit.to_pandas())[-3:]
+            ['measured_y', 'simulated_y', 'predicted_y']
+        """
         from switchid.report.fit.frames import estimate_frame
 
         return estimate_frame(self.estimates)
 
     def plot(self) -> "Figure":
-        """Measured against simulated outputs, with the modes shaded."""
+        """A matplotlib figure of measured against simulated outputs, with the modes shaded.
+
+        Example:
+            >>> fit.plot().savefig("fit.png")
+        """
         from switchid.report.fit.signal_figures import plot_estimates
 
         return plot_estimates(self.estimates)

@@ -29,7 +29,18 @@ class Uncertainty:
     deviations: Floats
 
     def standard_error(self, quantity: Callable[[Floats, Floats, Floats, Floats], Any]) -> Floats:
-        """The standard error of any real ``quantity(A, B, C, D)`` that ignores the state basis."""
+        """The standard error of any real quantity that does not depend on the state basis.
+
+        Args:
+            quantity: Takes A (K, n, n), B (K, n, m), C (K, p, n) and D (K, p, m); gives an array.
+
+        Returns:
+            An array of the same shape.
+
+        Example:
+            >>> fit.uncertainty.standard_error(lambda A, B, C, D: C @ B).shape
+            (2, 1, 1)
+        """
         model, n = self.model, self.model.order
         centre = np.block([[model.A, model.B], [model.C, model.D]])
 
@@ -44,14 +55,22 @@ class Uncertainty:
         return np.sqrt(variance)
 
     def transfer_function(self) -> tuple[Floats, Floats]:
-        """For the numerators and denominators of ``Model.transfer_function``."""
+        """For the model's numerators (K, p, m, n + 1) and denominators (K, n + 1).
+
+        Example:
+            >>> numerator_errors, denominator_errors = fit.uncertainty.transfer_function()
+        """
         return (
             self.standard_error(lambda *matrices: response.transfer_function(*matrices)[0]),
             self.standard_error(lambda *matrices: response.transfer_function(*matrices)[1]),
         )
 
     def poles(self) -> tuple[Floats, Floats]:
-        """For the real and the imaginary parts of ``Model.poles``."""
+        """For the real parts (K, n) and the imaginary parts (K, n) of ``Model.poles``.
+
+        Example:
+            >>> real_errors, imaginary_errors = fit.uncertainty.poles()
+        """
         nominal = self.model.poles()
 
         def tracked(A: Floats, *_: Floats) -> Any:
@@ -65,7 +84,17 @@ class Uncertainty:
         return real, imaginary
 
     def bode(self, omega: Any) -> tuple[Floats, Floats]:
-        """For the magnitude in dB and the phase in degrees of ``Model.frequency_response``."""
+        """For the magnitude in dB and the phase in degrees of ``Model.frequency_response``.
+
+        Args:
+            omega: (F,) angular frequencies.
+
+        Returns:
+            Two arrays (K, F, p, m).
+
+        Example:
+            >>> decibels, degrees = fit.uncertainty.bode([0.1, 1, 10])
+        """
         nominal = self.model.frequency_response(omega)
 
         def relative(A: Floats, B: Floats, C: Floats, D: Floats) -> Any:

@@ -11,13 +11,7 @@ from switchid.dynamics import decoding
 from switchid.dynamics.decoding import THOROUGH, Beam, decode_modes
 from switchid.dynamics.markov import long_run_shares
 from switchid.dynamics.parameters import Terms, as_model
-from tests.cases import (
-    EVERY_TERM,
-    PAPER,
-    measured,
-    plain_filter,
-    small_case,
-)
+from tests.cases import EVERY_TERM, PAPER, measured, plain_filter, small_case
 
 UNLIMITED = Beam(quota=256, cell=0.0, negligible=0.0)
 NOISY_PAPER = replace(

@@ -5,11 +5,11 @@ import json
 import pandas as pd
 import pytest
 
+from experiments.benchmarks import peers
+from experiments.benchmarks.__main__ import ROWS, main
+from experiments.benchmarks.measuring import SMALL, Measured, Measurement
+from experiments.benchmarks.saved_rows import markdown_table, save_row
 from switchid.errors import InputError
-from switchid.experiments.benchmarks import peers
-from switchid.experiments.benchmarks.__main__ import ROWS, main
-from switchid.experiments.benchmarks.measuring import SMALL, Measured, Measurement
-from switchid.experiments.benchmarks.saved_rows import markdown_table, save_row
 
 
 def values(row):

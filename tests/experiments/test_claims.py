@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 import yaml
 
+from experiments.claims import claims_table
+from experiments.verdicts import judged
 from switchid import experiments
-from switchid.experiments.claims import claims_table
-from switchid.experiments.verdicts import judged
 from switchid.studies.compose import compose_jobs
 
 

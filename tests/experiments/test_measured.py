@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import switchid
-from switchid.experiments import example, measured
+from experiments import example, measured
 
 
 @pytest.fixture

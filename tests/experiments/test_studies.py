@@ -4,9 +4,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from experiments.benchmarks import measuring, saved_rows
+from experiments.results_page import write_page
 from switchid import cli
-from switchid.experiments.benchmarks import measuring, saved_rows
-from switchid.experiments.results_page import write_page
 from tests.running import SMALL, cached_fits, run_here, runs_of
 
 REFINED = ["method=refined", "data.integrator=exact", "method.starts=2"]

@@ -27,6 +27,7 @@ class DiscreteModel(NamedTuple):
     common_output: bool
     variance: Floats
     reset_variance: float
+    outlier_threshold: float
 
 
 class Stretch(NamedTuple):
@@ -75,7 +76,7 @@ def run_forward(
     trail: Trail,
 ) -> None:
     """Advance ``beam``. States merge if ``metric`` maps their gap to a square under ``cell``."""
-    table, switching, grid, output, common_output, variance, reset_variance = system
+    table, switching, grid, output, common_output, variance, reset_variance, threshold = system
     step, drive, y, known = stretch
     gauss, weight, used, chain, reach = beam
     ends, kept_gauss, kept_weight, kept_mode, trust, moments, costs = trail
@@ -122,7 +123,7 @@ def run_forward(
                                 b[i] = value
                                 S += output[s, o, i] * value
                                 e -= output[s, o, i] * updated[at, i, n]
-                            surprise, gain, contraction, excess = robust_update(e, S)
+                            surprise, gain, contraction, excess = robust_update(e, S, threshold)
                             cost, believed[at, o] = cost + surprise, 1 / excess
                             for i in range(n):
                                 updated[at, i, n] += gain * e * b[i]

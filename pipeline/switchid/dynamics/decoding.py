@@ -9,6 +9,7 @@ import numpy as np
 from switchid.arrays import Floats, Ints
 from switchid.dynamics.beam import DiscreteModel, Hypotheses, Stretch, Trail, run_forward
 from switchid.dynamics.discretise import discretised
+from switchid.dynamics.innovation import OUTLIER_THRESHOLD
 from switchid.dynamics.markov import long_run_shares, switching_table
 from switchid.dynamics.numerics import Diverged
 from switchid.dynamics.parameters import Parameters
@@ -76,6 +77,7 @@ def decode_modes(
         common_output=not (parameters.terms.per_mode_output or parameters.terms.per_mode_noise),
         variance=np.outer(parameters.noise_scale, parameters.sigma) ** 2,
         reset_variance=parameters.reset_variance,
+        outlier_threshold=OUTLIER_THRESHOLD,
     )
     slots = K * beam.quota
     length = min(samples, max(1, _TRAIL_ENTRIES // (slots * (n * (n + 1) + 2))))

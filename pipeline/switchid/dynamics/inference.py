@@ -5,13 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from switchid.arrays import Floats, refuse_rows, whole_number
-from switchid.dynamics.decoding import (
-    THOROUGH,
-    Decoding,
-    decode_modes,
-    draws_for,
-    step_table,
-)
+from switchid.dynamics.decoding import THOROUGH, Decoding, decode_modes, draws_for, step_table
 from switchid.dynamics.markov import switching_table
 from switchid.dynamics.numerics import NUMERICAL_FAILURES, one_blas_thread
 from switchid.dynamics.parameters import Parameters, from_model

@@ -1,6 +1,6 @@
 """The Kalman update by one output, robust to outliers. Every filter here uses it.
 
-Past ``THRESHOLD`` standard deviations an innovation is an outlier: its cost grows only as a
+Past a threshold in standard deviations an innovation is an outlier: its cost grows only as a
 logarithm, and it moves the state no further than one at the threshold would. The state may really
 have moved, though, so its covariance widens, and a run of outliers is soon followed.
 """
@@ -12,7 +12,7 @@ from switchid.compiled import helper
 
 # Gaussian noise passes four standard deviations once in 16,000 samples. Beyond, the density
 # falls as a power, like Student's with two degrees of freedom.
-THRESHOLD = 4.0
+OUTLIER_THRESHOLD = 4.0
 TAIL_POWER = 3.0
 
 
@@ -30,11 +30,11 @@ class Update(NamedTuple):
 
 
 @helper
-def robust_update(e: float, S: float) -> Update:
+def robust_update(e: float, S: float, threshold: float) -> Update:
     """For an innovation ``e`` of variance ``S``."""
     square = e * e / S
-    if not square > THRESHOLD * THRESHOLD:
+    if not square > threshold * threshold:
         return Update(0.5 * (math.log(S) + square), 1 / S, 1.0, 1.0)
-    excess = math.sqrt(square) / THRESHOLD
-    cost = 0.5 * (math.log(S) + THRESHOLD * THRESHOLD) + TAIL_POWER * math.log(excess)
+    excess = math.sqrt(square) / threshold
+    cost = 0.5 * (math.log(S) + threshold * threshold) + TAIL_POWER * math.log(excess)
     return Update(cost, 1 / (S * excess), 1 - square + square / excess, excess)

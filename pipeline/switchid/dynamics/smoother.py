@@ -42,7 +42,7 @@ def run_backward(
     added to ``probabilities`` (N, K); the first path's count only if it is alone. ``states`` gets
     the smoothed x[k + 1] along the first path.
     """
-    table, switching, grid, output, _, variance, reset_variance = system
+    table, switching, grid, output, _, variance, reset_variance, _ = system
     step, drive, y, _ = stretch
     ends, gauss, weight, mode, trust, _, _ = trail
     _, K, n, columns = table.shape

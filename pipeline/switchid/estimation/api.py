@@ -49,8 +49,12 @@ def identify(
         known_modes: (N,) modes from 0, with -1 or NaN where unknown.
         options: The method's settings, listed in ``docs/python-api.md``.
 
+    Returns:
+        A ``Fit``. Each of its ``warnings`` is also issued as an ``IdentificationWarning``.
+
     Example:
-        ``identify(t, u, y, modes=2, order=2).model.A[0]`` is the first mode's A.
+        >>> switchid.identify(t, u, y, modes=2, order=1).model.A.round(1).tolist()
+        [[[-0.5]], [[-3.0]]]
     """
     records = as_records(t, u, y, known_modes)
     return warned(fit_records(records, modes, order, method, starts, seed, n_jobs, **options))
@@ -66,7 +70,20 @@ def identify_records(
     n_jobs: int = 1,
     **options: Any,
 ) -> Fit:
-    """``identify`` for one or more ``Record``s, whose channel names and units the model keeps."""
+    """``identify`` for ``Record``s, whose channel names and units the model keeps.
+
+    Args:
+        records: A ``Record``, or a list of records with the same channels.
+        modes, order, method, starts, seed, n_jobs, options: As for ``identify``.
+
+    Returns:
+        A ``Fit``, with an ``Estimate`` for each record.
+
+    Example:
+        >>> record = switchid.Record(t, u, y, inputs="valve", outputs="level")
+        >>> switchid.identify_records([record[:300], record[300:]], modes=2, order=1).model
+        Model(2 modes, order 1, inputs=['valve'], outputs=['level'])
+    """
     return warned(fit_records(records, modes, order, method, starts, seed, n_jobs, **options))
 
 

@@ -67,8 +67,17 @@ def select_structure(
 ) -> Selection:
     """Fit every pair of ``modes`` and ``order`` with the refined estimator, and rank them.
 
+    Args:
+        records: A ``Record``, or a list of records with the same channels.
+        modes, order: A number, or the numbers to try.
+        starts, seed, n_jobs, options: As for ``identify``.
+
+    Returns:
+        A ``Selection``, whose ``best`` is the ``Fit`` with the lowest BIC.
+
     Example:
-        ``select_structure(Record(t, u, y), modes=[1, 2, 3], order=2).best`` is a ``Fit``.
+        >>> switchid.select_structure(switchid.Record(t, u, y), [1, 2], 1).best.model.n_modes
+        2
     """
     if options.pop("method", "refined") != "refined":
         raise InputError("choosing the structure needs a likelihood, so method must be 'refined'")

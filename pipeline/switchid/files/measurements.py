@@ -69,8 +69,13 @@ def read_record(
         options: The other reading flags of ``switchid fit``, as in ``date_order="dmy"`` or
             ``window=(0, 60)``; ``docs/your-data.md`` lists them.
 
+    Returns:
+        A ``Record`` with ``t`` (N,), ``u`` (N, m) and ``y`` (N, p).
+
     Example:
-        ``read_record("log.csv", time="t", inputs=["heater"], outputs=["temperature"])``
+        >>> np.savetxt("log.csv", np.c_[t, u, y], "%.6f", ",", header="t,valve,level", comments="")
+        >>> switchid.read_record("log.csv", time="t", inputs="valve", outputs="level")
+        Record(600 samples, dt=0.1, inputs=['valve'], outputs=['level'])
     """
     known = [each.name for each in fields(ReadOptions)]
     if unknown := [name for name in options if name not in known]:

@@ -31,7 +31,16 @@ _NUMBER_LIST = re.compile(r"\[\n\s*([-+.\deE,\s]+?)\n\s*\]")
 def save_model(
     model: Model, path: str | os.PathLike[str], *, reading: Mapping[str, Any] | None = None
 ) -> None:
-    """Write ``model`` as JSON. ``reading`` holds the options that its data were read with."""
+    """Write a model as plain JSON, whole or not at all.
+
+    Args:
+        model: The ``Model``.
+        path: The file, which is replaced if it exists.
+        reading: The options that its data were read with, for ``switchid apply`` to reuse.
+
+    Example:
+        >>> switchid.save_model(fit.model, "model.json")
+    """
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -49,7 +58,16 @@ def save_model(
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """The model that ``save_model`` wrote, to the last bit."""
+    """The model that ``save_model`` wrote, to the last bit.
+
+    Args:
+        path: A file from this release or an earlier one.
+
+    Example:
+        >>> switchid.save_model(system, "model.json")
+        >>> switchid.load_model("model.json").n_modes
+        2
+    """
     return load_model_and_reading(path)[0]
 
 
@@ -65,7 +83,15 @@ def load_model_and_reading(path: str | os.PathLike[str]) -> tuple[Model, dict[st
 
 
 def export_mat(model: Model, path: str | os.PathLike[str]) -> None:
-    """Write ``model`` for MATLAB, with the mode as the last index: ``A(:, :, 1)`` is mode 0."""
+    """Write a model for MATLAB, with the mode as the last index: ``A(:, :, 1)`` is mode 0.
+
+    Args:
+        model: The ``Model``.
+        path: The file, which is replaced if it exists.
+
+    Example:
+        >>> switchid.export_mat(fit.model, "model.mat")
+    """
     from scipy.io import savemat
 
     variables: dict[str, Any] = {name: getattr(model, name) for name in _ARRAYS}

@@ -7,14 +7,15 @@ import pytest
 from scipy.linalg import solve_triangular
 from scipy.optimize import lsq_linear
 
+from experiments.benchmarks import dense
 from switchid.dynamics.numerics import one_blas_thread
 from switchid.estimation.paper import steps
 from switchid.estimation.paper.options import PaperOptions
 from switchid.estimation.paper.problem import BLOCK, problem_of, unknowns_from
 from switchid.estimation.paper.smoothing import choose_smooth_states, variation
-from switchid.experiments.benchmarks import dense
 from switchid.model import Model
 from switchid.record import Record
+from tests.estimation.paper.dense_matrices import dynamics_system, output_system
 
 SHAPES = {
     "paper": {},
@@ -105,8 +106,8 @@ def assert_close(found, expected, tolerance=1e-8):
 
 
 def check_matrices(case):
-    theta = dense.solve(*case.joined(dense.dynamics_system))
-    phi = dense.solve(*case.joined(dense.output_system))
+    theta = dense.solve(*case.joined(dynamics_system))
+    phi = dense.solve(*case.joined(output_system))
     case.run(steps.MATRICES)
     AB, CD = case.unknowns.AB, case.unknowns.CD
     assert_close(AB.mT.ravel(), theta)
@@ -230,7 +231,7 @@ def test_cost_equals_the_dense_residuals(options, costs):
         matrix, target = dense.state_system(record, case.model, modes, case.options)
         both += np.sum((matrix @ states.ravel() - target) ** 2)
         loss += case.mode_loss(modes)
-    matrix, target = case.joined(dense.dynamics_system)
+    matrix, target = case.joined(dynamics_system)
     J_x = np.sum((matrix @ case.unknowns.AB.mT.ravel() - target) ** 2)
     expected = [both + case.options.beta * loss, both - case.options.alpha * J_x, J_x, loss]
     np.testing.assert_allclose(case.run(0)[0], expected, rtol=1e-10)
@@ -249,7 +250,7 @@ def test_steps_1_and_3_never_raise_the_cost(shape, options):
 def test_an_empty_mode_keeps_its_matrices():
     case = Case({"per_mode_output": True}, K=3)
     case.unknowns.modes[case.unknowns.modes == 1] = 0
-    before, theta = case.model, dense.solve(*case.joined(dense.dynamics_system))
+    before, theta = case.model, dense.solve(*case.joined(dynamics_system))
     case.run(steps.MATRICES)
     assert_close(case.unknowns.AB.mT[[0, 2]], theta.reshape(3, 3, 2)[[0, 2]])
     np.testing.assert_array_equal(case.model.A[1], before.A[1])
@@ -259,7 +260,7 @@ def test_an_empty_mode_keeps_its_matrices():
 def test_a_repeated_input_still_gives_a_least_squares_solution():
     case = Case({}, m=2)
     case.records[0].u[:, 1] = case.unknowns.xu[3] = 3 * case.unknowns.xu[2]
-    matrix, target = case.joined(dense.dynamics_system)
+    matrix, target = case.joined(dynamics_system)
     least = np.sum((matrix @ np.linalg.lstsq(matrix, target)[0] - target) ** 2)
     assert case.run(steps.MATRICES)[0, 2] == pytest.approx(least, rel=1e-10)
     assert np.abs(case.unknowns.AB).max() < 100

@@ -11,7 +11,7 @@ import numpy as np
 
 from switchid.arrays import Floats, Ints
 from switchid.compiled import helper, inner, kernel
-from switchid.dynamics.innovation import TAIL_POWER, Update, robust_update
+from switchid.dynamics.innovation import OUTLIER_THRESHOLD, TAIL_POWER, Update, robust_update
 from switchid.dynamics.step_grid import StepGrid, blend_into
 from switchid.estimation.refined.likelihood.layout import Columns
 
@@ -91,7 +91,7 @@ def filter_record(
             if math.isnan(samples.y[k, o]):
                 continue
             e, S = _innovate(model, columns, mode, o, samples.y[k, o], belief, innovation)
-            update = robust_update(e, S)
+            update = robust_update(e, S, OUTLIER_THRESHOLD)
             totals.costs[k] += update.cost
             if size:
                 _score(e, S, update, innovation, totals.gradient, rows, filled)

@@ -5,13 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from switchid.dynamics.decoding import (
-    MEDIUM,
-    THOROUGH,
-    Decoding,
-    decode_modes,
-    draws_for,
-)
+from switchid.dynamics.decoding import MEDIUM, THOROUGH, Decoding, decode_modes, draws_for
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.turns import (
