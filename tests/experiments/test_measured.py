@@ -31,9 +31,12 @@ def test_only_the_results_of_the_page_are_rewritten(tmp_path, monkeypatch, capsy
     assert measured.main(["--page", str(page), "--out", str(tmp_path)]) == 1
     assert "cannot read it" in capsys.readouterr().err
     assert "old" in page.read_text()
-    monkeypatch.setattr(measured, "results_text", lambda bench: "new \\1\n")
+    monkeypatch.setattr(measured, "results_text", lambda bench: "new \\1")
     assert measured.main(["--page", str(page)]) == 0
-    assert page.read_text() == "Before\n<!-- results -->\nnew \\1\n<!-- end of results -->\nAfter\n"
+    assert (
+        page.read_text()
+        == "Before\n<!-- results -->\n\nnew \\1\n\n<!-- end of results -->\nAfter\n"
+    )
 
 
 def test_the_oven_example_gives_back_its_door_and_time_constants(tmp_path):

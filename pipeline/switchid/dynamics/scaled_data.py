@@ -158,12 +158,12 @@ def scaled_data(records: Sequence[Record], units: Units) -> ScaledData:
         dt=dt / units.time,
         step=step,
         grid=grid,
-        spans=consecutive([length for record in records for length in _unbroken(record)]),
+        spans=consecutive([length for record in records for length in unbroken_lengths(record)]),
         units=units,
     )
 
 
-def _unbroken(record: Record) -> list[int]:
+def unbroken_lengths(record: Record) -> list[int]:
     """The lengths between gaps. Nobody knows the input during a gap, so the state starts afresh."""
     dt, gaps = np.diff(record.t), gap_rows(record.t)
     # A few samples at either end could not determine a state of their own.

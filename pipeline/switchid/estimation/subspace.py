@@ -51,6 +51,15 @@ def regress(regressors: Floats, targets: Floats, ridge: float = 1e-8) -> Floats:
     return _solved(regressors.T @ regressors, regressors.T @ targets, ridge)
 
 
+def stable_logarithm(F: Floats) -> Floats:
+    """A real A with exp(A) near F. Poles that no such A has, or wild ones, are moved."""
+    values, vectors = np.linalg.eig(F)
+    angle = np.where(values.imag == 0, 0.0, np.clip(np.angle(values), -2.5, 2.5))
+    poles = np.log(np.clip(np.abs(values), 0.1, 1.05)) + 1j * angle
+    A: Floats = (vectors * poles @ np.linalg.pinv(vectors)).real
+    return A
+
+
 def _solved(square: Floats, cross: Floats, ridge: float = 1e-8) -> Floats:
     held = square + np.diag(ridge * square.diagonal() + 1e-12)
     return np.asarray(np.linalg.solve(held, cross), dtype=np.float64)

@@ -16,8 +16,7 @@ from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.likelihood.evaluation import Likelihood
 from switchid.estimation.refined.likelihood.optimise import optimise
 from switchid.estimation.refined.search.orientation import Switches, common_basis
-from switchid.estimation.refined.starts.realise import stable_logarithm
-from switchid.estimation.subspace import products_without
+from switchid.estimation.subspace import products_without, stable_logarithm
 
 _MOST_STAYS = 100
 

@@ -14,7 +14,7 @@ from switchid.dynamics.decoding import step_table
 from switchid.dynamics.parameters import Parameters, Terms
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.rates import estimate_rates
-from switchid.estimation.subspace import regress
+from switchid.estimation.subspace import regress, stable_logarithm
 
 
 def realise(data: ScaledData, states: Floats, modes: Ints, K: int, terms: Terms) -> Parameters:
@@ -69,12 +69,3 @@ def realise(data: ScaledData, states: Floats, modes: Ints, K: int, terms: Terms)
         B[..., -1] -= B @ data.centre
         D[..., -1] -= D @ data.centre
     return replace(model, B=B, D=D)
-
-
-def stable_logarithm(F: Floats) -> Floats:
-    """A real A with exp(A) near F. Poles that no such A has, or wild ones, are moved."""
-    values, vectors = np.linalg.eig(F)
-    angle = np.where(values.imag == 0, 0.0, np.clip(np.angle(values), -2.5, 2.5))
-    poles = np.log(np.clip(np.abs(values), 0.1, 1.05)) + 1j * angle
-    A: Floats = (vectors * poles @ np.linalg.pinv(vectors)).real
-    return A
