@@ -8,10 +8,12 @@ import numpy as np
 from switchid import response
 from switchid.arrays import Floats, copy_as_floats, whole_number
 from switchid.errors import InputError
+from switchid.guard import Guard, checked_guards
+from switchid.guard_wording import sentence
 from switchid.record import Channel, Record, as_channels
 
 if TYPE_CHECKING:
-    from switchid.results import Estimate
+    from switchid.results import Estimate, FreeRun
 
 Integrator = Literal["exact", "euler", "trapezoid"]
 
@@ -32,6 +34,11 @@ class Model:
     i to j, and rows sum to zero. ``state_mean`` and ``state_covariance`` say where a new record
     may begin. ``integrator`` is the rule that steps the model from sample to sample. Arrays that
     are left out are zero, and ``noise_scale`` one.
+
+    ``guards`` switch the modes by the state and the inputs. A transition that has a guard is not
+    drawn from the chain. ``mode_names`` are for printing. A fit records what its data covered:
+    ``data_range`` (2, n + m + p) is the least and the greatest of [x, u, y], and ``mode_shares``
+    (K,) each mode's share of the samples.
     """
 
     A: Floats
@@ -49,6 +56,10 @@ class Model:
     integrator: Integrator = field(default="exact", kw_only=True)
     inputs: tuple[Channel, ...] = field(default=(), kw_only=True)
     outputs: tuple[Channel, ...] = field(default=(), kw_only=True)
+    guards: tuple[Guard, ...] = field(default=(), kw_only=True)
+    mode_names: tuple[str, ...] = field(default=(), kw_only=True)
+    data_range: Floats | None = field(default=None, kw_only=True)
+    mode_shares: Floats | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         B, C = copy_as_floats("B", self.B), copy_as_floats("C", self.C)
@@ -58,8 +69,10 @@ class Model:
                 f"not {B.shape} and {C.shape}"
             )
         (K, n, m), p = B.shape, C.shape[1]
-        for name, shape in array_shapes(K, n, m, p).items():
-            given = getattr(self, name)
+        optional = {"data_range": (2, n + m + p), "mode_shares": (K,)}
+        for name, shape in (array_shapes(K, n, m, p) | optional).items():
+            if (given := getattr(self, name)) is None and name in optional:
+                continue
             default = np.full(shape, 1.0 if name == "noise_scale" else 0.0)
             array = default if given is None else copy_as_floats(name, given)
             if array.shape != shape:
@@ -73,6 +86,14 @@ class Model:
         vars(self).update(
             inputs=as_channels("u", self.inputs, m), outputs=as_channels("y", self.outputs, p)
         )
+        names = self.mode_names
+        if not isinstance(names, list | tuple) or [type(a) for a in names] not in ([], [str] * K):
+            raise InputError(f"mode_names must be a text for each of {K} mode(s), not {names!r}")
+        vars(self)["mode_names"] = tuple(names)
+        guards = checked_guards(self.guards, K, n + m + 1)
+        if guards and self.integrator != "exact":
+            raise InputError(f"guards need the integrator 'exact', not {self.integrator!r}")
+        vars(self)["guards"] = tuple(replace(g, sentence=sentence(self, g)) for g in guards)
 
     @property
     def n_modes(self) -> int:
@@ -142,6 +163,42 @@ class Model:
 
         return simulate(self, t, u, modes, x0)[1]
 
+    def free_run(
+        self,
+        t: Any,
+        u: Any = None,
+        y_start: Any = None,
+        *,
+        seed: int = 0,
+        x0: Any = None,
+        mode: int | None = None,
+    ) -> "FreeRun":
+        """Simulate from the inputs alone, without noise. The model switches by itself.
+
+        Guards fire in continuous time, between samples too. Other switches are drawn from the
+        chain, and take effect at the next sample.
+
+        Args:
+            t: (N,) increasing times.
+            u: (N,) or (N, m) inputs, each held until the next sample; None if there are none.
+            y_start: The first few measured outputs, (L,) or (L, p), to set the first state and
+                mode. NaN marks a missing one.
+            seed: Fixes the switches that are drawn from the chain.
+            x0: (n,) the first state, in place of ``y_start``. The default is ``state_mean``.
+            mode: The first mode, unless a guard leads out of it at once.
+
+        Returns:
+            A ``FreeRun``, with a row for each of ``t``.
+
+        Example:
+            >>> run = fit.model.free_run(t, u, y_start=y[:10], seed=1)
+            >>> run.y_sim.shape, run.modes.shape
+            ((600, 1), (600,))
+        """
+        from switchid.dynamics.free_run import free_run
+
+        return free_run(self, t, u, y_start, seed, x0, mode)
+
     def decode(self, t: Any, u: Any = None, y: Any = None, known_modes: Any = None) -> "Estimate":
         """Find the modes and states of new data, from all of its outputs.
 
@@ -196,19 +253,27 @@ class Model:
 
         return signal.StateSpace(*self._matrices(mode))
 
-    def to_control(self, mode: int) -> Any:
-        """One mode, without its offsets, as a python-control ``StateSpace``.
+    def to_control(self, mode: int | None = None) -> Any:
+        """One mode as a python-control ``StateSpace``, or the whole model as a nonlinear system.
+
+        The whole model is in continuous time, and switches by its guards. With hysteresis it has
+        a further state for each mode, which remembers the active one. With several modes and no
+        guards, it takes the mode as a last input.
 
         Args:
-            mode: From 0 to K - 1.
+            mode: From 0 to K - 1, for that mode without its offsets. None for the whole model.
 
         Example:
             >>> float(system.to_control(0).dcgain())
             2.0
+            >>> system.to_control().input_labels
+            ['u', 'mode']
         """
         import control
 
-        return control.ss(*self._matrices(mode))
+        from switchid.dynamics.nonlinear_system import nonlinear_system
+
+        return nonlinear_system(self) if mode is None else control.ss(*self._matrices(mode))
 
     def relabelled(self, order: Any) -> "Model":
         """The same model, with its modes numbered anew.
@@ -225,11 +290,22 @@ class Model:
         order = list(order)
         per_mode = ("A", "B", "C", "D", "state_offset", "output_offset", "noise_scale")
         moved = {name: getattr(self, name)[order] for name in per_mode}
-        return replace(self, **moved, transition_rates=self.transition_rates[np.ix_(order, order)])
+        new = order.index
+        return replace(
+            self,
+            **moved,
+            transition_rates=self.transition_rates[np.ix_(order, order)],
+            guards=tuple(
+                replace(g, source=new(g.source), target=new(g.target)) for g in self.guards
+            ),
+            mode_names=self.mode_names and tuple(self.mode_names[old] for old in order),
+            mode_shares=None if self.mode_shares is None else self.mode_shares[order],
+        )
 
     def __repr__(self) -> str:
         inputs, outputs = ([c.name for c in side] for side in (self.inputs, self.outputs))
-        return f"Model({self.n_modes} modes, order {self.order}, {inputs=}, {outputs=})"
+        guards = f"{len(self.guards)} guards, " if self.guards else ""
+        return f"Model({self.n_modes} modes, order {self.order}, {guards}{inputs=}, {outputs=})"
 
     def _matrices(self, mode: int) -> list[Floats]:
         mode = whole_number("mode", mode, 0, self.n_modes - 1)

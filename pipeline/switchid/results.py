@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from switchid.arrays import Floats, Ints
 from switchid.metrics import bfr, prediction_bfr
@@ -24,6 +25,7 @@ class Estimate:
     ``modes`` (N,) and their ``probabilities`` (N, K) use the whole record, so ``y_sim`` (N, p),
     the free run from ``x0`` along those modes, flatters the model. ``y_pred`` (N, p) is the
     causal one-step prediction, which does not. ``states`` (N, n) are estimated from the outputs.
+    A model that switches by guards alone needs no modes for ``y_sim``: it is the true free run.
     """
 
     model: Model
@@ -80,12 +82,71 @@ class Estimate:
         )
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FreeRun:
+    """A model's run from inputs alone: ``y_sim`` (N, p), ``modes`` (N,) and ``states`` (N, n).
+
+    A run that overflows holds infinities or NaN.
+    """
+
+    model: Model
+    t: Floats
+    u: Floats
+    y_sim: Floats
+    modes: Ints
+    states: Floats
+
+    @property
+    def switches(self) -> int:
+        return int(np.count_nonzero(np.diff(self.modes)))
+
+    @cached_property
+    def outside(self) -> NDArray[np.bool_]:
+        """(N,) whether a state, input or output lies a tenth beyond the training data's range,
+        or the mode is one that those data never visited."""
+        values = np.hstack([self.states, self.u, self.y_sim])
+        outside: NDArray[np.bool_] = np.any(~np.isfinite(values), axis=1)
+        if self.model.data_range is not None:
+            low, high = self.model.data_range
+            margin = (high - low) / 10
+            outside |= ((values < low - margin) | (values > high + margin)).any(axis=1)
+        if self.model.mode_shares is not None:
+            outside |= self.model.mode_shares[self.modes] == 0
+        return outside
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row per sample: ``time``, ``mode``, each output, and whether it is ``outside``.
+
+        Example:
+            >>> list(system.free_run(t, u).to_pandas())
+            ['time', 'mode', 'simulated_y', 'outside']
+        """
+        from switchid.report.fit.frames import run_frame
+
+        return run_frame(self)
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the outputs and inputs, with the modes shaded.
+
+        Example:
+            >>> fit.model.free_run(t, u).plot().savefig("run.png")
+        """
+        from switchid.report.fit.run_figures import plot_run
+
+        return plot_run(self)
+
+    def __repr__(self) -> str:
+        outside = f"{self.outside.sum()} outside the training data"
+        return f"FreeRun({len(self.t)} samples, {self.switches} switches, {outside})"
+
+
 @dataclass(frozen=True)
 class Start:
     """How one start ended. The highest ``score`` wins; a failed start has none.
 
-    The score is the simulated BFR for Algorithm 1, and for the refined estimator minus half
-    the BIC, less its charge for stays in a rare mode. ``agreement`` is the percentage
+    The score is the simulated BFR for Algorithm 1, the held-out BFR for the piecewise method, and
+    for the refined estimator minus half the BIC, less its charge for stays in a rare mode.
+    ``agreement`` is the percentage
     of samples with the result's mode.
     """
 

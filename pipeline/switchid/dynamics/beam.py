@@ -31,12 +31,16 @@ class DiscreteModel(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """Consecutive samples of one record."""
+    """Consecutive samples of one record.
+
+    ``chains`` is empty, or has the transition probabilities after each row, in place of the grid's.
+    """
 
     step: Ints
     drive: Floats
     y: Floats
     known: Ints
+    chains: Floats
 
 
 class Hypotheses(NamedTuple):
@@ -77,7 +81,7 @@ def run_forward(
 ) -> None:
     """Advance ``beam``. States merge if ``metric`` maps their gap to a square under ``cell``."""
     table, switching, grid, output, common_output, variance, reset_variance, threshold = system
-    step, drive, y, known = stretch
+    step, drive, y, known, chains = stretch
     gauss, weight, used, chain, reach = beam
     ends, kept_gauss, kept_weight, kept_mode, trust, moments, costs = trail
     _, K, n, columns = table.shape
@@ -160,6 +164,9 @@ def run_forward(
             blended = key
             blend_into(table.reshape(len(table), -1), 0, grid, step[k], T.reshape(-1))
             blend_into(switching.reshape(len(table), -1), 0, grid, step[k], chain.reshape(-1))
+        for before in range(K if len(chains) else 0):
+            for s in range(K):
+                chain[before, s] = chains[k, before, s]
 
         for s in range(K):
             # A crowded mode merges more freely, so that its slots spread over all that is likely.

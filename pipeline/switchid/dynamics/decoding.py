@@ -61,10 +61,12 @@ def decode_modes(
     draws: int = 0,
     rng: np.random.Generator | None = None,
     rule: Integrator = "exact",
+    chains: Floats | None = None,
 ) -> Decoding:
     """With ``doubt_x0``, a span may begin anywhere that the state is known to go.
 
-    A span whose ``x0`` is NaN begins where the one before it leads.
+    A span whose ``x0`` is NaN begins where the one before it leads. ``chains`` (N, K, K) gives
+    the transition probabilities after each row, in place of those of the rates.
     """
     (K, p, n), samples = parameters.C.shape, len(data.y)
     table = step_table(parameters, np.append(data.grid.nodes, 1.0), rule)
@@ -88,7 +90,8 @@ def decode_modes(
     next_states, states = np.empty((samples, n)), np.empty((samples, n))
 
     def forward(rows: slice, hypotheses: Hypotheses) -> tuple[Stretch, Trail]:
-        stretch = Stretch(data.step[rows], data.drive[rows], data.y[rows], data.known[rows])
+        own = np.empty((0, K, K)) if chains is None else chains[rows]
+        stretch = Stretch(data.step[rows], data.drive[rows], data.y[rows], data.known[rows], own)
         moments[rows] = 0
         trail = Trail(ends, *kept, kept_modes, trust[rows], moments[rows], costs[rows])
         run_forward(system, stretch, metric, beam.cell, beam.negligible, hypotheses, trail)

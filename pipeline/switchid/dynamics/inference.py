@@ -1,29 +1,56 @@
 """Use a finished model on new data: decode its modes, or predict it causally."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from switchid.arrays import Floats, refuse_rows, whole_number
+from switchid.dynamics.automaton import automaton, switches_by_guards_alone
 from switchid.dynamics.decoding import THOROUGH, Decoding, decode_modes, draws_for, step_table
+from switchid.dynamics.first_state import START_SPREAD, first_state
+from switchid.dynamics.guarded_filter import filtered, filtered_moments
+from switchid.dynamics.hazard import guarded_chains
+from switchid.dynamics.lookahead import carried
 from switchid.dynamics.markov import switching_table
 from switchid.dynamics.numerics import NUMERICAL_FAILURES, one_blas_thread
 from switchid.dynamics.parameters import Parameters, from_model
+from switchid.dynamics.runs import drive_of, run_from
 from switchid.dynamics.scaled_data import ScaledData, Units, scaled_data
 from switchid.errors import IdentificationError, InputError
 from switchid.model import Model
 from switchid.record import Record
 from switchid.results import Estimate
 
-# A new record may begin this many of the training states' standard deviations away.
-_START_SPREAD = 3.0
 _BLOCK = 20_000
+# The outputs that set the first state of a run by guards alone.
+_START_ROWS = 200
 
 
 def decode(model: Model, record: Record) -> Estimate:
+    _check(model, record)
+    if _needs_no_chain(model, record):
+        drive, step = drive_of(record.t, record.u)
+        modes, y = list(range(model.n_modes)), record.y[:_START_ROWS]
+        return followed(model, record, *first_state(model, automaton(model, step), drive, y, modes))
     data, parameters = _scaled(model, record)
-    decoded = _filtered(model, data, parameters, draws_for(data))
+    decoded = _filtered(model, record, data, parameters, draws_for(data))
     return estimate(model, record, decoded, slice(None))
+
+
+def followed(model: Model, record: Record, x0: Floats, mode: int) -> Estimate:
+    """The estimate of a model that switches by guards alone, from a known start."""
+    drive, step = drive_of(record.t, record.u)
+    run = filtered(model, record, x0, mode)
+    return Estimate(
+        model=model,
+        record=record,
+        modes=run.modes,
+        probabilities=np.eye(model.n_modes)[run.modes],
+        states=run.states,
+        x0=x0,
+        y_sim=run_from(automaton(model, step), drive, x0, mode).outputs,
+    )
 
 
 def estimate(model: Model, record: Record, decoded: Decoding, rows: slice) -> Estimate:
@@ -42,13 +69,30 @@ def estimate(model: Model, record: Record, decoded: Decoding, rows: slice) -> Es
 def predict(model: Model, record: Record, steps: int) -> Floats:
     """The expected outputs, over all the modes that may come, given the samples ``steps`` back."""
     steps = whole_number("steps", steps, 1)
+    _check(model, record)
+    ahead = min(steps - 1, len(record) - 1)
     data, parameters = _scaled(model, record)
-    moments, n = _filtered(model, data, parameters, draws=0).moments, model.order
-    grid, last = data.grid, len(record) - 1
+    if _needs_no_chain(model, record):
+        moments = filtered_moments(model, record)
+    else:
+        moments = _filtered(model, record, data, parameters, draws=0).moments
+    if ahead and model.guards:
+        moments = carried(model, record, moments, ahead)
+    elif ahead:
+        _carry_by_chain(model, data, parameters, moments, ahead)
+    output = np.concatenate([parameters.C, parameters.D], axis=2)
+    with np.errstate(all="ignore"):
+        predictions: Floats = _applied(output, moments, data.drive).sum(axis=1) * data.units.y
+    return predictions
+
+
+def _carry_by_chain(
+    model: Model, data: ScaledData, parameters: Parameters, moments: Floats, ahead: int
+) -> None:
+    grid, last, n = data.grid, len(moments) - 1, model.order
     table = step_table(parameters, grid.nodes, model.integrator)[..., :-n]
     switching = switching_table(parameters.rates, grid.nodes)
-    ahead = min(steps - 1, last)
-    for first in reversed(range(0, last if ahead else 0, _BLOCK)):
+    for first in reversed(range(0, last, _BLOCK)):
         # Going backwards, each block can begin early, from rows that are not yet overwritten.
         rows = slice(max(first - ahead, 0), min(first + _BLOCK, last))
         step, chain = (grid.blend(each, data.step[rows]) for each in (table, switching))
@@ -57,9 +101,6 @@ def predict(model: Model, record: Record, steps: int) -> Floats:
             block[:-1, :, :n], kept = _applied(step, block[:-1], drive), block[0].copy()
             block[1:], block[0] = chain.mT @ block[:-1], kept
         moments[first + 1 : rows.stop + 1] = block[first + 1 - rows.start :]
-    output = np.concatenate([parameters.C, parameters.D], axis=2)
-    predictions: Floats = _applied(output, moments, data.drive).sum(axis=1) * data.units.y
-    return predictions
 
 
 def _applied(matrices: Floats, moments: Floats, drive: Floats) -> Floats:
@@ -68,7 +109,11 @@ def _applied(matrices: Floats, moments: Floats, drive: Floats) -> Floats:
     return (matrices @ joint[..., None])[..., 0]
 
 
-def _scaled(model: Model, record: Record) -> tuple[ScaledData, Parameters]:
+def _needs_no_chain(model: Model, record: Record) -> bool:
+    return switches_by_guards_alone(model) and record.known_modes is None
+
+
+def _check(model: Model, record: Record) -> None:
     for name, given, needed in (
         ("u", record.inputs, model.inputs),
         ("y", record.outputs, model.outputs),
@@ -79,32 +124,36 @@ def _scaled(model: Model, record: Record) -> tuple[ScaledData, Parameters]:
         raise InputError(
             "the model's noise_std and noise_scale must be positive to decode or predict"
         )
-    if model.n_modes > 1 and not model.transition_rates.any() and record.known_modes is None:
+    switches = model.guards or model.transition_rates.any()
+    if model.n_modes > 1 and not switches and record.known_modes is None:
         raise InputError("the model's transition_rates are all zero, so it could never switch")
     if (known := record.known_modes) is not None:
         rule = f"the model has {model.n_modes} mode(s)"
         refuse_rows("known_modes", known.astype(float), known >= model.n_modes, rule)
+
+
+def _scaled(model: Model, record: Record) -> tuple[ScaledData, Parameters]:
     units = Units(record.dt, np.ones(len(model.inputs)), model.noise_std)
     parameters = from_model(model, units)
-    spread = _START_SPREAD**2 * parameters.state_covariance
+    spread = START_SPREAD**2 * parameters.state_covariance
     data = scaled_data([record], units)
     x0 = np.vstack([parameters.x0, np.full((len(data.spans) - 1, model.order), np.nan)])
     return data, replace(parameters, state_covariance=spread, x0=x0)
 
 
-def _filtered(model: Model, data: ScaledData, parameters: Parameters, draws: int) -> Decoding:
-    rng = np.random.default_rng(0)
+def _filtered(
+    model: Model, record: Record, data: ScaledData, parameters: Parameters, draws: int
+) -> Decoding:
+    """The guards are read at the states that the chain alone predicts, which keeps it causal."""
+    beam = partial(decode_modes, data, parameters, THOROUGH, doubt_x0=True, rule=model.integrator)
     try:
         with one_blas_thread(), np.errstate(all="ignore"):
-            return decode_modes(
-                data,
-                parameters,
-                THOROUGH,
-                doubt_x0=True,
-                draws=draws,
-                rng=rng,
-                rule=model.integrator,
-            )
+            chains = None
+            if model.guards:
+                expected = beam().moments[..., :-1].sum(axis=1)
+                table = switching_table(parameters.rates, data.grid.nodes)
+                chains = guarded_chains(model, record, expected, data.grid.blend(table, data.step))
+            return beam(draws=draws, rng=np.random.default_rng(0), chains=chains)
     except NUMERICAL_FAILURES as error:
         raise IdentificationError(
             f"the model cannot follow this record ({error}); are the units those of its fit?"

@@ -17,18 +17,12 @@ _BLOCK = 20_000
 
 def simulate(model: Model, t: Any, u: Any, modes: Any, x0: Any = None) -> tuple[Floats, Floats]:
     """The states (N, n) and outputs (N, p). A run that overflows holds infinities or NaN."""
-    t = checked_time(t)
-    u = checked_inputs(u, len(t))
+    t, u = checked_drive(model, t, u)
     modes = checked_modes("modes", modes, len(t))
     refuse_rows("modes", modes, modes >= model.n_modes, f"the model has {model.n_modes} mode(s)")
-    if u.shape[1] != len(model.inputs):
-        raise InputError(f"u has {u.shape[1]} column(s), but the model has {len(model.inputs)}")
     states = np.zeros((len(t), model.order))
     if x0 is not None:
-        x0 = copy_as_floats("x0", x0)
-        if x0.shape != (model.order,) or not np.isfinite(x0).all():
-            raise InputError(f"x0 must be {model.order} finite number(s), not {x0.tolist()}")
-        states[0] = x0
+        states[0] = checked_state(model, x0)
 
     drive = np.column_stack([u, np.ones(len(t))])
     B = np.concatenate([model.B, model.state_offset[..., None]], axis=2)
@@ -41,6 +35,21 @@ def simulate(model: Model, t: Any, u: Any, modes: Any, x0: Any = None) -> tuple[
             F, G = step_matrices(model.A[mode], B[mode], steps[step], model.integrator)
             _run(F, G, pair_of, drive[rows], states[rows])
         return states, outputs_of(model, states, u, modes)
+
+
+def checked_drive(model: Model, t: Any, u: Any) -> tuple[Floats, Floats]:
+    t = checked_time(t)
+    u = checked_inputs(u, len(t))
+    if u.shape[1] != len(model.inputs):
+        raise InputError(f"u has {u.shape[1]} column(s), but the model has {len(model.inputs)}")
+    return t, u
+
+
+def checked_state(model: Model, x0: Any) -> Floats:
+    state = copy_as_floats("x0", x0)
+    if state.shape != (model.order,) or not np.isfinite(state).all():
+        raise InputError(f"x0 must be {model.order} finite number(s), not {state.tolist()}")
+    return state
 
 
 def outputs_of(model: Model, states: Floats, u: Floats, modes: Ints) -> Floats:

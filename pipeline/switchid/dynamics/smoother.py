@@ -43,7 +43,7 @@ def run_backward(
     the smoothed x[k + 1] along the first path.
     """
     table, switching, grid, output, _, variance, reset_variance, _ = system
-    step, drive, y, _ = stretch
+    step, drive, y, _, chains = stretch
     ends, gauss, weight, mode, trust, _, _ = trail
     _, K, n, columns = table.shape
     noise = columns - n
@@ -72,6 +72,8 @@ def run_backward(
                 moving = 0.0 if later >= 0 else 1.0
                 for j in range(nodes if later >= 0 else 0):
                     moving += shares[j] * switching[node + j, mode[h], later]
+                if later >= 0 and len(chains):
+                    moving = chains[k, mode[h], later]
                 if fit[h - first] - lowest < 100:
                     value = (
                         size[h - first] * max(moving, 1e-100) * math.exp(lowest - fit[h - first])

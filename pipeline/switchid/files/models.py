@@ -7,7 +7,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +15,18 @@ import numpy as np
 
 from switchid.errors import InputError
 from switchid.files.writing import replacing
+from switchid.guard import Guard
 from switchid.limits import MAX_CHANNELS, MAX_MODES, MAX_ORDER
 from switchid.model import Model, array_shapes
 from switchid.record import Channel
 
 FORMAT = "switchid-model"
-VERSION = 1
+# A file gets the lowest version whose readers understand all of it. Guards came with version 2.
+VERSION = 2
 MAX_MODEL_BYTES = 20_000_000
 
 _ARRAYS = tuple(array_shapes(1, 1, 1, 1))
+_OPTIONAL_ARRAYS = ("data_range", "mode_shares")
 _PER_MODE = ("A", "B", "C", "D", "state_offset", "output_offset")
 _NUMBER_LIST = re.compile(r"\[\n\s*([-+.\deE,\s]+?)\n\s*\]")
 
@@ -41,20 +44,36 @@ def save_model(
     Example:
         >>> switchid.save_model(fit.model, "model.json")
     """
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
-        "inputs": [asdict(channel) for channel in model.inputs],
-        "outputs": [asdict(channel) for channel in model.outputs],
-        "integrator": model.integrator,
-        **{name: getattr(model, name).tolist() for name in _ARRAYS},
-        "reading": dict(reading or {}),
-    }
+    document = model_document(model) | {"reading": dict(reading or {})}
     text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
     # A matrix row goes on one line. No string can match, as its line ends are escaped.
     text = _NUMBER_LIST.sub(lambda row: f"[{' '.join(row[1].split())}]", text)
     with replacing(Path(path)) as draft:
         draft.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+
+
+def model_document(model: Model) -> dict[str, Any]:
+    """The model as JSON values. What it lacks has no key."""
+    guards = [
+        {"source": g.source, "target": g.target, "weights": g.weights.tolist(), "spread": g.spread}
+        | {"sentence": g.sentence}
+        for g in model.guards
+    ]
+    return {
+        "format": FORMAT,
+        "version": 2 if guards else 1,
+        "inputs": [asdict(channel) for channel in model.inputs],
+        "outputs": [asdict(channel) for channel in model.outputs],
+        "integrator": model.integrator,
+        **{name: array.tolist() for name, array in _arrays(model).items()},
+        **({"mode_names": list(model.mode_names)} if model.mode_names else {}),
+        **({"guards": guards} if guards else {}),
+    }
+
+
+def _arrays(model: Model) -> dict[str, Any]:
+    arrays = {name: getattr(model, name) for name in _ARRAYS + _OPTIONAL_ARRAYS}
+    return {name: array for name, array in arrays.items() if array is not None}
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
@@ -77,7 +96,7 @@ def load_model_and_reading(path: str | os.PathLike[str]) -> tuple[Model, dict[st
         reading = document.get("reading", {})
         if not isinstance(reading, dict):
             raise InputError("'reading' must be an object")
-        return _model(document), reading
+        return model_from_document(document), reading
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -94,12 +113,19 @@ def export_mat(model: Model, path: str | os.PathLike[str]) -> None:
     """
     from scipy.io import savemat
 
-    variables: dict[str, Any] = {name: getattr(model, name) for name in _ARRAYS}
+    variables = _arrays(model)
     variables |= {name: np.moveaxis(variables[name], 0, -1) for name in _PER_MODE}
     variables["integrator"] = model.integrator
     for side, channels in (("input", model.inputs), ("output", model.outputs)):
         variables[f"{side}_names"] = np.array([each.name for each in channels], dtype=object)
         variables[f"{side}_units"] = np.array([each.unit for each in channels], dtype=object)
+    if model.guards:
+        # MATLAB counts from 1, as the last index of A does.
+        variables["guard_modes"] = [[g.source + 1.0, g.target + 1.0] for g in model.guards]
+        variables["guard_weights"] = np.array([g.weights for g in model.guards])
+        variables["guard_sentences"] = np.array([g.sentence for g in model.guards], dtype=object)
+    if model.mode_names:
+        variables["mode_names"] = np.array(model.mode_names, dtype=object)
     with replacing(Path(path)) as draft, draft.open("wb") as stream:
         savemat(stream, variables, oned_as="column")
 
@@ -145,15 +171,15 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def _model(document: dict[str, Any]) -> Model:
+def model_from_document(document: dict[str, Any]) -> Model:
     for key in ("inputs", "outputs", "integrator", *_ARRAYS):
         if key not in document:
             raise InputError(f"the key {key!r} is missing")
-    for name in _ARRAYS:
-        if not _only_numbers(document[name], depth=3):
+    arrays = {name: document[name] for name in _ARRAYS + _OPTIONAL_ARRAYS if name in document}
+    for name, values in arrays.items():
+        if not _only_numbers(values, depth=3):
             raise InputError(f"{name} must hold nothing but numbers, in nested lists")
     inputs, outputs = (_channels(side, document[side]) for side in ("inputs", "outputs"))
-    arrays = {name: document[name] for name in _ARRAYS}
     model = Model(**arrays, integrator=document["integrator"], inputs=inputs, outputs=outputs)
     for what, size, limit in (
         ("modes", model.n_modes, MAX_MODES),
@@ -167,7 +193,24 @@ def _model(document: dict[str, Any]) -> Model:
             raise InputError(f"{name} holds a negative value")
     if (model.transition_rates[~np.eye(model.n_modes, dtype=bool)] < 0).any():
         raise InputError("transition_rates holds a negative rate between two modes")
-    return model
+    guards, names = _guards(document.get("guards", [])), document.get("mode_names", ())
+    return replace(model, guards=guards, mode_names=names)
+
+
+def _guards(entries: Any) -> tuple[Guard, ...]:
+    """A guard's sentence is only for the reader of the file, and is worked out again."""
+    keys = ("source", "target", "weights")
+    if not isinstance(entries, list) or not all(
+        isinstance(entry, dict)
+        and all(_only_numbers(entry.get(key), depth=1) for key in keys)
+        and _only_numbers(entry.get("spread", 0), depth=0)
+        for entry in entries
+    ):
+        raise InputError(f"'guards' must be a list of objects with numbers under {', '.join(keys)}")
+    return tuple(
+        Guard(**{key: entry[key] for key in keys}, spread=entry.get("spread", 0))
+        for entry in entries
+    )
 
 
 def _only_numbers(value: Any, depth: int) -> bool:
