@@ -1,4 +1,4 @@
-"""The front door: check the request, run one of the two estimators, and warn of doubts."""
+"""The front door: check the request, run one of the estimators, and warn of doubts."""
 
 import warnings
 from collections.abc import Sequence
@@ -40,9 +40,10 @@ def identify(
             arrays here and for ``u``, ``y`` and ``known_modes``.
         u: Inputs (N,) or (N, m), or None.
         y: Outputs (N,) or (N, p). NaN marks a missing sample.
-        modes: The number of modes.
+        modes: The number of modes. For "piecewise", the most regions that the data may visit.
         order: The number of states.
-        method: "refined" (maximum likelihood) or "paper" (Algorithm 1).
+        method: "refined" (maximum likelihood, for modes that switch for any reason), "piecewise"
+            (planes in state and input, grown by free-run error) or "paper" (Algorithm 1).
         starts: How many starting points to try.
         seed: Fixes the result, for any ``n_jobs``.
         n_jobs: Processes that share the starts; -1 means one per core.
@@ -105,7 +106,7 @@ def fit_records(
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
         raise InputError(f"n_jobs must be a number of processes, or -1 for all, not {n_jobs!r}")
     estimator, settings = _estimator(method, options)
-    records = checked_records(records, modes, order)
+    records = checked_records(records, 1 if method == "piecewise" else modes, order)
     with one_blas_thread():
         fit: Fit = estimator(records, modes, order, settings, starts, seed, int(n_jobs))
         return replace(fit, warnings=(*fit.warnings, *doubts(fit)))
@@ -179,8 +180,13 @@ def _estimator(method: str, options: dict[str, Any]) -> tuple[Any, Any]:
         from switchid.estimation.paper.options import PaperOptions
 
         pair = fit_paper, PaperOptions
+    elif method == "piecewise":
+        from switchid.estimation.piecewise.fit import fit_piecewise
+        from switchid.estimation.piecewise.options import PiecewiseOptions
+
+        pair = fit_piecewise, PiecewiseOptions
     else:
-        raise InputError(f"method must be 'refined' or 'paper', not {method!r}")
+        raise InputError(f"method must be 'refined', 'piecewise' or 'paper', not {method!r}")
     estimator, options_type = pair
     names = [option.name for option in fields(options_type)]
     for name in options:

@@ -15,7 +15,10 @@ _EXCITATION_FLOOR = 1e-8
 
 
 def doubts(fit: Fit) -> list[str]:
-    checks = (_too_few_samples, _poor_excitation, _idle_modes, _duplicate_modes, _lone_start)
+    checks = [_too_few_samples, _poor_excitation]
+    # Regions share their parameters, and the starts their models.
+    if fit.method != "piecewise":
+        checks += [_idle_modes, _duplicate_modes, _lone_start]
     return [message for check in checks for message in check(fit)]
 
 
@@ -25,7 +28,7 @@ def _parameters_per_mode(fit: Fit) -> int:
 
 def _too_few_samples(fit: Fit) -> Iterator[str]:
     seen = sum(int(np.isfinite(each.record.y).sum()) for each in fit.estimates)
-    parameters = fit.model.n_modes * _parameters_per_mode(fit)
+    parameters = (1 if fit.method == "piecewise" else fit.model.n_modes) * _parameters_per_mode(fit)
     if seen < _SAMPLES_PER_PARAMETER * parameters:
         yield (
             f"Too few samples: {seen} output values for at least {parameters} parameters. "

@@ -16,14 +16,23 @@ Found = TypeVar("Found")
 
 
 def run_starts(
-    start: Callable[[int, np.random.Generator], Found], count: int, seed: int, n_jobs: int
+    start: Callable[[int, np.random.Generator], Found],
+    count: int,
+    seed: int,
+    n_jobs: int,
+    stream: int = 0,
 ) -> list[Found]:
-    """Call ``start(index, generator)`` for each index. Every start has a generator of its own."""
+    """Call ``start(index, generator)`` for each index. Every start has a generator of its own.
+
+    A search in several rounds gives each another ``stream``.
+    """
     if n_jobs == 1 or count == 1:
-        return [_run_one(start, index, seed) for index in range(count)]
+        return [_run_one(start, index, seed, stream) for index in range(count)]
     from joblib import Parallel, delayed
 
-    return list(Parallel(n_jobs)(delayed(_run_one)(start, index, seed) for index in range(count)))
+    return list(
+        Parallel(n_jobs)(delayed(_run_one)(start, index, seed, stream) for index in range(count))
+    )
 
 
 def best_start(starts: Sequence[Start]) -> int:
@@ -39,6 +48,10 @@ def with_agreement(start: Start, modes: Ints | None, winning_modes: Ints) -> Sta
     return start if modes is None else replace(start, agreement=mode_fit(winning_modes, modes))
 
 
-def _run_one(start: Callable[[int, np.random.Generator], Found], index: int, seed: int) -> Found:
-    with one_blas_thread():
-        return start(index, np.random.default_rng([seed, index]))
+def _run_one(
+    start: Callable[[int, np.random.Generator], Found], index: int, seed: int, stream: int
+) -> Found:
+    with one_blas_thread(), np.errstate(all="ignore"):
+        return start(
+            index, np.random.default_rng([seed, index, stream] if stream else [seed, index])
+        )

@@ -1,4 +1,4 @@
-"""The refined estimator, from records to a ``Fit``: starts, improvement, polish, uncertainty."""
+"""The refined estimator, from records to a ``Fit``: starts, search, polish, guards, errors."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,9 +11,11 @@ from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.parameters import as_model
 from switchid.dynamics.scaled_data import ScaledData, consecutive, natural_units, scaled_data
 from switchid.errors import IdentificationError
+from switchid.estimation.coverage import with_coverage
 from switchid.estimation.refined.alternation.turns import Candidate, alternate, mode_error_sizes
 from switchid.estimation.refined.likelihood.covariance import matrix_deviations
 from switchid.estimation.refined.options import RefinedOptions
+from switchid.estimation.refined.rules.guards import decoded_rows, with_guards
 from switchid.estimation.refined.search.climb import Attempt, Search
 from switchid.estimation.refined.search.excerpts import Windows
 from switchid.estimation.refined.search.polish import polished
@@ -115,6 +117,10 @@ def _result(
 ) -> Fit:
     parameters, decoded = best.parameters, best.decoded
     model = as_model(parameters, data.units, records[0])
+    model = with_coverage(model, records, decoded.states, best.modes)
+    model, advice = with_guards(
+        model, decoded_rows(records, decoded.states, best.modes, data.spans)
+    )
     mode_errors = mode_error_sizes(data, parameters, decoded)
     history = np.array(best.history) + data.cost_of_units
     return Fit(
@@ -133,4 +139,5 @@ def _result(
         uncertainty=Uncertainty(
             model, matrix_deviations(data, parameters, best.modes, mode_errors)
         ),
+        warnings=advice,
     )

@@ -74,8 +74,8 @@ def start_afresh(data: ScaledData, start: Candidate, rng: Generator) -> Iterator
     if model.modes == 1 or data.fully_labelled:
         return
     options = RefinedOptions(offset=model.terms.offset, per_mode_noise=True)
-    # The default five starts do not reach the last two kinds.
-    for kind in (*KINDS[-2:], KINDS[rng.integers(len(KINDS) - 2)]):
+    # The default five starts do not reach the later kinds.
+    for kind in (*KINDS[5:], KINDS[rng.integers(5)]):
         _, fresh = first_guess(data, model.modes, model.order, options, kind, rng)
         yield alternate(data, fresh, 3, inflations=[0.1]).parameters
 

@@ -1,6 +1,6 @@
 """The kinds of start. Each guesses the modes at another time scale, and fits a model to them."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -20,7 +20,10 @@ _OFF_CENTRE = 0.5
 
 
 class Kind(NamedTuple):
-    """``lags`` beyond those that the order needs; ``smoothing`` relative to the noise's need."""
+    """``lags`` beyond those that the order needs; ``smoothing`` relative to the noise's need.
+
+    With a ``derivative``, the modes are bands of that derivative of an output, and no ARX model's.
+    """
 
     name: str
     lags: int
@@ -28,7 +31,7 @@ class Kind(NamedTuple):
     horizon: int
     per_mode_output: bool = False
     per_mode_noise: bool = False
-    by: Literal["arx", "slope", "level"] = "arx"
+    derivative: int | None = None
 
 
 KINDS = (
@@ -37,8 +40,9 @@ KINDS = (
     Kind("long ARX", 5, 0.4, 16, per_mode_noise=True),
     Kind("per-mode-output ARX", 1, 0, 6, per_mode_output=True),
     Kind("coarse ARX", 0, 2, 10),
-    Kind("direction", 0, 2, 8, by="slope"),
-    Kind("level", 0, 2, 8, by="level"),
+    Kind("direction", 0, 2, 8, derivative=1),
+    Kind("curvature", 0, 2, 8, derivative=2),
+    Kind("level", 0, 2, 8, derivative=0),
 )
 
 
@@ -53,10 +57,10 @@ def first_guess(
         # Precise data need no smoothing, yet may be sampled so fast that one step shows nothing.
         scale = max(slow, _crawl(data)) if kind.smoothing > 1 else slow
         stride = max(1, min(round(kind.smoothing * scale), len(data.y) // (20 * lags)))
-        if kind.by == "arx":
+        if kind.derivative is None:
             modes = arx_modes(data, K, lags, stride, rng)
         else:
-            modes = _regions(data, K, stride, kind.by == "slope", rng)
+            modes = _regions(data, K, stride, kind.derivative, rng)
         if terms.per_mode_output:
             # A step in the output then belongs to the sample at which it shows.
             modes = np.append(modes[0], modes[:-1])
@@ -69,12 +73,15 @@ def first_guess(
     return modes, parameter_step(trusted, model, modes, steps=6)
 
 
-def _regions(data: ScaledData, K: int, stride: int, slope: bool, rng: np.random.Generator) -> Ints:
-    """Modes as bands of one output's slope or level, as friction, a diode or an overflow give."""
+def _regions(
+    data: ScaledData, K: int, stride: int, derivative: int, rng: np.random.Generator
+) -> Ints:
+    """Bands of an output's level (an overflow), slope (friction) or curvature (a thermostat)."""
     signal = uniform_filter1d(data.filled_y[:, rng.integers(data.y.shape[1])], 2 * stride)
-    signal = np.gradient(signal) if slope else signal
+    for _ in range(derivative):
+        signal = np.gradient(uniform_filter1d(signal, 2 * stride - 1))
     edges = np.quantile(signal, (np.arange(1, K) + rng.uniform(-0.3, 0.3)) / K)
-    if slope:
+    if derivative:
         edges[np.abs(edges).argmin()] = 0
     return np.asarray(np.searchsorted(edges, signal), dtype=np.int64)
 

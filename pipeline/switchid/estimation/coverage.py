@@ -1,0 +1,18 @@
+"""Note in a model what its training data covered, so that a later run can say when it leaves."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from switchid.arrays import Floats, Ints
+from switchid.model import Model
+from switchid.record import Record
+
+
+def with_coverage(model: Model, records: Sequence[Record], states: Floats, modes: Ints) -> Model:
+    measured = np.concatenate([np.hstack([record.u, record.y]) for record in records])
+    values = np.hstack([states, measured])
+    extremes = np.array([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
+    shares = np.bincount(modes, minlength=model.n_modes) / len(modes)
+    return replace(model, data_range=np.nan_to_num(extremes), mode_shares=shares)

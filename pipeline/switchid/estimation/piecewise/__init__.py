@@ -1,0 +1,1 @@
+"""Switching planes, grown by free-run error."""
