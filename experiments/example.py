@@ -1,6 +1,6 @@
-"""A made-up record to try ``switchid fit`` on: an oven whose door is opened now and then.
+"""Made-up records to try ``switchid fit`` on.
 
-``python -m switchid.experiments.example oven.csv [--seed N]``
+``python -m switchid.experiments.example FILE [--plant oven|tank] [--seed N]``
 """
 
 import argparse
@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from switchid.guard import Guard
 from switchid.model import Model
 
 SAMPLES, STEP, NOISE_STD = 900, 2.0, 0.1
@@ -23,8 +24,28 @@ OVEN = Model(
     output_offset=np.full((2, 1), 20.0),
 )
 
+# The states are the inflow, which lags the pump by 10 s, and the level. The tank drains in 80 s,
+# and above 0.8 m it also spills over a weir, which is ten times as quick.
+TANK = Model(
+    A=np.array([[[-0.1, 0], [0.005, -0.0125]], [[-0.1, 0], [0.005, -0.1375]]]),
+    B=np.array([[[0.1], [0]]] * 2),
+    C=np.array([[[0, 1]]] * 2),
+    state_offset=np.array([[0, 0], [0, 0.1]]),
+    guards=(Guard(0, 1, np.array([0, 1, 0, -0.8])), Guard(1, 0, np.array([0, -1, 0, 0.8]))),
+)
+
+
+def tank_log(seed: int = 0) -> pd.DataFrame:
+    """A tank that switches by its own level."""
+    rng = np.random.default_rng(seed)
+    t = STEP * np.arange(SAMPLES)
+    pump = np.repeat(rng.uniform(0, 4, SAMPLES).round(2), rng.integers(10, 50, SAMPLES))[:SAMPLES]
+    level = TANK.free_run(t, pump, x0=[1, 0.4]).y_sim[:, 0] + rng.normal(0, 0.005, SAMPLES)
+    return pd.DataFrame({"time [s]": t, "pump [l/s]": pump, "level [m]": level.round(4)})
+
 
 def oven_log(seed: int = 0) -> pd.DataFrame:
+    """An oven whose door is opened now and then, for no reason that the log shows."""
     rng = np.random.default_rng(seed)
     t = STEP * np.arange(SAMPLES)
     power = np.repeat(rng.choice([200, 500, 800, 1000], SAMPLES), rng.integers(5, 30, SAMPLES))
@@ -42,14 +63,16 @@ def oven_log(seed: int = 0) -> pd.DataFrame:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description="Write a made-up log of an oven as CSV.")
+    parser = argparse.ArgumentParser(description="Write a made-up log as CSV.")
     parser.add_argument("file", help="a new file")
     parser.add_argument("--seed", type=int, default=0, help="another seed gives another record")
+    parser.add_argument("--plant", choices=("oven", "tank"), default="oven", help="default: oven")
     flags = parser.parse_args(arguments)
     if flags.seed < 0:
         parser.error("--seed must not be negative")
     try:
-        oven_log(flags.seed).to_csv(flags.file, index=False, mode="x")
+        log = oven_log if flags.plant == "oven" else tank_log
+        log(flags.seed).to_csv(flags.file, index=False, mode="x")
     except OSError as error:
         sys.exit(f"cannot write {flags.file}: {error.strerror or error}")
 

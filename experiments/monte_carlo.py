@@ -19,10 +19,15 @@ def findings(config: Config, results: Results) -> Findings:
     frame = results.frame
     if isinstance(config.system, System):
         true = results.tasks[0].dataset.model
-        estimates = [{} if o.error else coefficients(o.model, true) for o in results.outcomes]
+        estimates = [
+            coefficients(o.model, true) if "coefficient_error" in o.scores else {}
+            for o in results.outcomes
+        ]
         frame = frame.join(pd.DataFrame(estimates))
     scores = [
-        name for name in ("state_bfr", "bfr", "mode_fit", "coefficient_error") if name in frame
+        name
+        for name in ("state_bfr", "bfr", "test_bfr", "mode_fit", "coefficient_error")
+        if name in frame and frame[name].notna().any()
     ]
     summary = []
     if "coverage" in frame:

@@ -1,6 +1,7 @@
 """What the programs that write the manual's results share."""
 
 import re
+import shlex
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +11,8 @@ import pandas as pd
 from switchid.errors import InputError, SwitchidError
 from switchid.files.writing import replacing
 from switchid.report.templating import cell
+from switchid.studies.compose import compose_jobs
+from switchid.studies.job import Finished, run_job
 
 _RESULTS = re.compile(r"(?<=<!-- results -->\n).*(?=<!-- end of results -->)", re.DOTALL)
 
@@ -19,6 +22,13 @@ def markdown(frame: pd.DataFrame) -> str:
     return "\n".join(
         "| " + " | ".join(cell(value).replace("|", r"\|") for value in row) + " |" for row in rows
     )
+
+
+def run_study(overrides: list[str]) -> tuple[Finished, str]:
+    command = shlex.join(["switchid", "run", *overrides])
+    print(command, flush=True)
+    (job,) = compose_jobs(overrides, sweep=False, config_dir=None)
+    return run_job(job.config, job.name), command
 
 
 def replace_results(page: Path, measure: Callable[[], str]) -> None:

@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import shlex
 import sys
 from collections.abc import Sequence
 from functools import partial
@@ -15,12 +14,10 @@ import yaml
 
 from switchid.report.study.findings import Findings
 from switchid.report.style import png_bytes
-from switchid.studies.compose import compose_jobs
-from switchid.studies.job import Finished, run_job
 from switchid.tracking.provenance import provenance
 
 from .benchmarks import saved_rows
-from .pages import exit_code, markdown
+from .pages import exit_code, markdown, run_study
 from .verdicts import judged
 
 PICTURE = "comparison.png"
@@ -40,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def write_page(
     folder: Path, suite: Sequence[str], cases: Sequence[dict[str, Any]], extra: Sequence[str]
 ) -> None:
-    study, command = _run([*suite, *extra])
+    study, command = run_study([*suite, *extra])
     comparison = study.parts["comparison"]
     blocks = [
         "# Results",
@@ -67,13 +64,6 @@ def write_page(
     (folder / "results.md").write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
 
 
-def _run(overrides: list[str]) -> tuple[Finished, str]:
-    command = shlex.join(["switchid", "run", *overrides])
-    print(command, flush=True)
-    (job,) = compose_jobs(overrides, sweep=False, config_dir=None)
-    return run_job(job.config, job.name), command
-
-
 def _setting() -> str:
     origin = provenance()
     hardware, packages = origin["hardware"], origin["packages"]
@@ -95,7 +85,7 @@ def _findings(findings: Findings) -> list[str]:
 def _targets(cases: Sequence[dict[str, Any]], extra: Sequence[str]) -> list[str]:
     rows, commands = [], []
     for case in cases:
-        study, command = _run([*case["overrides"], *extra])
+        study, command = run_study([*case["overrides"], *extra])
         metrics = study.findings.metrics
         commands.append((case["case"], metrics["fits"], metrics["failed"], f"`{command}`"))
         for target in case["targets"]:

@@ -21,6 +21,7 @@ import pytest
 import switchid
 from switchid import cli
 from switchid.estimation.paper.options import PaperOptions
+from switchid.estimation.piecewise.options import PiecewiseOptions
 from switchid.estimation.refined.options import RefinedOptions
 from switchid.uncertainty import Uncertainty
 from tests.running import SMALL, run_study_from
@@ -130,10 +131,19 @@ def test_links_and_make_targets_exist(page):
 
 
 def test_the_api_page_names_everything_public():
-    classes = (switchid.Fit, switchid.Estimate, switchid.Selection, switchid.Record, switchid.Model)
+    classes = (
+        switchid.Fit,
+        switchid.Estimate,
+        switchid.Selection,
+        switchid.Record,
+        switchid.Model,
+        switchid.FreeRun,
+    )
     public = {*switchid.__all__, *(name for kind in classes for name in vars(kind))}
     public |= {
-        each.name for kind in (*classes, PaperOptions, RefinedOptions) for each in fields(kind)
+        each.name
+        for kind in (*classes, PaperOptions, RefinedOptions, PiecewiseOptions)
+        for each in fields(kind)
     }
     pages = (text_of(ROOT / "docs" / name) for name in ("python-api.md", "model-format.md"))
     named = set(re.findall(r"`(\w+)", "".join(pages)))
@@ -142,7 +152,7 @@ def test_the_api_page_names_everything_public():
 
 def public_callables():
     found = [getattr(switchid, name) for name in switchid.__all__]
-    for kind in (switchid.Model, switchid.Fit, switchid.Estimate, Uncertainty):
+    for kind in (switchid.Model, switchid.Fit, switchid.Estimate, switchid.FreeRun, Uncertainty):
         found += [member for name, member in vars(kind).items() if not name.startswith("_")]
     return list(filter(inspect.isfunction, found))
 

@@ -13,6 +13,7 @@ COMMANDS = {
     "run": "run a study; takes Hydra overrides, and -m for a sweep",
     "fit": "identify a model from measurement files",
     "apply": "decode and score a new record with a saved model",
+    "simulate": "run a saved model on new inputs",
     "inspect": "show how a measurement file is understood",
     "replay": "recompute a past run and compare the results",
     "ui": "serve the MLflow UI on this computer",
@@ -25,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         prog="switchid",
         usage="switchid [-h] [--version] COMMAND ...",
         description="Identify continuous-time linear switched state-space models.",
-        epilog="commands:\n" + "\n".join(f"  {name:9}{text}" for name, text in COMMANDS.items()),
+        epilog="commands:\n" + "\n".join(f"  {name:10}{text}" for name, text in COMMANDS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="store_true", help="print the version and exit")

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from switchid.errors import InputError
 from switchid.files.options import ReadOptions
 from switchid.files.output_folder import check_folder, staged
 from switchid.own_data import file_flags
@@ -32,29 +31,11 @@ def main(arguments: Sequence[str]) -> int:
     ReadOptions.from_mapping(vars(flags))
     folder = file_flags.output_folder(flags, "apply", flags.file)
     check_folder(folder, "apply", [flags.model, flags.file])
-    _apply(*_read(flags), flags, folder, arguments)
+
+    from switchid.own_data.saved_model import model_and_reading
+
+    _apply(*model_and_reading(flags), flags, folder, arguments)
     return 0
-
-
-def _read(flags: Namespace) -> tuple["Model", "Reading", ReadOptions]:
-    from switchid.files.measurements import read_measurement
-    from switchid.files.models import load_model_and_reading
-
-    model, remembered = load_model_and_reading(flags.model)
-    given = {name: value for name, value in vars(flags).items() if value is not None}
-    if "time" in given or "dt" in given:
-        remembered |= {"time": None, "dt": None, "time_unit": None}
-    sides = {"inputs": model.inputs, "outputs": model.outputs}
-    names = {side: [channel.name for channel in channels] for side, channels in sides.items()}
-    try:
-        options = ReadOptions.from_mapping(names | remembered | given)
-    except InputError as error:
-        raise InputError(f"{flags.model}: its 'reading' is damaged: {error}") from None
-    reading = read_measurement(flags.file, options)
-    for side, channels in sides.items():
-        if (count := len(getattr(reading.record, side))) != len(channels):
-            raise InputError(f"--{side} names {count} column(s), but the model has {names[side]}")
-    return model, reading, options
 
 
 def _apply(
@@ -66,6 +47,7 @@ def _apply(
     arguments: Sequence[str],
 ) -> None:
     from switchid.own_data import publish
+    from switchid.report.fit.free_runs import range_warnings
     from switchid.report.fit.scores import Assessment, Part
     from switchid.report.fit.summary import table_text
     from switchid.report.fit.tables import dwell_table
@@ -78,8 +60,9 @@ def _apply(
         run.data_file(flags.file)
         run.params({"model": flags.model, "reading": options.given()})
         estimate = model.decode(reading.record)
-        warnings = list(publish.reading_warnings([reading], model))
-        assessment = Assessment([Part("new", [estimate])], [reading], warnings)
+        part = Part("new", [estimate])
+        warnings = [*publish.reading_warnings([reading], model), *range_warnings(part.runs, "new")]
+        assessment = Assessment([part], [reading], warnings)
         with staged(folder, "apply") as draft:
             publish.write_table(estimate.to_pandas(), draft / "estimate.csv")
             publish.write_report(assessment, "apply", f"{flags.model} applied to {name}", draft)

@@ -25,6 +25,8 @@ def main(arguments: Sequence[str]) -> int:
         raise InputError(f"--split must lie between 0 and 1, not {flags.split}")
     if flags.split and flags.validate:
         raise InputError("pass --split or --validate, not both")
+    if flags.method == "piecewise" and flags.known_modes:
+        raise InputError("--method piecewise takes no --known-modes; pass that column as an input")
     folder = file_flags.output_folder(flags, "fit", flags.files[0])
     check_folder(folder, "fit", [*flags.files, *flags.validate])
 
@@ -41,7 +43,14 @@ def _parser() -> file_flags.Parser:
     for flag, limit, what in (("--modes", MAX_MODES, "modes"), ("--order", MAX_ORDER, "states")):
         text = f"the number of {what}, or a range such as 1-3 to choose from"
         add(flag, type=partial(_span, highest=limit), required=True, metavar="N", help=text)
-    add("--method", choices=("refined", "paper"), default="refined", help="default: refined")
+    add(
+        "--method",
+        choices=("refined", "piecewise", "paper"),
+        default="refined",
+        help="refined (the default) for modes that switch for any reason; piecewise for modes that "
+        "follow the state and inputs, where --modes is only the most; paper for "
+        "Algorithm 1",
+    )
     add(
         "--set",
         type=_setting,

@@ -14,7 +14,7 @@ from switchid.errors import InputError, SwitchidError
 from switchid.tracking.runs import RECORD, RECORD_FORMAT, REPLAY, Replay, Run
 from switchid.tracking.store import Store, open_store, redacted, store_errors
 
-_REPLAYABLE_COMMANDS = ("fit", "apply")
+_REPLAYABLE_COMMANDS = ("fit", "apply", "simulate")
 
 
 def main(arguments: list[str]) -> int:

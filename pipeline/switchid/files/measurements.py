@@ -91,13 +91,14 @@ def read_record(
     return reading.record
 
 
-def read_measurement(source: Source, options: ReadOptions) -> Reading:
+def read_measurement(source: Source, options: ReadOptions, *, inputs_only: bool = False) -> Reading:
+    """With ``inputs_only`` the options may name no output: the record's is then all missing."""
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise InputError(f"source must be a path or a pandas frame, not {type(source).__name__}")
     with naming(source):
         if isinstance(source, pd.DataFrame):
-            return _reading(frame_table(source), options, "")
-        return _reading(read_table(source, options), options, Path(source).name)
+            return _reading(frame_table(source), options, "", inputs_only)
+        return _reading(read_table(source, options), options, Path(source).name, inputs_only)
 
 
 @contextmanager
@@ -113,10 +114,10 @@ def _title(source: Source) -> str:
     return "the frame" if isinstance(source, pd.DataFrame) else os.fspath(source)
 
 
-def _reading(table: SourceTable, options: ReadOptions, name: str) -> Reading:
+def _reading(table: SourceTable, options: ReadOptions, name: str, inputs_only: bool) -> Reading:
     inputs = table.select(options.inputs, "--inputs")
     outputs = table.select(options.outputs, "--outputs")
-    if not outputs:
+    if not outputs and not inputs_only:
         raise InputError("name at least one column with --outputs")
     axis = time_axis(table, options)
     if axis is None:
@@ -137,6 +138,7 @@ def _reading(table: SourceTable, options: ReadOptions, name: str) -> Reading:
     rows = rows[samples.within(options.window, axis.seconds[rows])]
     u, input_channels = _channels(table, inputs, rows, options)
     y, output_channels = _channels(table, outputs, rows, options)
+    y = y if outputs else np.full((len(rows), 1), np.nan)
     absent = np.isnan(u)
     if absent.any() and not options.drop_bad_rows:
         at, which = np.argwhere(absent)[0]

@@ -1,5 +1,6 @@
 """The work of ``switchid fit``, apart from its flags so that ``--help`` loads no library."""
 
+import re
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,6 +20,7 @@ from switchid.files.output_folder import staged
 from switchid.own_data import publish
 from switchid.record import Record
 from switchid.report.fit.frames import estimate_frame
+from switchid.report.fit.free_runs import range_warnings
 from switchid.report.fit.scores import Assessment, Part
 from switchid.report.fit.summary import fit_text, table_text
 from switchid.results import Fit
@@ -26,13 +28,15 @@ from switchid.tracking.runs import tracked_run
 
 
 def run_fit(flags: Namespace, options: ReadOptions, folder: Path, arguments: Sequence[str]) -> None:
-    readings, warnings = _read(flags, options)
+    readings, mode_names, warnings = _read(flags, options)
     records = [reading.record for reading in readings]
     training, held_out = records[: len(flags.files)], records[len(flags.files) :]
     if flags.split:
         halves = [_split(record, flags.split) for record in training]
         training, held_out = [half[0] for half in halves], [half[1] for half in halves]
-    checked_records(training, max(flags.modes), max(flags.order))
+    checked_records(
+        training, 1 if flags.method == "piecewise" else max(flags.modes), max(flags.order)
+    )
     publish.announce(readings)
 
     title = Path(flags.files[0]).name + " and others" * (len(flags.files) > 1)
@@ -45,6 +49,7 @@ def run_fit(flags: Namespace, options: ReadOptions, folder: Path, arguments: Seq
         run.params({"set": dict(flags.settings), "reading": options.given()})
 
         fit, structures = _identify(training, flags, search)
+        fit = _named(fit, mode_names)
         parts, doubts = _assess(fit, held_out, **search)
         assessment = Assessment(
             parts, readings, [*warnings, *fit.warnings, *doubts], fit, structures
@@ -62,24 +67,37 @@ def run_fit(flags: Namespace, options: ReadOptions, folder: Path, arguments: Seq
     print(run.where)
 
 
+def _named(fit: Fit, labels: list[str]) -> Fit:
+    """Words in the column of known modes become the modes' names."""
+    if not any(re.search(r"[^\W\d_]", label) for label in labels):
+        return fit
+    unlabelled = (f"mode {mode}" for mode in range(len(labels), fit.model.n_modes))
+    model = replace(fit.model, mode_names=(*labels, *unlabelled))
+    estimates = tuple(replace(each, model=model) for each in fit.estimates)
+    return replace(fit, model=model, estimates=estimates)
+
+
 def _assess(fit: Fit, held_out: Sequence[Record], **search: Any) -> tuple[list[Part], list[str]]:
-    """The training and validation parts, each with the one-mode baseline, and any doubts."""
-    baseline, doubts = None, []
-    if fit.model.n_modes > 1:
-        training = [_unlabelled(each.record) for each in fit.estimates]
+    """The training and validation parts, each with the one-mode baselines, and any doubts."""
+    baselines, doubts = [], []
+    training = [_unlabelled(each.record) for each in fit.estimates]
+    # The best linear model for prediction is seldom the best for a free run.
+    for method in ("refined", "piecewise") if fit.model.n_modes > 1 else ():
         try:
-            baseline = fit_records(training, 1, fit.model.order, **search)
+            baselines.append(fit_records(training, 1, fit.model.order, method, **search))
         except IdentificationError as error:
-            doubts.append(f"There is no one-mode baseline, as its fit failed: {error}")
-    parts = [Part("training", fit.estimates, baseline.estimates if baseline else ())]
+            doubts.append(f"The {method} one-mode baseline is missing, as its fit failed: {error}")
+    parts = [Part("training", fit.estimates, [each.estimates for each in baselines])]
     if held_out:
-        plain = [baseline.model.decode(_unlabelled(each)) for each in held_out] if baseline else []
+        plain = [[each.model.decode(_unlabelled(r)) for r in held_out] for each in baselines]
         parts.append(Part("validation", [fit.model.decode(each) for each in held_out], plain))
+        doubts += range_warnings(parts[-1].runs, "validation")
     own, rival = parts[-1].scores["model"], parts[-1].scores.get("one_mode")
     if (
         rival
         and own.prediction_bfr <= rival.prediction_bfr
         and not own.prediction_10_bfr > rival.prediction_10_bfr
+        and not own.free_run_bfr > rival.free_run_bfr
     ):
         doubts.append(
             f"One mode predicts the {parts[-1].name} data at least as well, so the switching "
@@ -88,18 +106,19 @@ def _assess(fit: Fit, held_out: Sequence[Record], **search: Any) -> tuple[list[P
     return parts, doubts
 
 
-def _read(flags: Namespace, options: ReadOptions) -> tuple[list[Reading], list[str]]:
-    """The files to fit, then those to validate on, which are taken whole."""
+def _read(flags: Namespace, options: ReadOptions) -> tuple[list[Reading], list[str], list[str]]:
+    """The files to fit, then those to validate on, which are taken whole; labels and doubts."""
     readings = [read_measurement(file, options) for file in flags.files]
     readings += [read_measurement(file, replace(options, window=None)) for file in flags.validate]
     warnings = list(publish.reading_warnings(readings, readings[0].record))
+    names: list[str] = []
     if labels := [reading.labels for reading in readings if reading.labels is not None]:
         names, renumbering = numbered(labels, min(flags.modes))
         readings = [reading.with_modes(names) for reading in readings]
         warnings += renumbering
     if any(Path(one).samefile(other) for one in flags.validate for other in flags.files):
         warnings.append("A validation file is also fitted, so its scores are no test.")
-    return readings, warnings
+    return readings, names, warnings
 
 
 def _span_text(span: range) -> str:

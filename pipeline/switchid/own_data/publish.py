@@ -1,4 +1,4 @@
-"""What ``fit`` and ``apply`` do with their assessment: write them, log them and print them."""
+"""What the commands on files do with their results: write them, log them and print them."""
 
 import csv
 import json
@@ -26,7 +26,7 @@ from switchid.tracking.runs import Run
 
 METRICS_VERSION = 1
 # The others hold a date, or only restate these.
-_COMPARED_ON_REPLAY = ("model.json", "estimate.csv", "validation.csv")
+_COMPARED_ON_REPLAY = ("model.json", "estimate.csv", "validation.csv", "simulation.csv")
 
 
 def announce(readings: Sequence[Reading]) -> None:
@@ -45,7 +45,7 @@ def reading_warnings(readings: Sequence[Reading], reference: Model | Record) -> 
         record = reading.record
         yield from (f"{record.name}: {notice}" for notice in reading.notices)
         pairs = zip(
-            record.inputs + record.outputs, reference.inputs + reference.outputs, strict=True
+            record.inputs + record.outputs, reference.inputs + reference.outputs, strict=False
         )
         for own, expected in pairs:
             if not same_unit(own.unit, expected.unit):
@@ -63,16 +63,19 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
 
 
 def write_report(assessment: Assessment, command: str, title: str, folder: Path) -> None:
-    """``report.html``, and last ``metrics.json``, which lists all that the folder then holds."""
     from switchid.report.fit.page import fit_page
 
-    page = fit_page(assessment, title)
+    numbers = _headline_numbers(assessment) | _details(assessment)
+    write_page(fit_page(assessment, title), command, numbers, folder)
+
+
+def write_page(page: str, command: str, metrics: dict[str, Any], folder: Path) -> None:
+    """``report.html``, and last ``metrics.json``, which lists all that the folder then holds."""
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
     document = {
         "format": f"switchid-{command}",
         "version": METRICS_VERSION,
-        **_headline_numbers(assessment),
-        **_details(assessment),
+        **metrics,
         "files": sorted([METRICS, *(path.name for path in folder.iterdir())]),
     }
     text = json.dumps(_plain(document), indent=2, allow_nan=False)
@@ -86,14 +89,23 @@ def log_assessment(run: Run, assessment: Assessment, command: str, folder: Path)
             bfrs = {key: value for key, value in asdict(scores).items() if key.endswith("bfr")}
             numbers |= {f"{part.name}.{who}.{k}": v for k, v in bfrs.items() if not math.isnan(v)}
     run.metrics(numbers)
+    log_files(run, command, folder)
+
+
+def log_files(run: Run, command: str, folder: Path) -> None:
     for name in FILES[command]:
         if (folder / name).exists():
             run.artifact(folder / name, compared=name in _COMPARED_ON_REPLAY)
 
 
 def show_assessment(assessment: Assessment, description: str, folder: Path) -> None:
-    show(f"\n{description}\n\n{table_text(score_table(assessment.parts))}\n")
-    for warning in assessment.warnings:
+    scores = table_text(score_table(assessment.parts))
+    show_results(f"{description}\n\n{scores}", assessment.warnings, folder)
+
+
+def show_results(description: str, warnings: Sequence[str], folder: Path) -> None:
+    show(f"\n{description}\n")
+    for warning in warnings:
         show(f"Warning: {warning}", sys.stderr)
     show(f"Results are in {folder}; open {folder / 'report.html'}")
 
@@ -104,6 +116,7 @@ def _headline_numbers(assessment: Assessment) -> dict[str, float | None]:
     numbers: dict[str, float | None] = {
         "modes": model.n_modes,
         "order": model.order,
+        "guards": len(model.guards),
         "samples": sum(len(each.record) for each in part.estimates),
         "switches": sum(each.switches for each in part.estimates),
         "bfr": part.scores["model"].bfr,
@@ -119,6 +132,7 @@ def _details(assessment: Assessment) -> dict[str, Any]:
     fit, parts = assessment.fit, assessment.parts
     return {
         **({"method": fit.method, "stop_reason": fit.stop_reason} if fit else {}),
+        "guard_sentences": [guard.sentence for guard in parts[0].estimates[0].model.guards],
         "scores": {p.name: {who: asdict(each) for who, each in p.scores.items()} for p in parts},
         "dwell": {p.name: [asdict(each) for each in dwell_times(p.estimates)] for p in parts},
         "records": [

@@ -37,8 +37,18 @@ def _fraction(default: Any = MISSING) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SystemGuard:
+    """A ``Guard``. ``both_ways`` adds the guard back across the same plane."""
+
+    source: int
+    target: int
+    weights: tuple[float, ...]
+    both_ways: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class System:
-    """A matrix per mode, and the sampling step in seconds."""
+    """A matrix per mode, and the sampling step in seconds. With guards it switches by itself."""
 
     name: str = "custom"
     dt: float = _positive()
@@ -46,6 +56,9 @@ class System:
     B: Matrices
     C: Matrices
     D: Matrices | None = None
+    state_offset: tuple[tuple[float, ...], ...] | None = None
+    output_offset: tuple[tuple[float, ...], ...] | None = None
+    guards: tuple[SystemGuard, ...] = ()
 
     def __post_init__(self) -> None:
         for name in "ABC":
@@ -61,6 +74,18 @@ class System:
             given = getattr(self, name)
             if given is not None and [list(map(len, M)) for M in given] != [[columns] * rows] * K:
                 raise InputError(f"system.{name} must list {K} matrices of {rows} by {columns}")
+        for name, size in {"state_offset": n, "output_offset": p}.items():
+            if (given := getattr(self, name)) is not None and list(map(len, given)) != [size] * K:
+                raise InputError(f"system.{name} must list {K} rows of {size}")
+        for index, guard in enumerate(self.guards):
+            key, ends = f"system.guards[{index}]", {guard.source, guard.target}
+            if len(ends) < 2 or not ends <= set(range(K)):
+                raise InputError(f"{key} must join two different modes, from 0 to {K - 1}")
+            if len(guard.weights) != n + m + 1 or not any(guard.weights[:-1]):
+                raise InputError(
+                    f"{key}.weights must list {n + m + 1} numbers, for the states, the inputs and "
+                    "a constant, and not be zero for all but the constant"
+                )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,10 +125,14 @@ class Data:
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """An estimator. In the config, its options stand beside ``name`` and ``starts``."""
+    """An estimator. In the config, its options stand beside the other keys.
 
-    name: Literal["paper", "refined"]
+    It is told the true number of modes, unless ``modes`` gives another.
+    """
+
+    name: Literal["paper", "refined", "piecewise"]
     starts: int = between(1, MAX_STARTS, 5)
+    modes: int | None = between(1, MAX_MODES, None)
     options: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -194,7 +223,7 @@ def _options_type(method: str) -> Any:
 
 
 def _checked_method(values: dict[str, Any]) -> Method:
-    common = {key: values.pop(key) for key in ("name", "starts") if key in values}
+    common = {key: values.pop(key) for key in ("name", "starts", "modes") if key in values}
     method = build(Method, "method", common, options=values)
     options_type = _options_type(method.name)
     refuse_unknown("method.", values, [option.name for option in fields(options_type)])

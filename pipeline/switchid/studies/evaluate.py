@@ -3,6 +3,7 @@
 import numpy as np
 
 from switchid.arrays import Ints
+from switchid.dynamics.scored_run import scored_run
 from switchid.dynamics.simulate import outputs_of
 from switchid.metrics import bfr, coefficient_error, match_modes, mode_fit, prediction_bfr
 from switchid.model import Model
@@ -13,6 +14,8 @@ from switchid.studies.tasks import Task
 # A fit solves its record with this mode fit, and a BFR this close to the true system's.
 SOLVED_MODE_FIT = 95.0
 SOLVED_BFR_GAP = 1.0
+# With guards, the test BFR decides instead.
+SOLVED_TEST_GAP = 1.5
 _NORMAL_95 = 1.959963984540054
 
 
@@ -36,6 +39,10 @@ def scores(fit: Fit, task: Task) -> dict[str, float]:
     }
     close = found["bfr"] >= found["true_bfr"] - SOLVED_BFR_GAP
     found["solved"] = int(found["mode_fit"] >= SOLVED_MODE_FIT and close)
+    if fit.method != "paper":
+        found["guards"] = len(model.guards)
+    if true.guards and task.validation is not None:
+        found |= _free_run_scores(model, task.validation)
     if (model.n_modes, model.order) == (true.n_modes, true.order):
         found["coefficient_error"] = coefficient_error(true, matched(fit, dataset)[0])
         if fit.uncertainty is not None:
@@ -51,6 +58,15 @@ def scores(fit: Fit, task: Task) -> dict[str, float]:
             [fresh.y], [model.predict(fresh)], model.order
         )
     return found
+
+
+def _free_run_scores(model: Model, test: Dataset) -> dict[str, float]:
+    """A plant with guards is solved by its free run on a new input, whatever the modes."""
+    tested = scored_run(model, test.record)
+    scored = slice(tested.start_rows, None)
+    ours, true = tested.bfr, bfr(test.record.y[scored], test.y_clean[scored])
+    solved = int(ours >= true - SOLVED_TEST_GAP)
+    return {"test_bfr": ours, "true_test_bfr": true, "solved": solved}
 
 
 def _coverage(fit: Fit, dataset: Dataset) -> float:

@@ -13,7 +13,13 @@ from switchid.model import Model
 from switchid.studies.tasks import Outcome, Task
 
 MAIN_SCORES = ("mode_fit", "bfr", "coefficient_error")
-_OTHER_MEDIANS = ("state_bfr", "validation_bfr", "validation_prediction_bfr", "measured_snr_db")
+_OTHER_MEDIANS = (
+    "test_bfr",
+    "state_bfr",
+    "validation_bfr",
+    "validation_prediction_bfr",
+    "measured_snr_db",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,8 @@ def statistics(frame: pd.DataFrame) -> dict[str, float]:
         found["mode_fit_min"] = float(finished["mode_fit"].min())
     if "coverage" in finished:
         found["coverage"] = float(finished["coverage"].mean())
+    if "guards" in finished and len(counts := finished["guards"].dropna()):
+        found["guardless_percent"] = float(100 * (counts == 0).mean())
     found["solved_percent"] = float(100 * frame["solved"].mean())
     return found
 

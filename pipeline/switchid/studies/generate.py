@@ -13,6 +13,7 @@ import numpy as np
 from switchid.arrays import Floats, Ints
 from switchid.dynamics.numerics import one_blas_thread
 from switchid.errors import InputError
+from switchid.guard import Guard
 from switchid.model import Model
 from switchid.record import Record
 from switchid.studies.config import Data, RandomSystems, System
@@ -81,7 +82,11 @@ def generate(
             model = true_model(system)
         else:
             model = draw_system(system, n_modes, t, u, modes, draw)
-        y_clean = replace(model, integrator=data.integrator).simulate(t, u, modes)
+        if model.guards:
+            run = model.free_run(t, u)
+            y_clean, modes = run.y_sim, run.modes
+        else:
+            y_clean = replace(model, integrator=data.integrator).simulate(t, u, modes)
     if not np.all(np.abs(y_clean) < _LARGEST_OUTPUT):
         raise InputError(
             f"system {system.name!r} diverges with data.integrator={data.integrator} and "
@@ -95,8 +100,13 @@ def generate(
 
 
 def true_model(system: System) -> Model:
-    A, B, C = (np.array(matrices) for matrices in (system.A, system.B, system.C))
-    return Model(A, B, C) if system.D is None else Model(A, B, C, np.array(system.D))
+    guards = []
+    for each in system.guards:
+        weights = np.array(each.weights)
+        guards.append(Guard(each.source, each.target, weights))
+        guards += [Guard(each.target, each.source, -weights)] if each.both_ways else []
+    names = ("A", "B", "C", "D", "state_offset", "output_offset")
+    return Model(**{name: getattr(system, name) for name in names}, guards=tuple(guards))
 
 
 def sample_times(samples: int, dt: float, jitter: float, rng: np.random.Generator) -> Floats:

@@ -6,7 +6,8 @@ from dataclasses import asdict
 from switchid.dynamics.numerics import one_blas_thread
 from switchid.errors import SwitchidError
 from switchid.estimation.api import fit_records
-from switchid.model import array_shapes
+from switchid.estimation.progress import quiet
+from switchid.files.models import model_document
 from switchid.results import Fit
 from switchid.studies.evaluate import matched, scores
 from switchid.studies.tasks import Outcome, Task
@@ -16,7 +17,7 @@ def perform(task: Task) -> Outcome:
     """A fit that fails is an outcome too, so that the study can count it and go on."""
     began = time.perf_counter()
     try:
-        with one_blas_thread():
+        with one_blas_thread(), quiet():
             fit = _fit(task)
             model, modes = matched(fit, task.dataset)
             found = scores(fit, task)
@@ -25,14 +26,13 @@ def perform(task: Task) -> Outcome:
     except Exception as error:
         return Outcome(error=f"{type(error).__name__}: {error}")
     notes = {
-        "integrator": model.integrator,
+        "model": model_document(model),
         "stop_reason": fit.stop_reason,
         "warnings": list(fit.warnings),
         "starts": [asdict(start) for start in fit.starts],
         "seconds": time.perf_counter() - began,
     }
     arrays = {
-        **{name: getattr(model, name) for name in array_shapes(0, 0, 0, 0)},
         **{f"cost.{name}": values for name, values in fit.cost_history.items()},
         "modes": modes,
         "initial_modes": fit.initial_modes,
@@ -45,7 +45,8 @@ def _fit(task: Task) -> Fit:
     method, true = task.method, task.dataset.model
     settings = {"starts": method.starts, "seed": task.seed, "n_jobs": 1, **method.options}
     if task.structures is None:
-        return fit_records(task.record, true.n_modes, true.order, method.name, **settings)
+        count = method.modes or true.n_modes
+        return fit_records(task.record, count, true.order, method.name, **settings)
     from switchid.estimation.selection import select_structure
 
     modes, orders = task.structures

@@ -5,7 +5,7 @@ A field's annotation gives its type, and ``rule(...)`` the range of its value or
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import MISSING, field, fields
+from dataclasses import MISSING, field, fields, is_dataclass
 from difflib import get_close_matches
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, get_args, get_origin
@@ -58,6 +58,11 @@ def _converted(key: str, value: Any, kind: Any, limits: Mapping[str, Any]) -> An
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is UnionType and arguments[1] is NoneType:
         return None if value is None else _converted(key, value, arguments[0], limits)
+    if is_dataclass(kind) and isinstance(kind, type):
+        return build(kind, key, value)
+    if origin is dict:
+        named = as_mapping(key, value).items()
+        return {name: _converted(f"{key}.{name}", each, arguments[1], {}) for name, each in named}
     if origin is Literal:
         if value not in arguments:
             raise InputError(f"{key} must be one of {', '.join(arguments)}, not {value!r}")

@@ -3,7 +3,8 @@
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from switchid.model import Model, array_shapes
+from switchid.files.models import model_from_document
+from switchid.model import Model
 from switchid.record import Record
 from switchid.studies.config import Config, Method
 from switchid.studies.generate import Dataset, derived_seed, generate
@@ -63,8 +64,7 @@ class Outcome:
 
     @property
     def model(self) -> Model:
-        arrays = {name: self.arrays[name] for name in array_shapes(0, 0, 0, 0)}
-        return Model(**arrays, integrator=self.notes["integrator"])
+        return model_from_document(self.notes["model"])
 
     @property
     def cost_history(self) -> dict[str, Any]:
@@ -78,9 +78,13 @@ def realisation(config: Config, run: int, **data: Any) -> Task:
     """
     name = f"{config.experiment.name}/{run}"
     settings = replace(config.data, **data)
+    dataset = generate(config.system, settings, derived_seed(config.seed, f"{name}/data"))
+    # A plant that switches by itself is there to be simulated, so it is tested on a new input.
+    fresh = derived_seed(config.seed, f"{name}/validation")
     return Task(
         labels={"run": run, **{key: value for key, value in data.items() if value is not None}},
-        dataset=generate(config.system, settings, derived_seed(config.seed, f"{name}/data")),
+        dataset=dataset,
+        validation=generate(config.system, settings, fresh) if dataset.model.guards else None,
         method=config.method,
         seed=derived_seed(config.seed, f"{name}/starts"),
     )

@@ -1,11 +1,13 @@
-"""Estimates as a table with a row per sample."""
+"""Estimates and free runs as tables with a row per sample."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from switchid.results import Estimate
+from switchid.arrays import Floats
+from switchid.model import Model
+from switchid.results import Estimate, FreeRun
 
 
 def estimate_frame(estimates: Sequence[Estimate]) -> pd.DataFrame:
@@ -26,9 +28,20 @@ def _rows(estimate: Estimate) -> pd.DataFrame:
     columns = {"time": record.t, "mode": estimate.modes}
     for mode, probability in enumerate(estimate.probabilities.T):
         columns[f"probability_{mode}"] = probability
-    names = [channel.name for channel in estimate.model.outputs]
     ways = {"measured": record.y, "simulated": estimate.y_sim, "predicted": estimate.y_pred}
+    return pd.DataFrame(columns | _outputs(estimate.model, ways))
+
+
+def run_frame(run: FreeRun, measured: Floats | None = None) -> pd.DataFrame:
+    ways = ({} if measured is None else {"measured": measured}) | {"simulated": run.y_sim}
+    columns = {"time": run.t, "mode": run.modes, **_outputs(run.model, ways)}
+    return pd.DataFrame(columns | {"outside": run.outside})
+
+
+def _outputs(model: Model, ways: dict[str, Floats]) -> dict[str, Floats]:
+    names = [channel.name for channel in model.outputs]
+    columns: dict[str, Floats] = {}
     for index, name in enumerate(names):
         title = name if names.count(name) == 1 else f"{name}#{index + 1}"
         columns |= {f"{way}_{title}": values[:, index] for way, values in ways.items()}
-    return pd.DataFrame(columns)
+    return columns

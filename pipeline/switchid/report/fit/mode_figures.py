@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 
 from switchid.arrays import Floats
 from switchid.model import Model
+from switchid.report.fit.drawing import WIDTH, clipped, mode_colour, mode_name
 from switchid.report.fit.quantities import BAND, step_response
-from switchid.report.fit.signal_figures import WIDTH, clipped, mode_colour
 from switchid.report.style import GREY, plain, styled, subplots
 from switchid.uncertainty import Uncertainty
 
@@ -108,5 +108,7 @@ def _draw_curves(ax: Axes, x: Floats, curves: Floats, bands: Floats | None) -> N
 
 def _mode_legend(figure: Figure, model: Model) -> None:
     modes = range(model.n_modes)
-    handles = [Line2D([], [], color=mode_colour(mode), label=f"mode {mode}") for mode in modes]
+    handles = [
+        Line2D([], [], color=mode_colour(mode), label=mode_name(model, mode)) for mode in modes
+    ]
     figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 6))

@@ -1,18 +1,25 @@
-"""``report.html`` of ``switchid fit`` and ``switchid apply``."""
+"""``report.html`` of ``switchid fit``, ``apply`` and ``simulate``."""
 
+from collections.abc import Sequence
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from switchid.dynamics.scored_run import ScoredRun
 from switchid.report.fit import residuals, tables
+from switchid.report.fit.free_runs import run_facts
 from switchid.report.fit.mode_figures import plot_paths, plot_poles
-from switchid.report.fit.quantities import duration
+from switchid.report.fit.quantities import duration, visited_part
+from switchid.report.fit.run_figures import plot_regions, plot_run
 from switchid.report.fit.scores import Assessment, Part
 from switchid.report.fit.signal_figures import detail_rows, plot_record
 from switchid.report.fit.summary import counted, fit_facts, headline
 from switchid.report.templating import render_page
 from switchid.results import Fit
+
+if TYPE_CHECKING:
+    from switchid.files.measurements import Reading
 
 # The page stays small enough to open; the CSV and JSON files hold everything.
 _MAX_RECORDS = 6
@@ -22,11 +29,13 @@ _MAX_PATHS = 12
 def fit_page(assessment: Assessment, title: str) -> str:
     parts, fit = assessment.parts, assessment.fit
     estimates = parts[0].estimates
-    model, span = estimates[0].model, duration(estimates)
+    model, span = visited_part(estimates[0].model), duration(estimates)
     uncertainty = fit.uncertainty if fit else None
     paths = list(product(range(len(model.outputs)), range(len(model.inputs))))
     dt = min(each.record.dt for each in estimates)
-    applied = f"A saved model with {counted(model.n_modes, 'mode')} of order {model.order}"
+    applied = (
+        f"A saved model with {counted(estimates[0].model.n_modes, 'mode')} of order {model.order}"
+    )
     return render_page(
         "fit.html.jinja",
         title=title,
@@ -44,7 +53,11 @@ def fit_page(assessment: Assessment, title: str) -> str:
         gains=tables.gain_table(model, uncertainty),
         coefficients=tables.coefficient_table(model, uncertainty) if uncertainty else None,
         resting=tables.resting_table(model),
-        rates=tables.rate_table(model),
+        rates=tables.rate_table(model) if model.transition_rates.any() else None,
+        guards=tables.guard_table(model),
+        region_figure=model.guards and plot_regions(estimates, f"{parts[0].name} data"),
+        unvisited=estimates[0].model.n_modes - model.n_modes,
+        runs_by_itself=bool(parts[0].runs),
         pole_figure=plot_poles(model, uncertainty),
         path_figure=paths and plot_paths(model, uncertainty, paths[:_MAX_PATHS], dt, span),
         hidden_paths=len(paths[_MAX_PATHS:]),
@@ -55,11 +68,30 @@ def fit_page(assessment: Assessment, title: str) -> str:
     )
 
 
+def simulation_page(
+    test: ScoredRun, reading: "Reading", warnings: Sequence[str], title: str
+) -> str:
+    return render_page(
+        "simulation.html.jinja",
+        title=title,
+        warnings=warnings,
+        facts=run_facts(test),
+        run_figure=plot_run(test.run, test.y, time_label="time [s]"),
+        guards=tables.guard_table(test.run.model),
+        readings=[reading],
+    )
+
+
 def _section(part: Part) -> dict[str, Any]:
     data = f"{part.name} data"
     figures = []
-    for estimate in part.estimates[:_MAX_RECORDS]:
+    for index, estimate in enumerate(part.estimates[:_MAX_RECORDS]):
         record = estimate.record
+        if part.runs and estimate.model.guards:
+            (run, y, rows_set), linear = part.runs[index], part.linear_runs[index : index + 1]
+            title = f"Free run from the inputs alone, {data}"
+            drawn = plot_run(run, y, linear[0].run if linear else None, title, "time [s]")
+            figures.append((drawn, f"{record.name}: the first {rows_set} outputs set the state."))
         caption = f"{record.name}: {len(record):,} samples, {estimate.switches:,} switch(es)."
         figures.append((plot_record(estimate, data), caption))
         if rows := detail_rows(estimate):

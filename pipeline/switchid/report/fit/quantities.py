@@ -1,17 +1,37 @@
 """What engineers read off a model and its estimates: gains, steps, dwell times, correlations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from switchid.arrays import Floats
+from switchid.dynamics.automaton import switches_by_guards_alone
 from switchid.dynamics.simulate import step_matrices
 from switchid.model import Model
 from switchid.results import Estimate
 
 # Standard errors in the half-width of a 95 % band.
 BAND = 1.96
+
+
+def visited_part(model: Model) -> Model:
+    """Without the last modes, if they are regions that the training data never reached."""
+    if model.mode_shares is None or not switches_by_guards_alone(model):
+        return model
+    count = int(np.flatnonzero(np.append(1, model.mode_shares[1:]))[-1]) + 1
+    per_mode = ("A", "B", "C", "D", "state_offset", "output_offset", "noise_scale", "mode_names")
+    return replace(
+        model,
+        **{name: getattr(model, name)[:count] for name in (*per_mode, "mode_shares")},
+        transition_rates=np.zeros((count, count)),
+        guards=tuple(guard for guard in model.guards if max(guard.source, guard.target) < count),
+    )
+
+
+def run_name(model: Model) -> str:
+    """What an estimate's ``y_sim`` is."""
+    return "free run" if switches_by_guards_alone(model) else "free run along decoded modes"
 
 
 def static_gain(A: Floats, B: Floats, C: Floats, D: Floats) -> Floats:

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from switchid.arrays import Floats
+from switchid.report.fit.drawing import WIDTH, clipped
 from switchid.report.fit.quantities import BAND, correlation
-from switchid.report.fit.signal_figures import WIDTH, clipped
 from switchid.report.style import BLUE, GREY, plain, styled, subplots
 from switchid.results import Estimate
 

@@ -5,7 +5,7 @@ from html import escape
 import pandas as pd
 
 from switchid.report.fit import tables
-from switchid.report.fit.quantities import duration
+from switchid.report.fit.quantities import duration, run_name, visited_part
 from switchid.report.fit.tables import percent
 from switchid.report.plain_text import aligned
 from switchid.results import Fit
@@ -54,15 +54,17 @@ def fit_facts(fit: Fit) -> list[tuple[str, str]]:
 
 def _scores(fit: Fit) -> list[tuple[str, str]]:
     return [
-        ("BFR", f"{percent(fit.bfr)} % (training data, free run along decoded modes)"),
+        ("BFR", f"{percent(fit.bfr)} % (training data, {run_name(fit.model)})"),
         ("BFR", f"{percent(fit.prediction_bfr)} % (training data, causal one-step prediction)"),
     ]
 
 
 def _tables(fit: Fit) -> list[pd.DataFrame]:
+    model = visited_part(fit.model)
     listed = [
-        tables.pole_table(fit.model, fit.uncertainty, duration(fit.estimates)),
-        tables.gain_table(fit.model, fit.uncertainty),
+        tables.guard_table(model),
+        tables.pole_table(model, fit.uncertainty, duration(fit.estimates)),
+        tables.gain_table(model, fit.uncertainty),
         tables.noise_table(fit.model),
     ]
     if fit.model.n_modes > 1:

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from switchid.arrays import Floats
+from switchid.dynamics.automaton import switches_by_guards_alone
+from switchid.guard import Guard
 from switchid.model import Model
 from switchid.report.fit.quantities import dwell_times, resting_output, static_gain
 from switchid.report.fit.scores import FAR, Part
@@ -41,6 +43,10 @@ def score_table(parts: Sequence[Part]) -> pd.DataFrame:
         "prediction_bfr": "causal prediction, 1 step",
         "prediction_10_bfr": f"causal prediction, {FAR} steps",
     }
+    if parts[0].runs:
+        kinds = {"free_run_bfr": "free run from the inputs alone"} | kinds
+    if switches_by_guards_alone(parts[0].estimates[0].model):
+        del kinds["bfr"]
     titles = {"model": "this model", "one_mode": "one mode", "last_sample": "last sample held"}
     rows = [
         {"data": part.name, "BFR [%] of": kind}
@@ -143,7 +149,13 @@ def resting_table(model: Model) -> pd.DataFrame:
 
 def dwell_table(estimates: Sequence[Estimate]) -> pd.DataFrame:
     rows = [
-        [str(mode), f"{d.share_percent:.1f}", str(d.visits), number(d.mean), number(d.median)]
+        [
+            _mode_cell(estimates[0].model, mode),
+            f"{d.share_percent:.1f}",
+            str(d.visits),
+            number(d.mean),
+            number(d.median),
+        ]
         for mode, d in enumerate(dwell_times(estimates))
     ]
     return pd.DataFrame(rows, columns=["mode", "time [%]", "visits", "mean dwell", "median dwell"])
@@ -156,6 +168,19 @@ def rate_table(model: Model) -> pd.DataFrame:
         rows.append([str(mode), *cells, number(-1 / rates[mode]) if rates[mode] else "never left"])
     targets = (f"to {mode}" for mode in range(model.n_modes))
     return pd.DataFrame(rows, columns=["from mode", *targets, "expected dwell"])
+
+
+def guard_table(model: Model) -> pd.DataFrame:
+    """The two guards of a plane share a row."""
+    rows: list[tuple[Guard, str]] = []
+    for guard in model.guards:
+        if not any(guard.opposes(listed) for listed, _ in rows):
+            rows.append((guard, ", and back" if any(map(guard.opposes, model.guards)) else ""))
+    return pd.DataFrame({"guard": [guard.sentence + back for guard, back in rows]})
+
+
+def _mode_cell(model: Model, mode: int) -> str:
+    return f"{mode}: {model.mode_names[mode]}" if model.mode_names else str(mode)
 
 
 def _settles(model: Model, mode: int) -> bool:

@@ -16,6 +16,7 @@ LABELS = {
     "bfr": "Simulated BFR [%]",
     "state_bfr": "BFR of the estimated states [%]",
     "coefficient_error": "Coefficient error [%]",
+    "test_bfr": "BFR of a free run on a new input [%]",
     "validation_bfr": "Validation BFR [%]",
 }
 _METHODS = {"paper": "Algorithm 1", "refined": "Refined", "known_modes": "Known modes"}
@@ -96,6 +97,23 @@ def robustness_figure(frame: pd.DataFrame) -> Figure:
     grid = 100 * frame.groupby(["modes", "order"])["solved"].mean().unstack()
     _heat_map(shares, grid, ".0f", "Solved [%]", (0, 100))
     shares.set(xlabel="Order", ylabel="Modes")
+    return figure
+
+
+@styled()
+def plants_figure(frame: pd.DataFrame, limit: float) -> Figure:
+    plants = list(frame.groupby("plant", sort=False))
+    figure, axes = subplots(height=1 + 0.28 * len(plants))
+    panel = axes[0, 0]
+    for row, (_, runs) in enumerate(plants):
+        # A run that failed or diverged is drawn at the right edge.
+        shortfall = runs["shortfall"].fillna(100).clip(upper=100)
+        panel.plot(shortfall, np.full(len(runs), row), "o", color=BLUE, markersize=4, alpha=0.6)
+    panel.axvline(limit, color=RED)
+    panel.set_xscale("symlog", linthresh=0.1)
+    panel.xaxis.set_major_formatter("{x:g}")
+    panel.set_yticks(range(len(plants)), [plain(name) for name, _ in plants])
+    panel.set(xlabel="Test BFR short of the true plant's [points]", ylim=(len(plants) - 0.5, -0.5))
     return figure
 
 

@@ -9,7 +9,11 @@ from switchid.arrays import Floats, Ints
 from switchid.model import Model
 from switchid.report.style import BLUE, GREY, RED, styled, subplots
 
-_COST_LABELS = {"J": "Cost J", "negative_log_likelihood": "Negative log-likelihood"}
+_COST_LABELS = {
+    "J": "Cost J",
+    "negative_log_likelihood": "Negative log-likelihood",
+    "held_out_error": "Held-out error over the output's spread",
+}
 
 
 @styled()

@@ -1,0 +1,4 @@
+name: piecewise
+starts: 5
+modes: 8 # the most regions that the data may visit
+planes: null # null leaves the number of planes to held-out data

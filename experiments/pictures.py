@@ -1,0 +1,88 @@
+"""Draw the pictures of the README and the tutorial: ``python -m switchid.experiments.pictures``."""
+
+import argparse
+import contextlib
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from switchid import cli
+from switchid.dynamics.scored_run import scored_run
+from switchid.errors import SwitchidError
+from switchid.estimation.api import fit_records
+from switchid.files.measurements import read_record
+from switchid.report.fit.run_figures import plot_regions, plot_run
+from switchid.report.style import png_bytes
+
+from .example import oven_log, tank_log
+from .pages import exit_code
+
+SWEEP = ["run", "-m", "method.tau=1e-8,1e-6,1e-4", "output_dir=sweep"]
+_DPI = 100
+
+
+def draw_fits(folder: Path) -> None:
+    training, test = (
+        read_record(tank_log(seed), time="time", inputs="pump", outputs="level") for seed in (0, 1)
+    )
+    fits = [fit_records(training, modes, 2, "piecewise") for modes in (8, 1)]
+    ours, linear = (scored_run(fit.model, test).run for fit in fits)
+    oven = read_record(oven_log(), time="time", inputs="heater", outputs="temperature")
+    figures = {
+        "free-run": plot_run(ours, test.y, linear, "A tank's free run on a new input", "time [s]"),
+        "regions": plot_regions(fits[0].estimates, "training data"),
+        "oven": fit_records(oven, 2, 2).plot(),
+    }
+    for name, figure in figures.items():
+        (folder / f"{name}.png").write_bytes(png_bytes(figure, _DPI))
+
+
+def draw_sweep(folder: Path) -> None:
+    """The sweep's own figure, and MLflow's comparison of its jobs as a browser shows it."""
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        raise SwitchidError("the picture of MLflow needs Chromium on PATH")
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        if cli.main(SWEEP):
+            raise SwitchidError("the sweep failed")
+        shutil.copy("sweep/summary.png", folder / "sweep.png")
+        command = [sys.executable, "-m", "switchid", "ui"]
+        with (
+            subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as ui,
+            sync_playwright() as driver,
+        ):
+            try:
+                assert ui.stdout is not None
+                link = next(line for line in ui.stdout if "compare-runs" in line).split()[-1]
+                offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+                browser = driver.chromium.launch(executable_path=chromium, args=offline)
+                page = browser.new_page(viewport={"width": 1200, "height": 1000})
+                # The assistant's panel would have the server look for other programs.
+                page.route("**/assistant/**", lambda route: route.abort())
+                page.goto(link)
+                page.get_by_role("rowheader", name="method.tau").wait_for()
+                page.wait_for_timeout(3000)
+                page.screenshot(path=folder / "mlflow.png")
+            finally:
+                ui.terminate()
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description="Draw the manual's pictures.")
+    parser.add_argument("--out", type=Path, default=Path("docs/pictures"))
+    folder = parser.parse_args(arguments).out.resolve()
+
+    def draw() -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        draw_fits(folder)
+        draw_sweep(folder)
+
+    return exit_code(folder, draw)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

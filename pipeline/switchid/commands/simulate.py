@@ -1,0 +1,41 @@
+"""``switchid simulate``: run a saved model on new inputs."""
+
+from collections.abc import Sequence
+
+from switchid.errors import InputError
+from switchid.files.options import ReadOptions
+from switchid.files.output_folder import check_folder
+from switchid.limits import STARTING_OUTPUTS
+from switchid.own_data import file_flags
+
+
+def main(arguments: Sequence[str]) -> int:
+    parser = file_flags.Parser(
+        "simulate",
+        "Run a saved model on the inputs of a file, which is read as the model's own data were. "
+        "With --outputs, the first few set the state, and the run is scored on the rest.",
+    )
+    parser.add_argument("model", metavar="MODEL", help="a model.json")
+    parser.add_argument("file", metavar="FILE", help="it needs only time and the inputs")
+    add = parser.add_argument_group("the run").add_argument
+    text = f"the rows of --outputs that set the state (default: {STARTING_OUTPUTS})"
+    add("--start-rows", type=int, metavar="N", help=text)
+    add("--seed", type=int, default=0, metavar="N", help="fixes random switches (default: 0)")
+    file_flags.add_time_flags(parser)
+    file_flags.add_channel_flags(parser, required=False)
+    file_flags.add_output_flags(parser)
+    file_flags.add_format_flags(parser)
+    flags = parser.read(arguments)
+    # A wrong flag is refused here, so that the model is never blamed for it.
+    ReadOptions.from_mapping(vars(flags))
+    if flags.seed < 0:
+        raise InputError(f"--seed must not be negative, not {flags.seed}")
+    if flags.start_rows is not None and (flags.start_rows < 1 or not flags.outputs):
+        raise InputError("--start-rows must be at least 1, and needs --outputs")
+    folder = file_flags.output_folder(flags, "simulate", flags.file)
+    check_folder(folder, "simulate", [flags.model, flags.file])
+
+    from switchid.own_data.simulate_file import run_simulation
+
+    run_simulation(flags, folder, arguments)
+    return 0
