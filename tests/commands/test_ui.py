@@ -11,6 +11,7 @@ import pytest
 
 from switchid import cli
 from tests.running import (
+    FEW_FITS,
     PATIENCE,
     SMALL,
     ended,
@@ -47,11 +48,12 @@ def only_own_server(origin, route):
 @pytest.mark.skipif(BROWSER is None, reason="needs Chromium on PATH")
 def test_the_link_leads_to_runs_their_comparison_cost_curves_and_figures(store):
     playwright = pytest.importorskip("playwright.sync_api")
-    for tau in ("1e-06", "0.01"):
-        run_here(*SMALL, f"method.tau={tau}")
-    runs = runs_of(store, "study")
+    run_here(*FEW_FITS)
+    run_here("-m", *SMALL, "method.tau=1e-06,0.01")
+    earlier, *runs = runs_of(store, "study")
     with started("ui", "--port", str(free_port())) as ui, playwright.sync_playwright() as driver:
         link = ui.stdout.readline().split()[1]
+        comparison = ui.stdout.readline().split()[-1]
         servers = psutil.Process(ui.pid).children(recursive=True)
         sockets = [each for server in servers for each in server.net_connections()]
         assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
@@ -64,10 +66,13 @@ def test_the_link_leads_to_runs_their_comparison_cost_curves_and_figures(store):
         page.context.on("response", lambda response: answered.append(response.url))
         page.goto(link)
         links = [page.get_by_role("link", name=run.info.run_name, exact=True) for run in runs]
-        for each in links:
-            page.get_by_role("row").filter(has=each).get_by_role("checkbox").first.check()
-        page.get_by_role("button", name="Compare", exact=True).click()
+        for each in (*links, page.get_by_role("link", name=earlier.info.run_name, exact=True)):
+            each.wait_for()
+        page.get_by_text("4 matching runs").wait_for()
+        for column in ("mode_fit", "bfr", "method.name"):
+            page.get_by_role("columnheader").filter(has_text=re.compile(f"^{column}$")).wait_for()
 
+        page.goto(comparison)
         row = page.get_by_role("row").filter(has=page.get_by_role("rowheader", name="method.tau"))
         assert sorted(row.inner_text().split()) == ["0.01", "1e-06", "method.tau"]
         # The grid draws only the rows in view, so this is the first metric by name.

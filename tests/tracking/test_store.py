@@ -1,7 +1,11 @@
+import getpass
 import os
 import shutil
 import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from unittest import mock
 
@@ -9,7 +13,7 @@ import pytest
 
 from switchid import cli
 from switchid.commands.ui import _answers
-from switchid.tracking.runs import tracked_run
+from switchid.tracking.runs import Run, _closing, tracked_run
 from switchid.tracking.store import TrackingError, open_store
 from tests.running import (
     ENDLESS,
@@ -73,6 +77,10 @@ def test_a_damaged_store_is_named_and_left_as_it_is(tmp_path, monkeypatch):
     "address",
     [
         "http://me:s3cr@t@{}",
+        "http://me:[s3cr@{}",
+        "postgresql://me:s3cr[s3cr]@{}/runs",
+        "me:s3cr@{}",
+        "http:/me:s3cr@{}",
         "postgresql://me:s3cr@{}/runs",
         "postgresql://me:s3cr/s3cr@{}/runs",
         "postgresql://{}/runs?password=s3cr",
@@ -80,9 +88,10 @@ def test_a_damaged_store_is_named_and_left_as_it_is(tmp_path, monkeypatch):
 )
 def test_an_unreachable_store_gets_one_line_without_its_password(address, workspace, capfd):
     os.environ["MLFLOW_TRACKING_URI"] = address.format(f"127.0.0.1:{free_port()}")
+    os.environ["MLFLOW_HTTP_REQUEST_MAX_RETRIES"] = "0"
     assert cli.main(["run", *FEW_FITS]) == 1
     (line,) = capfd.readouterr().err.splitlines()
-    assert "cannot use the MLflow store at" in line
+    assert "cannot use the MLflow store at" in line or "must begin with a scheme" in line
     assert "s3cr" not in line
 
 
@@ -118,3 +127,84 @@ def test_a_real_server_takes_a_study_and_its_loss_costs_no_fit(workspace, capfd)
     assert not Path("mlflow.db").exists()
     assert "s3cret" not in "".join([out, err, *capfd.readouterr()])
     assert not [p for p in workspace.rglob("*") if p.is_file() and b"s3cret" in p.read_bytes()]
+
+
+@pytest.mark.parametrize("name", ["theirs", "switchid"])
+def test_an_experiment_of_others_is_never_touched(tmp_path, empty_store, monkeypatch, name):
+    from mlflow import MlflowClient
+
+    monkeypatch.chdir(shutil.copytree(empty_store.parent, tmp_path / "here"))
+    client, elsewhere = MlflowClient(open_store().uri), tmp_path / "elsewhere/mlartifacts"
+    client.rename_experiment(open_store().experiment_id, "renamed")
+    theirs = client.create_experiment(name, elsewhere.as_uri())
+    run = client.create_run(theirs).info.run_id
+    client.log_text(run, "their work", "thesis.txt")
+    for experiment in ("renamed", name):
+        os.environ["MLFLOW_EXPERIMENT_NAME"] = experiment
+        with tracked_run("study", "ours"):
+            open_store()
+    assert client.get_experiment(theirs).artifact_location == elsewhere.as_uri()
+    assert [each.path for each in MlflowClient(open_store().uri).list_artifacts(run)] == [
+        "thesis.txt"
+    ]
+
+
+def test_runs_that_name_the_same_data_at_one_moment_all_finish(store):
+    barrier = threading.Barrier(2)
+
+    def note(_):
+        with _closing(Run(store, "study", "twin", {})) as run:
+            for number in range(15):
+                barrier.wait(timeout=60)
+                run.data(f"record {number}", "0" * 64)
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(note, range(2)))
+    assert [len(run.inputs.dataset_inputs) for run in runs_of(store, "study")] == [15, 15]
+
+
+def test_the_standard_variables_and_tags_are_honoured(store, capsys):
+    number = store.client.create_experiment("by number")
+    os.environ |= {"MLFLOW_EXPERIMENT_ID": number, "MLFLOW_RUN_CONTEXT": '{"team": "rig 2"}'}
+    with tracked_run("study", "tagged") as run:
+        found = store.client.get_run(run.id)
+    assert (found.info.experiment_id, found.info.user_id) == (number, getpass.getuser())
+    assert found.data.tags["team"] == "rig 2"
+    os.environ["MLFLOW_EXPERIMENT_NAME"] = "another"
+    with pytest.raises(TrackingError, match="unset one"):
+        open_store()
+
+
+def test_an_experiment_made_in_the_ui_takes_runs_and_shows_their_files(store):
+    from mlflow import MlflowClient
+
+    port = free_port()
+    with started("ui", "--port", str(port)) as ui:
+        ui.stdout.readline()
+        served = MlflowClient(f"http://127.0.0.1:{port}")
+        served.create_experiment("clicked")
+        os.environ["MLFLOW_EXPERIMENT_NAME"] = "clicked"
+        run_here(*FEW_FITS)
+        (study,) = runs_of(open_store(), "study")
+        assert "results.csv" in [each.path for each in served.list_artifacts(study.info.run_id)]
+    assert cli.main(["replay", study.info.run_id]) == 0
+
+
+@pytest.mark.parametrize("status", [429, 503])
+def test_a_short_outage_is_ridden_out(status):
+    class Server(BaseHTTPRequestHandler):
+        refusals = 2
+
+        def do_GET(self):
+            Server.refusals -= 1
+            body = b'{"experiment": {"experiment_id": "7", "lifecycle_stage": "active"}}'
+            self.send_response(status if Server.refusals >= 0 else 200)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+    with HTTPServer(("127.0.0.1", 0), Server) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        os.environ["MLFLOW_TRACKING_URI"] = f"http://127.0.0.1:{server.server_port}"
+        assert open_store().experiment_id == "7"
+        server.shutdown()

@@ -12,7 +12,8 @@ from typing import Any
 
 from switchid.errors import InputError, SwitchidError
 from switchid.tracking.runs import RECORD, RECORD_FORMAT, REPLAY, Replay, Run
-from switchid.tracking.store import Store, open_store, redacted, store_errors
+from switchid.tracking.secrets import redacted
+from switchid.tracking.store import Store, open_store, store_errors
 
 _REPLAYABLE_COMMANDS = ("fit", "apply", "simulate")
 
@@ -62,6 +63,8 @@ def _recorded_runs(store: Store, run_id: str) -> list[Any]:
         found = store.client.search_runs([run.info.experiment_id], jobs, order_by=["start_time"])
     if not found:
         raise InputError(f"the jobs of sweep {run_id} have been deleted")
+    if (deleted := int(run.data.metrics.get("jobs", 0)) - len(found)) > 0:
+        print(f"{deleted} job(s) of this sweep have been deleted, and are not replayed.")
     return list(found)
 
 
@@ -76,7 +79,8 @@ def _replay(store: Store, run: Any, scratch: Path) -> bool:
     def fetched(run_id: str, name: str) -> Path:
         (folder := scratch / run_id).mkdir(exist_ok=True)
         with store_errors(store.uri):
-            return Path(store.client.download_artifacts(run_id, name, str(folder)))
+            artifacts = store.artifacts(store.client.get_run(run_id).info.artifact_uri)
+            return Path(artifacts.download_artifacts(name, str(folder)))
 
     run_id = run.info.run_id
     old = _read_record(fetched(run_id, RECORD), run_id)

@@ -13,9 +13,12 @@ from http.client import HTTPConnection, HTTPException
 import psutil
 
 from switchid.errors import InputError, SwitchidError
+from switchid.tracking.moves import ARTIFACTS
 from switchid.tracking.processes import signals_as_interrupts
 from switchid.tracking.runs import close_abandoned_runs
-from switchid.tracking.store import open_store, redacted
+from switchid.tracking.secrets import redacted
+from switchid.tracking.store import Store, open_store
+from switchid.tracking.views import comparison_link, studies_link
 
 HOST = "127.0.0.1"
 _USUAL_PORT = 5000
@@ -30,12 +33,14 @@ def main(arguments: list[str]) -> int:
     store = open_store()
     close_abandoned_runs(store)
     if store.is_server:
-        print(f"The runs are on a tracking server: {store.runs_link(store.uri)}")
+        print(f"The runs are on a tracking server.\n{_links(store, store.uri)}")
         return 0
 
     # With its defaults, MLflow starts 16 processes. The address may hold a password, so it goes
     # through the environment and not through the list of processes.
     command = ["mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]
+    if store.file:
+        command += ["--artifacts-destination", store.file.with_name(ARTIFACTS).as_uri()]
     settings = {
         "MLFLOW_BACKEND_STORE_URI": store.uri,
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
@@ -48,7 +53,7 @@ def main(arguments: list[str]) -> int:
             while server.poll() is None and not _answers(port):
                 time.sleep(0.2)
             if server.poll() is None:
-                print(f"Open {store.runs_link(f'http://{HOST}:{port}')}\nCtrl-C stops the server.")
+                print(_links(store, f"http://{HOST}:{port}"), "Ctrl-C stops the server.", sep="\n")
                 sys.stdout.flush()
             server.wait()
         except KeyboardInterrupt:
@@ -58,6 +63,12 @@ def main(arguments: list[str]) -> int:
         log.seek(0)
         last = log.read().strip().rpartition("\n")[2]
         raise SwitchidError(redacted(f"the MLflow server stopped: {last}"))
+
+
+def _links(store: Store, server: str) -> str:
+    sweep = comparison_link(store, server)
+    compare = f"\nCompare the last sweep's jobs: {sweep}" if sweep else ""
+    return f"Open {studies_link(store, server)}{compare}"
 
 
 def _free_port(wanted: int | None) -> int:

@@ -20,6 +20,7 @@ import json
 import math
 import re
 import shlex
+import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -29,9 +30,11 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+from switchid.errors import InputError
 from switchid.tracking import processes
 from switchid.tracking.provenance import command_line, file_digest, provenance, uncommitted_diff
-from switchid.tracking.store import Store, TrackingError, open_store, redacted, store_errors
+from switchid.tracking.secrets import redacted
+from switchid.tracking.store import Store, TrackingError, open_store, store_errors
 
 # The version of record.json and of the ``switchid.*`` tags.
 RECORD_FORMAT = 1
@@ -71,11 +74,12 @@ class Run:
                 "switchid.host": processes.host_identity(),
                 "switchid.process": processes.own_identity(),
             }
+            own |= _standard_tags() | dict(tags)
             with store_errors(store.uri):
                 made = store.client.create_run(
-                    store.experiment_id, tags=own | dict(tags), run_name=_text(name)[:250]
+                    store.experiment_id, tags=own, run_name=_text(name)[:250]
                 )
-            self.id = made.info.run_id
+                self.id, self._artifacts = made.info.run_id, store.artifacts(made.info.artifact_uri)
 
     @property
     def where(self) -> str:
@@ -125,7 +129,11 @@ class Run:
 
             source = json.dumps({"uri": _text(name)})
             dataset = Dataset(_text(name)[-400:], digest[:32], "local", source)
-            self._call("log_inputs", [DatasetInput(dataset, [])])
+            # MLflow looks for the data set and then inserts it, so two runs can collide, once.
+            try:
+                self._call("log_inputs", [DatasetInput(dataset, [])])
+            except TrackingError:
+                self._call("log_inputs", [DatasetInput(dataset, [])])
 
     def data_file(self, path: str | Path) -> None:
         """``data`` for a file, under its path as the user typed it."""
@@ -138,10 +146,14 @@ class Run:
             self.record["results"][f"{folder}/{path.name}" if folder else path.name] = file_digest(
                 path
             )
-        self._call("log_artifact", str(path), folder)
+        if self.store:
+            with store_errors(self.store.uri):
+                self._artifacts.log_artifact(str(path), folder)
 
     def text(self, name: str, text: str) -> None:
-        self._call("log_text", text, name)
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, name).write_text(text, encoding="utf-8", errors="replace")
+            self.artifact(Path(folder, name))
 
     def fail(self, reason: str) -> None:
         """End as FAILED, although no exception is raised."""
@@ -269,6 +281,21 @@ def _closing(run: Run) -> Iterator[Run]:
                 run.tag("switchid.error", f"{type(error).__name__}: {error}")
         raise
     run._call("set_terminated", run.status)
+
+
+def _standard_tags() -> dict[str, str]:
+    """What ``mlflow.start_run`` would add, less the source, which ``tracked_run`` knows better."""
+    from mlflow.tracking.context.default_context import DefaultRunContext
+    from mlflow.tracking.context.system_environment_context import SystemEnvironmentContext
+
+    tags: dict[str, str] = {}
+    for kind in (DefaultRunContext, SystemEnvironmentContext):
+        context: Any = kind()
+        try:
+            tags |= context.tags() if context.in_context() else {}
+        except (ValueError, TypeError):
+            raise InputError("MLFLOW_RUN_CONTEXT must be a JSON object of tags") from None
+    return {key: str(value) for key, value in tags.items() if key != "mlflow.source.name"}
 
 
 def _text(value: Any) -> str:

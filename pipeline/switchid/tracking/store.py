@@ -5,23 +5,27 @@ import os
 import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote
 
 from filelock import FileLock
 
 from switchid.errors import SwitchidError
+from switchid.tracking.moves import ARTIFACTS, DEFAULT_EXPERIMENT, MADE_BY_US, follow_move
+from switchid.tracking.secrets import credentials, without_password_of
 
-ARTIFACTS = "mlartifacts"
+_PROXIED = "mlflow-artifacts:/"
 
 # MLflow would otherwise phone home, and wait four minutes for a server that is not there.
 ENVIRONMENT = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_MODEL_CATALOG_URI": "",
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
+    # The first retry does not wait. Three ride out an outage of about six seconds.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "3",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "10",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
@@ -50,11 +54,17 @@ class Store:
         path = f"#/experiments/{self.experiment_id}/runs?workflowType=machine_learning"
         return f"{server.rstrip('/')}/{path}"
 
+    def artifacts(self, uri: str) -> Any:
+        """The repository at a run's artifact address.
 
-def redacted(text: str) -> str:
-    """``text`` without the password of any address in it."""
-    text = re.sub(r"(://[^\s:/]*:)[^\s/]*@", r"\1***@", text)
-    return re.sub(r"(?i)([?&](?:password|passwd|pwd)=)[^\s&\"'\\]+", r"\1***", text)
+        An experiment made in the UI has addresses that only a server resolves. ``switchid ui``
+        serves those from the folder beside the database, so that is where they are written.
+        """
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        if self.file and uri.startswith(_PROXIED) and not uri.startswith(f"{_PROXIED}/"):
+            uri = (self.file.with_name(ARTIFACTS) / uri.removeprefix(_PROXIED)).as_uri()
+        return get_artifact_repository(uri, tracking_uri=self.uri)
 
 
 @contextmanager
@@ -79,11 +89,7 @@ def store_errors(uri: str) -> Iterator[None]:
         if found := re.search(r"\[Errno -?\d+\] [^'\")]*|(Read|Connection) .*?timed out", text):
             text = found[0]
         message = f"cannot use the MLflow store at {uri}: {text.splitlines()[0]}"
-        # A password with a bare slash spoils the address, so that no pattern would find it.
-        if password := re.match(r"[\w+]+://[^:/]*:(.+)@", uri):
-            for piece in filter(None, [password[1], *password[1].split("/")]):
-                message = re.sub(rf"(?<=[:/]){re.escape(piece)}", "***", message)
-        raise TrackingError(redacted(message)[:500]) from None
+        raise TrackingError(without_password_of(uri, message)[:500]) from None
 
 
 def open_store() -> Store:
@@ -111,7 +117,7 @@ def open_store() -> Store:
         with FileLock(f"{file}.lock"):
             if not file.exists() or file.stat().st_size == 0:
                 _create(file)
-            _follow_move(file)
+            follow_move(file)
             client = MlflowClient(uri)
             return Store(uri, client, _experiment(client, file.with_name(ARTIFACTS)), file)
 
@@ -122,12 +128,17 @@ def _sqlite_uri(file: Path) -> str:
 
 def _credentials_moved_to_environment(uri: str) -> str:
     """MLflow quotes a server's address in its messages, so the password must not stay in it."""
-    parts = urlsplit(uri)
-    if parts.scheme not in ("http", "https") or parts.password is None:
+    if not (found := credentials(uri)):
         return uri
-    os.environ["MLFLOW_TRACKING_USERNAME"] = unquote(parts.username or "")
-    os.environ["MLFLOW_TRACKING_PASSWORD"] = unquote(parts.password)
-    return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+    if not (found["scheme"] or "").endswith("://"):
+        raise TrackingError(
+            "MLFLOW_TRACKING_URI must begin with a scheme, such as https:// or postgresql://"
+        )
+    if found["scheme"].lower() not in ("http://", "https://"):
+        return uri
+    os.environ["MLFLOW_TRACKING_USERNAME"] = unquote(found["user"])
+    os.environ["MLFLOW_TRACKING_PASSWORD"] = unquote(found["password"])
+    return found["scheme"].lower() + found["rest"]
 
 
 def _probe_database(uri: str) -> None:
@@ -152,34 +163,21 @@ def _create(file: Path) -> None:
     draft.replace(file)
 
 
-def _follow_move(file: Path) -> None:
-    """MLflow keeps artifacts by absolute path: point them at the folder beside the database."""
-    here = file.with_name(ARTIFACTS)
-    with closing(sqlite3.connect(file, timeout=30)) as database, database:
-        rows = database.execute("SELECT experiment_id, artifact_location FROM experiments")
-        for experiment, old in rows.fetchall():
-            if not re.fullmatch(f"file:.*/{ARTIFACTS}", old or "") or old == here.as_uri():
-                continue
-            database.execute(
-                "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?",
-                (here.as_uri(), experiment),
-            )
-            # If only the database was moved, its old runs' artifacts are still where they were.
-            if here.is_dir():
-                database.execute(
-                    "UPDATE runs SET artifact_uri = replace(artifact_uri, ?, ?) "
-                    "WHERE experiment_id = ?",
-                    (old, here.as_uri(), experiment),
-                )
-
-
 def _experiment(client: Any, artifacts: Path | None) -> str:
     from mlflow.exceptions import MlflowException
 
-    name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or "switchid"
-    found = client.get_experiment_by_name(name)
+    name, number = (os.environ.get(f"MLFLOW_EXPERIMENT_{key}") for key in ("NAME", "ID"))
+    found = client.get_experiment(number) if number else None
+    if found and name and found.name != name:
+        raise TrackingError(
+            f"MLFLOW_EXPERIMENT_ID={number} is the experiment {found.name!r}, but "
+            f"MLFLOW_EXPERIMENT_NAME is {name!r}; unset one"
+        )
+    name = found.name if found else name or DEFAULT_EXPERIMENT
+    found = found or client.get_experiment_by_name(name)
     if found is None:
         tags = {"mlflow.experimentKind": "custom_model_development"}
+        tags |= {MADE_BY_US: "1"} if artifacts else {}
         try:
             return str(client.create_experiment(name, artifacts and artifacts.as_uri(), tags))
         except MlflowException:
