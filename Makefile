@@ -4,10 +4,10 @@ PYTHON ?= $(firstword $(foreach v,3.13 3.12 3.11,$(shell python$(v) -c 'print("p
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 	--constraints requirements.lock
-STUDIES := single tau_sweep monte_carlo grid_search comparison robustness structure plants
+STUDIES := single tau_sweep monte_carlo grid_search comparison robustness structure plants spoilt
 
 .DEFAULT_GOAL := help
-.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs pictures test lint lock clean
+.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs ablation pictures test lint lock clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z_]+:.*## / {printf "  %-13s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -28,6 +28,7 @@ comparison: ## Both methods and the known-modes fit, from 40 to 15 dB
 robustness: ## The refined estimator on random systems
 structure: ## The search for the number of modes and the order
 plants: ## The piecewise method on textbook plants that switch by themselves
+spoilt: ## The refined estimator on records with loggers' faults, delays and oversampling
 $(STUDIES): install
 	$(BIN)/switchid run experiment=$@ $(ARGS)
 
@@ -45,6 +46,9 @@ measured: install ## Fit the records in SWITCHID_DATA and write docs/measured-da
 
 free_runs: install ## Measure free runs on SWITCHID_DATA and write docs/piecewise.md
 	$(BIN)/python -m switchid.experiments.free_runs $(ARGS)
+
+ablation: install ## Leave out each heuristic of the refined search, and write what that costs
+	$(BIN)/python -m switchid.experiments.ablation $(ARGS)
 
 pictures: install ## Draw the pictures of the README and the tutorial
 	$(BIN)/python -m switchid.experiments.pictures $(ARGS)

@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from switchid.estimation.refined.options import TERMS
 from switchid.report.study.figures import comparison_figure
 from switchid.report.study.findings import Findings, Plot, Table
 from switchid.studies.config import Config, Method, method_with_defaults
@@ -36,13 +38,33 @@ def tasks(config: Config) -> list[Task]:
 def _with_known_modes(task: Task) -> Task:
     """The output-error fit with the true modes and just the terms that the true system has."""
     true = task.dataset.model
-    options = dict.fromkeys(method_with_defaults("refined", 1).options, False) | {
+    options = dict.fromkeys(TERMS, False) | {
+        "delay": 0,
         "feedthrough": bool(true.D.any()),
         "per_mode_output": bool(np.ptp(true.C, axis=0).any() or np.ptp(true.D, axis=0).any()),
     }
     method = Method(name="refined", starts=task.method.starts, options=options)
     labels = task.labels | {"method": "known_modes"}
     return replace(task, method=method, known_modes=True, labels=labels)
+
+
+def _ratio_intervals(frame: pd.DataFrame) -> dict[tuple[float, str], tuple[float, float]]:
+    """95 % intervals for the ratio of the median errors, by resampling whole realisations."""
+    intervals, rng = {}, np.random.default_rng(0)
+    for snr_db in frame["snr_db"].unique():
+        rows = frame[frame["snr_db"] == snr_db]
+        errors = rows.pivot(index="run", columns="method", values="coefficient_error").fillna(
+            np.inf
+        )
+        medians = np.median(
+            errors.to_numpy()[rng.integers(len(errors), size=(2000, len(errors)))], axis=1
+        )
+        by_method = pd.DataFrame(medians, columns=errors.columns)
+        for method in errors.columns.drop("known_modes"):
+            ratio = by_method[method] / by_method["known_modes"]
+            low, high = ratio.quantile([0.025, 0.975], interpolation="nearest")
+            intervals[float(snr_db), str(method)] = low, high
+    return intervals
 
 
 def findings(config: Config, results: Results) -> Findings:
@@ -55,6 +77,9 @@ def findings(config: Config, results: Results) -> Findings:
         for row in points.to_dict("records")
         for name in ("mode_fit", "mode_fit_min", "coefficient_error", "error_ratio")
     }
+    for (snr_db, method), (low, high) in _ratio_intervals(results.frame).items():
+        name = f"{method}.error_ratio_at_{snr_db:g}db"
+        metrics |= {f"{name}.low": low, f"{name}.high": high}
     runs = config.experiment.runs
     return Findings(
         title="The two methods compared",

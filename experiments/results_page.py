@@ -14,6 +14,7 @@ import yaml
 
 from switchid.report.study.findings import Findings
 from switchid.report.style import png_bytes
+from switchid.report.templating import cell
 from switchid.tracking.provenance import provenance
 
 from .benchmarks import saved_rows
@@ -55,7 +56,7 @@ def write_page(
         f"![Mode fit and coefficient error against the signal-to-noise ratio]({PICTURE})",
         *_findings(comparison),
         "## Accuracy targets",
-        "All but the first are for the refined estimator.",
+        "All but the first are for the refined estimator. A range is a 95 % bootstrap interval.",
         *_targets(cases, extra),
         *_benchmarks(folder / "results.md"),
     ]
@@ -91,7 +92,12 @@ def _targets(cases: Sequence[dict[str, Any]], extra: Sequence[str]) -> list[str]
         for target in case["targets"]:
             measured = metrics.get(target["metric"], math.nan)
             wording, met = judged(target, measured)
-            rows.append((case["case"], target["what"], wording, measured, "yes" if met else "no"))
+            shown, ends = (
+                cell(measured),
+                [metrics.get(f"{target['metric']}.{e}") for e in ("low", "high")],
+            )
+            shown += "" if None in ends else f" ({cell(ends[0], 3)} to {cell(ends[1], 3)})"
+            rows.append((case["case"], target["what"], wording, shown, "yes" if met else "no"))
     return [
         markdown(pd.DataFrame(rows, columns=["Case", "Figure", "Target", "Measured", "Met"])),
         markdown(pd.DataFrame(commands, columns=["Case", "Fits", "Failed", "Command"])),

@@ -2,3 +2,6 @@ name: piecewise
 starts: 5
 modes: 8 # the most regions that the data may visit
 planes: null # null leaves the number of planes to held-out data
+delay: null # seconds; null leaves it to the data
+stable: false
+keep_artefacts: false

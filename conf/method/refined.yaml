@@ -6,3 +6,6 @@ feedthrough: null
 per_mode_output: null
 process_noise: null
 per_mode_noise: null
+delay: null # seconds; null leaves it to the data
+stable: false
+keep_artefacts: false

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from switchid.arrays import Floats, Ints, copy_as_floats
+from switchid.delay import blind_rows, since_restart
 from switchid.errors import InputError
 from switchid.model import Model
-from switchid.record import checked_modes
+from switchid.record import Record, checked_modes
 
 
 def bfr(y: Any, y_model: Any) -> float:
@@ -20,27 +21,31 @@ def bfr(y: Any, y_model: Any) -> float:
         y_model: A model's outputs, of the same shape.
 
     Returns:
-        A percentage, not clipped at 0. A run that overflowed scores minus infinity, and a
-        constant output gives NaN.
+        A percentage, not clipped at 0. A run that overflowed scores minus infinity, and an
+        output that is constant or all missing is left out. With no other, the result is NaN.
 
     Example:
         >>> switchid.bfr([0, 2], [0.5, 1.5])
         50.0
     """
-    return float(np.mean(bfr_per_output(y, y_model)))
+    scores = bfr_per_output(y, y_model)
+    return float(np.nanmean(scores)) if not np.isnan(scores).all() else np.nan
 
 
-def prediction_bfr(
-    measured: Sequence[Floats], predicted: Sequence[Floats], order: int, steps: int = 1
-) -> float:
-    """The BFR of predictions ``steps`` ahead, over several records; NaN if all are too short."""
-    y, guess = (settled_rows(side, order, steps) for side in (measured, predicted))
-    return bfr(y, guess) if len(y) else np.nan
+def scored_outputs(model: Model, records: Sequence[Record], steps: int = 0) -> Floats:
+    """The outputs end to end, with NaN at the rows that no model could be expected to match.
 
-
-def settled_rows(records: Sequence[Floats], order: int, steps: int = 1) -> Floats:
-    """A predictor first needs a sample per state; its errors until then would drown the rest."""
-    return np.concatenate([each[order + steps - 1 :] for each in records])
+    After the start and after each gap, a delayed input is unknown for a while. A predictor of
+    ``steps`` ahead also needs a sample per state first; its errors until then would drown the rest.
+    """
+    outputs = []
+    for record in records:
+        skipped = blind_rows(record.t, model.delay)
+        if steps:
+            since = since_restart(record.t)[1]
+            skipped = since < since[skipped].max(initial=-1) + model.order + steps
+        outputs.append(np.where(skipped[:, None], np.nan, record.y))
+    return np.concatenate(outputs)
 
 
 def bfr_per_output(y: Any, y_model: Any) -> Floats:

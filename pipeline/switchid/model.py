@@ -36,7 +36,8 @@ class Model:
     are left out are zero, and ``noise_scale`` one.
 
     ``guards`` switch the modes by the state and the inputs. A transition that has a guard is not
-    drawn from the chain. ``mode_names`` are for printing. A fit records what its data covered:
+    drawn from the chain. Input j acts ``delay[j]`` late. ``mode_names`` are for printing.
+    A fit records what its data covered:
     ``data_range`` (2, n + m + p) is the least and the greatest of [x, u, y], and ``mode_shares``
     (K,) each mode's share of the samples.
     """
@@ -57,6 +58,7 @@ class Model:
     inputs: tuple[Channel, ...] = field(default=(), kw_only=True)
     outputs: tuple[Channel, ...] = field(default=(), kw_only=True)
     guards: tuple[Guard, ...] = field(default=(), kw_only=True)
+    delay: Floats = field(default=_DERIVED, kw_only=True)
     mode_names: tuple[str, ...] = field(default=(), kw_only=True)
     data_range: Floats | None = field(default=None, kw_only=True)
     mode_shares: Floats | None = field(default=None, kw_only=True)
@@ -70,7 +72,7 @@ class Model:
             )
         (K, n, m), p = B.shape, C.shape[1]
         optional = {"data_range": (2, n + m + p), "mode_shares": (K,)}
-        for name, shape in (array_shapes(K, n, m, p) | optional).items():
+        for name, shape in (array_shapes(K, n, m, p) | optional | {"delay": (m,)}).items():
             if (given := getattr(self, name)) is None and name in optional:
                 continue
             default = np.full(shape, 1.0 if name == "noise_scale" else 0.0)
@@ -80,6 +82,8 @@ class Model:
             if not np.isfinite(array).all():
                 raise InputError(f"{name} holds a value that is not finite")
             vars(self)[name] = array
+        if (self.delay < 0).any():
+            raise InputError(f"delay must not be negative, not {self.delay.tolist()}")
         if self.integrator not in get_args(Integrator):
             choices = ", ".join(get_args(Integrator))
             raise InputError(f"integrator must be one of {choices}, not {self.integrator!r}")
@@ -116,7 +120,7 @@ class Model:
         return response.poles(self.A)
 
     def transfer_function(self) -> tuple[Floats, Floats]:
-        """Each mode's C (sI - A)⁻¹ B + D as polynomials, highest power first.
+        """Each mode's C (sI - A)⁻¹ B + D as polynomials, highest power first, less any delay.
 
         Returns:
             Numerators (K, p, m, n + 1) and monic denominators (K, n + 1).
@@ -129,7 +133,7 @@ class Model:
         return response.transfer_function(self.A, self.B, self.C, self.D)
 
     def frequency_response(self, omega: Any) -> Any:
-        """Each mode's C (jωI - A)⁻¹ B + D.
+        """Each mode's C (jωI - A)⁻¹ B + D, with the phase of any delay.
 
         Args:
             omega: (F,) angular frequencies, in radians per unit of time.
@@ -141,7 +145,8 @@ class Model:
             >>> complex(system.frequency_response([0.5])[0, 0, 0, 0])
             (1-1j)
         """
-        return response.frequency_response(self.A, self.B, self.C, self.D, omega)
+        gains = response.frequency_response(self.A, self.B, self.C, self.D, omega)
+        return gains * np.exp(-1j * np.multiply.outer(np.ravel(omega), self.delay))[:, None]
 
     def simulate(self, t: Any, u: Any, modes: Any, x0: Any = None) -> Floats:
         """The noise-free outputs along modes that you give.
@@ -242,6 +247,8 @@ class Model:
     def to_scipy(self, mode: int) -> Any:
         """One mode, without its offsets, as a ``scipy.signal.StateSpace``.
 
+        Each delay adds five states, for its Padé approximation.
+
         Args:
             mode: From 0 to K - 1.
 
@@ -258,7 +265,8 @@ class Model:
 
         The whole model is in continuous time, and switches by its guards. With hysteresis it has
         a further state for each mode, which remembers the active one. With several modes and no
-        guards, it takes the mode as a last input.
+        guards, it takes the mode as a last input. Each delay adds five states, for its Padé
+        approximation.
 
         Args:
             mode: From 0 to K - 1, for that mode without its offsets. None for the whole model.
@@ -273,7 +281,15 @@ class Model:
 
         from switchid.dynamics.nonlinear_system import nonlinear_system
 
-        return nonlinear_system(self) if mode is None else control.ss(*self._matrices(mode))
+        if mode is None:
+            return nonlinear_system(self)
+        A, B, C, D = self._matrices(mode)
+        # python-control cannot shape a system with no input, so it gets one that does nothing.
+        return (
+            control.ss(A, B, C, D)
+            if B.size or (len(A) > 1 and len(C) > 1)
+            else control.ss(A, 0 * A[:, :1], C, 0 * C[:, :1])
+        )
 
     def relabelled(self, order: Any) -> "Model":
         """The same model, with its modes numbered anew.
@@ -309,7 +325,10 @@ class Model:
 
     def _matrices(self, mode: int) -> list[Floats]:
         mode = whole_number("mode", mode, 0, self.n_modes - 1)
-        return [matrix[mode].copy() for matrix in (self.A, self.B, self.C, self.D)]
+        from switchid.dynamics.pade import without_delay
+
+        model = without_delay(self)
+        return [matrix[mode].copy() for matrix in (model.A, model.B, model.C, model.D)]
 
 
 def array_shapes(K: int, n: int, m: int, p: int) -> dict[str, tuple[int, ...]]:

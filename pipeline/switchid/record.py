@@ -1,7 +1,7 @@
 """One sampled experiment. Time runs down the rows, and inputs are held between samples."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -71,9 +71,9 @@ class Record:
             u=u_values,
             y=y_values,
             known_modes=known_modes,
-            inputs=as_channels("u", _names_of(u) if inputs is None else inputs, u_values.shape[1]),
+            inputs=as_channels("u", names_of(u) if inputs is None else inputs, u_values.shape[1]),
             outputs=as_channels(
-                "y", _names_of(y) if outputs is None else outputs, y_values.shape[1]
+                "y", names_of(y) if outputs is None else outputs, y_values.shape[1]
             ),
             name=name,
         )
@@ -83,8 +83,7 @@ class Record:
 
     def __getitem__(self, rows: slice) -> "Record":
         known = None if self.known_modes is None else self.known_modes[rows]
-        t, u, y = self.t[rows], self.u[rows], self.y[rows]
-        return Record(t, u, y, known, inputs=self.inputs, outputs=self.outputs, name=self.name)
+        return replace(self, t=self.t[rows], u=self.u[rows], y=self.y[rows], known_modes=known)
 
     def __repr__(self) -> str:
         inputs, outputs = ([c.name for c in side] for side in (self.inputs, self.outputs))
@@ -179,7 +178,7 @@ def _columns(name: str, values: Any, samples: int) -> Floats:
     return array
 
 
-def _names_of(values: Any) -> list[str] | None:
+def names_of(values: Any) -> list[str] | None:
     if hasattr(values, "columns"):
         return [str(column) for column in values.columns]
     name = getattr(values, "name", None)

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from switchid.arrays import Floats, Ints
-from switchid.metrics import bfr, prediction_bfr
+from switchid.metrics import bfr, scored_outputs
 from switchid.model import Model
 from switchid.record import Record
+from switchid.status import Status, Verdict
 from switchid.uncertainty import Uncertainty
 
 if TYPE_CHECKING:
@@ -43,12 +44,12 @@ class Estimate:
     @property
     def bfr(self) -> float:
         """The BFR of the free run."""
-        return bfr(self.record.y, self.y_sim)
+        return bfr(scored_outputs(self.model, [self.record]), self.y_sim)
 
     @property
     def prediction_bfr(self) -> float:
-        """The BFR of the causal prediction, from row ``model.order`` on."""
-        return prediction_bfr([self.record.y], [self.y_pred], self.model.order)
+        """The BFR of the causal prediction, less the rows that only start the predictor."""
+        return bfr(scored_outputs(self.model, [self.record], 1), self.y_pred)
 
     @property
     def switches(self) -> int:
@@ -170,7 +171,8 @@ class Fit:
 
     ``modes``, ``probabilities``, ``states``, ``y_sim`` and ``y_pred`` join the records end to
     end. ``cost_history``, ``stop_reason`` and ``initial_modes`` are the winning start's. Only the
-    refined estimator gives a likelihood, a BIC and an uncertainty.
+    refined estimator gives a likelihood, a BIC and an uncertainty. ``status`` is the stop reason
+    as a value. ``verdict`` says what the model is fit for, and leads any ``warnings``.
     """
 
     model: Model
@@ -184,6 +186,8 @@ class Fit:
     bic: float | None = None
     uncertainty: Uncertainty | None = None
     warnings: tuple[str, ...] = ()
+    status: Status = Status.CONVERGED
+    verdict: Verdict = Verdict.SIMULATE
 
     @property
     def modes(self) -> Ints:
@@ -208,13 +212,13 @@ class Fit:
     @property
     def bfr(self) -> float:
         """The BFR of the free run along the decoded modes."""
-        return bfr(np.concatenate([each.record.y for each in self.estimates]), self.y_sim)
+        return bfr(scored_outputs(self.model, [each.record for each in self.estimates]), self.y_sim)
 
     @property
     def prediction_bfr(self) -> float:
-        """The BFR of the causal one-step prediction, from each record's row ``model.order`` on."""
-        measured = [each.record.y for each in self.estimates]
-        return prediction_bfr(measured, [each.y_pred for each in self.estimates], self.model.order)
+        """The BFR of the causal one-step prediction, less the rows that only start it."""
+        records = [each.record for each in self.estimates]
+        return bfr(scored_outputs(self.model, records, 1), self.y_pred)
 
     @property
     def agreeing_starts(self) -> int:

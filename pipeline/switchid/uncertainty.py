@@ -95,7 +95,8 @@ class Uncertainty:
         Example:
             >>> decibels, degrees = fit.uncertainty.bode([0.1, 1, 10])
         """
-        nominal = self.model.frequency_response(omega)
+        model = self.model
+        nominal = response.frequency_response(model.A, model.B, model.C, model.D, omega)
 
         def relative(A: Floats, B: Floats, C: Floats, D: Floats) -> Any:
             with np.errstate(divide="ignore", invalid="ignore"):

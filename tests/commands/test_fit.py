@@ -1,5 +1,7 @@
 import contextlib
+import html
 import json
+import re
 import shlex
 import shutil
 import subprocess
@@ -157,6 +159,31 @@ def test_several_records_a_range_and_a_split_then_a_rerun(log):
     assert pd.read_csv("out/estimate.csv")["mode"].tolist() == (log["valve"] - 1).tolist()
     assert sorted(contents("out")) == sorted([*metrics_of("out")["files"], "notes.txt"])
     assert "structures.csv" not in contents("out")
+
+
+def test_what_the_user_knows_reaches_the_fit_and_one_list_of_warnings_comes_back(
+    fitted, log, capsys
+):
+    log.loc[100:130, OUTPUT] = log.loc[100, OUTPUT]
+    log.to_csv("log.csv", index=False)
+    known = f"--delay 0.001 --stable --starts 1 --initial {fitted[0] / 'fit/model.json'}"
+    assert main(["fit", *shlex.split(f"{PLAIN} {known}")]) == 0
+    metrics, page = metrics_of("out"), html.unescape(Path("out/report.html").read_text("utf-8"))
+    shown = [
+        line.removeprefix("Warning: ")
+        for line in capsys.readouterr().err.splitlines()
+        if line.startswith("Warning")
+    ]
+    assert shown == metrics["warnings"] == re.findall('class="warning">(.*)</p>', page)
+    assert (shown[0], metrics["verdict"]) == ("The model is fit to simulate.", "simulate")
+    assert "30 frozen readings" in " ".join(shown)
+    assert (
+        metrics["delay"]
+        == loadmat("out/model.mat")["delay"].ravel().tolist()
+        == [pytest.approx(0.001)]
+    )
+    assert main(["apply", "out/model.json", "log.csv", "--no-tracking", "--out", "new"]) == 0
+    assert "30 frozen readings" in " ".join(metrics_of("new")["warnings"])
 
 
 def test_the_method_of_the_paper_has_no_uncertainty(log):

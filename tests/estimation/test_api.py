@@ -12,7 +12,7 @@ from switchid import (
     select_structure,
 )
 from switchid.estimation.api import fit_records
-from switchid.estimation.diagnostics import doubts
+from switchid.estimation.diagnostics.doubts import doubts
 from switchid.estimation.refined.search import climb as search
 from tests.cases import PAPER, measured
 
@@ -28,7 +28,7 @@ GOOD = {"t": RECORD.t, "u": RECORD.u, "y": RECORD.y, "modes": 2, "order": 2}
         ({"starts": 0}, "starts must be"),
         ({"seed": -1}, "seed must be"),
         ({"n_jobs": 0}, "n_jobs must be"),
-        ({"method": "best"}, "method must be 'refined' or 'paper', not 'best'"),
+        ({"method": "best"}, "method must be 'refined', 'piecewise' or 'paper', not 'best'"),
         ({"tau": 1e-6}, "method 'refined' has no option 'tau'"),
         ({"offset": "yes"}, "offset must be True, False or None"),
         ({"y": np.ones(400)}, "y is constant"),

@@ -24,6 +24,7 @@ def main(arguments: Sequence[str]) -> int:
     parser.add_argument("file", metavar="FILE")
     file_flags.add_time_flags(parser)
     file_flags.add_channel_flags(parser, required=False)
+    file_flags.add_artefact_flag(parser)
     file_flags.add_output_flags(parser)
     file_flags.add_format_flags(parser)
     flags = parser.read(arguments)
@@ -46,9 +47,11 @@ def _apply(
     folder: Path,
     arguments: Sequence[str],
 ) -> None:
+    from switchid.dynamics.automaton import switches_by_guards_alone
+    from switchid.estimation.artefacts import without_artefacts
     from switchid.own_data import publish
     from switchid.report.fit.free_runs import range_warnings
-    from switchid.report.fit.scores import Assessment, Part
+    from switchid.report.fit.scores import Assessment, Part, validation_doubts
     from switchid.report.fit.summary import table_text
     from switchid.report.fit.tables import dwell_table
     from switchid.tracking.runs import tracked_run
@@ -59,9 +62,16 @@ def _apply(
         run.data_file(flags.model)
         run.data_file(flags.file)
         run.params({"model": flags.model, "reading": options.given()})
-        estimate = model.decode(reading.record)
+        record = reading.record
+        notices: list[str] = []
+        if not flags.keep_artefacts:
+            (record,), notices = without_artefacts(
+                [record], clipped=not switches_by_guards_alone(model)
+            )
+        estimate = model.decode(record)
         part = Part("new", [estimate])
-        warnings = [*publish.reading_warnings([reading], model), *range_warnings(part.runs, "new")]
+        warnings = [*publish.reading_warnings([reading], model), *notices]
+        warnings += [*range_warnings(part.runs, "new"), *validation_doubts(part)]
         assessment = Assessment([part], [reading], warnings)
         with staged(folder, "apply") as draft:
             publish.write_table(estimate.to_pandas(), draft / "estimate.csv")

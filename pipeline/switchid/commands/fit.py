@@ -27,8 +27,12 @@ def main(arguments: Sequence[str]) -> int:
         raise InputError("pass --split or --validate, not both")
     if flags.method == "piecewise" and flags.known_modes:
         raise InputError("--method piecewise takes no --known-modes; pass that column as an input")
+    known = {"delay": flags.delay, "stable": flags.stable, "keep_artefacts": flags.keep_artefacts}
+    flags.settings += [(name, v) for name, v in known.items() if v is not None and v is not False]
+    if flags.initial and (flags.method == "paper" or len(flags.modes) * len(flags.order) > 1):
+        raise InputError("--initial needs one size of model, and the refined or piecewise method")
     folder = file_flags.output_folder(flags, "fit", flags.files[0])
-    check_folder(folder, "fit", [*flags.files, *flags.validate])
+    check_folder(folder, "fit", [*flags.files, *flags.validate, *filter(None, [flags.initial])])
 
     from switchid.own_data.fit_files import run_fit
 
@@ -60,6 +64,14 @@ def _parser() -> file_flags.Parser:
         metavar="NAME=VALUE",
         help="an option of the method, such as offset=false or tau=3e-6",
     )
+    add(
+        "--delay",
+        type=_delays,
+        metavar="SECONDS",
+        help="the inputs' dead time, as 0.3 or 0.3,0 (default: estimated)",
+    )
+    add("--stable", action="store_true", help="keep every mode stable")
+    add("--initial", metavar="MODEL", help="a model.json to start from")
     add("--starts", type=int, default=5, metavar="N", help="starting points to try (default: 5)")
     add("--seed", type=int, default=0, metavar="N", help="fixes the result (default: 0)")
     add("--n-jobs", type=int, default=1, metavar="N", help="processes, or -1 for one per core")
@@ -68,6 +80,7 @@ def _parser() -> file_flags.Parser:
     add = parser.add_argument_group("validation").add_argument
     add("--validate", action="append", default=[], metavar="FILE", help="a record only to score")
     add("--split", type=float, metavar="SHARE", help="hold out this last share of each record")
+    file_flags.add_artefact_flag(parser)
     file_flags.add_output_flags(parser)
     file_flags.add_format_flags(parser)
     return parser
@@ -82,6 +95,14 @@ def _span(text: str, highest: int) -> range:
             f"not {text!r}"
         )
     return range(first, last + 1)
+
+
+def _delays(text: str) -> float | list[float]:
+    try:
+        values = [float(each) for each in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give seconds, as 0.3 or 0.3,0, not {text!r}") from None
+    return values[0] if len(values) == 1 else values
 
 
 def _setting(text: str) -> tuple[str, Any]:

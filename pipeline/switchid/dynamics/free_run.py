@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from switchid.arrays import Floats, copy_as_floats, refuse_rows, whole_number
+from switchid.channels import in_order
+from switchid.delay import blind_rows, split_inputs
 from switchid.dynamics.automaton import automaton, unguarded_rates
 from switchid.dynamics.first_state import first_state
 from switchid.dynamics.inference import decode
@@ -23,7 +25,8 @@ def free_run(
     t, u = checked_drive(model, t, u)
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     mode = None if mode is None else whole_number("mode", mode, 0, model.n_modes - 1)
-    (drive, step), rates = drive_of(t, u), unguarded_rates(model)
+    split = split_inputs(t, u, model.delay)
+    (drive, step), rates = drive_of(split.t, split.u), unguarded_rates(model)
     tables = automaton(model, step)
     if y_start is None:
         x0 = model.state_mean if x0 is None else checked_state(model, x0)
@@ -36,9 +39,13 @@ def free_run(
             x0, mode = _decoded_start(model, Record(t[: len(y)], u[: len(y)], y), mode)
         else:
             modes = list(range(model.n_modes)) if mode is None else [mode]
-            x0, mode = first_state(model, tables, drive, y, modes)
+            blind = blind_rows(t[: len(y)], model.delay)[:, None] if len(y) > 1 else False
+            x0, mode = first_state(
+                model, tables, drive, split.outputs(np.where(blind, np.nan, y)), modes
+            )
     chance = chance_of(rates * step, drive.durations, rng)
-    states, y_sim, modes_run = run_from(tables, drive, x0, mode, chance)
+    path, rows = run_from(tables, drive, x0, mode, chance), split.rows
+    states, y_sim, modes_run = path.states[rows], path.outputs[rows], path.modes[rows]
     if not model.guards:
         # The model's own integrator, which need not be the exact one.
         states, y_sim = simulate(model, t, u, modes_run, x0)
@@ -63,7 +70,10 @@ def _decoded_start(model: Model, record: Record, mode: int | None) -> tuple[Floa
 
 
 def _checked_start(model: Model, y_start: Any, samples: int) -> Floats:
-    y, p = copy_as_floats("y_start", y_start), len(model.outputs)
+    y, p = (
+        copy_as_floats("y_start", in_order(y_start, model.outputs, "y_start")),
+        len(model.outputs),
+    )
     y = y[:, None] if y.ndim == 1 else y
     if y.ndim != 2 or y.shape[1] != p or not 1 <= len(y) <= samples:
         raise InputError(

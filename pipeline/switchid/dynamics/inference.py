@@ -5,7 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from switchid.arrays import Floats, refuse_rows, whole_number
+from switchid.arrays import Floats, Ints, refuse_rows, whole_number
+from switchid.channels import matched
+from switchid.delay import Split, mean_inputs, split_record
 from switchid.dynamics.automaton import automaton, switches_by_guards_alone
 from switchid.dynamics.decoding import THOROUGH, Decoding, decode_modes, draws_for, step_table
 from switchid.dynamics.first_state import START_SPREAD, first_state
@@ -21,6 +23,7 @@ from switchid.errors import IdentificationError, InputError
 from switchid.model import Model
 from switchid.record import Record
 from switchid.results import Estimate
+from switchid.rows import output_rows
 
 _BLOCK = 20_000
 # The outputs that set the first state of a run by guards alone.
@@ -28,32 +31,34 @@ _START_ROWS = 200
 
 
 def decode(model: Model, record: Record) -> Estimate:
-    _check(model, record)
+    record = _checked(model, record)
+    seen, split = split_record(record, model.delay)
     if _needs_no_chain(model, record):
-        drive, step = drive_of(record.t, record.u)
-        modes, y = list(range(model.n_modes)), record.y[:_START_ROWS]
+        (drive, step), y = drive_of(seen.t, seen.u), seen.y[: split.rows[:_START_ROWS][-1] + 1]
+        modes = list(range(model.n_modes))
         return followed(model, record, *first_state(model, automaton(model, step), drive, y, modes))
-    data, parameters = _scaled(model, record)
-    decoded = _filtered(model, record, data, parameters, draws_for(data))
-    return estimate(model, record, decoded, slice(None))
+    data, parameters = _scaled(model, seen)
+    decoded = _filtered(model, seen, split, data, parameters, draws_for(data))
+    return estimate(model, record, decoded, split.rows)
 
 
 def followed(model: Model, record: Record, x0: Floats, mode: int) -> Estimate:
     """The estimate of a model that switches by guards alone, from a known start."""
-    drive, step = drive_of(record.t, record.u)
-    run = filtered(model, record, x0, mode)
+    seen, split = split_record(record, model.delay)
+    run = filtered(model, seen, x0, mode)
+    drive, step = drive_of(seen.t, seen.u)
     return Estimate(
         model=model,
         record=record,
-        modes=run.modes,
-        probabilities=np.eye(model.n_modes)[run.modes],
-        states=run.states,
+        modes=run.modes[split.rows],
+        probabilities=np.eye(model.n_modes)[run.modes[split.rows]],
+        states=run.states[split.rows],
         x0=x0,
-        y_sim=run_from(automaton(model, step), drive, x0, mode).outputs,
+        y_sim=run_from(automaton(model, step), drive, x0, mode).outputs[split.rows],
     )
 
 
-def estimate(model: Model, record: Record, decoded: Decoding, rows: slice) -> Estimate:
+def estimate(model: Model, record: Record, decoded: Decoding, rows: slice | Ints) -> Estimate:
     modes, x0 = decoded.modes[rows], decoded.states[rows][0]
     return Estimate(
         model=model,
@@ -69,20 +74,26 @@ def estimate(model: Model, record: Record, decoded: Decoding, rows: slice) -> Es
 def predict(model: Model, record: Record, steps: int) -> Floats:
     """The expected outputs, over all the modes that may come, given the samples ``steps`` back."""
     steps = whole_number("steps", steps, 1)
-    _check(model, record)
-    ahead = min(steps - 1, len(record) - 1)
-    data, parameters = _scaled(model, record)
+    record = _checked(model, record)
+    seen, split = split_record(record, model.delay)
+    data, parameters = _scaled(model, seen)
     if _needs_no_chain(model, record):
-        moments = filtered_moments(model, record)
+        moments = filtered_moments(model, seen)[split.rows]
     else:
-        moments = _filtered(model, record, data, parameters, draws=0).moments
-    if ahead and model.guards:
-        moments = carried(model, record, moments, ahead)
-    elif ahead:
-        _carry_by_chain(model, data, parameters, moments, ahead)
-    output = np.concatenate([parameters.C, parameters.D], axis=2)
+        moments = _filtered(model, seen, split, data, parameters, draws=0).moments[split.rows]
     with np.errstate(all="ignore"):
-        predictions: Floats = _applied(output, moments, data.drive).sum(axis=1) * data.units.y
+        if ahead := min(steps - 1, len(record) - 1):
+            # Over several steps, the timing of an input within one matters little.
+            held = replace(record, u=mean_inputs(record.t, record.u, model.delay))
+            if model.guards:
+                moments = carried(model, held, moments, ahead)
+            else:
+                _carry_by_chain(model, *_scaled(model, held), moments, ahead)
+        # The weights' sum is off by the chain's rounding, which a large offset would magnify.
+        moments /= moments[..., -1:].sum(axis=1, keepdims=True)
+        output = output_rows(model)
+        drive = np.column_stack([seen.u[split.rows], np.ones(len(record))])
+        predictions: Floats = _applied(output, moments, drive).sum(axis=1)
     return predictions
 
 
@@ -113,13 +124,8 @@ def _needs_no_chain(model: Model, record: Record) -> bool:
     return switches_by_guards_alone(model) and record.known_modes is None
 
 
-def _check(model: Model, record: Record) -> None:
-    for name, given, needed in (
-        ("u", record.inputs, model.inputs),
-        ("y", record.outputs, model.outputs),
-    ):
-        if len(given) != len(needed):
-            raise InputError(f"{name} has {len(given)} column(s), but the model has {len(needed)}")
+def _checked(model: Model, record: Record) -> Record:
+    record = matched(record, model)
     if not (np.outer(model.noise_scale, model.noise_std) > 0).all():
         raise InputError(
             "the model's noise_std and noise_scale must be positive to decode or predict"
@@ -130,6 +136,7 @@ def _check(model: Model, record: Record) -> None:
     if (known := record.known_modes) is not None:
         rule = f"the model has {model.n_modes} mode(s)"
         refuse_rows("known_modes", known.astype(float), known >= model.n_modes, rule)
+    return record
 
 
 def _scaled(model: Model, record: Record) -> tuple[ScaledData, Parameters]:
@@ -142,19 +149,29 @@ def _scaled(model: Model, record: Record) -> tuple[ScaledData, Parameters]:
 
 
 def _filtered(
-    model: Model, record: Record, data: ScaledData, parameters: Parameters, draws: int
+    model: Model, record: Record, split: Split, data: ScaledData, parameters: Parameters, draws: int
 ) -> Decoding:
     """The guards are read at the states that the chain alone predicts, which keeps it causal."""
     beam = partial(decode_modes, data, parameters, THOROUGH, doubt_x0=True, rule=model.integrator)
     try:
         with one_blas_thread(), np.errstate(all="ignore"):
             chains = None
-            if model.guards:
-                expected = beam().moments[..., :-1].sum(axis=1)
+            if model.guards or len(split.t) > len(split.rows):
                 table = switching_table(parameters.rates, data.grid.nodes)
-                chains = guarded_chains(model, record, expected, data.grid.blend(table, data.step))
+                chains = data.grid.blend(table, data.step)
+                if model.guards:
+                    expected = beam().moments[..., :-1].sum(axis=1)
+                    chains = guarded_chains(model, record, expected, chains)
+                chains = _at_samples(chains, split)
             return beam(draws=draws, rng=np.random.default_rng(0), chains=chains)
     except NUMERICAL_FAILURES as error:
         raise IdentificationError(
             f"the model cannot follow this record ({error}); are the units those of its fit?"
         ) from None
+
+
+def _at_samples(chains: Floats, split: Split) -> Floats:
+    """Modes change only at the record's own rows, not at those added for a delay."""
+    for row in np.setdiff1d(np.arange(len(chains)), split.rows):
+        chains[row], chains[row - 1] = chains[row - 1] @ chains[row], np.eye(chains.shape[1])
+    return chains

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from switchid.arrays import Floats, whole_number
+from switchid.dynamics.pade import without_delay
 from switchid.model import Model
 from switchid.record import Channel
 from switchid.rows import output_rows, slope_rows
@@ -22,6 +23,7 @@ _FLIP, _SETTLE = 1e5, 3.0
 def nonlinear_system(model: Model) -> Any:
     import control
 
+    model = without_delay(model)
     K, (n, m) = model.n_modes, model.B.shape[1:]
     slopes, outputs = slope_rows(model), output_rows(model)
     given = K > 1 and not model.guards

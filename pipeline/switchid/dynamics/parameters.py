@@ -27,7 +27,8 @@ class Parameters:
 
     ``noise_scale`` (K,) multiplies both noises, ``sigma`` and the root of ``Q``, in each mode.
     A switch adds ``reset_variance`` to each state's variance. Only the search uses it, to judge
-    the modes' dynamics apart from the alignment of their bases.
+    the modes' dynamics apart from the alignment of their bases. With ``stable``, a fit keeps every
+    pole left of zero.
     """
 
     A: Floats
@@ -43,6 +44,7 @@ class Parameters:
     state_covariance: Floats
     terms: Terms
     reset_variance: float = 0.0
+    stable: bool = False
 
     @property
     def modes(self) -> int:

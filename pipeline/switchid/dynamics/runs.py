@@ -45,7 +45,8 @@ NO_CHANCE = Chance(np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0)))
 def drive_of(t: Floats, u: Floats) -> tuple[Drive, float]:
     """The drive, and the usual step that is its unit of time."""
     steps = np.diff(t)
-    step = float(np.median(steps))
+    # Not the median: rows added for a delay can make half of the steps tiny.
+    step = float(np.quantile(steps, 0.75, method="higher"))
     return Drive(np.column_stack([u, np.ones(len(t))]), np.append(steps / step, 0.0)), step
 
 

@@ -67,6 +67,11 @@ class ScaledData:
         return int(np.isfinite(self.y).sum())
 
     @cached_property
+    def unseen_share(self) -> float:
+        """Of the rows, those with no output at all."""
+        return float(np.isnan(self.y).all(axis=1).mean())
+
+    @cached_property
     def continues(self) -> np.ndarray:
         """Whether sample k + 1 belongs to the same span as sample k."""
         mask = np.ones(len(self.y), dtype=bool)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from switchid.arrays import Floats
+from switchid.channels import matched
+from switchid.delay import blind_rows
 from switchid.dynamics.automaton import unguarded_rates
 from switchid.limits import STARTING_OUTPUTS
 from switchid.metrics import bfr
@@ -34,7 +36,8 @@ def scored_run(
     model: Model, record: Record, start_rows: int | None = None, seed: int = 0
 ) -> ScoredRun:
     """By default no more than a quarter of the rows set the state."""
-    rows = start_rows or max(1, min(STARTING_OUTPUTS, len(record) // 4))
+    record, blind = matched(record, model), int(blind_rows(record.t, model.delay).argmin())
+    rows = start_rows or blind + max(1, min(STARTING_OUTPUTS, (len(record) - blind) // 4))
     start = record.y[:rows] if np.isfinite(record.y[:rows]).any() else None
     return ScoredRun(model.free_run(record.t, record.u, start, seed=seed), record.y, rows)
 

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.linalg import expm
 
 from switchid.arrays import Floats, Ints, copy_as_floats, refuse_rows
+from switchid.channels import in_order
 from switchid.compiled import kernel
+from switchid.delay import split_inputs
 from switchid.errors import InputError
 from switchid.model import Integrator, Model
 from switchid.record import checked_inputs, checked_modes, checked_time
@@ -20,7 +22,8 @@ def simulate(model: Model, t: Any, u: Any, modes: Any, x0: Any = None) -> tuple[
     t, u = checked_drive(model, t, u)
     modes = checked_modes("modes", modes, len(t))
     refuse_rows("modes", modes, modes >= model.n_modes, f"the model has {model.n_modes} mode(s)")
-    states = np.zeros((len(t), model.order))
+    t, u, own_rows, source = split_inputs(t, u, model.delay)
+    states, modes = np.zeros((len(t), model.order)), modes[source]
     if x0 is not None:
         states[0] = checked_state(model, x0)
 
@@ -34,12 +37,12 @@ def simulate(model: Model, t: Any, u: Any, modes: Any, x0: Any = None) -> tuple[
             step, mode = np.divmod(pairs, len(B))
             F, G = step_matrices(model.A[mode], B[mode], steps[step], model.integrator)
             _run(F, G, pair_of, drive[rows], states[rows])
-        return states, outputs_of(model, states, u, modes)
+        return states[own_rows], outputs_of(model, states, u, modes)[own_rows]
 
 
 def checked_drive(model: Model, t: Any, u: Any) -> tuple[Floats, Floats]:
     t = checked_time(t)
-    u = checked_inputs(u, len(t))
+    u = checked_inputs(in_order(u, model.inputs, "u"), len(t))
     if u.shape[1] != len(model.inputs):
         raise InputError(f"u has {u.shape[1]} column(s), but the model has {len(model.inputs)}")
     return t, u

@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 
 from switchid.arrays import refuse_rows, whole_number
+from switchid.channels import channel_order, matched
 from switchid.dynamics.numerics import one_blas_thread
 from switchid.errors import IdentificationWarning, InputError
-from switchid.estimation.diagnostics import doubts
+from switchid.estimation.artefacts import without_artefacts
+from switchid.estimation.diagnostics.doubts import doubts
+from switchid.estimation.options import SharedOptions
 from switchid.limits import MAX_MODES, MAX_ORDER, MAX_SAMPLES, MAX_STARTS
 from switchid.record import Record
 from switchid.results import Fit
+from switchid.status import led_by_verdict
 
 
 def identify(
@@ -107,9 +111,64 @@ def fit_records(
         raise InputError(f"n_jobs must be a number of processes, or -1 for all, not {n_jobs!r}")
     estimator, settings = _estimator(method, options)
     records = checked_records(records, 1 if method == "piecewise" else modes, order)
+    notices: list[str] = []
     with one_blas_thread():
+        if isinstance(settings, SharedOptions):
+            settings = _with_initial_checked(settings, records[0], modes, order, method)
+            if not settings.keep_artefacts:
+                # A plane can model a sensor's clipping, and a free run should then show it.
+                cleaned, notices = without_artefacts(records, clipped=method != "piecewise")
+                records = _enough_left(
+                    cleaned, 1 if method == "piecewise" else modes, order, notices
+                )
         fit: Fit = estimator(records, modes, order, settings, starts, seed, int(n_jobs))
-        return replace(fit, warnings=(*fit.warnings, *doubts(fit)))
+        with np.errstate(all="ignore"):
+            return with_doubts(fit, [*notices, *doubts(fit)])
+
+
+def with_doubts(fit: Fit, more: Sequence[str]) -> Fit:
+    verdict, listed = led_by_verdict([*fit.warnings, *more])
+    return replace(fit, verdict=verdict, warnings=listed)
+
+
+def _enough_left(
+    records: list[Record], modes: int, order: int, notices: list[str]
+) -> tuple[Record, ...]:
+    try:
+        return checked_records(records, modes, order)
+    except InputError as error:
+        raise InputError(f"{error}. {' '.join(notices)}") from None
+
+
+def _with_initial_checked(
+    options: SharedOptions, record: Record, modes: int, order: int, method: str
+) -> SharedOptions:
+    """The model to start from must have the asked sizes. Its channels take the data's order."""
+    if (model := options.initial) is None:
+        return options
+    if model.order != order or (model.n_modes != modes and method != "piecewise"):
+        raise InputError(
+            f"initial has {model.n_modes} mode(s) of order {model.order}, but modes={modes} and "
+            f"order={order} were asked for"
+        )
+    if (len(model.inputs), len(model.outputs)) != (len(record.inputs), len(record.outputs)):
+        raise InputError(f"initial is a {model}, which does not suit the data: {record}")
+    u, y = (
+        channel_order(getattr(model, s), getattr(record, s), "initial")
+        for s in ("inputs", "outputs")
+    )
+    columns = [*range(order), *(order + j for j in u), -1]
+    moved = replace(
+        model,
+        B=model.B[..., u],
+        C=model.C[:, y],
+        D=model.D[:, y][..., u],
+        output_offset=model.output_offset[:, y],
+        noise_std=model.noise_std[y],
+        delay=model.delay[u],
+        guards=tuple(replace(guard, weights=guard.weights[columns]) for guard in model.guards),
+    )
+    return replace(options, initial=moved)
 
 
 def warned(fit: Fit) -> Fit:
@@ -151,6 +210,7 @@ def checked_records(given: Record | Sequence[Record], modes: int, order: int) ->
         if (known := record.known_modes) is not None:
             rule = f"with modes={modes} they run from 0 to {modes - 1}"
             refuse_rows("known_modes", known.astype(float), known >= modes, rule)
+    checked = tuple(matched(record, first) for record in checked)
     y = np.concatenate([record.y for record in checked])
     if len(y) > MAX_SAMPLES:
         raise InputError(f"the records hold {len(y):,} samples; the limit is {MAX_SAMPLES:,}")

@@ -12,7 +12,6 @@ from switchid.record import Record
 
 def with_coverage(model: Model, records: Sequence[Record], states: Floats, modes: Ints) -> Model:
     measured = np.concatenate([np.hstack([record.u, record.y]) for record in records])
-    values = np.hstack([states, measured])
-    extremes = np.array([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
+    extremes = np.hstack([[np.nanmin(v, axis=0), np.nanmax(v, axis=0)] for v in (states, measured)])
     shares = np.bincount(modes, minlength=model.n_modes) / len(modes)
     return replace(model, data_range=np.nan_to_num(extremes), mode_shares=shares)

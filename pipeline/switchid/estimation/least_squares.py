@@ -8,8 +8,11 @@ from scipy.linalg.lapack import dposv
 
 from switchid.arrays import Floats
 from switchid.dynamics.numerics import Diverged
+from switchid.status import Status
 
 _LEAST_DAMPING, _MOST_DAMPING = 1e-14, 1e8
+# A search has stalled if no step gains, although even a cautious one should gain this much.
+_STALL_DAMPING, _STALL_GAIN = 1e-3, 1.0
 
 
 class Quadratic(Protocol):
@@ -29,7 +32,7 @@ Local = TypeVar("Local", bound=Quadratic)
 class Minimum(NamedTuple, Generic[Local]):
     theta: Floats
     at: Local
-    converged: bool
+    status: Status
 
 
 def levenberg_marquardt(
@@ -52,7 +55,7 @@ def levenberg_marquardt(
         if step:
             slopes = evaluate(theta, True)
             if not np.isfinite(slopes.cost):
-                break
+                return Minimum(theta, here, Status.STALLED)
             here = slopes
         growth, gain, foreseen = 4.0, 0.0, 0.0
         while damping < _MOST_DAMPING:
@@ -65,12 +68,15 @@ def levenberg_marquardt(
                 break
             damping, growth = damping * growth, growth * 2
         if gain == 0 or (gain < tolerance and foreseen < 2 * tolerance):
-            return Minimum(theta, here, True)
+            stalled = gain == 0 and newton_step(here, _STALL_DAMPING)[1] > max(
+                _STALL_GAIN, tolerance
+            )
+            return Minimum(theta, here, Status.STALLED if stalled else Status.CONVERGED)
         if gain > 0.6 * foreseen:
             damping = max(damping / 8, _LEAST_DAMPING)
         elif gain < 0.2 * foreseen:
             damping *= 3
-    return Minimum(theta, here, False)
+    return Minimum(theta, here, Status.BUDGET_SPENT)
 
 
 def newton_step(at: Quadratic, damping: float) -> tuple[Floats, float]:

@@ -21,12 +21,13 @@ from switchid.model import Model, array_shapes
 from switchid.record import Channel
 
 FORMAT = "switchid-model"
-# A file gets the lowest version whose readers understand all of it. Guards came with version 2.
-VERSION = 2
+# A file gets the lowest version whose readers understand all of it.
+# Guards came with version 2, and delays with version 3.
+VERSION = 3
 MAX_MODEL_BYTES = 20_000_000
 
 _ARRAYS = tuple(array_shapes(1, 1, 1, 1))
-_OPTIONAL_ARRAYS = ("data_range", "mode_shares")
+_OPTIONAL_ARRAYS = ("data_range", "mode_shares", "delay")
 _PER_MODE = ("A", "B", "C", "D", "state_offset", "output_offset")
 _NUMBER_LIST = re.compile(r"\[\n\s*([-+.\deE,\s]+?)\n\s*\]")
 
@@ -61,7 +62,7 @@ def model_document(model: Model) -> dict[str, Any]:
     ]
     return {
         "format": FORMAT,
-        "version": 2 if guards else 1,
+        "version": 3 if model.delay.any() else 2 if guards else 1,
         "inputs": [asdict(channel) for channel in model.inputs],
         "outputs": [asdict(channel) for channel in model.outputs],
         "integrator": model.integrator,
@@ -73,6 +74,7 @@ def model_document(model: Model) -> dict[str, Any]:
 
 def _arrays(model: Model) -> dict[str, Any]:
     arrays = {name: getattr(model, name) for name in _ARRAYS + _OPTIONAL_ARRAYS}
+    arrays["delay"] = model.delay if model.delay.any() else None
     return {name: array for name, array in arrays.items() if array is not None}
 
 
@@ -113,7 +115,7 @@ def export_mat(model: Model, path: str | os.PathLike[str]) -> None:
     """
     from scipy.io import savemat
 
-    variables = _arrays(model)
+    variables = _arrays(model) | {"delay": model.delay}
     variables |= {name: np.moveaxis(variables[name], 0, -1) for name in _PER_MODE}
     variables["integrator"] = model.integrator
     for side, channels in (("input", model.inputs), ("output", model.outputs)):

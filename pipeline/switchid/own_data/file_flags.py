@@ -48,6 +48,11 @@ def add_channel_flags(parser: Parser, *, required: bool) -> None:
     add("--decimate", type=int, metavar="N", help="keep every Nth sample, averaging the inputs")
 
 
+def add_artefact_flag(parser: Parser) -> None:
+    text = "keep frozen, repeated, clipped and ringing readings, which are else taken as missing"
+    parser.add_argument("--keep-artefacts", action="store_true", help=text)
+
+
 def add_format_flags(parser: Parser) -> None:
     add = parser.add_argument_group("files that leave a doubt").add_argument
     add(

@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 
 from switchid.errors import IdentificationError, InputError
-from switchid.estimation.api import checked_records, fit_records
+from switchid.estimation.api import checked_records, fit_records, with_doubts
+from switchid.estimation.artefacts import without_artefacts
 from switchid.files.measurements import Reading, read_measurement
 from switchid.files.mode_labels import numbered
-from switchid.files.models import export_mat, save_model
+from switchid.files.models import export_mat, load_model, save_model
 from switchid.files.options import ReadOptions
 from switchid.files.output_folder import staged
 from switchid.own_data import publish
 from switchid.record import Record
 from switchid.report.fit.frames import estimate_frame
 from switchid.report.fit.free_runs import range_warnings
-from switchid.report.fit.scores import Assessment, Part
+from switchid.report.fit.scores import Assessment, Part, validation_doubts
 from switchid.report.fit.summary import fit_text, table_text
 from switchid.results import Fit
 from switchid.tracking.runs import tracked_run
@@ -42,7 +43,7 @@ def run_fit(flags: Namespace, options: ReadOptions, folder: Path, arguments: Seq
     title = Path(flags.files[0]).name + " and others" * (len(flags.files) > 1)
     search = {key: vars(flags)[key] for key in ("starts", "seed", "n_jobs")}
     with tracked_run("fit", title, arguments=arguments, enabled=not flags.no_tracking) as run:
-        for file in dict.fromkeys([*flags.files, *flags.validate]):
+        for file in dict.fromkeys([*flags.files, *flags.validate, *filter(None, [flags.initial])]):
             run.data_file(file)
         asked = {"modes": _span_text(flags.modes), "order": _span_text(flags.order)}
         run.params(asked | search | {"method": flags.method, "split": flags.split})
@@ -50,10 +51,12 @@ def run_fit(flags: Namespace, options: ReadOptions, folder: Path, arguments: Seq
 
         fit, structures = _identify(training, flags, search)
         fit = _named(fit, mode_names)
+        if flags.method != "paper" and not dict(flags.settings).get("keep_artefacts"):
+            held_out, notices = without_artefacts(held_out, clipped=flags.method != "piecewise")
+            warnings += [f"In the validation data: {notice}" for notice in notices]
         parts, doubts = _assess(fit, held_out, **search)
-        assessment = Assessment(
-            parts, readings, [*warnings, *fit.warnings, *doubts], fit, structures
-        )
+        fit = with_doubts(fit, [*warnings, *doubts])
+        assessment = Assessment(parts, readings, fit.warnings, fit, structures)
         with staged(folder, "fit") as draft:
             save_model(fit.model, draft / "model.json", reading=options.remembered())
             export_mat(fit.model, draft / "model.mat")
@@ -80,29 +83,23 @@ def _named(fit: Fit, labels: list[str]) -> Fit:
 def _assess(fit: Fit, held_out: Sequence[Record], **search: Any) -> tuple[list[Part], list[str]]:
     """The training and validation parts, each with the one-mode baselines, and any doubts."""
     baselines, doubts = [], []
-    training = [_unlabelled(each.record) for each in fit.estimates]
+    training = [replace(each.record, known_modes=None) for each in fit.estimates]
+    alike: dict[str, Any] = {"delay": fit.model.delay, "keep_artefacts": True}
     # The best linear model for prediction is seldom the best for a free run.
     for method in ("refined", "piecewise") if fit.model.n_modes > 1 else ():
         try:
-            baselines.append(fit_records(training, 1, fit.model.order, method, **search))
+            baselines.append(fit_records(training, 1, fit.model.order, method, **search, **alike))
         except IdentificationError as error:
             doubts.append(f"The {method} one-mode baseline is missing, as its fit failed: {error}")
     parts = [Part("training", fit.estimates, [each.estimates for each in baselines])]
     if held_out:
-        plain = [[each.model.decode(_unlabelled(r)) for r in held_out] for each in baselines]
+        plain = [
+            [each.model.decode(replace(r, known_modes=None)) for r in held_out]
+            for each in baselines
+        ]
         parts.append(Part("validation", [fit.model.decode(each) for each in held_out], plain))
         doubts += range_warnings(parts[-1].runs, "validation")
-    own, rival = parts[-1].scores["model"], parts[-1].scores.get("one_mode")
-    if (
-        rival
-        and own.prediction_bfr <= rival.prediction_bfr
-        and not own.prediction_10_bfr > rival.prediction_10_bfr
-        and not own.free_run_bfr > rival.free_run_bfr
-    ):
-        doubts.append(
-            f"One mode predicts the {parts[-1].name} data at least as well, so the switching "
-            "may not be real. Try a range of modes."
-        )
+        doubts += validation_doubts(parts[-1])
     return parts, doubts
 
 
@@ -132,15 +129,14 @@ def _split(record: Record, share: float) -> tuple[Record, Record]:
     return record[:first], record[first:]
 
 
-def _unlabelled(record: Record) -> Record:
-    sides: dict[str, Any] = {"inputs": record.inputs, "outputs": record.outputs}
-    return Record(record.t, record.u, record.y, **sides, name=record.name)
-
-
 def _identify(
     records: list[Record], flags: Namespace, search: dict[str, Any]
 ) -> tuple[Fit, pd.DataFrame]:
-    settings = search | dict(flags.settings)
+    settings: dict[str, Any] = (
+        search
+        | dict(flags.settings)
+        | ({"initial": load_model(flags.initial)} if flags.initial else {})
+    )
     if len(flags.modes) * len(flags.order) == 1:
         fit = fit_records(records, flags.modes[0], flags.order[0], flags.method, **settings)
         return fit, pd.DataFrame()

@@ -131,7 +131,17 @@ def _headline_numbers(assessment: Assessment) -> dict[str, float | None]:
 def _details(assessment: Assessment) -> dict[str, Any]:
     fit, parts = assessment.fit, assessment.parts
     return {
-        **({"method": fit.method, "stop_reason": fit.stop_reason} if fit else {}),
+        **(
+            {
+                "method": fit.method,
+                "stop_reason": fit.stop_reason,
+                "status": fit.status,
+                "verdict": fit.verdict,
+            }
+            if fit
+            else {}
+        ),
+        "delay": parts[0].estimates[0].model.delay.tolist(),
         "guard_sentences": [guard.sentence for guard in parts[0].estimates[0].model.guards],
         "scores": {p.name: {who: asdict(each) for who, each in p.scores.items()} for p in parts},
         "dwell": {p.name: [asdict(each) for each in dwell_times(p.estimates)] for p in parts},

@@ -1,8 +1,11 @@
 """Open a saved model, and read a new file as the model's own data were read."""
 
 from argparse import Namespace
+from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
+from switchid.channels import matched
 from switchid.errors import InputError
 from switchid.files.measurements import Reading, read_measurement
 from switchid.files.models import load_model_and_reading
@@ -31,4 +34,9 @@ def model_and_reading(
         count = len(getattr(reading.record, side))
         if count != len(channels) and (side == "inputs" or options.outputs):
             raise InputError(f"--{side} names {count} column(s), but the model has {names[side]}")
-    return model, reading, options
+    like = (
+        model
+        if options.outputs
+        else SimpleNamespace(inputs=model.inputs, outputs=reading.record.outputs)
+    )
+    return model, replace(reading, record=matched(reading.record, like)), options

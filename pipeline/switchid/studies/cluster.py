@@ -19,7 +19,7 @@ from joblib.parallel import ParallelBackendBase
 from switchid.dynamics.numerics import one_blas_thread
 from switchid.errors import SwitchidError
 from switchid.studies.cache import RESUME
-from switchid.tracking.store import redacted
+from switchid.tracking.secrets import redacted
 
 _CONNECT_SECONDS = 10
 _LEAVE_CTRL_C_TO_THE_PARENT = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"

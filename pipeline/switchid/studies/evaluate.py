@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from switchid.arrays import Ints
+from switchid.arrays import Floats, Ints
 from switchid.dynamics.scored_run import scored_run
 from switchid.dynamics.simulate import outputs_of
-from switchid.metrics import bfr, coefficient_error, match_modes, mode_fit, prediction_bfr
+from switchid.metrics import bfr, coefficient_error, match_modes, mode_fit, scored_outputs
 from switchid.model import Model
 from switchid.results import Fit
+from switchid.status import Notice
 from switchid.studies.generate import Dataset
 from switchid.studies.tasks import Task
 
@@ -30,13 +31,18 @@ def matched(fit: Fit, dataset: Dataset) -> tuple[Model, Ints]:
 def scores(fit: Fit, task: Task) -> dict[str, float]:
     dataset, model = task.dataset, fit.model
     record, true = dataset.record, dataset.model
+    y = scored_outputs(model, [record])
     found = {
         "mode_fit": mode_fit(dataset.modes, fit.modes),
-        "bfr": fit.bfr,
-        "true_bfr": bfr(record.y, dataset.y_clean),
+        "bfr": bfr(y, fit.y_sim),
+        "true_bfr": bfr(y, dataset.y_clean),
         "largest_mode_share": float(100 * np.bincount(fit.modes).max() / len(record)),
         "agreeing_starts": fit.agreeing_starts,
+        # The verdict leads the warnings, and a notice of artefacts casts no doubt on the model.
+        "doubts": sum(not isinstance(each, Notice) for each in fit.warnings[1:]),
     }
+    if dataset.y_unspoilt is not None:
+        found |= _unspoilt_scores(fit, dataset, dataset.y_unspoilt)
     close = found["bfr"] >= found["true_bfr"] - SOLVED_BFR_GAP
     found["solved"] = int(found["mode_fit"] >= SOLVED_MODE_FIT and close)
     if fit.method != "paper":
@@ -53,11 +59,20 @@ def scores(fit: Fit, task: Task) -> dict[str, float]:
         found |= {"chosen_modes": model.n_modes, "chosen_order": model.order}
     if task.validation is not None:
         fresh = task.validation.record[:]
-        found["validation_bfr"] = model.decode(fresh).bfr
-        found["validation_prediction_bfr"] = prediction_bfr(
-            [fresh.y], [model.predict(fresh)], model.order
-        )
+        estimate = model.decode(fresh)
+        found |= {
+            "validation_bfr": estimate.bfr,
+            "validation_prediction_bfr": estimate.prediction_bfr,
+        }
     return found
+
+
+def _unspoilt_scores(fit: Fit, dataset: Dataset, y: Floats) -> dict[str, float]:
+    """No method can time a switch among lost readings, so the model runs along the true modes."""
+    record, sound = dataset.record, (dataset.record.y == y).any(axis=1)
+    run = matched(fit, dataset)[0].simulate(record.t, record.u, dataset.modes, fit.estimates[0].x0)
+    modes = mode_fit(dataset.modes[sound], fit.modes[sound])
+    return {"mode_fit": modes, "bfr": bfr(y, run), "true_bfr": bfr(y, dataset.y_clean)}
 
 
 def _free_run_scores(model: Model, test: Dataset) -> dict[str, float]:

@@ -51,6 +51,7 @@ def statistics(frame: pd.DataFrame) -> dict[str, float]:
         found["coverage"] = float(finished["coverage"].mean())
     if "guards" in finished and len(counts := finished["guards"].dropna()):
         found["guardless_percent"] = float(100 * (counts == 0).mean())
+    found["warned_percent"] = float(100 * (frame["warnings"] != "").mean())
     found["solved_percent"] = float(100 * frame["solved"].mean())
     return found
 

@@ -31,6 +31,7 @@ class Dataset:
     model: Model
     modes: Ints
     y_clean: Floats
+    y_unspoilt: Floats | None = None
 
     @property
     def snr_db(self) -> float:

@@ -14,7 +14,10 @@ from switchid.studies.tasks import Outcome, Task
 
 
 def perform(task: Task) -> Outcome:
-    """A fit that fails is an outcome too, so that the study can count it and go on."""
+    """A fit that fails is an outcome too, so that the study can count it and go on.
+
+    Any other exception is a fault in the program, and stops the study.
+    """
     began = time.perf_counter()
     try:
         with one_blas_thread(), quiet():
@@ -23,8 +26,6 @@ def perform(task: Task) -> Outcome:
             found = scores(fit, task)
     except SwitchidError as error:
         return Outcome(error=str(error))
-    except Exception as error:
-        return Outcome(error=f"{type(error).__name__}: {error}")
     notes = {
         "model": model_document(model),
         "stop_reason": fit.stop_reason,

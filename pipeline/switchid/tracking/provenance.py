@@ -15,7 +15,7 @@ from typing import Any
 import psutil
 
 import switchid
-from switchid.tracking.store import redacted
+from switchid.tracking.secrets import redacted
 
 _PACKAGE = Path(switchid.__file__).resolve().parent
 # In a checkout, conf and experiments lie beside pipeline.

@@ -63,7 +63,7 @@ def test_three_modes_with_two_inputs_and_two_outputs():
     fit = fitted(record, modes=3, tau=3e-6)
     assert mode_fit(modes, fit.modes) > 95
     assert fit.bfr > 85
-    assert not any("poor or unstable" in message for message in fit.warnings)
+    assert not any("than the mean" in message for message in fit.warnings)
 
 
 def test_the_result_is_consistent_with_itself():
@@ -195,7 +195,7 @@ def test_starts_that_diverge_are_recorded_and_the_rest_go_on(monkeypatch):
     assert (second.score, second.agreement) == (fit.bfr, 100)
 
     faults = iter(["matrices"])
-    assert "poor or unstable" in fitted(realisation(7)[0], starts=1).warnings[0]
+    assert "worse than the mean" in fitted(realisation(7)[0], starts=1).warnings[1]
 
 
 @pytest.mark.parametrize("smoothness", [0, 1e-6])

@@ -8,7 +8,7 @@ import numpy as np
 
 from switchid.arrays import Floats, Ints
 from switchid.dynamics.scaled_data import bridged
-from switchid.estimation.paper.descent import DIVERGED, descend
+from switchid.estimation.paper.descent import CONVERGED, DIVERGED, descend
 from switchid.estimation.paper.options import PaperOptions
 from switchid.estimation.paper.problem import Problem, Unknowns, problem_of, unknowns_from
 from switchid.estimation.paper.statistics import with_statistics
@@ -18,13 +18,10 @@ from switchid.metrics import bfr
 from switchid.model import Model
 from switchid.record import Record
 from switchid.results import Estimate, Fit, Start
+from switchid.status import Status
 
 _KIND = "subspace"
 _WARM_UP, _HORIZON = 100, 10
-_POOR_FREE_RUN = (
-    "The free run fits worse than the mean of y, so the model is poor or unstable. Try more "
-    "starts, a lower order, records cut to a few hundred samples, or method='refined'."
-)
 
 
 @dataclass(frozen=True)
@@ -49,12 +46,13 @@ def fit_paper(
     runs = run_starts(partial(_run, records, modes, one_mode_states, options), starts, seed, n_jobs)
     best = runs[best_start([run.start for run in runs])]
     model = with_statistics(_model_of(records, problem, best.unknowns), problem, best.unknowns)
-    # With no input, nothing keeps a free run in step with the record.
-    poor = bool(model.inputs) and (best.start.score or 0) < 0
     return Fit(
         model=model,
         method="paper",
         estimates=_estimates(model, records, best.unknowns),
+        status=Status.CONVERGED
+        if best.start.stop_reason.startswith(CONVERGED)
+        else Status.BUDGET_SPENT,
         stop_reason=best.start.stop_reason,
         starts=tuple(
             with_agreement(
@@ -64,7 +62,7 @@ def fit_paper(
         ),
         cost_history=best.history,
         initial_modes=best.initial_modes,
-        warnings=_scale_warnings(problem, options) + ((_POOR_FREE_RUN,) if poor else ()),
+        warnings=_scale_warnings(problem, options),
     )
 
 

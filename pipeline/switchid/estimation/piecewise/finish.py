@@ -32,6 +32,8 @@ class Finished(NamedTuple):
     model: Model
     path: Path
     error: float
+    output_errors: Floats
+    spans: tuple[slice, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class Finishing:
             cost = OutputError(signals, NEARLY_SHARP, gain, stable)
             stages.append(self._exact(cost.fitted(start, _STEPS)))
             for _ in range(0 if noise_ratio else _CORRECTIONS):
-                planes, _, path, _ = stages[-1]
+                planes, _, path, *_ = stages[-1]
                 defect = self._scaled(path.outputs) - cost.run(planes).outputs
                 if not np.log(np.mean(defect**2)) > stages[-1].error - 7:
                     break
@@ -76,7 +78,9 @@ class Finishing:
             for span, x0 in zip(signals.spans, planes.x0, strict=True)
         ]
         path = Path(*map(np.concatenate, zip(*runs, strict=True)))
-        return Finished(planes, model, path, log_error(signals, self._scaled(path.outputs)))
+        outputs = self._scaled(path.outputs)
+        rms = np.sqrt(signals.mean_squares(outputs, 1e-18)) * scaling.y_spread
+        return Finished(planes, model, path, log_error(signals, outputs), rms, signals.spans)
 
     def _scaled(self, y: Floats) -> Floats:
         return (y - self.scaling.y_centre) / self.scaling.y_spread

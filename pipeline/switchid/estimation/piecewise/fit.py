@@ -3,28 +3,36 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from switchid.arrays import Floats
+from switchid.delay import split_record
 from switchid.dynamics.inference import followed
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
-from switchid.dynamics.scaled_data import consecutive
+from switchid.dynamics.scaled_data import unbroken_lengths
 from switchid.errors import IdentificationError, InputError
 from switchid.estimation.coverage import with_coverage
+from switchid.estimation.dead_time import asked_delays, guessed_delays
 from switchid.estimation.piecewise.finish import Finished, Finishing
+from switchid.estimation.piecewise.given import as_planes
 from switchid.estimation.piecewise.growth import Growth
 from switchid.estimation.piecewise.holdout import Part, fitting_part
 from switchid.estimation.piecewise.noise import with_noise
 from switchid.estimation.piecewise.options import MOST_PLANES, PiecewiseOptions
 from switchid.estimation.piecewise.output_error import NEARLY_SHARP, OutputError, observer_gain
 from switchid.estimation.piecewise.planes import PlaneModel
-from switchid.estimation.piecewise.search import Found, searched
-from switchid.estimation.piecewise.signals import Signals, scaled_signals
+from switchid.estimation.piecewise.search import ROUND_LIMIT, Found, searched
+from switchid.estimation.piecewise.signals import scaled_signals
+from switchid.estimation.piecewise.timing import best_timing, retimed
 from switchid.estimation.piecewise.trials import Trial
 from switchid.estimation.progress import Progress
+from switchid.estimation.stability import stabilised
 from switchid.metrics import mode_fit
 from switchid.record import UNKNOWN_MODE, Record
 from switchid.results import Fit, Start
+from switchid.status import Status
 
 # The search sees at most about this many rows for each state, and for three more.
 _ROWS_PER_STATE = 800
@@ -45,24 +53,49 @@ def fit_piecewise(
             "Pass the known mode as an input, or use method 'refined'"
         )
     with np.errstate(all="ignore"), Progress() as progress:
-        full, scaling = scaled_signals(records)
-        thinned, rng = full.thinned(full.oversampling()), np.random.default_rng([seed, starts])
-        excerpt = Part(thinned, thinned.spans).sample(_ROWS_PER_STATE * (order + 3), rng)
-        part = fitting_part(excerpt.signals)
+        plain, scaling = scaled_signals(records)
+        delays, every = asked_delays(options, records, order, scaling.time), plain.oversampling()
         planes = min(MOST_PLANES if options.planes is None else options.planes, modes - 1)
-        found = searched(Growth(part, order, planes, modes), starts, seed, n_jobs, progress)
+
+        def excerpt_at(delay: Floats, blind: float | None = None) -> Part:
+            thinned = plain.delayed(delay, blind=blind).thinned(every)
+            return replace(sampled, whole=thinned)
+
+        def search_at(delay: Floats) -> Found:
+            part = fitting_part(excerpt_at(delay).signals)
+            given = None
+            if options.initial is not None:
+                given = as_planes(options.initial, scaling, len(part.pieces), planes)
+            growth = Growth(part, order, planes, modes, True, options.stable, given)
+            return searched(growth, starts, seed, n_jobs, progress)
+
+        thinned, rng = plain.thinned(every), np.random.default_rng([seed, starts])
+        sampled = Part(thinned, thinned.spans).sample(_ROWS_PER_STATE * (order + 3), rng)
+        guess = guessed_delays(plain.dt, plain.drive[:, :-1], plain.y, order, delays)
+        found, delay = best_timing(search_at, excerpt_at, delays, guess, every)
         progress("fitting the chosen model to all of the data")
-        finishing = Finishing(full, scaling, records[0], modes)
+        excerpt = excerpt_at(delay)
         # A model may fail on the rows that the search never saw. The next best then serves.
         for trial in [*found.finalists, *reversed(found.history)]:
             with suppress(*NUMERICAL_FAILURES):
-                start = _widened(part.on_whole(trial.model), trial, excerpt, full)
-                if finished := finishing.finished(start, trial.noise_ratio, trial.stable):
-                    return _result(records, finished, found, trial)
+                start = fitting_part(excerpt.signals).on_whole(trial.model)
+                start = _widened(start, trial, excerpt, every > 1)
+                if delay.any():
+                    exact = partial(plain.delayed, exact=True)
+                    delay, start = retimed(exact, start, delays._replace(start=delay), 1)
+                signals = plain.delayed(delay, exact=True)
+                finishing = Finishing(signals, scaling, records[0], modes)
+                if finished := finishing.finished(
+                    start, trial.noise_ratio, trial.stable or options.stable
+                ):
+                    model = replace(finished.model, delay=delay * scaling.time)
+                    return _result(
+                        records, finished._replace(model=model), found, trial, options.stable
+                    )
     raise IdentificationError("no model's free run stayed finite over all of the data")
 
 
-def _widened(model: PlaneModel, trial: Trial, excerpt: Part, full: Signals) -> PlaneModel:
+def _widened(model: PlaneModel, trial: Trial, excerpt: Part, is_thinned: bool) -> PlaneModel:
     """From the rows that the search saw to all of the thinned rows."""
     thinned = excerpt.whole
     z = OutputError(excerpt.signals).regressors(model)
@@ -70,23 +103,29 @@ def _widened(model: PlaneModel, trial: Trial, excerpt: Part, full: Signals) -> P
         model = replace(model, x0=np.zeros((len(thinned.spans), model.order)))
         heads = [slice(span.start, min(span.start + 200, span.stop)) for span in thinned.spans]
         model = OutputError(thinned.excerpt(heads), 0.1).fitted(model, 20, only_x0=True)
-    if thinned is full:
+    if not is_thinned:
         return model
     gain = observer_gain(model, z, trial.noise_ratio * thinned.step)
     return OutputError(thinned, NEARLY_SHARP, gain, trial.stable).fitted(model, 40)
 
 
-def _result(records: Sequence[Record], finished: Finished, found: Found, chosen: Trial) -> Fit:
+def _result(
+    records: Sequence[Record], finished: Finished, found: Found, chosen: Trial, stable: bool
+) -> Fit:
     path, n = finished.path, finished.model.order
-    y = np.concatenate([record.y for record in records])
-    error = np.sqrt(np.nanmean((path.outputs - y) ** 2, axis=0)) + 1e-9 * np.nanstd(y, axis=0)
     covariance = np.cov(path.states.T).reshape(n, n) + 1e-9 * np.eye(n)
     model = replace(
         finished.model, state_mean=path.states.mean(axis=0), state_covariance=covariance
     )
     model = with_coverage(model, records, path.states, path.modes)
-    model = with_noise(model, records[0], path, error)
-    firsts = [rows.start for rows in consecutive([len(record) for record in records])]
+    if stable:
+        model = stabilised(model, sum(float(np.ptp(record.t)) for record in records))
+    model = with_noise(
+        model, split_record(records[0], model.delay)[0], path, finished.output_errors
+    )
+    # A record with gaps has several spans, and begins with the first of them.
+    spans = np.cumsum([0, *(len(unbroken_lengths(record)) for record in records[:-1])])
+    firsts = [finished.spans[index].start for index in spans]
     return Fit(
         model=model,
         method="piecewise",
@@ -94,10 +133,11 @@ def _result(records: Sequence[Record], finished: Finished, found: Found, chosen:
             followed(model, record, path.states[first], int(path.modes[first]))
             for record, first in zip(records, firsts, strict=True)
         ),
+        status=Status.BUDGET_SPENT if found.stop_reason == ROUND_LIMIT else Status.CONVERGED,
         stop_reason=found.stop_reason,
         starts=tuple(_summary(trial, chosen, len(found.history)) for trial in found.by_start),
         cost_history={"held_out_error": np.exp([trial.held_out / 2 for trial in found.history])},
-        initial_modes=np.zeros(len(y), dtype=np.int64),
+        initial_modes=np.zeros(sum(map(len, records)), dtype=np.int64),
     )
 
 

@@ -33,14 +33,31 @@ class Growth:
     most_planes: int
     most_regions: int
     stable: bool = True
+    always_stable: bool = False
+    initial: PlaneModel | None = None
 
     def linear(self, index: int, rng: np.random.Generator) -> list[Trial]:
         signals, n = self.part.signals, self.order
+        if self.initial and index == 0:
+            return self._given(self.initial)
         horizon = (2 * n + 6, n + 1, 30, n + 3, 60)[index] if index < 5 else rng.integers(n + 1, 60)
         longest = max(span.stop - span.start for span in signals.spans)
         with suppress(*NUMERICAL_FAILURES):
             model = subspace_model(signals, n, max(n + 1, min(int(horizon), longest // 8)))
             return self._refitted(model, observed=index % 2 == 0)
+        return []
+
+    def _given(self, model: PlaneModel) -> list[Trial]:
+        cost = OutputError(self.part.signals, NEARLY_SHARP)
+        with suppress(*NUMERICAL_FAILURES):
+            model = cost.fitted(model, _STEPS, only_x0=True)
+            model = model.standardised(cost.regressors(model))
+            trials = self._through(model, [(0.0, NEARLY_SHARP)], _STEPS)
+            return (
+                [best(trials)]
+                if trials and trials[0].white
+                else trials + self._refitted(model, True)
+            )
         return []
 
     def grown(self, parent: Trial, observed: bool, rng: np.random.Generator) -> list[Trial]:
@@ -70,7 +87,7 @@ class Growth:
 
     def simplified(self, trial: Trial) -> Trial:
         """Without the planes and terms that do not pay for their parameters."""
-        if self.stable != trial.stable:
+        if self.stable != trial.stable and not self.always_stable:
             return replace(self, stable=trial.stable).simplified(trial)
         for plane in reversed(range(trial.model.planes)):
             trial = best([trial, *self.without_plane(trial, plane), *self._merged(trial, plane)])

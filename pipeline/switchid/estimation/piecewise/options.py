@@ -3,17 +3,19 @@
 from dataclasses import dataclass
 
 from switchid.errors import InputError
+from switchid.estimation.options import SharedOptions
 
 MOST_PLANES = 4
 
 
 @dataclass(frozen=True)
-class PiecewiseOptions:
+class PiecewiseOptions(SharedOptions):
     """``planes`` is the most planes that the model may have. Held-out data choose within it."""
 
     planes: int | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if isinstance(self.planes, bool | float) or self.planes not in (
             None,
             *range(MOST_PLANES + 1),

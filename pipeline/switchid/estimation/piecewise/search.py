@@ -20,6 +20,7 @@ from switchid.estimation.starts import run_starts
 _MOST_ROUNDS, _PATIENCE, _ALIVE = 6, 2, 3
 # Scores this close are taken as one and the same model.
 _ALIKE = 0.01
+ROUND_LIMIT = "round limit: the last rounds still improved the model"
 
 
 class Found(NamedTuple):
@@ -63,8 +64,10 @@ def _one_round(
     parent, trials = parents[index % len(parents)], []
     planes = parent.model.planes
     # Some plants do have an unstable region, so one start in four is free to find it.
-    growth = replace(growth, stable=parent.stable and (index + number) % 4 != 1)
-    if planes == growth.most_planes or (planes and number > 2 and (index + number) % 3 == 0):
+    growth = replace(
+        growth, stable=growth.always_stable or (parent.stable and (index + number) % 4 != 1)
+    )
+    if planes >= growth.most_planes or (planes and number > 2 and (index + number) % 3 == 0):
         if not (trials := growth.without_plane(parent, int(rng.integers(planes)))):
             return []
         parent = trials[0]
@@ -78,7 +81,7 @@ def _stop_reason(history: list[Trial], most_planes: int) -> str:
         return "converged: the free run leaves only white noise"
     if len(history) > _PATIENCE and history[-1].score > history[-1 - _PATIENCE].score - _ALIKE:
         return "converged: more planes did not help on held-out data"
-    return "round limit: more planes were still helping" if len(history) > _MOST_ROUNDS else ""
+    return ROUND_LIMIT if len(history) > _MOST_ROUNDS else ""
 
 
 def _distinct(trials: list[Trial]) -> list[Trial]:

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from switchid.arrays import Floats, Ints
 from switchid.dynamics.scaled_data import bridged, consecutive, natural_units, unbroken_lengths
+from switchid.estimation.dead_time import delayed_rows
+from switchid.estimation.thinning import oversampling, thinned_rows
 from switchid.record import Record
 
 # Thinning may lose this share of an input's variance, and of an output's beyond its noise.
@@ -80,32 +82,18 @@ class Signals:
         """Every so many rows, with the inputs' means over the longer steps. Time keeps its unit."""
         if every == 1:
             return self
-        kept = [np.arange(span.start, span.stop, every) for span in self.spans]
-        rows = np.concatenate(kept)
-        dt = np.add.reduceat(self.dt, rows)
-        drive = np.add.reduceat(self.drive * self.dt[:, None], rows) / dt[:, None]
-        # Each output is the mean of those around its row, which keeps what they know of the noise.
-        y = self.y[rows]
-        for own, new in zip(kept, consecutive(list(map(len, kept))), strict=True):
-            around = own[1:-1, None] + np.arange(-((every - 1) // 2), (every - 1) // 2 + 1)
-            counted = self.seen[around].any(axis=1)
-            y[new][1:-1] = np.where(counted, self.filled_y[around].mean(axis=1), y[new][1:-1])
-        return Signals(drive, y, dt, consecutive(list(map(len, kept))))
+        pieces = [thinned_rows(self.dt[s], self.drive[s], self.y[s], every) for s in self.spans]
+        dt, drive, y = map(np.concatenate, zip(*pieces, strict=True))
+        return Signals(drive, y, dt, consecutive([len(piece[0]) for piece in pieces]))
 
     def oversampling(self) -> int:
-        """How many rows can stand as one, with little lost of any input or output."""
-        noise = np.mean(np.diff(self.filled_y, 3, axis=0) ** 2, axis=0) / 20
-        every = 1
-        while len(self.y) >= _FEWEST_THINNED * (trial := every + 1 + every // 3):
-            blocks = len(self.y) // trial
-            u = self.drive[: blocks * trial].reshape(blocks, trial, -1)
-            y = self.filled_y[: blocks * trial : trial]
-            # A line between two kept rows misses the middle by an eighth of the second difference.
-            curved = (np.mean(np.diff(y, 2, axis=0) ** 2, axis=0) - 6 * noise) / 64
-            if u.var(axis=1).mean(axis=0).max() > _INPUT_LOSS or curved.max() > _OUTPUT_LOSS:
-                break
-            every = trial
-        return every
+        return oversampling(self.drive, self.filled_y, _FEWEST_THINNED, _INPUT_LOSS, _OUTPUT_LOSS)
+
+    def delayed(
+        self, delay: Floats, *, exact: bool = False, blind: float | None = None
+    ) -> "Signals":
+        rows = delayed_rows(self.dt, self.drive, self.y, self.spans, delay, exact, blind)
+        return Signals(rows.drive, rows.y, rows.dt, rows.spans)
 
 
 def scaled_signals(records: Sequence[Record]) -> tuple[Signals, Scaling]:

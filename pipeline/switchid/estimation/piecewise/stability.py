@@ -10,6 +10,7 @@ import numpy as np
 
 from switchid.arrays import Floats
 from switchid.estimation.piecewise.planes import Blocks, PlaneModel
+from switchid.estimation.stability import unstable_poles
 
 
 class Barrier(NamedTuple):
@@ -25,12 +26,12 @@ class Barrier(NamedTuple):
         if not derivatives:
             rates = np.linalg.eigvals(A).real
             return self.weight * rates[rates > 0], np.empty((0, 0))
-        (poles, right), (M, N, normals, h, g, _) = np.linalg.eig(A), model.blocks
-        for region, pole in zip(*np.nonzero(poles.real > 0), strict=True):
+        (rates, regions, by_A), (M, N, normals, h, g, _) = unstable_poles(A), model.blocks
+        for region, slopes in zip(regions, by_A, strict=True):
             by_M, signs = np.zeros_like(M), self.signs[region][:, None]
-            by_M[:, :n] = np.outer(np.linalg.pinv(right[region])[pole], right[region, :, pole]).real
+            by_M[:, :n] = slopes
             by_planes = signs * (h @ by_M), signs * (normals @ by_M.T), 0 * g, signs[:, None] * by_M
             rows.append(model.vector(Blocks(by_M, 0 * N, *by_planes)))
         jacobian = np.reshape(rows, (len(rows), model.columns.x0 + model.x0.size))
         jacobian[:, model.columns.x0 :] = 0
-        return self.weight * poles.real[poles.real > 0], self.weight * jacobian
+        return self.weight * rates, self.weight * jacobian

@@ -1,12 +1,15 @@
 """The refined estimator's options. Importing this loads no numerical library."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 from switchid.errors import InputError
+from switchid.estimation.options import SharedOptions
+
+TERMS = ("offset", "feedthrough", "per_mode_output", "process_noise", "per_mode_noise")
 
 
 @dataclass(frozen=True)
-class RefinedOptions:
+class RefinedOptions(SharedOptions):
     """Which optional terms the model has. ``None`` leaves the choice to the BIC."""
 
     offset: bool | None = None
@@ -16,7 +19,8 @@ class RefinedOptions:
     per_mode_noise: bool | None = None
 
     def __post_init__(self) -> None:
-        for option in fields(self):
-            value = getattr(self, option.name)
+        super().__post_init__()
+        for name in TERMS:
+            value = getattr(self, name)
             if value is not None and not isinstance(value, bool):
-                raise InputError(f"{option.name} must be True, False or None, not {value!r}")
+                raise InputError(f"{name} must be True, False or None, not {value!r}")

@@ -50,8 +50,9 @@ def plot_paths(
     for (output, source), row in zip(paths, axes, strict=True):
         for ax, (x, curves, across, up, scale), error in zip(row, views, errors, strict=True):
             band = None if error is None else BAND * error[:, :, output, source]
-            _draw_curves(ax, x, curves[:, :, output, source], band)
-            ax.set(xlabel=across, ylabel=up, xscale=scale, xlim=(x[0], x[-1]))
+            late = model.delay[source] * (scale == "linear")
+            _draw_curves(ax, x + late, curves[:, :, output, source], band)
+            ax.set(xlabel=across, ylabel=up, xscale=scale, xlim=(x[0], x[-1] + late))
         row[2].ticklabel_format(scilimits=(-3, 4))
         names = (clipped(side.name, 40) for side in (model.inputs[source], model.outputs[output]))
         row[0].set_title(plain(" → ".join(names)), loc="left")

@@ -14,7 +14,7 @@ from switchid.report.fit.quantities import duration, visited_part
 from switchid.report.fit.run_figures import plot_regions, plot_run
 from switchid.report.fit.scores import Assessment, Part
 from switchid.report.fit.signal_figures import detail_rows, plot_record
-from switchid.report.fit.summary import counted, fit_facts, headline
+from switchid.report.fit.summary import counted, delay_facts, fit_facts, headline
 from switchid.report.templating import render_page
 from switchid.results import Fit
 
@@ -43,6 +43,8 @@ def fit_page(assessment: Assessment, title: str) -> str:
         facts=fit_facts(fit) if fit else [],
         model=model,
         warnings=assessment.warnings,
+        verdict=fit and fit.verdict.sentence,
+        delays=delay_facts(model),
         scores=tables.score_table(parts),
         errors=tables.error_table(parts),
         noise=tables.noise_table(model),

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from switchid.arrays import Floats
+from switchid.delay import mean_inputs
 from switchid.report.fit.drawing import WIDTH, clipped
 from switchid.report.fit.quantities import BAND, correlation
 from switchid.report.style import BLUE, GREY, plain, styled, subplots
@@ -35,7 +36,10 @@ def plot_residuals(estimates: Sequence[Estimate], data: str) -> Figure:
         _draw(row[0], shifts[lags + 1 :], own[lags + 1 :], BAND / np.sqrt(count), "with itself")
         row[0].set_ylabel(plain(clipped(channel.name, 22)) + "\ncorrelation")
         for index, (source, ax) in enumerate(zip(inputs, row[1:], strict=True)):
-            u = [each.record.u[rows, index] for each in estimates]
+            u = [
+                mean_inputs(each.record.t, each.record.u, model.delay)[rows, index]
+                for each in estimates
+            ]
             # Bartlett's variance allows for the colour of both signals.
             variance = max(1.0, float(own @ correlation(u, u, lags))) / count
             bound = BAND * np.sqrt(variance)

@@ -10,8 +10,9 @@ import pandas as pd
 
 from switchid.arrays import Floats
 from switchid.dynamics.scored_run import ScoredRun, joint_bfr, runs_by_itself, scored_run
-from switchid.metrics import bfr, prediction_bfr, settled_rows
+from switchid.metrics import bfr, scored_outputs
 from switchid.results import Estimate, Fit
+from switchid.status import BarsSimulation
 
 if TYPE_CHECKING:
     from switchid.files.measurements import Reading
@@ -78,12 +79,37 @@ class Assessment:
     structures: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
+def validation_doubts(part: Part) -> list[str]:
+    """What only data that were not fitted can show."""
+    own, rival, doubts = part.scores["model"], part.scores.get("one_mode"), []
+    if (run := own.bfr if np.isnan(own.free_run_bfr) else own.free_run_bfr) < 0:
+        shown = f"BFR {run:.0f} %" if run > -1e4 else "it diverges"
+        doubts.append(
+            BarsSimulation(
+                f"The free run on the {part.name} data is worse than their mean ({shown}). Fit the "
+                "model to data that are more like these, or try a lower order."
+            )
+        )
+    others = ("prediction_10_bfr", "free_run_bfr")
+    if (
+        rival
+        and own.prediction_bfr <= rival.prediction_bfr
+        and not any(getattr(own, k) > getattr(rival, k) for k in others)
+    ):
+        return [
+            *doubts,
+            f"One mode predicts the {part.name} data at least as well, so the switching may not "
+            "be real. Try a range of modes.",
+        ]
+    return [*doubts]
+
+
 def _runs(estimates: Sequence[Estimate]) -> list[ScoredRun]:
     return [scored_run(e.model, e.record) for e in estimates if runs_by_itself(e.model)]
 
 
 def _of_model(estimates: Sequence[Estimate]) -> Scores:
-    measured = np.concatenate([each.record.y for each in estimates])
+    measured = scored_outputs(estimates[0].model, [each.record for each in estimates])
     free_run = bfr(measured, np.concatenate([each.y_sim for each in estimates]))
     far = [each.model.predict(each.record, steps=FAR) for each in estimates]
     return _scored(estimates, free_run, [each.y_pred for each in estimates], far)
@@ -92,12 +118,12 @@ def _of_model(estimates: Sequence[Estimate]) -> Scores:
 def _scored(
     estimates: Sequence[Estimate], free_run: float, near: list[Floats], far: list[Floats]
 ) -> Scores:
-    measured, order = [each.record.y for each in estimates], estimates[0].model.order
-    errors = settled_rows(measured, order) - settled_rows(near, order)
+    model, records = estimates[0].model, [each.record for each in estimates]
+    y_near, y_far = (scored_outputs(model, records, steps) for steps in (1, FAR))
     with np.errstate(over="ignore"):
-        rmse = pd.DataFrame(errors**2).mean() ** 0.5
-    far_bfr = prediction_bfr(measured, far, order, FAR)
-    return Scores(free_run, prediction_bfr(measured, near, order), far_bfr, tuple(rmse))
+        rmse = pd.DataFrame((y_near - np.concatenate(near)) ** 2).mean() ** 0.5
+    scores = bfr(y_near, np.concatenate(near)), bfr(y_far, np.concatenate(far))
+    return Scores(free_run, *scores, tuple(rmse))
 
 
 def _last_sample(y: Floats, steps: int) -> Floats:

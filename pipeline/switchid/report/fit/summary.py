@@ -4,6 +4,7 @@ from html import escape
 
 import pandas as pd
 
+from switchid.model import Model
 from switchid.report.fit import tables
 from switchid.report.fit.quantities import duration, run_name, visited_part
 from switchid.report.fit.tables import percent
@@ -44,12 +45,19 @@ def fit_facts(fit: Fit) -> list[tuple[str, str]]:
     samples = counted(sum(len(each.record) for each in fit.estimates), "sample")
     switches = sum(each.switches for each in fit.estimates)
     facts = [
+        ("verdict", fit.verdict.sentence),
         ("data", f"{samples} in {counted(len(fit.estimates), 'record')}"),
         ("switches", f"{switches:,}"),
         ("starts", f"{fit.agreeing_starts} of {len(fit.starts)} agree"),
         ("stopped", fit.stop_reason),
     ]
+    facts += delay_facts(fit.model)
     return facts + ([("BIC", f"{fit.bic:.1f}")] if fit.bic is not None else [])
+
+
+def delay_facts(model: Model) -> list[tuple[str, str]]:
+    delays = zip(model.inputs, model.delay, strict=True)
+    return [(f"delay of {channel.name}", f"{delay:.4g}") for channel, delay in delays if delay]
 
 
 def _scores(fit: Fit) -> list[tuple[str, str]]:

@@ -113,6 +113,7 @@ def gain_table(model: Model, uncertainty: Uncertainty | None) -> pd.DataFrame:
     for mode, output, source in np.ndindex(gains.shape):
         at, path = (mode, output, source), _path(model, output, source)
         fraction = f"({_polynomial(numerators[at])}) / ({_polynomial(denominators[mode])})"
+        fraction += f" · exp(−{model.delay[source]:.4g} s)" if model.delay[source] else ""
         gain = (
             number(gains.item(at), errors.item(at)) if _settles(model, mode) else "does not settle"
         )

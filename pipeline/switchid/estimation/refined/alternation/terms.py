@@ -11,6 +11,7 @@ from switchid.estimation.refined.alternation.turns import penalty
 from switchid.estimation.refined.likelihood.evaluation import Likelihood
 from switchid.estimation.refined.likelihood.optimise import optimise
 from switchid.estimation.refined.options import RefinedOptions
+from switchid.status import Status
 
 
 def open_terms(options: RefinedOptions, parameters: Parameters) -> list[str]:
@@ -64,7 +65,10 @@ def pruned(data: ScaledData, parameters: Parameters, modes: Ints, names: list[st
         allowed = best.cost + penalty(data, best.parameters) - penalty(data, trial)
         with suppress(*NUMERICAL_FAILURES):
             lean = optimise(data, trial, modes, steps=4, tolerance=0.3)
-            if not lean.converged and allowed < lean.cost < allowed + 0.1 * data.observations:
+            if (
+                lean.status == Status.BUDGET_SPENT
+                and allowed < lean.cost < allowed + 0.1 * data.observations
+            ):
                 lean = optimise(data, lean.parameters, modes, steps=12, tolerance=0.3)
             if lean.cost < allowed:
                 best = lean

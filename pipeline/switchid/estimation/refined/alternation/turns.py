@@ -16,7 +16,8 @@ from switchid.dynamics.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.basis import rebalanced
 from switchid.estimation.refined.alternation.rates import estimate_rates
-from switchid.estimation.refined.likelihood.optimise import optimise
+from switchid.estimation.refined.likelihood.optimise import Optimum, optimise
+from switchid.status import Status
 
 # A mode is rare below this many samples, or a quarter of an even share; at twice that it is not.
 _FEW_SAMPLES = 60
@@ -30,7 +31,7 @@ class Candidate:
     decoded: Decoding
     penalty: float
     history: tuple[float, ...]
-    settled: bool = False
+    status: Status = Status.BUDGET_SPENT
 
     @property
     def modes(self) -> Ints:
@@ -63,8 +64,11 @@ def parameter_step(
     tolerance: float = 0.3,
     mode_errors: Floats | None = None,
 ) -> Parameters:
-    optimum = optimise(data, parameters, modes, steps, tolerance, mode_errors)
-    rates = estimate_rates(data, modes, parameters.modes)
+    return after_step(data, optimise(data, parameters, modes, steps, tolerance, mode_errors), modes)
+
+
+def after_step(data: ScaledData, optimum: Optimum, modes: Ints) -> Parameters:
+    rates = estimate_rates(data, modes, optimum.parameters.modes)
     return replace(rebalanced(optimum.parameters, optimum.states), rates=rates)
 
 
@@ -85,10 +89,21 @@ def alternate(
             gain = np.inf if best is None else best.decoded.cost - decoded.cost
             if best is None or gain > 0:
                 best = Candidate(parameters, decoded, penalty(data, parameters), history)
-            if gain < 1 + 5e-4 * data.observations or count == len(inflations) + turns:
-                return replace(best, history=history, settled=count < len(inflations) + turns)
+            if gain < _level(data) or count == len(inflations) + turns:
+                return replace(best, history=history, status=turn_status(data, gain))
         parameters = turn(data, parameters, decoded)
     raise ValueError("turns must be at least 1")
+
+
+def turn_status(data: ScaledData, gain: float) -> Status:
+    """By what the last turn gained."""
+    if abs(gain) < _level(data):
+        return Status.CONVERGED
+    return Status.BUDGET_SPENT if gain > 0 else Status.WORSENED
+
+
+def _level(data: ScaledData) -> float:
+    return 1 + 5e-4 * data.observations
 
 
 def turn(data: ScaledData, parameters: Parameters, decoded: Decoding) -> Parameters:

@@ -12,6 +12,7 @@ from switchid.estimation.refined.likelihood.layout import Layout
 
 # An entry that the data do not see gets a standard error of 10, where its natural size is 1.
 _VAGUE_PRIOR = 1e-2
+_LEAST_NOISE = 1e-3
 
 
 def covariance_root(layout: Layout, information: Floats) -> Floats:
@@ -26,16 +27,24 @@ def covariance_root(layout: Layout, information: Floats) -> Floats:
 
 def matrix_deviations(
     data: ScaledData, parameters: Parameters, modes: Ints, mode_errors: Floats | None
-) -> Floats:
+) -> Floats | None:
     """The principal deviations of [[A, B], [C, D]] in the user's units, for ``Uncertainty``.
 
-    ``mode_errors`` carry the doubt about the modes into the doubt about the matrices.
+    ``mode_errors`` carry the doubt about the modes into the doubt about the matrices. None if the
+    information is not finite.
     """
+    if np.linalg.eigvals(parameters.A).real.max() * data.dt.sum() > 1:
+        # With no process noise, an unstable run would seem to pin its pole exponentially well.
+        noisy = parameters.terms._replace(process_noise=True)
+        level = _LEAST_NOISE * np.min(parameters.sigma) ** 2
+        parameters = replace(
+            parameters, Q=parameters.Q + level * np.eye(parameters.order), terms=noisy
+        )
     likelihood, n = Likelihood(data, parameters, mode_errors), parameters.order
     information = likelihood.at(parameters, modes).information
     layout, m = likelihood.layout, data.plain_drive.shape[1]
     if not np.isfinite(information).all():
-        information = np.zeros_like(information)
+        return None
     root = covariance_root(layout, information)
     # The other entries are noise levels and initial states, which the matrices do not depend on.
     dynamics, output = layout.blocks(np.linalg.qr(root[:, layout.matrices])[1])

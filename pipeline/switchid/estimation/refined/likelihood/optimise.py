@@ -13,6 +13,9 @@ from switchid.dynamics.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.least_squares import levenberg_marquardt
 from switchid.estimation.refined.likelihood.evaluation import Evaluation, Likelihood
+from switchid.estimation.refined.likelihood.layout import Layout
+from switchid.estimation.stability import unstable_poles
+from switchid.status import Status
 
 _SHARPEST_FALL = 0.2
 
@@ -22,7 +25,7 @@ class Optimum(NamedTuple):
     cost: float
     states: Floats
     costs: Floats
-    converged: bool
+    status: Status
 
 
 def optimise(
@@ -41,6 +44,8 @@ def optimise(
 
     def evaluate(theta: Floats, derivatives: bool) -> Evaluation:
         here = likelihood.evaluate(theta, modes, derivatives)
+        if start.stable and here.cost < np.inf:
+            here = _with_barrier(here, layout, theta, data, derivatives)
         if derivatives:
             for held in np.flatnonzero((theta <= floor) & (here.gradient > 0)):
                 here.gradient[held] = here.information[held] = here.information[:, held] = 0
@@ -55,5 +60,25 @@ def optimise(
     # The more precise the data, the wider the gap between the curvature's extremes.
     damping = float(np.clip(1e-2 * start.sigma.min() ** 2, 1e-11, 1e-5))
     theta = np.maximum(layout.vector(start), floor)
-    theta, at, converged = levenberg_marquardt(evaluate, theta, steps, tolerance, damping, advance)
-    return Optimum(layout.parameters(theta), at.cost, at.states, at.costs, converged)
+    theta, at, status = levenberg_marquardt(evaluate, theta, steps, tolerance, damping, advance)
+    return Optimum(layout.parameters(theta), at.cost, at.states, at.costs, status)
+
+
+def _with_barrier(
+    here: Evaluation, layout: Layout, theta: Floats, data: ScaledData, derivatives: bool
+) -> Evaluation:
+    """Growth by a factor of e over the data costs as much as several nats for every value."""
+    n, duration = layout.template.order, data.dt.sum()
+    weight = 3 * np.sqrt(data.observations) * duration
+    rates, modes, by_A = unstable_poles(
+        layout.blocks(theta)[0][..., :n] + np.eye(n) * 0.01 / duration
+    )
+    here = here._replace(cost=here.cost + weight**2 * float(rates @ rates) / 2)
+    if derivatives:
+        jacobian = np.zeros((len(rates), layout.size))
+        entries = layout.blocks(np.arange(layout.size, dtype=float))[0][..., :n].astype(int)
+        for row, mode, slopes in zip(jacobian, modes, by_A, strict=True):
+            row[entries[mode]] = weight * slopes
+        here.gradient[:] += weight * rates @ jacobian
+        here.information[:] += jacobian.T @ jacobian
+    return here

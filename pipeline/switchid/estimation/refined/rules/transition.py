@@ -99,7 +99,8 @@ def _validated(steps: Steps, direction: Floats | None) -> Rule:
     first = (np.cumsum(ended) % 2 == 0)[order]
     gain = cost = 0.0
     for fitted, scored in ((steps[first], steps[~first]), (steps[~first], steps[first])):
-        chain = scored.cost(fitted.chance)
+        # The chain is given its best chance in hindsight, so that only timing can gain.
+        chain = scored.cost(scored.chance)
         gain += chain - scored.guard_cost(*_fitted(fitted, direction), fitted.chance)
         cost += chain
     return Rule(*_fitted(steps, direction), gain, cost)

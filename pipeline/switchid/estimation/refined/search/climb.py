@@ -24,13 +24,16 @@ from switchid.estimation.refined.alternation.turns import (
     parameter_step,
 )
 from switchid.estimation.refined.options import RefinedOptions
-from switchid.estimation.refined.search.moves import MOVES, Move
-from switchid.estimation.refined.starts.first_guess import KINDS, first_guess
+from switchid.estimation.refined.search.moves import MOVES, Move, retime_hidden_switches
+from switchid.estimation.refined.starts.first_guess import KINDS, first_guess, given_guess
+from switchid.model import Model
 
 _ANNEALING = (0.1, 0.03, 0.01, 0.003, 0.001)
 _MOST_MOVES, _WORK_FOR_MOVES = 40, 2e9
 # A move that gains fewer nats than this is kept, but does not prolong the search.
 _REAL_GAIN = 5.0
+# With this share of the rows missing, a wrong model can do without process noise too.
+_MANY_UNSEEN, _RETIMINGS = 0.03, 3
 
 
 class Attempt(NamedTuple):
@@ -56,13 +59,37 @@ class Search:
             except NUMERICAL_FAILURES as error:
                 return Attempt(kind.name, None, None, str(error))
 
-    def improved(self, candidate: Candidate, rng: np.random.Generator) -> Candidate:
+    def start_from(self, kind: str, model: Model) -> Attempt:
+        try:
+            given = given_guess(self.data, model, self.options)
+            candidate = alternate(self.data, given, 4, inflations=[0.1])
+        except NUMERICAL_FAILURES as error:
+            return Attempt(kind, None, None, str(error))
+        return Attempt(kind, candidate.modes, candidate)
+
+    def improved(
+        self, candidate: Candidate, rng: np.random.Generator, say: Callable[[str], None]
+    ) -> Candidate:
         best = self._tidied(self._better(candidate, self._climbed))
+        hidden = (
+            self.modes > 1
+            and not self.data.fully_labelled
+            and self.data.unseen_share > _MANY_UNSEEN
+        )
+        for _ in range(_RETIMINGS if hidden else 0):
+            before, best = (
+                best,
+                self._tidied(self._better(best, self._moved, retime_hidden_switches, rng)),
+            )
+            if best.criterion > before.criterion - _REAL_GAIN:
+                break
         # A single state or mode leaves few local optima, so half a round will do.
         patience, idle = len(MOVES) // (2 if 1 in (self.order, self.modes) else 1), 0
         for move in islice(cycle(MOVES), self._affordable_moves(best.parameters)):
             if not best.parameters.terms.process_noise or idle == patience:
                 break
+            likelihood = -best.decoded.cost - self.data.cost_of_units
+            say(f"leaving local optima, log-likelihood {likelihood:.1f}")
             trial = self._better(best, self._moved, move, rng)
             idle += 1
             if trial.criterion < best.criterion - _REAL_GAIN:

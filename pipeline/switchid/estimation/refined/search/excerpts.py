@@ -36,16 +36,21 @@ class Windows:
         ranked = [w for w in np.argsort(-bursts.max(axis=1)).tolist() if w not in self.chosen]
         self.chosen.update(ranked[:count])
 
-    def excerpt(self) -> ScaledData:
-        """All the data, if they are few or mostly chosen."""
-        if not 0 < len(self.chosen) < 0.7 * self.count:
-            return self.data
+    @property
+    def whole(self) -> bool:
+        """Whether the data are few, or mostly chosen."""
+        return not 0 < len(self.chosen) < 0.7 * self.count
+
+    def excerpt(self, data: ScaledData) -> ScaledData:
+        """Of the same rows as the windows' own data."""
+        if self.whole:
+            return data
         pieces = (
             slice(max(window * self.size, span.start), min((window + 1) * self.size, span.stop))
             for window in sorted(self.chosen)
             for span in self.data.spans
         )
-        return self.data.excerpt([piece for piece in pieces if piece.stop - piece.start > 1])
+        return data.excerpt([piece for piece in pieces if piece.stop - piece.start > 1])
 
 
 def _misfit(data: ScaledData) -> Floats:

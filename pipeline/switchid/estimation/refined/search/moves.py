@@ -73,9 +73,10 @@ def start_afresh(data: ScaledData, start: Candidate, rng: Generator) -> Iterator
     model = start.parameters
     if model.modes == 1 or data.fully_labelled:
         return
-    options = RefinedOptions(offset=model.terms.offset, per_mode_noise=True)
-    # The default five starts do not reach the later kinds.
-    for kind in (*KINDS[5:], KINDS[rng.integers(5)]):
+    options = RefinedOptions(offset=model.terms.offset, per_mode_noise=True, stable=model.stable)
+    # The default five starts do not reach the bands.
+    arx = [kind for kind in KINDS if kind.derivative is None]
+    for kind in (*KINDS[len(arx) :], arx[rng.integers(len(arx))]):
         _, fresh = first_guess(data, model.modes, model.order, options, kind, rng)
         yield alternate(data, fresh, 3, inflations=[0.1]).parameters
 
@@ -153,6 +154,19 @@ def shift_the_switches(data: ScaledData, start: Candidate, rng: Generator) -> It
         other = model.with_terms(model.terms._replace(per_mode_output=per_mode))
         shifted = data.with_known(shifted)
         yield parameter_step(data, _loosened(other, 1e-3), shifted, steps=20)
+
+
+def retime_hidden_switches(
+    data: ScaledData, start: Candidate, rng: Generator
+) -> Iterator[Parameters]:
+    """A switch among missing outputs can be put early or late, and the model bends to suit."""
+    seen = np.flatnonzero(np.isfinite(data.y).any(axis=1))
+    rows, modes = np.arange(len(data.y)), start.modes
+    following = modes[seen[np.minimum(np.searchsorted(seen, rows), len(seen) - 1)]]
+    last = modes[seen[np.maximum(np.searchsorted(seen, rows, "right") - 1, 0)]]
+    for moved in (following, np.append(modes[1:], modes[-1]), last):
+        loose = _loosened(start.parameters, 1e-4)
+        yield parameter_step(data, loose, data.with_known(moved), steps=20)
 
 
 # One round. The cheaper moves come again, since each has a random part.

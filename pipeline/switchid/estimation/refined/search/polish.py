@@ -10,12 +10,15 @@ from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.turns import (
     Candidate,
+    after_step,
     inflated,
-    parameter_step,
     penalty,
     turn,
+    turn_status,
 )
+from switchid.estimation.refined.likelihood.optimise import optimise
 from switchid.estimation.refined.search.posterior import averaged
+from switchid.status import Status
 
 _MOST_TURNS = 6
 # On short, noisy records the likelihood has many local maxima close together.
@@ -24,7 +27,7 @@ _RESAMPLINGS, _RESAMPLING_INFLATIONS = 4, (0.01, 0.003, 0.001)
 
 
 def polished(data: ScaledData, candidate: Candidate, rng: np.random.Generator) -> Candidate:
-    best = _converged(data, candidate)
+    best = first = _converged(data, candidate)
     weighed = replace(best, decoded=_weighed(data, best, rng))
     unsure = 1 - weighed.decoded.probabilities.max(axis=1).mean()
     exact = not best.parameters.terms.process_noise
@@ -39,7 +42,7 @@ def polished(data: ScaledData, candidate: Candidate, rng: np.random.Generator) -
             # A short chain visits too few local maxima, so alone it is too sure of itself.
             both = (mean.decoded.probabilities + weighed.decoded.probabilities) / 2
             return replace(mean, decoded=mean.decoded._replace(probabilities=both))
-    return weighed
+    return weighed if best is first else replace(best, decoded=_weighed(data, best, rng))
 
 
 def _weighed(data: ScaledData, best: Candidate, rng: np.random.Generator) -> Decoding:
@@ -55,16 +58,30 @@ def _weighed(data: ScaledData, best: Candidate, rng: np.random.Generator) -> Dec
 
 
 def _converged(data: ScaledData, candidate: Candidate) -> Candidate:
+    """The best turn, and how the turns ended."""
     parameters, modes, history = candidate.parameters, candidate.modes, candidate.history
+    turns, status = [], Status.BUDGET_SPENT
     for _ in range(_MOST_TURNS):
-        parameters = parameter_step(data, parameters, modes, steps=20, tolerance=1e-3)
-        decoded = decode_modes(data, parameters, THOROUGH)
-        level = abs(history[-1] - decoded.cost) < 0.1 + 1e-4 * data.observations
-        settled = level or np.array_equal(decoded.modes, modes)
-        modes, history = decoded.modes, (*history, decoded.cost)
-        if settled:
+        try:
+            optimum = optimise(data, parameters, modes, steps=20, tolerance=1e-3)
+            parameters = after_step(data, optimum, modes)
+            decoded = decode_modes(data, parameters, THOROUGH)
+        except NUMERICAL_FAILURES:
+            status = Status.STALLED
             break
-    return Candidate(parameters, decoded, penalty(data, parameters), history, settled)
+        turns.append((parameters, decoded))
+        level = abs(history[-1] - decoded.cost) < 0.1 + 1e-4 * data.observations
+        same = np.array_equal(decoded.modes, modes)
+        modes, history = decoded.modes, (*history, decoded.cost)
+        if level or (same and optimum.status != Status.BUDGET_SPENT):
+            status = Status.STALLED if optimum.status == Status.STALLED else Status.CONVERGED
+            break
+    if not turns:
+        return replace(candidate, status=status)
+    best, (parameters, decoded) = min(turns, key=lambda each: each[1].cost), turns[-1]
+    if turn_status(data, best[1].cost - decoded.cost) == Status.WORSENED:
+        (parameters, decoded), status = best, Status.WORSENED
+    return Candidate(parameters, decoded, penalty(data, parameters), history, status)
 
 
 def _resampled(data: ScaledData, candidate: Candidate, rng: np.random.Generator) -> Candidate:

@@ -2,7 +2,8 @@
 
 There the likelihood has many maxima of nearly equal height, each with its own few wrong modes.
 The highest is partly luck, and their average is nearer the truth. The sampler draws the modes
-given the parameters, and the parameters, from a Gaussian, given the modes.
+given the parameters, and the parameters given the modes. It is approximate: the modes come from a
+beam, and the parameters from a Gaussian of fixed curvature, with no step of acceptance.
 """
 
 from dataclasses import replace

@@ -1,12 +1,13 @@
 """The kinds of start. Each guesses the modes at another time scale, and fits a model to them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from switchid.arrays import Ints
-from switchid.dynamics.parameters import Parameters, Terms
+from switchid.dynamics.parameters import Parameters, Terms, from_model
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.terms import as_asked
 from switchid.estimation.refined.alternation.turns import parameter_step
@@ -14,6 +15,7 @@ from switchid.estimation.refined.options import RefinedOptions
 from switchid.estimation.refined.starts.arx import arx_modes
 from switchid.estimation.refined.starts.realise import realise
 from switchid.estimation.subspace import canonical_states
+from switchid.model import Model
 
 # Signals whose mean passes this many standard deviations begin with offsets.
 _OFF_CENTRE = 0.5
@@ -68,7 +70,7 @@ def first_guess(
     horizon = max(n + 1, min(max(kind.horizon, 2 * n) * min(slow, 4), len(data.y) // 20))
     signals = np.hstack([data.filled_y - data.filled_y.mean(axis=0), data.centred_drive[:, :-1]])
     states = canonical_states([signals[span] for span in data.spans], data.y.shape[1], n, horizon)
-    model = realise(data, states, modes, K, terms)
+    model = replace(realise(data, states, modes, K, terms), stable=options.stable)
     trusted = data.blurred(modes) if terms.per_mode_output else data
     return modes, parameter_step(trusted, model, modes, steps=6)
 
@@ -112,3 +114,28 @@ def smoothing_stride(data: ScaledData) -> int:
             break
         stride += 1 + stride // 4
     return stride
+
+
+def given_guess(data: ScaledData, model: Model, options: RefinedOptions) -> Parameters:
+    """A start from a finished model. Whatever it lacks gets a loose value."""
+    given = from_model(model, data.units)
+    K, n, used = given.modes, given.order, given.terms
+    terms = used._replace(
+        offset=bool(model.state_offset.any() or model.output_offset.any()),
+        feedthrough=bool(model.D.any()),
+    )
+    size = given.state_covariance
+    if not size.any():
+        # Any state that moves the outputs by their spread is plausible.
+        size = np.eye(n) / max(np.abs(given.C).max(), 1e-12) ** 2
+    sigma = np.where(given.sigma > 0, given.sigma, 0.05)
+    loose = replace(
+        given,
+        sigma=sigma,
+        Q=given.Q + 0.01 * sigma.min() ** 2 * size,
+        rates=given.rates if given.rates.any() else 0.02 * (1 / K - np.eye(K)),
+        x0=np.tile(given.state_mean, (len(data.spans), 1)),
+        state_covariance=size,
+        stable=options.stable,
+    )
+    return loose.with_terms(as_asked(terms, options))

@@ -1,0 +1,135 @@
+"""Further passes of the search: at a lower rate first, on more windows, and without bursts."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from switchid.arrays import Floats
+from switchid.dynamics.numerics import NUMERICAL_FAILURES
+from switchid.dynamics.parameters import as_model
+from switchid.dynamics.scaled_data import ScaledData, consecutive, natural_units, scaled_data
+from switchid.errors import IdentificationError
+from switchid.estimation.dead_time import guessed_delays
+from switchid.estimation.refined.alternation.turns import Candidate, alternate
+from switchid.estimation.refined.search.bursts import burst_rows, modes_between_bursts
+from switchid.estimation.refined.search.delays import delayed
+from switchid.estimation.refined.search.excerpts import Windows
+from switchid.estimation.refined.search.horizon import CLEARLY_BETTER, long_horizon_error
+from switchid.estimation.refined.search.survey import Lead, Survey
+from switchid.estimation.thinning import oversampling, thinned_records
+from switchid.record import Record
+
+# A model from an excerpt that costs this many more nats a sample on the whole has missed something.
+_POOR_ELSEWHERE, _MOST_SEARCHES = 0.15, 3
+# A record is also searched at a rate this much lower, or more, if that keeps enough rows.
+_LEAST_THINNING, _FEWEST_THINNED = 4, 200
+
+
+def with_coarse_start(survey: Survey, records: Sequence[Record]) -> tuple[Survey, list[Floats]]:
+    """The survey, with a start from a lower rate if the records are oversampled; and the delays.
+
+    One step of such a record shows little but noise, so the usual starts can miss its modes.
+    """
+    plain, delays = survey.windows.data, survey.delays
+    guesses = [
+        delays.start,
+        guessed_delays(plain.dt, plain.plain_drive, plain.y, survey.order, delays),
+    ]
+    every = oversampling(plain.drive, plain.filled_y, _FEWEST_THINNED, 0.05, 3e-4)
+    if every >= _LEAST_THINNING and (coarse := thinned_records(records, every)):
+        survey.say(f"searching every {every}th sample")
+        with suppress(IdentificationError, *NUMERICAL_FAILURES):
+            data = scaled_data(coarse, natural_units(coarse))
+            steps = plain.units.time / data.units.time
+            thinned = replace(
+                survey, windows=Windows(data), delays=delays._replace(start=delays.start * steps)
+            )
+            lead = thinned.best(
+                _distinct([each * steps for each in guesses]), np.random.default_rng(survey.run[1])
+            )
+            model = as_model(lead.candidate.parameters, data.units, records[0])
+            # Each coarse output was a mean of several.
+            model = replace(model, noise_std=model.noise_std * np.sqrt(every))
+            survey = replace(survey, given=survey.given | {f"every {every}th sample": model})
+            guesses[1] = np.where(delays.open, lead.delay / steps, delays.start)
+    return survey, _distinct(guesses)
+
+
+def _distinct(guesses: list[Floats]) -> list[Floats]:
+    return guesses[:1] if np.array_equal(guesses[0], guesses[1]) else guesses
+
+
+def on_all_rows(
+    survey: Survey, guesses: list[Floats], rng: np.random.Generator
+) -> tuple[Lead, Candidate]:
+    """The search's lead, and its candidate on all of the data."""
+    windows = survey.windows
+    for _ in range(_MOST_SEARCHES):
+        lead = survey.best(guesses, rng)
+        best = found = lead.candidate
+        if windows.whole:
+            break
+        data = delayed(windows.data, lead.delay)[0]
+        x0 = np.tile(found.parameters.state_mean, (len(data.spans), 1))
+        best = alternate(data, replace(found.parameters, x0=x0), 1)
+        if best.decoded.costs.mean() < found.decoded.costs.mean() + _POOR_ELSEWHERE:
+            break
+        windows.add_worst(best.decoded.costs, windows.size, len(windows.chosen))
+    return lead, best
+
+
+def without_bursts(
+    survey: Survey,
+    lead: Lead,
+    best: Candidate,
+    named_like: Record,
+    again: bool,
+    rng: np.random.Generator,
+) -> tuple[Survey, Lead, Candidate] | None:
+    """A search without the rows that ring, if its model is clearly the better far ahead."""
+    plain, model = survey.windows.data, best.parameters
+    if (
+        survey.options.keep_artefacts
+        or model.modes == 1
+        or not (again or model.terms.process_noise)
+    ):
+        return None
+    if (rows := burst_rows(delayed(plain, lead.delay)[0], best, again)) is None:
+        return None
+    survey.say("searching without the bursts at the switches")
+    given = survey.given | {"model with the bursts": as_model(model, plain.units, named_like)}
+    with suppress(IdentificationError, *NUMERICAL_FAILURES):
+        calm = replace(
+            survey,
+            windows=Windows(replace(plain, y=np.where(rows[:, None], np.nan, plain.y))),
+            given=given,
+        )
+        rival, its_best = on_all_rows(calm, [lead.delay], rng)
+        # The missing rows hide when each switch came, but the burst itself has shown it.
+        known = calm.windows.data.with_known(
+            modes_between_bursts(calm.windows.data, its_best.modes)
+        )
+        timed = replace(calm, windows=Windows(replace(calm.windows.data, known=known)), given={})
+        start = as_model(
+            on_all_rows(timed, [rival.delay], rng)[1].parameters, plain.units, named_like
+        )
+        again_from = replace(calm, given={"switches at the bursts": start}, run=(1, *calm.run[1:]))
+        rival, its_best = min(
+            (rival, its_best),
+            on_all_rows(again_from, [rival.delay], rng),
+            key=lambda pair: pair[1].criterion,
+        )
+        data = delayed(calm.windows.data, rival.delay)[0]
+        ours, theirs = (long_horizon_error(data, each, its_best.modes) for each in (best, its_best))
+        exact = model.terms.process_noise and not its_best.parameters.terms.process_noise
+        if theirs < CLEARLY_BETTER * ours or exact:
+            return calm, rival, its_best
+    return None
+
+
+def blanked_records(records: Sequence[Record], data: ScaledData) -> list[Record]:
+    """Without the outputs that ``data`` lack."""
+    spans = consecutive([len(record) for record in records])
+    return [replace(r, y=r.y + 0 * data.y[s]) for r, s in zip(records, spans, strict=True)]
