@@ -17,6 +17,8 @@ from switchid.record import Record
 from switchid.status import Notice
 
 TAKEN_AS_MISSING = "They were taken as missing. If they are real, pass keep_artefacts=True."
+# Of the size of Gaussian noise, in standard deviations.
+_LOWER_QUARTILE = 0.32
 Rows = NDArray[np.bool_]
 _FEWEST_LEVELS, _NEIGHBOURS, _SHORTEST_FREEZE, _FLICKERS = 9, 8, 5, 6
 
@@ -96,12 +98,14 @@ class _Readings:
             # A low quantile settles on the best-explained mode, in which only noise is left.
             scale = np.quantile(np.abs(errors), 0.25) + 1e-12 * y.std()
             weights = 1 / np.hypot(1, errors / (3 * scale))
-        return float(scale / 0.32)
+        # A smooth signal shows its noise directly, whatever the model misses.
+        rough = np.abs(np.diff(y, 5))[rows[rows >= 5] - 5] / np.sqrt(252)
+        return float(min(scale, np.quantile(rough, 0.25)) / _LOWER_QUARTILE)
 
     @property
     def noisy(self) -> bool:
         """Whether noise alone would keep two readings in a row from being equal."""
-        return bool(self.noise > max(0.7 * self.level, 1e-4 * self.y.std()))
+        return bool(self.noise > max(1.2 * self.level, 1e-4 * self.y.std()))
 
 
 def _repeated(readings: _Readings) -> Rows:
@@ -166,9 +170,11 @@ def _abrupt(readings: _Readings, run: int) -> bool:
     edges = np.abs(readings.steps[max(run - 1, 0) : run + 1])
     before, after = (readings.beside(run, side) for side in (False, True))
     steady = len(before) > 3 and abs(np.sign(before[-3:]).sum()) == 3
-    slowing = run == 0 or (steady and np.all(np.diff(np.abs([*before[-2:], edges[0]])) < 0))
+    slowing = steady and np.all(np.diff(np.abs([*before[-2:], edges[0]])) < 0)
     speeding = len(after) == 0 or abs(after[0]) > edges[-1]
-    return bool(edges.max() > 2.5 * readings.level and not (slowing and speeding))
+    # A lag creeps into its rest, level by level, and leaves it at full speed.
+    crept = run == 0 or np.abs([*before, edges[0]]).max() <= 2.5 * readings.level
+    return bool(not crept and not (slowing and speeding))
 
 
 _CLIPPED = "readings clipped at the edge of its range"

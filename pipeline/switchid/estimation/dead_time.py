@@ -144,7 +144,8 @@ def refined_delays(
             return tried[value]
 
         here, step = float(delay[j]), _FIRST_TRY * scale
-        if here == 0 and at(0.0) < at(step) + min(worth * _FIRST_TRY / 4, 3):
+        # Each fit goes on from an earlier one, so zero comes second, and has that advantage.
+        if here == 0 and at(step) + min(worth * _FIRST_TRY / 4, 3) > at(0.0):
             continue
         for _ in range(40):
             sides = (side for side in (here + step, max(here - step, 0.0)) if at(side) < at(here))
@@ -152,5 +153,6 @@ def refined_delays(
             here, step = (here, step / 3) if better is None else (better, 1.5 * step)
             if step < _FINEST * scale:
                 break
+        tried.pop(0.0, None)
         delay[j] = 0.0 if here < 4 * scale and at(0.0) < at(here) + worth else here
     return delay

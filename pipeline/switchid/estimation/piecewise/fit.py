@@ -61,12 +61,14 @@ def fit_piecewise(
             thinned = plain.delayed(delay, blind=blind).thinned(every)
             return replace(sampled, whole=thinned)
 
-        def search_at(delay: Floats) -> Found:
+        def search_at(delay: Floats, linear: bool) -> Found:
             part = fitting_part(excerpt_at(delay).signals)
             given = None
             if options.initial is not None:
                 given = as_planes(options.initial, scaling, len(part.pieces), planes)
-            growth = Growth(part, order, planes, modes, True, options.stable, given)
+            growth = Growth(
+                part, order, 0 if linear else planes, modes, True, options.stable, given
+            )
             return searched(growth, starts, seed, n_jobs, progress)
 
         thinned, rng = plain.thinned(every), np.random.default_rng([seed, starts])

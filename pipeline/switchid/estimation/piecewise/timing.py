@@ -1,6 +1,7 @@
-"""The piecewise method's delays: search at each guess, then move them with the planes in place."""
+"""The piecewise method's delays: first by a linear model, then with the planes in place."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,32 +15,34 @@ from switchid.estimation.piecewise.search import Found
 from switchid.estimation.piecewise.signals import Signals
 
 # A delay must lower the log of the mean square error by this much.
-_WORTH = 0.1
+_WORTH = 0.3
 
 
 def best_timing(
-    search_at: Callable[[Floats], Found],
+    search_at: Callable[[Floats, bool], Found],
     excerpt_at: Callable[[Floats, float | None], Part],
     delays: Delays,
     guess: Floats,
     every: int,
 ) -> tuple[Found, Floats]:
+    """``search_at(delay, linear)`` is costly unless ``linear``, so it is seldom called twice."""
+
     def signals_at(delay: Floats, blind: float | None) -> Signals:
         return excerpt_at(delay, blind).signals
 
     def score(pair: tuple[Found, Floats]) -> float:
-        return pair[0].finalists[0].score + _WORTH * np.count_nonzero(pair[1][delays.open])
+        return pair[0].finalists[0].score + _WORTH * int(np.count_nonzero(pair[1][delays.open]))
 
-    tried = [(search_at(guess), guess)]
-    if not np.array_equal(guess, delays.start) and not tried[0][0].finalists[0].white:
-        tried.append((search_at(delays.start), delays.start))
-    found, delay = min(tried, key=score)
-    model = fitting_part(signals_at(delay, None)).on_whole(found.finalists[0].model)
+    delay = delays.start
+    if not np.array_equal(guess, delay):
+        delay = min(((search_at(each, True), each) for each in (delay, guess)), key=score)[1]
+    first = search_at(delay, False), delay
+    model = fitting_part(signals_at(delay, None)).on_whole(first[0].finalists[0].model)
     moved = retimed(signals_at, model, delays._replace(start=delay), every)[0]
     # Planes that were grown at a wrong delay have partly made up for it.
     if np.abs(moved - delay).max(initial=0) > 0.1 * every:
-        tried.append((search_at(moved), moved))
-    return min(tried, key=score)
+        return min(first, (search_at(moved, False), moved), key=score)
+    return first
 
 
 def retimed(
@@ -58,6 +61,16 @@ def retimed(
             return np.inf
         return error.run(fitted[-1][1]).cost
 
+    if not delays.open.any():
+        return fitted[0]
+    # Otherwise a later delay would get the credit for the fit's own progress.
+    with suppress(*NUMERICAL_FAILURES):
+        fitted.append(
+            (
+                delays.start,
+                OutputError(signals_at(delays.start, blind=None), NEARLY_SHARP).fitted(model, 30),
+            )
+        )
     worth = _WORTH / 2 * float(signals_at(delays.start, blind=None).counts.sum())
     delay = refined_delays(cost, delays, float(scale), worth)
     return (delay, nearest(delay)) if not np.array_equal(delay, delays.start) else fitted[0]
