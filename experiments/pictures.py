@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from switchid import cli
 from switchid.dynamics.scored_run import scored_run
@@ -20,7 +21,7 @@ from switchid.report.style import png_bytes
 from .example import oven_log, tank_log
 from .pages import exit_code
 
-SWEEP = ["run", "-m", "method.tau=1e-8,1e-6,1e-4", "output_dir=sweep"]
+SWEEP = ["run", "-m", "method.tau=1e-8,1e-6,3e-5", "output_dir=sweep"]
 _DPI = 100
 
 
@@ -60,13 +61,17 @@ def draw_sweep(folder: Path) -> None:
                 link = next(line for line in ui.stdout if "compare-runs" in line).split()[-1]
                 offline = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
                 browser = driver.chromium.launch(executable_path=chromium, args=offline)
-                page = browser.new_page(viewport={"width": 1200, "height": 1000})
+                page = browser.new_page(viewport={"width": 1500, "height": 1000})
                 # The assistant's panel would have the server look for other programs.
                 page.route("**/assistant/**", lambda route: route.abort())
                 page.goto(link)
                 page.get_by_role("rowheader", name="method.tau").wait_for()
+                page.get_by_role("combobox").nth(1).click()
+                for keys in ("Backspace", *"mode_fit", "Enter", "Escape"):
+                    page.keyboard.press(keys)
                 page.wait_for_timeout(3000)
-                page.screenshot(path=folder / "mlflow.png")
+                shown: Any = {"x": 195, "y": 0, "width": 950, "height": 960}
+                page.screenshot(path=folder / "mlflow.png", clip=shown)
             finally:
                 ui.terminate()
 

@@ -1,6 +1,7 @@
 """The ``switchid`` command. A subcommand's module loads only when it is the one asked for."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -38,11 +39,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     if chosen.command is None:
         parser.print_help()
         return 2
+    for stream in (sys.stdout, sys.stderr):
+        # A console that lacks a letter, such as τ, then shows its code.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         return int(import_module(f"switchid.commands.{chosen.command}").main(arguments[1:]))
     except SwitchidError as error:
         print(f"switchid: error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        print(
+            "switchid: error: out of memory; try --window or --decimate, or a shorter file",
+            file=sys.stderr,
+        )
+        return 1
     except KeyboardInterrupt:
         print("switchid: interrupted", file=sys.stderr)
         return 130

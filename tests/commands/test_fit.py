@@ -1,6 +1,7 @@
 import contextlib
 import html
 import json
+import os
 import re
 import shlex
 import shutil
@@ -243,7 +244,17 @@ def test_a_write_that_fails_halfway_keeps_the_earlier_results(fitted, log):
     assert contents("out") == before
 
 
-@pytest.mark.parametrize("command", ["fit", "apply", "inspect"])
+def test_a_closed_pipe_and_a_narrow_console_cost_no_result(log):
+    run = [sys.executable, "-m", "switchid", "fit", *shlex.split(PLAIN)]
+    narrow = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    with subprocess.Popen(run, stdout=subprocess.PIPE, env=narrow) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert process.wait() == 0
+    assert metrics_of("out")["modes"] == 2
+
+
+@pytest.mark.parametrize("command", ["fit", "apply", "simulate", "inspect"])
 def test_help_loads_no_numerical_library(command):
     run = [sys.executable, "-X", "importtime", "-m", "switchid", command, "--help"]
     result = subprocess.run(run, capture_output=True, text=True, check=True)

@@ -21,6 +21,10 @@ def random_model(modes, order, inputs, outputs):
     }
     for name in ("noise_std", "noise_scale", "transition_rates"):
         arrays[name] = np.abs(arrays[name])
+    rates = arrays["transition_rates"] * (1 - np.eye(modes))
+    arrays["transition_rates"] = rates - np.diag(rates.sum(axis=1))
+    for name in ("process_noise", "state_covariance"):
+        arrays[name] = np.diag(np.abs(arrays[name].diagonal()))
     names = tuple(Channel(f'[\n 1,\n 2\n] "é" {i}', "µΩ") for i in range(outputs))
     return Model(**arrays, integrator="euler", outputs=names)
 
@@ -62,6 +66,10 @@ def test_a_version_1_file_still_opens(tmp_path, encoding):
         ({"A": [[[1, 2], [3]]]}, "A must be an array"),
         ({"state_mean": [1, 2, 3]}, r"state_mean must have shape \(2,\)"),
         ({"outputs": ["y"]}, "'outputs' must be a list of objects"),
+        ({"B": [[[1, 2], [3, 4]]] * 2}, r"B must have shape \(2, 2, 1\)"),
+        ({"transition_rates": [[1, 1], [1, -1]]}, "transition_rates must sum to zero"),
+        ({"state_covariance": [[1, 0], [0, -1]]}, "state_covariance must be a covariance"),
+        ({"process_noise": [[1, 0.5], [0, 1]]}, "process_noise must be a covariance"),
         ({"integrator": "rk4"}, "integrator must be one of"),
     ],
 )

@@ -27,8 +27,9 @@ _COMPACT = (
 )
 _PARTS = (
     rf"^(?P<date>{DATE})?[T ,_-]*(?:(?P<first>[0-9]{{1,6}}):(?P<second>[0-9]{{1,2}})"
-    r"(?::(?P<third>[0-9]{1,2}))?(?:[.,:](?P<fraction>[0-9]+))? ?(?P<half>[AaPp][Mm])? ?"
-    r"(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone_h>[0-9]{2}):?(?P<zone_m>[0-9]{2})?)?(?:[A-Z]{3,4})?)?$"
+    r"(?::(?P<third>[0-9]{1,2}))?(?:(?P<mark>[.,:])(?P<fraction>[0-9]+))? ?(?P<half>[AaPp][Mm])? ?"
+    r"(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone_h>[0-9]{2}):?(?P<zone_m>[0-9]{2})?)?"
+    r"(?P<zone>[A-Z]{3,4})?)?$"
 )
 
 
@@ -131,8 +132,28 @@ def _clock(
     valid = (seconds <= 60) & ((minutes < 60) | short) & ((hours <= 24) | (not with_dates))
     hours = np.where(half == "", hours, hours % 12 + 12 * (half == "pm"))
     zone = np.where(parts["sign"] == "-", -60, 60) * (60 * field("zone_h") + field("zone_m"))
-    fraction = np.asarray(parts["fraction"].str.ljust(9, "0").str[:9].astype("int64"))
+    zone = zone + _named_zones(table, column, parts)
+    digits, widths = parts["fraction"], parts["fraction"].str.len()
+    # After a colon it is a count of milliseconds, which a program may write without its zeros.
+    if (parts["mark"] == ":").any() and widths[widths > 0].nunique() > 1 and widths.max() <= 3:
+        table.notice(f"The last part of each time in {column.name!r} was read as milliseconds.")
+        digits = digits.str.rjust(3, "0")
+    fraction = np.asarray(digits.str.ljust(9, "0").str[:9].astype("int64"))
     return (3600 * hours + 60 * minutes + seconds - zone) * SECOND + fraction, valid
+
+
+def _named_zones(table: SourceTable, column: Column, parts: pd.DataFrame) -> Ints:
+    """Seconds to take off. Names are not unique, but each pair here is an hour apart everywhere."""
+    names = parts["zone"].where(parts["sign"] == "", "")
+    if len(found := set(names) - {""}) < 2:
+        return np.zeros(len(parts), dtype=np.int64)
+    winter, summer = sorted(found, key=lambda name: (len(name), not name.endswith("ST")))[:2]
+    if len(found) > 2 or summer not in (f"{winter[:-2]}DT", f"{winter[:-1]}ST"):
+        raise InputError(
+            f"{table.place(int((names == summer).argmax()), column)}: the times are in the zones "
+            f"{', '.join(sorted(found))}; write them in one zone, or with offsets such as +01:00"
+        )
+    return np.where(names == summer, 3600, 0)
 
 
 def _past_midnight(table: SourceTable, clock: Ints, valid: NDArray[np.bool_]) -> Ints:

@@ -30,7 +30,7 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions) -> SourceTabl
     name, reader = _format(content, Path(path).suffix.lower(), options)
     try:
         tables = reader(content)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         # Each library fails on a damaged file in its own ways.

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from switchid.arrays import copy_as_floats
 from switchid.errors import InputError
 from switchid.files.writing import replacing
 from switchid.guard import Guard
@@ -25,6 +26,7 @@ FORMAT = "switchid-model"
 # Guards came with version 2, and delays with version 3.
 VERSION = 3
 MAX_MODEL_BYTES = 20_000_000
+_ROUNDING = 1e-3
 
 _ARRAYS = tuple(array_shapes(1, 1, 1, 1))
 _OPTIONAL_ARRAYS = ("data_range", "mode_shares", "delay")
@@ -182,6 +184,7 @@ def model_from_document(document: dict[str, Any]) -> Model:
         if not _only_numbers(values, depth=3):
             raise InputError(f"{name} must hold nothing but numbers, in nested lists")
     inputs, outputs = (_channels(side, document[side]) for side in ("inputs", "outputs"))
+    _check_shapes(arrays, len(inputs), len(outputs))
     model = Model(**arrays, integrator=document["integrator"], inputs=inputs, outputs=outputs)
     for what, size, limit in (
         ("modes", model.n_modes, MAX_MODES),
@@ -195,8 +198,25 @@ def model_from_document(document: dict[str, Any]) -> Model:
             raise InputError(f"{name} holds a negative value")
     if (model.transition_rates[~np.eye(model.n_modes, dtype=bool)] < 0).any():
         raise InputError("transition_rates holds a negative rate between two modes")
+    rates = model.transition_rates
+    # The margins allow for a file that was typed, or written with few digits.
+    if (np.abs(rates.sum(axis=1)) > _ROUNDING * np.abs(rates).sum(axis=1)).any():
+        raise InputError("each row of transition_rates must sum to zero")
+    for name in ("process_noise", "state_covariance"):
+        matrix = getattr(model, name)
+        margin = _ROUNDING * np.abs(matrix).max()
+        if np.abs(matrix - matrix.T).max() > margin or np.linalg.eigvalsh(matrix)[0] < -margin:
+            raise InputError(f"{name} must be a covariance: symmetric, with no negative variance")
     guards, names = _guards(document.get("guards", [])), document.get("mode_names", ())
     return replace(model, guards=guards, mode_names=names)
+
+
+def _check_shapes(arrays: dict[str, Any], m: int, p: int) -> None:
+    """A and the named channels give the sizes, so that the key at fault is named."""
+    A = copy_as_floats("A", arrays["A"])
+    for name, shape in array_shapes(*A.shape[:2], m, p).items() if A.ndim == 3 else ():
+        if (found := copy_as_floats(name, arrays[name]).shape) != shape:
+            raise InputError(f"{name} must have shape {shape}, not {found}")
 
 
 def _guards(entries: Any) -> tuple[Guard, ...]:

@@ -18,6 +18,8 @@ from switchid.files.units import is_unit
 _TRUE = ("true", "on", "yes", "high", "wahr", "vrai", "verdadero", "vero")
 _FALSE = ("false", "off", "no", "low", "falsch", "faux", "falso")
 _EVIDENCE_ROWS = 500
+# What SCPI instruments write for infinity and for not a number.
+_OVERLOAD = (9.9e37, 9.91e37)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,10 @@ def numbers_of(table: SourceTable, column: Column, decimal: str | None) -> Numbe
         values = np.full(len(digits), np.nan)
     bad = ~np.isfinite(values) & ~missing
     values[bad] = np.nan
+    if (overloads := np.isin(np.abs(values), _OVERLOAD)).any():
+        values[overloads] = np.nan
+        first = table.place(int(overloads.argmax()), column)
+        table.notice(f"Took {overloads.sum():,} overload mark(s) as missing, the first at {first}.")
     return Numbers(values, bad, unit, digits)
 
 

@@ -35,6 +35,7 @@ def rows_in_time_order(table: SourceTable, axis: TimeAxis, rows: Ints, drop_bad:
     if np.sum(steps < 0) > np.sum(steps > 0):
         table.notice("Time runs backwards in the file, so its rows were reversed.")
         rows = rows[::-1]
+    rows = _after_events(table, axis.seconds, rows)
     wrong = misplaced(axis.seconds[rows])
     if wrong.any() and not drop_bad:
         at = int(wrong.argmax())
@@ -45,6 +46,26 @@ def rows_in_time_order(table: SourceTable, axis: TimeAxis, rows: Ints, drop_bad:
             "correct it, pass --drop-bad-rows to leave it out, or give --dt in place of --time"
         )
     return without(table, rows, wrong, "a time that does not increase")
+
+
+def _after_events(table: SourceTable, seconds: Floats, rows: Ints) -> Ints:
+    """A simulator writes a row before and a row after each event. The later holds from then on.
+
+    A coarse clock repeats its stamps too, but most of them.
+    """
+    steps = np.diff(seconds[rows])
+    tied = steps == 0
+    if not tied.any() or tied.mean() > 0.4 or (steps < 0).any():
+        return rows
+    # A stamp that is merely wrong leaves a double step beside it.
+    usual, beside = np.median(steps[~tied]), np.pad(steps, 1)
+    if (np.maximum(beside[:-2], beside[2:])[tied] > 1.5 * usual).any():
+        return rows
+    table.notice(
+        f"{tied.sum():,} time(s) appear twice, the first at {table.place(rows[tied.argmax()])}, as "
+        "at a simulator's events. The later row of each was kept."
+    )
+    return rows[np.append(~tied, True)]
 
 
 def without(table: SourceTable, rows: Ints, dropped: NDArray[np.bool_], reason: str) -> Ints:

@@ -16,7 +16,7 @@ from switchid.files.numeric import Numbers, is_missing, numbers_of
 from switchid.files.options import ReadOptions
 from switchid.files.sampling_step import step_from
 from switchid.files.table import Column, SourceTable
-from switchid.files.units import seconds_in, split_unit, time_unit_in_name
+from switchid.files.units import seconds_in, split_unit, time_unit_in_name, unit_multiple
 
 _TIME_NAME = re.compile(
     r"(?:.*\.)?(?:t|tout|ts|x_value|(?:test|total|elapsed|rel\w*|date)?[ _]?time(?:[ _]?stamp)?"
@@ -25,8 +25,10 @@ _TIME_NAME = re.compile(
 _COUNTER_NAME = re.compile(r"sequence|samples?|index|idx|count(er)?|points?|scan|row|no?\.?|k|#")
 # Unix time from 1989 to 2103. The same digits in ms, µs or ns are a thousand times apart.
 _EPOCH_SECONDS = (6e8, 4.2e9)
-# A spreadsheet's dates from 1990 to 2050.
-_SERIAL_DAYS = (32_874, 54_789)
+# A spreadsheet's dates from 1990 to 2050, and MATLAB's.
+_SERIAL_DAYS = {"a spreadsheet's date": (32_874, 54_789), "a MATLAB date": (726_834, 748_749)}
+# Whole numbers this far apart are more often a microcontroller's ticks than seconds.
+_TICKS_APART = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,8 @@ def misplaced(seconds: Floats) -> NDArray[np.bool_]:
 
 def _named_as_time(table: SourceTable, options: ReadOptions) -> Column | None:
     taken = table.select([*options.inputs, *options.outputs], "--inputs or --outputs")
-    for column in table.columns:
+    # A name that says time goes before one that only looks like a unit of it, such as Ns.
+    for column in sorted(table.columns, key=_only_a_unit):
         name = split_unit(column.name)[0].casefold()
         timed = seconds_in(column.unit) or seconds_in(time_unit_in_name(name))
         if column not in taken and (
@@ -87,6 +90,10 @@ def _named_as_time(table: SourceTable, options: ReadOptions) -> Column | None:
     # Under so plain a name, even a column full of faults is the time. A capital T is not.
     names = {split_unit(column.name)[0]: column for column in table.columns if column not in taken}
     return next((names[name] for name in ("t", "time", "Time", "TIME") if name in names), None)
+
+
+def _only_a_unit(column: Column) -> bool:
+    return seconds_in(column.name) is not None
 
 
 def _steady(table: SourceTable, column: Column, options: ReadOptions) -> bool:
@@ -136,6 +143,10 @@ def _from_column(
         return TimeAxis(step * (numbers.values - values.min()), description, column)
     if not unit:
         _refuse_doubtful(table, column, values, counts)
+    if not options.time_unit and (multiple := unit_multiple(column.name, unit)) != 1:
+        size = multiple * (seconds_in(unit) or 1)
+        seconds = numbers.values * size.numerator / size.denominator
+        return TimeAxis(seconds, f"{title}, in units of {float(multiple):g} {unit}", column)
     return _in_seconds(column, numbers, unit)
 
 
@@ -145,10 +156,19 @@ def _refuse_doubtful(table: SourceTable, column: Column, values: Floats, counts:
     if counts and any(_COUNTER_NAME.fullmatch(s.casefold()) for s in (column.name, column.unit)):
         raise InputError(f"{where}: the column counts samples; give the step in seconds with --dt")
     typical, step = np.median(values), float(np.median(np.abs(np.diff(values))))
-    if _SERIAL_DAYS[0] < values.min() and values.max() < _SERIAL_DAYS[1] and step <= 1:
-        raise InputError(
-            f"{where}: {values[0]:.12g} may be a spreadsheet's date, which counts days; pass "
-            "--time-unit d, or --time-unit s for seconds"
+    for kind, (first, last) in _SERIAL_DAYS.items():
+        if first < values.min() and values.max() < last and step <= 1:
+            raise InputError(
+                f"{where}: {values[0]:.12g} may be {kind}, which counts days; pass --time-unit d, "
+                "or --time-unit s for seconds"
+            )
+    # A clock's seconds since 1970 are doubted only before 2005, and not in whole minutes.
+    unit = _epoch_unit(typical)
+    plausible_date = unit not in ("", "s") or (unit == "s" and (typical > 1.1e9 or step % 60 == 0))
+    if step >= _TICKS_APART and not (values % 1).any() and not plausible_date and typical <= 1e11:
+        table.notice(
+            f"Column {column.name!r} has no unit, and was taken as seconds, {step:g} apart. If it "
+            "counts ticks, pass --time-unit ms or us; if not, --time-unit s."
         )
     if column.unit or (typical > 1e11 and not _epoch_unit(typical)):
         subject = repr(column.unit) if column.unit else f"the unit of {values[0]:.15g}"

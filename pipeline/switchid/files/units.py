@@ -58,10 +58,19 @@ def split_unit(header: str) -> tuple[str, str]:
 
 
 def time_unit_in_name(name: str) -> str:
-    """The unit that ends a time column's name, as in ``time_ms``, ``TimeUS`` or ``Hours``."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
+    """The unit in a time column's name: ``time_ms``, ``TimeUS``, ``Time (ms since start)``."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    # In ``seconds_of_day``, what follows "of" is where the count begins.
+    spaced = re.split(r"(?i)[\W_](?:of|since|from|after|into|seit)[\W_]", spaced)[0]
+    words = re.findall(r"[^\W\d_]+", spaced)
     named = words and seconds_in(words[-1]) is not None and len("".join(words)) > 1
     return words[-1] if named else ""
+
+
+def unit_multiple(name: str, unit: str) -> Fraction:
+    """The 10 of ``Time (10 ms)`` or ``t [x0.5s]``."""
+    found = re.search(rf"[(\[]\s*[x×*]?\s*(\d+(?:\.\d+)?)\s*{re.escape(unit)}\s*[)\]]", name)
+    return Fraction(found[1]) if unit and found and float(found[1]) else Fraction(1)
 
 
 def same_unit(first: str, second: str) -> bool:

@@ -1,5 +1,6 @@
 """Text for a terminal, in which a user's names may be anything."""
 
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -17,4 +18,10 @@ def show(text: str, stream: TextIO | None = None) -> None:
     stream = stream or sys.stdout
     encoding = stream.encoding or "utf-8"
     harmless = re.sub("[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-    print(harmless.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    try:
+        print(
+            harmless.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True
+        )
+    except BrokenPipeError:
+        # The reader, such as head, has seen enough. The results must still be written and logged.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

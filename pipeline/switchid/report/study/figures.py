@@ -148,6 +148,8 @@ def sweep_figure(frame: pd.DataFrame, keys: Sequence[str]) -> Figure:
                 look = _MARKERS[index % len(_MARKERS)] + ("-" if numeric else "")
                 panel.plot(rows["x"], _finite(rows[column]), look, markersize=4, label=label)
             panel.set(xlabel=plain(key), ylabel=LABELS[column])
+            if column == "coefficient_error" and frame[column].max() > 30 * frame[column].min():
+                _log_scale(panel, frame[column])
             if numeric and 0 < 30 * numbers.min() <= numbers.max():
                 panel.set_xscale("log")
             elif not numeric:
