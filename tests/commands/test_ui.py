@@ -60,14 +60,13 @@ def test_the_link_leads_to_runs_their_comparison_cost_curves_and_figures(store):
 
         browser = driver.chromium.launch(executable_path=BROWSER, args=OFFLINE)
         page = browser.new_page(viewport={"width": 1600, "height": 1200})
-        page.set_default_timeout(1000 * PATIENCE)
+        page.set_default_timeout(300 * PATIENCE)
         answered = []
         page.context.route("**/*", partial(only_own_server, origin_of(link)))
         page.context.on("response", lambda response: answered.append(response.url))
         page.goto(link)
         links = [page.get_by_role("link", name=run.info.run_name, exact=True) for run in runs]
-        for each in (*links, page.get_by_role("link", name=earlier.info.run_name, exact=True)):
-            each.wait_for()
+        page.get_by_role("link", name=earlier.info.run_name, exact=True).wait_for()
         page.get_by_text("4 matching runs").wait_for()
         for column in ("mode_fit", "bfr", "method.name"):
             page.get_by_role("columnheader").filter(has_text=re.compile(f"^{column}$")).wait_for()
@@ -83,6 +82,7 @@ def test_the_link_leads_to_runs_their_comparison_cost_curves_and_figures(store):
             assert pytest.approx(run.data.metrics["G1_a0"], rel=1e-3) in numbers
 
         page.goto(link)
+        page.locator("[data-component-id*=runnamecellrenderer]").first.click()
         links[0].click()
         page.get_by_role("tab", name="Model metrics").click()
         chart = page.get_by_test_id("experiment-view-compare-runs-card").filter(

@@ -88,7 +88,8 @@ def test_the_old_model_gives_its_old_results_and_saves_as_it_was(release, worksp
     assert cli.main(["apply", model, data, "--out", "out", "--no-tracking"]) == 0
     new = pd.read_csv("out/estimate.csv")
     assert list(new) == list(old)
-    np.testing.assert_allclose(new.filter(like="predicted"), old.filter(like="predicted"), 1e-9)
+    # The first release's mode weights summed to 1 only within 1e-6.
+    np.testing.assert_allclose(new.filter(like="predicted"), old.filter(like="predicted"), 1e-6)
     document = stored(release, "model.json")
     switchid.save_model(switchid.load_model(model), "again.json", reading=document["reading"])
     assert json.loads(Path("again.json").read_bytes()) == document

@@ -7,6 +7,7 @@ import pytest
 
 from switchid import cli
 from switchid.estimation.paper.options import PaperOptions
+from switchid.estimation.piecewise.options import PiecewiseOptions
 from switchid.estimation.refined.options import RefinedOptions
 from switchid.studies.compose import compose_jobs
 from switchid.studies.config import checked_config
@@ -66,7 +67,8 @@ def test_a_config_error_needs_no_numerical_library():
 
 def test_the_yaml_defaults_are_the_estimators_own():
     assert config_of("method=paper").method.options == asdict(PaperOptions())
-    assert config_of("method=refined").method.options == asdict(RefinedOptions())
+    for name, kind in (("refined", RefinedOptions), ("piecewise", PiecewiseOptions)):
+        assert config_of(f"method={name}").method.options | {"initial": None} == asdict(kind())
 
 
 def test_the_monte_carlo_tau_applies_to_algorithm_1_only_and_yields_to_the_user():

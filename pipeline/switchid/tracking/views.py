@@ -28,7 +28,6 @@ def studies_link(store: Store, server: str) -> str:
         "searchFilter": "tags.`switchid.version` != ''",
         "selectedColumns": [f"metrics.`{key}`" for key in _METRICS]
         + [f"params.`{key}`" for key in _PARAMS],
-        "runsExpanded": dict.fromkeys(_newest(store, "tags.switchid.kind = 'sweep'", 20), True),
     }
     with store_errors(store.uri):
         key = f"mlflow.sharedViewState.{_VIEW}"

@@ -129,7 +129,8 @@ def test_an_alpha_too_large_for_the_units_gets_advice_that_works():
     record, modes = realisation(4)
     with pytest.warns(switchid.IdentificationWarning) as caught:
         switchid.identify(record.t, record.u, record.y * 1e-7, 2, 2, "paper", max_iterations=9)
-    advised = float(str(caught[0].message).partition("Try alpha=")[2].rstrip("."))
+    (advice,) = (str(each.message) for each in caught if "alpha" in str(each.message))
+    advised = float(advice.partition("Try alpha=")[2].rstrip("."))
     fit = fitted(Record(record.t, record.u, record.y * 1e-7), alpha=advised)
     assert mode_fit(modes, fit.modes) > 90
     assert not any("alpha" in message for message in fit.warnings)

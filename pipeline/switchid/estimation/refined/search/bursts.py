@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import binary_closing, label, maximum_filter1d
 
-from switchid.arrays import Ints
+from switchid.arrays import Floats, Ints
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.turns import Candidate
 
 # A row is in a burst if it costs this many nats more than a usual one.
 _SURPRISE = 3.5
+_CONTEXT = 100
 _NEAR, _LONGEST, _FEWEST, _MOST_ROWS = 4, 30, 4, 0.3
 
 
@@ -33,9 +34,37 @@ def burst_rows(data: ScaledData, candidate: Candidate, again: bool) -> NDArray[n
         int(1.5 * np.quantile(lengths[at_switch], 0.75)) + 2,
         np.zeros(len(costs), dtype=bool),
     )
+    if (
+        not again
+        and np.mean([_rings(data.filled_y, first, reach) for first in firsts[at_switch][:200]])
+        < 0.5
+    ):
+        return None
     for first, length in zip(firsts[at_switch], lengths[at_switch], strict=True):
         rows[first : first + max(reach, length)] = True
     return rows if rows.mean() < _MOST_ROWS else None
+
+
+def _rings(y: Floats, first: int, reach: int) -> bool:
+    """A switch bends an output once, or steps it. A burst bends it to and fro, and sharply."""
+    around = y[max(first - _CONTEXT, 0) : first + _CONTEXT]
+    for lag in (1, 3):
+        near = y[max(first - 2 * lag, 0) : first + reach + 2 * lag]
+        if len(near) <= 2 * lag:
+            continue
+        bends, usual = (
+            each[2 * lag :] - 2 * each[lag:-lag] + each[: -2 * lag] for each in (near, around)
+        )
+        large = np.abs(bends) > np.maximum(
+            5 * np.median(np.abs(usual), axis=0), np.abs(bends).max(axis=0) / 5
+        )
+        turns = (
+            np.count_nonzero(np.diff(np.sign(own[big])))
+            for own, big in zip(bends.T, large.T, strict=True)
+        )
+        if max(turns) >= 2:
+            return True
+    return False
 
 
 def modes_between_bursts(data: ScaledData, modes: Ints) -> Ints:
