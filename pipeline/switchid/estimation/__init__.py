@@ -1,1 +1,1 @@
-"""The two estimators. Nothing here knows of Hydra, MLflow, matplotlib or files."""
+"""The estimators. Nothing here knows of Hydra, MLflow, matplotlib or files."""

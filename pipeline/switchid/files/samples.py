@@ -65,7 +65,7 @@ def _after_events(table: SourceTable, seconds: Floats, rows: Ints) -> Ints:
         f"{tied.sum():,} time(s) appear twice, the first at {table.place(rows[tied.argmax()])}, as "
         "at a simulator's events. The later row of each was kept."
     )
-    return rows[np.append(~tied, True)]
+    return np.delete(rows, np.flatnonzero(tied))
 
 
 def without(table: SourceTable, rows: Ints, dropped: NDArray[np.bool_], reason: str) -> Ints:
