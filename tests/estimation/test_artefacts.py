@@ -48,6 +48,8 @@ def sound_records(seed):
     yield from (Record(t, u, stuck.round(digits)) for digits in (2, 3, 9))
     yield Record(t, resting, np.cumsum(resting) / 10)
     yield Record(t, u, y > 0)
+    twins = np.round(rng.normal(y[:, None], 0.01, (800, 2)) * 16) / 16
+    yield Record(t, u, twins @ [0.499, 0.501])
 
 
 def test_a_plant_at_rest_and_a_coarse_quantiser_are_left_alone():

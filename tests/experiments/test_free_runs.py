@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from experiments import free_runs
+from experiments.benchmark_records import thermostat
 from switchid import cli
+from switchid.estimation.artefacts import without_artefacts
 from tests.running import run_here
 
 
@@ -54,6 +56,8 @@ def test_the_tanks_beat_the_published_network(measured_data):
 
 
 def test_the_thermostat_is_found_blind(measured_data):
-    degrees, percent = free_runs.thermostat_misses(measured_data / "measured", 0)
+    training = thermostat(measured_data / "measured")[0]
+    assert without_artefacts([training])[1] == []
+    degrees, percent = free_runs.thermostat_misses(measured_data / "measured", 1)
     assert degrees < 0.3
     assert percent < 10

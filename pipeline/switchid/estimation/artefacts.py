@@ -63,6 +63,10 @@ class _Readings:
         self.suspect = _FEWEST_LEVELS <= len(levels) < len(y)
         # The quantiser's step. In a signal that has none, it is merely tiny.
         self.level = float(np.quantile(np.diff(levels), 0.1)) if self.suspect else 0.0
+        # The mean of several coarse sensors has levels close together, yet a usual smallest step.
+        small = np.quantile(np.abs(self.steps), 0.1) if self.suspect else 0.0
+        if small and np.mean(np.abs(np.abs(self.steps) / small - 1) < 0.05) > 0.15:
+            self.level = max(self.level, float(small))
 
     def rows_after_the_first(self, runs: Rows) -> Rows:
         rows = np.repeat(runs, self.lengths)

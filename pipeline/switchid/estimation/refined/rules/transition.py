@@ -17,8 +17,9 @@ from switchid.dynamics.hazard import firing_chance, sum_and_travel
 
 # A sum is tried only if this share of the steps without a switch lie below a usual switch's value.
 _PROMISING = 0.8
-# What a plane must gain over a threshold on one signal, in nats for each switch.
-_PLANE_MARGIN = 0.5
+# What a plane must gain over a threshold on one signal, in nats for each switch. It has
+# an unfair edge, since the decoded state has seen the outputs after the switch.
+_PLANE_MARGIN = 1.0
 _NARROWEST = 1e-4
 
 
