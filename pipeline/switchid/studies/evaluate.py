@@ -68,9 +68,9 @@ def scores(fit: Fit, task: Task) -> dict[str, float]:
 
 
 def _unspoilt_scores(fit: Fit, dataset: Dataset, y: Floats) -> dict[str, float]:
-    """No method can time a switch among lost readings, so the model runs along the true modes."""
+    """No method can time a switch among lost readings, so the model runs as the truth did."""
     record, sound = dataset.record, (dataset.record.y == y).any(axis=1)
-    run = matched(fit, dataset)[0].simulate(record.t, record.u, dataset.modes, fit.estimates[0].x0)
+    run = matched(fit, dataset)[0].simulate(record.t, record.u, dataset.modes)
     modes = mode_fit(dataset.modes[sound], fit.modes[sound])
     return {"mode_fit": modes, "bfr": bfr(y, run), "true_bfr": bfr(y, dataset.y_clean)}
 

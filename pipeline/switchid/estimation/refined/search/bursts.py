@@ -1,20 +1,25 @@
 """Bursts of noise at the switches, such as a converter's ringing. They are no part of any mode."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import binary_closing, label, maximum_filter1d
 
 from switchid.arrays import Floats, Ints
+from switchid.dynamics.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.turns import Candidate
+from switchid.estimation.refined.likelihood.optimise import optimise
 
 # A row is in a burst if it costs this many nats more than a usual one.
 _SURPRISE = 3.5
 _CONTEXT = 100
+Rows = NDArray[np.bool_]
 _NEAR, _LONGEST, _FEWEST, _MOST_ROWS = 4, 30, 4, 0.3
 
 
-def burst_rows(data: ScaledData, candidate: Candidate, again: bool) -> NDArray[np.bool_] | None:
+def burst_rows(data: ScaledData, candidate: Candidate, again: bool) -> Rows | None:
     """None unless most surprises lie at switches, and many switches have one, or had ``again``."""
     costs, seen = candidate.decoded.costs, np.isfinite(data.y).any(axis=1)
     switches = np.diff(candidate.modes, prepend=candidate.modes[0]) != 0
@@ -67,11 +72,48 @@ def _rings(y: Floats, first: int, reach: int) -> bool:
     return False
 
 
-def modes_between_bursts(data: ScaledData, modes: Ints) -> Ints:
-    """Each stretch of missing rows takes the commonest mode of the next few that were measured."""
-    seen, filled = np.isfinite(data.y).any(axis=1), modes.copy()
-    edges = np.flatnonzero(np.diff(seen, prepend=True, append=True)).reshape(-1, 2)
+def blanked(data: ScaledData, rows: Rows) -> ScaledData:
+    return replace(data, y=np.where(rows[:, None], np.nan, data.y))
+
+
+def narrowed(data: ScaledData, rows: Rows, candidate: Candidate) -> tuple[Rows, Parameters]:
+    """Give back each burst's last rows, one at a time, for as long as a model can follow them.
+
+    What follows a switch is what ties the modes' states together, so no more must go than rings.
+    """
+    model, modes = candidate.parameters, candidate.modes
+    seen = np.isfinite(data.y).any(axis=1)
+    for _ in range(2 * _LONGEST):
+        last = rows & ~np.append(rows[1:], False)
+        trial = blanked(data, rows & ~last)
+        modes = switches_at_bursts(rows, modes)
+        optimum = optimise(trial, model, modes, steps=6, tolerance=0.3)
+        excess = optimum.costs - np.median(optimum.costs[seen & ~rows])
+        if not last.any() or np.quantile(excess[last], 0.25) > _SURPRISE / 2:
+            break
+        rows, model = rows & ~(last & (excess < _SURPRISE)), optimum.parameters
+    first, stop = _edges(rows).T
+    longest = int(np.quantile(stop - first, 0.25)) + 1 if len(first) else 0
+    # Where many stay long, it is more likely that the model is wrong there.
+    if len(first) and np.mean(stop - first > longest) > 1 / 3:
+        rows = rows.copy()
+        for begin, end in zip(first, stop, strict=True):
+            rows[begin + longest : end] = False
+    return rows, model
+
+
+def _edges(rows: Rows) -> Ints:
+    """(bursts, 2): where each starts and stops."""
+    return np.flatnonzero(np.diff(rows, prepend=False, append=False)).reshape(-1, 2)
+
+
+def switches_at_bursts(rows: Rows, modes: Ints) -> Ints:
+    """Missing rows hide when a switch came, but the burst itself has shown it.
+
+    Each burst takes the commonest mode of the next few rows.
+    """
+    timed, edges = modes.copy(), _edges(rows)
     for (first, stop), end in zip(edges, [*edges[1:, 0], len(modes)], strict=True):
         if len(after := modes[stop : min(stop + _LONGEST // 3, end)]):
-            filled[first : stop + len(after)] = np.bincount(after).argmax()
-    return filled
+            timed[first : stop + len(after)] = np.bincount(after).argmax()
+    return timed

@@ -8,12 +8,17 @@ import numpy as np
 
 from switchid.arrays import Floats
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
-from switchid.dynamics.parameters import as_model
+from switchid.dynamics.parameters import Parameters, as_model
 from switchid.dynamics.scaled_data import ScaledData, consecutive, natural_units, scaled_data
 from switchid.errors import IdentificationError
 from switchid.estimation.dead_time import guessed_delays
 from switchid.estimation.refined.alternation.turns import Candidate, alternate
-from switchid.estimation.refined.search.bursts import burst_rows, modes_between_bursts
+from switchid.estimation.refined.search.bursts import (
+    blanked,
+    burst_rows,
+    narrowed,
+    switches_at_bursts,
+)
 from switchid.estimation.refined.search.delays import delayed
 from switchid.estimation.refined.search.excerpts import Windows
 from switchid.estimation.refined.search.horizon import CLEARLY_BETTER, long_horizon_error
@@ -99,23 +104,22 @@ def without_bursts(
     if (rows := burst_rows(delayed(plain, lead.delay)[0], best, again)) is None:
         return None
     survey.say("searching without the bursts at the switches")
-    given = survey.given | {"model with the bursts": as_model(model, plain.units, named_like)}
+
+    def started(name: str, data: ScaledData, parameters: Parameters) -> Survey:
+        start = {name: as_model(parameters, plain.units, named_like)}
+        return replace(survey, windows=Windows(data), given=survey.given | start)
+
     with suppress(IdentificationError, *NUMERICAL_FAILURES):
-        calm = replace(
-            survey,
-            windows=Windows(replace(plain, y=np.where(rows[:, None], np.nan, plain.y))),
-            given=given,
-        )
+        calm = started("model with the bursts", blanked(plain, rows), model)
         rival, its_best = on_all_rows(calm, [lead.delay], rng)
-        # The missing rows hide when each switch came, but the burst itself has shown it.
-        known = calm.windows.data.with_known(
-            modes_between_bursts(calm.windows.data, its_best.modes)
-        )
-        timed = replace(calm, windows=Windows(replace(calm.windows.data, known=known)), given={})
-        start = as_model(
-            on_all_rows(timed, [rival.delay], rng)[1].parameters, plain.units, named_like
-        )
-        again_from = replace(calm, given={"switches at the bursts": start}, run=(1, *calm.run[1:]))
+        rows, narrow = narrowed(delayed(plain, rival.delay)[0], rows, its_best)
+        calm = started("model without the bursts", blanked(plain, rows), narrow)
+        rival, its_best = on_all_rows(calm, [rival.delay], rng)
+        data = calm.windows.data
+        known = data.with_known(switches_at_bursts(np.isnan(data.y).all(axis=1), its_best.modes))
+        timed = replace(calm, windows=Windows(replace(data, known=known)), given={})
+        start = on_all_rows(timed, [rival.delay], rng)[1].parameters
+        again_from = replace(started("switches at the bursts", data, start), run=(1, *calm.run[1:]))
         rival, its_best = min(
             (rival, its_best),
             on_all_rows(again_from, [rival.delay], rng),
