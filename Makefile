@@ -73,7 +73,7 @@ clean: ## Remove the environment and build files; results stay
 	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 14) or sys.exit("switchid needs Python 3.11 to 3.13: name one with make PYTHON=...")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check $$(grep '^uv==' requirements.lock)
-	$(INSTALL) --editable '.[dev,dask]'
+	$(INSTALL) --editable '.[dev,dask,optuna,submitit]'
 	@touch $@
 
 .venv/peers-installed: .venv/installed

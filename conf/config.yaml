@@ -16,8 +16,13 @@ output_dir: null # default: outputs/<experiment>/<date and time>
 cache: true
 tracking: true
 dry_run: false
+objective: null # the metric that hydra/sweeper=optuna tunes
 
 hydra:
+  run:
+    dir: outputs/${oc.select:experiment.name,run}/${now:%Y-%m-%d_%H-%M-%S}
+  sweep:
+    dir: outputs/sweep/${now:%Y-%m-%d_%H-%M-%S}
   output_subdir: null
   job:
     name: switchid

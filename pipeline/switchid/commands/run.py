@@ -8,33 +8,47 @@ from typing import TYPE_CHECKING
 from switchid.errors import InputError
 
 if TYPE_CHECKING:
-    from switchid.studies.compose import Job
+    from switchid.studies.compose import Plan
+    from switchid.studies.overlaps import Job
 
 
 def main(arguments: list[str]) -> int:
     chosen = _parser().parse_intermixed_args(arguments)
+    if chosen.config_path is not None:
+        raise InputError("--config-path would replace the studies' configs; use --config-dir")
     if chosen.config_dir is not None and not chosen.config_dir.is_dir():
         raise InputError(f"--config-dir {chosen.config_dir} is not a folder")
-    import yaml
+    if (chosen.resolve or chosen.package) and not chosen.cfg:
+        raise InputError("--resolve and --package go with --cfg")
+    from switchid.studies.compose import planned
+    from switchid.studies.hydra_session import hydra_session
 
-    from switchid.studies.compose import compose_jobs, key_of
+    name, overrides = chosen.config_name, chosen.overrides
+    with hydra_session(chosen.config_dir) as hydra:
+        if chosen.info:
+            hydra.show_info(chosen.info, name, overrides)
+        elif chosen.cfg in ("hydra", "all") or chosen.package:
+            hydra.show_cfg(name, overrides, chosen.cfg, chosen.package, chosen.resolve)
+        else:
+            return _carry_out(planned(name, overrides, chosen.multirun), bool(chosen.cfg))
+    return 0
 
-    launcher_keys = ("hydra/launcher", "hydra.launcher")
-    launcher = [item for item in chosen.overrides if key_of(item).startswith(launcher_keys)]
-    jobs = compose_jobs(chosen.overrides, chosen.multirun, chosen.config_dir)
-    if chosen.cfg:
-        resolved = [job.config.resolved for job in jobs]
+
+def _carry_out(plan: "Plan", only_show: bool) -> int:
+    if only_show:
+        import yaml
+
+        resolved = [job.config.resolved for job in plan.jobs]
         print(yaml.safe_dump_all(resolved, sort_keys=False, default_flow_style=None), end="")
         return 0
-    if any(job.config.dry_run for job in jobs):
-        _list_work(jobs)
+    if any(job.config.dry_run for job in plan.jobs):
+        _list_work(plan.jobs)
         return 0
 
     from switchid.report.study.console import print_summary
-    from switchid.studies.job import run_job
-    from switchid.studies.sweep import run_sweep
+    from switchid.studies.launch import run_single, run_sweep
 
-    done = run_sweep(jobs, launcher) if chosen.multirun else run_job(jobs[0].config, jobs[0].name)
+    done = run_sweep(plan) if plan.is_sweep else run_single(plan)
     print_summary(done.findings, done.folder, done.where, done.cached)
     return 1 if done.findings.metrics.get("failed_jobs") else 0
 
@@ -59,20 +73,23 @@ def _parser() -> argparse.ArgumentParser:
         description="Run a study on simulated data, and log it to MLflow.",
         epilog=f"experiments: {', '.join(sorted(path.stem for path in folder.glob('*.yaml')))}",
     )
-    parser.add_argument(
-        "overrides",
-        nargs="*",
-        metavar="KEY=VALUE",
-        help="Hydra overrides, such as experiment=monte_carlo method=refined data.snr_db=20",
-    )
-    parser.add_argument(
-        "-m", "--multirun", action="store_true", help="run a job for each value in KEY=A,B,C"
-    )
-    parser.add_argument(
+    add, either = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
+    example = "such as experiment=monte_carlo method=refined data.snr_db=20"
+    add("overrides", nargs="*", metavar="KEY=VALUE", help=f"Hydra overrides, {example}")
+    either("-r", "--run", action="store_true", help="run one job (the default)")
+    either("-m", "--multirun", action="store_true", help="run a job for each value in KEY=A,B,C")
+    add(
+        "-cd",
         "--config-dir",
         type=Path,
         metavar="DIR",
-        help="also read configs, such as DIR/system/*.yaml",
+        help="also read DIR/system/*.yaml and so on",
     )
-    parser.add_argument("--cfg", choices=["job"], help="print the resolved config, and stop")
+    add("-cn", "--config-name", default="config", metavar="NAME", help="start from DIR/NAME.yaml")
+    add("-cp", "--config-path", help=argparse.SUPPRESS)
+    add("-c", "--cfg", choices=["job", "hydra", "all"], help="print the config, and stop")
+    add("--resolve", action="store_true", help="with --cfg: resolve Hydra's interpolations too")
+    add("-p", "--package", metavar="KEY", help="with --cfg: print only this part")
+    topics = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
+    add("-i", "--info", nargs="?", const="all", choices=topics, help="print what Hydra knows")
     return parser

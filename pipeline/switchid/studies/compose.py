@@ -1,148 +1,163 @@
-"""The door: Hydra turns a command line into plain values, and goes no further."""
+"""The door: every job of a command line, found by Hydra and checked before any work."""
 
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+import copy
+import logging
+import math
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import yaml
-from hydra import compose, initialize_config_module
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra._internal.callbacks import Callbacks
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Quote, QuotedString
-from hydra.errors import HydraException, MissingConfigException
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from hydra.core.plugins import Plugins
+from hydra.core.utils import JobReturn, JobStatus, env_override
+from hydra.types import HydraContext, RunMode
+from omegaconf import DictConfig, OmegaConf, flag_override
 
 from switchid.errors import InputError
-from switchid.studies.config import SWEPT_BY, Config, checked_config
+from switchid.studies.hydra_session import as_typed, composed, hydra_session, literal
+from switchid.studies.overlaps import Job, current_job
 
 MAX_JOBS = 1000
-
-_NOISE = {"noise_std": "snr_db", "snr_db": "noise_std"}
-# These change how a job runs, and never its results.
-_OPERATIONAL = ("output_dir", "n_jobs", "cache", "tracking", "dry_run", "parallel", "hydra")
+# Optuna's points depend on the results, so only a sample of them can be checked beforehand.
+_TRIALS_CHECKED = 8
 
 
-@dataclass(frozen=True)
-class Job:
-    """``varied`` holds the values, as typed, that set this job apart within its sweep."""
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """``root`` is the config of the whole command, with Hydra's own node."""
 
-    name: str
-    config: Config
-    varied: dict[str, str]
+    config_name: str
+    overrides: list[str]
+    root: DictConfig
+    jobs: list[Job]
 
-
-@contextmanager
-def hydra_session() -> Iterator[Any]:
-    """Hydra on the package's configs, with its errors as one line each."""
-    with initialize_config_module("switchid.conf", version_base="1.3"):
-        try:
-            yield GlobalHydra.instance().hydra
-        except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
-            raise InputError(_one_line(error)) from None
+    @property
+    def is_sweep(self) -> bool:
+        return bool(self.root.hydra.mode == RunMode.MULTIRUN)
 
 
 def compose_jobs(overrides: Sequence[str], sweep: bool, config_dir: Path | None) -> list[Job]:
-    """Every job of a command line, each one checked before any runs."""
-    with hydra_session() as hydra:
-        search = [] if config_dir is None else [f"hydra.searchpath=[{quoted(config_dir)}]"]
-        combinations = _expanded(overrides, hydra) if sweep else [list(overrides)]
-        configs = [checked_config(_resolved([*search, *each])) for each in combinations]
-    typed = [{key_of(item): item.partition("=")[2] for item in each} for each in combinations]
-    swept = [key for key in typed[0] if len({values[key] for values in typed}) > 1]
-    jobs = []
-    for config, values in zip(configs, typed, strict=True):
-        varied = {key: values[key] for key in swept}
-        shown = varied or {k: v for k, v in values.items() if not k.startswith(_OPERATIONAL)}
-        words = [f"{key}={value}" for key, value in shown.items() if key != "experiment"]
-        jobs.append(Job(" ".join([config.experiment.name, *words]), config, varied))
-    return jobs
+    with hydra_session(config_dir):
+        return planned("config", list(overrides), sweep).jobs
 
 
-def key_of(override: str) -> str:
-    return override.partition("=")[0].lstrip("+~")
+def planned(config_name: str, overrides: list[str], sweep: bool) -> Plan:
+    """Call it in a session. As in Hydra, ``hydra.mode`` can ask for a sweep too."""
+    hydra: Any = GlobalHydra.instance().hydra
+    if not sweep and hydra.get_mode(config_name, overrides) != RunMode.MULTIRUN:
+        root = composed(config_name, overrides)
+        return Plan(config_name, overrides, root, [_checked(root, ["run.dir"])])
+    root = composed(config_name, overrides, RunMode.MULTIRUN)
+    swept = _swept_keys(root)
+    jobs = _rehearsed(root)
+    varied = [key for key in jobs[0].typed if len({job.typed.get(key) for job in jobs}) > 1]
+    keys = tuple(dict.fromkeys([*swept, *varied]))
+    return Plan(config_name, overrides, root, [replace(job, swept=keys) for job in jobs])
 
 
-def quoted(folder: Path) -> str:
-    """A path as the value of an override, whatever characters it holds."""
-    return QuotedString(str(folder.resolve()).replace("${", r"\${"), Quote.single).with_quotes()
+def is_tuning(root: DictConfig) -> bool:
+    return str(root.hydra.sweeper._target_).endswith(".OptunaSweeper")
 
 
-def _expanded(overrides: Sequence[str], hydra: Any) -> list[list[str]]:
-    parsed = OverridesParser.create(hydra.config_loader).parse_overrides(list(overrides))
-    count = 1
-    for override in parsed:
-        if override.key_or_group.startswith(("hydra/sweeper", "hydra.sweeper")):
-            raise InputError(f"{override.key_or_group}: only Hydra's basic sweeper is supported")
-        if override.is_sweep_override():
-            if not override.is_discrete_sweep():
-                raise InputError(f"{override.key_or_group} must be swept over a list or a range")
-            values = zip(range(MAX_JOBS + 1), override.sweep_string_iterator(), strict=False)
-            count *= sum(1 for _ in values)
-    if not 0 < count <= MAX_JOBS:
+def sweeper_for(root: DictConfig, task: Any, callbacks: Callbacks) -> tuple[Any, Any]:
+    """The sweeper, and the object whose ``launcher`` it calls."""
+    context = HydraContext(GlobalHydra.instance().config_loader(), callbacks)
+    sweeper: Any = Plugins.instance().instantiate_sweeper(
+        config=root, hydra_context=context, task_function=task
+    )
+    return sweeper, sweeper.sweeper if is_tuning(root) else sweeper
+
+
+def _checked(settings: DictConfig, folder_keys: list[str]) -> Job:
+    """The job as it will be under Hydra, which also makes its folder."""
+    if settings.hydra.job.chdir:
+        raise InputError(
+            "hydra.job.chdir=true is not supported: each job would get a store and a cache of its "
+            "own. The results go to Hydra's folder without it"
+        )
+    HydraConfig.instance().set_config(settings)
+    # Hydra fills this in only when the job starts, but a setting may refer to it.
+    folder = Path(*(str(OmegaConf.select(settings.hydra, key)) for key in folder_keys))
+    with flag_override(settings.hydra, "readonly", False):
+        settings.hydra.runtime.output_dir = literal(folder.absolute())
+    HydraConfig.instance().set_config(settings)
+    with env_override(settings.hydra.job.env_set):
+        return current_job(settings)
+
+
+def _swept_keys(root: DictConfig) -> list[str]:
+    """It also refuses a sweep that could not be listed, or not be steered."""
+    sweeper = root.hydra.sweeper
+    if not is_tuning(root) and not str(sweeper._target_).endswith(".BasicSweeper"):
+        raise InputError(f"hydra/sweeper must be basic or optuna, not {sweeper._target_}")
+    listed = [f"{key}={value}" for key, value in (sweeper.params or {}).items()]
+    parser = OverridesParser.create(GlobalHydra.instance().config_loader())
+    counts: dict[str, float] = {}
+    for override in parser.parse_overrides([*listed, *as_typed(root.hydra.overrides.task)]):
+        key, count = override.key_or_group, math.inf if override.is_sweep_override() else 1
+        if override.is_discrete_sweep():
+            count = len(list(islice(override.sweep_string_iterator(), MAX_JOBS + 1)))
+        elif override.is_sweep_override() and not is_tuning(root):
+            raise InputError(
+                f"{key} must be swept over a list or a range, or with hydra/sweeper=optuna"
+            )
+        counts[key] = count
+    if not 0 < (sweeper.n_trials if is_tuning(root) else math.prod(counts.values())) <= MAX_JOBS:
         raise InputError(f"a sweep must have 1 to {MAX_JOBS:,} jobs")
-    return BasicSweeper.split_arguments(parsed, None)[0]
+    if is_tuning(root) and root.get("objective") is None:
+        raise InputError("hydra/sweeper=optuna needs a metric to tune: name it with objective=NAME")
+    if is_tuning(root) and OmegaConf.is_list(sweeper.direction):
+        raise InputError(
+            "hydra.sweeper.direction must be minimize or maximize: there is one objective"
+        )
+    return [key for key, count in counts.items() if count > 1]
 
 
-def _resolved(overrides: list[str], *, is_part: bool = False) -> dict[str, Any]:
-    try:
-        composed = compose("config", overrides)
-    except ValueError as error:
-        raise InputError(f"cannot apply {' '.join(overrides)}: {_one_line(error)}") from None
-    values: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
-    given = {key_of(override): override.partition("=")[2] for override in overrides}
-    experiment, data = values.get("experiment"), values.get("data")
-    if not (isinstance(experiment, dict) and isinstance(data, dict)):
-        return dict(values)
-    for key, other in _NOISE.items():
-        if f"data.{key}" in given and f"data.{other}" not in given and data.get(key) is not None:
-            data[other] = None
-    if is_part:
-        return dict(values)
-    for key in ("hydra.run.dir", "hydra.sweep.dir"):
-        if key in given and values.get("output_dir") is None:
-            values["output_dir"] = given[key].strip("'\"")
-    _narrow_sweeps(values, given)
-    if isinstance(experiment.get("parts"), dict):
-        # A mistake in a shared key is reported before the time that the parts take to compose.
-        checked_config({**values, "experiment": {**experiment, "parts": {}}})
-        shared = [item for item in overrides if not key_of(item).startswith("experiment")]
-        for name, own in experiment["parts"].items():
-            if not isinstance(own, list):
-                raise InputError(f"experiment.parts.{name} must be a list of overrides")
-            part = _resolved([f"experiment={name}", *map(str, own), *shared], is_part=True)
-            if experiment.get("runs") and "runs" in part["experiment"]:
-                part["experiment"]["runs"] = experiment["runs"]
-            experiment["parts"][name] = part
-    return dict(values)
+class _Rehearsal:
+    """Stands in for the launcher, and checks each job in place of running it."""
+
+    class Enough(Exception):
+        pass
+
+    def __init__(self, root: DictConfig) -> None:
+        self.root, self.jobs = root, list[Job]()
+
+    def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> list[Any]:
+        loader = GlobalHydra.instance().config_loader()
+        for number, overrides in enumerate(job_overrides, initial_job_idx):
+            settings = loader.load_sweep_config(self.root, list(overrides))
+            settings.hydra.job.id = settings.hydra.job.num = number
+            self.jobs.append(_checked(settings, ["sweep.dir", "sweep.subdir"]))
+            if is_tuning(self.root) and len(self.jobs) == _TRIALS_CHECKED:
+                raise self.Enough
+        return [JobReturn(status=JobStatus.COMPLETED, _return_value=0.0) for _ in job_overrides]
 
 
-def _narrow_sweeps(values: dict[str, Any], given: dict[str, str]) -> None:
-    """A value typed for a key that the study sweeps becomes the sweep's only value."""
-    experiment = values["experiment"]
-    for key, swept in SWEPT_BY.items():
-        section, name = key.split(".")
-        if key not in given or (value := values[section].get(name)) is None:
-            continue
-        if swept in experiment and f"experiment.{swept}" not in given:
-            experiment[swept] = [value]
-        elif name in _NOISE and (rival := SWEPT_BY[f"data.{_NOISE[name]}"]) in experiment:
-            raise InputError(f"{key} has no effect here: the noise is set by experiment.{rival}")
-
-
-def _one_line(error: Exception) -> str:
-    text = str(error)
-    if isinstance(error, MissingConfigException) and error.options:
-        group, _, name = str(error.missing_cfg_file).rpartition("/")
-        return f"{group} must be one of {', '.join(error.options)}, not {name!r}"
-    if found := re.match(r"Could not override '(.*?)'", text):
-        return f"{found[1]} is not a setting here; add '--cfg job' to list those that are"
-    if found := re.match(r"Ambiguous value for argument '(.*)'", text):
-        return f"{found[1]} has several values; add -m to sweep over them"
-    if override := getattr(error, "override", None):
-        return f"cannot read the override {override!r}; write key=value, or key='\"any text\"'"
-    return " ".join(text.split("Config search path")[0].split())
+def _rehearsed(root: DictConfig) -> list[Job]:
+    """The real sweeper's jobs. It writes to a scratch folder, and to no study of Optuna's."""
+    root = copy.deepcopy(root)
+    with tempfile.TemporaryDirectory() as scratch:
+        root.hydra.sweep.dir = literal(Path(scratch))
+        if is_tuning(root):
+            root.hydra.sweeper.storage = None
+        sweeper, caller = sweeper_for(root, print, Callbacks())
+        caller.launcher = rehearsal = _Rehearsal(root)
+        # Optuna would announce a study that is never run.
+        logging.disable(logging.INFO)
+        try:
+            with suppress(rehearsal.Enough):
+                sweeper.sweep(as_typed(root.hydra.overrides.task))
+        except (ValueError, NotImplementedError) as error:
+            if isinstance(error, InputError) or not is_tuning(root):
+                raise
+            raise InputError(f"Optuna cannot search this: {' '.join(str(error).split())}") from None
+        finally:
+            logging.disable(logging.NOTSET)
+    return rehearsal.jobs

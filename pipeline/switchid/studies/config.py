@@ -172,6 +172,7 @@ class Config:
     cache: bool
     tracking: bool
     dry_run: bool
+    objective: str | None = None
     parts: tuple["Config", ...]
     resolved: dict[str, Any]
 

@@ -18,6 +18,7 @@ LABELS = {
     "coefficient_error": "Coefficient error [%]",
     "test_bfr": "BFR of a free run on a new input [%]",
     "validation_bfr": "Validation BFR [%]",
+    "validation_prediction_bfr": "BFR of the causal prediction [%]",
 }
 _METHODS = {"paper": "Algorithm 1", "refined": "Refined", "known_modes": "Known modes"}
 _MARKERS = "osD^vP*X"
@@ -131,23 +132,25 @@ def structure_figure(frame: pd.DataFrame, modes: Sequence[int], orders: Sequence
 
 
 @styled()
-def sweep_figure(frame: pd.DataFrame, keys: Sequence[str]) -> Figure:
+def sweep_figure(frame: pd.DataFrame, keys: Sequence[str], columns: Sequence[str]) -> Figure:
     """A row per swept key, with a line for each combination of the other keys."""
-    columns = ("mode_fit", "bfr", "coefficient_error")
     figure, axes = subplots(len(keys), len(columns), height=0.3 + 2.4 * len(keys))
     for panels, key in zip(axes, keys, strict=True):
         others = [other for other in keys if other != key]
         numbers = pd.to_numeric(frame[key], errors="coerce")
         numeric = bool(numbers.notna().all())
         placed = frame.assign(x=numbers if numeric else frame[key].map(plain))
+        # Points that a search has scattered share no value, so no line joins them.
+        scattered = bool(others) and not frame.duplicated(others).any()
+        others = [] if scattered else others
         lines = list(placed.groupby(others, sort=False)) if others else [((), placed)]
         for panel, column in zip(panels, columns, strict=True):
             for index, (values, rows) in enumerate(lines):
                 rows = rows.sort_values("x") if numeric else rows
                 label = plain(" ".join(f"{k}={v}" for k, v in zip(others, values, strict=True)))
-                look = _MARKERS[index % len(_MARKERS)] + ("-" if numeric else "")
+                look = _MARKERS[index % len(_MARKERS)] + ("-" if numeric and not scattered else "")
                 panel.plot(rows["x"], _finite(rows[column]), look, markersize=4, label=label)
-            panel.set(xlabel=plain(key), ylabel=LABELS[column])
+            panel.set(xlabel=plain(key), ylabel=LABELS.get(column, plain(column)))
             if column == "coefficient_error" and frame[column].max() > 30 * frame[column].min():
                 _log_scale(panel, frame[column])
             if numeric and 0 < 30 * numbers.min() <= numbers.max():
