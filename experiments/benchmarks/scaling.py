@@ -1,6 +1,5 @@
 """How the cost of a fit grows with the samples, the order and the number of modes."""
 
-import resource
 import sys
 import tracemalloc
 from itertools import pairwise
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from switchid.errors import IdentificationError
 from switchid.metrics import mode_fit
@@ -90,6 +90,10 @@ def _peak_resident_bytes() -> int:
     status = Path("/proc/self/status")
     if status.exists():
         return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    if sys.platform == "win32":
+        return int(psutil.Process().memory_info().peak_wset)
+    import resource
+
     unit = 1 if sys.platform == "darwin" else 1024
     return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 

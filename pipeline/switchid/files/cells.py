@@ -24,8 +24,13 @@ DATE = (
     r"|(?:[A-Za-z]{3,9},? )?[A-Za-z]{3,9}\.? [0-9]{1,2},? [0-9]{4}"
     r"|[0-9]+ days?)"
 )
+# These are dates only with a clock time after them: a day with no year, and days gone by.
+PART_DATE = r"(?:[0-9]{1,2}/[0-9]{1,2} |[0-9]{1,5} ?d)"
 ZONE = r"(?:Z|UTC|GMT)?(?:[+-][0-9]{2}(?::?[0-9]{2})?)?"
-MOMENT = rf"(?:{DATE}|(?:{DATE}[T ,_-]+)?{CLOCK} ?(?:[AaPp][Mm])? ?{ZONE}(?:[A-Z]{{3,4}})?)"
+MOMENT = (
+    rf"(?:{DATE}|(?:{DATE}[T ,_-]+|{PART_DATE} *)?{CLOCK} ?(?:[AaPp][Mm])? ?{ZONE}"
+    r"(?:[A-Z]{3,4})?)"
+)
 
 # What a program writes where it failed to compute a number.
 FAILURE = r"(?:[+-]?(?:[Ii]nf(?:inity)?|INF)|#[A-Z/0]+[!?])"

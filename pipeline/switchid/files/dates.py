@@ -12,7 +12,7 @@ from pyarrow import compute
 
 from switchid.arrays import Ints
 from switchid.errors import InputError
-from switchid.files.cells import CLOCK, DATE, MOMENT, TEXT
+from switchid.files.cells import CLOCK, DATE, MOMENT, PART_DATE, TEXT
 from switchid.files.numeric import is_text, matching
 from switchid.files.options import DATE_ORDERS, ReadOptions
 from switchid.files.table import Column, SourceTable
@@ -26,7 +26,7 @@ _COMPACT = (
     r"(?:[T_ -]?([0-2][0-9])([0-5][0-9])([0-5][0-9])?)?"
 )
 _PARTS = (
-    rf"^(?P<date>{DATE})?[T ,_-]*(?:(?P<first>[0-9]{{1,6}}):(?P<second>[0-9]{{1,2}})"
+    rf"^(?P<date>{DATE}|{PART_DATE})?[T ,_-]*(?:(?P<first>[0-9]{{1,6}}):(?P<second>[0-9]{{1,2}})"
     r"(?::(?P<third>[0-9]{1,2}))?(?:(?P<mark>[.,:])(?P<fraction>[0-9]+))? ?(?P<half>[AaPp][Mm])? ?"
     r"(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone_h>[0-9]{2}):?(?P<zone_m>[0-9]{2})?)?"
     r"(?P<zone>[A-Z]{3,4})?)?$"
@@ -65,8 +65,10 @@ def moments_of(table: SourceTable, column: Column, options: ReadOptions) -> Mome
         return Moments(_past_midnight(table, clock, valid & has_clock), valid & has_clock, False)
 
     codes, distinct = pd.factorize(dates)
+    # Dates with no year are put in a leap year only if they show it to be one.
+    year = 2000 if distinct.str.fullmatch("0?2/29 |29/0?2 ").any() else 2001
     readings = {
-        order: np.array([_day(text, order) for text in distinct], dtype=float)[codes]
+        order: np.array([_day(text, order, year) for text in distinct], dtype=float)[codes]
         for order in DATE_ORDERS
     }
     most = max(np.isfinite(days).sum() for days in readings.values())
@@ -85,7 +87,8 @@ def moments_of(table: SourceTable, column: Column, options: ReadOptions) -> Mome
                 f"{table.place(row, column)}: the day and month in {dates.iloc[row]!r} can be "
                 f"read either way; pass {flags}"
             )
-    dated = all(rival[first] == days[first] for rival in rivals) and "day" not in dates.iloc[first]
+    whole = not re.fullmatch(rf"{PART_DATE}|\d+ days?", dates.iloc[first])
+    dated = whole and all(rival[first] == days[first] for rival in rivals)
     return Moments(np.nan_to_num(days).astype(np.int64) * _DAY + clock, valid, dated)
 
 
@@ -165,11 +168,13 @@ def _past_midnight(table: SourceTable, clock: Ints, valid: NDArray[np.bool_]) ->
     return clock + _DAY * np.searchsorted(wraps, np.arange(len(clock)), side="right")
 
 
-def _day(text: str, order: str) -> float:
+def _day(text: str, order: str, unstated_year: int) -> float:
     """Days from 1970; NaN if ``text`` is no date in this order. Its form may overrule ``order``."""
     numbers = re.findall(r"\d+", text)
-    if re.fullmatch(r"\d{1,5} days?", text):
+    if re.fullmatch(r"\d{1,5} ?d(ays?)?", text):
         return float(numbers[0])
+    if re.fullmatch(PART_DATE, text):
+        numbers.insert(order.index("y"), str(unstated_year))
     named = [word for word in re.findall("([a-z]{3})[a-z]*", text.lower()) if word in _MONTHS]
     if named and len(numbers) == 2:
         numbers.insert(1, str(_MONTHS.index(named[0]) + 1))

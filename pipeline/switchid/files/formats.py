@@ -8,14 +8,15 @@ from pathlib import Path
 
 from switchid.errors import InputError
 from switchid.files.limits import check_bytes
+from switchid.files.matlab import read_matlab, read_matlab_hdf5
 from switchid.files.options import ReadOptions
+from switchid.files.series import on_one_time_axis
 from switchid.files.table import SourceTable
 from switchid.files.text.delimited import read_delimited
-from switchid.files.variables import read_matlab, read_numpy, read_parquet
+from switchid.files.variables import read_numpy, read_parquet
 from switchid.files.workbooks import read_workbook
 
 _UNSUPPORTED = {
-    b"MATLAB 7.3": "a MATLAB 7.3 file: save it again with save(..., '-v7')",
     b"# Created by Octave": "in Octave's text format: save it again with save -v7",
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook: save it as .xlsx or CSV",
     b"\x89HDF": "an HDF5 file: export it as CSV or Parquet",
@@ -27,7 +28,7 @@ _UNSUPPORTED = {
 
 def read_table(path: str | os.PathLike[str], options: ReadOptions) -> SourceTable:
     content = _content(Path(path))
-    name, reader = _format(content, Path(path).suffix.lower(), options)
+    name, reader = _format(content, Path(path), options)
     try:
         tables = reader(content)
     except (InputError, MemoryError):
@@ -36,7 +37,7 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions) -> SourceTabl
         # Each library fails on a damaged file in its own ways.
         reason = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(f"it cannot be read as {name}, and may be damaged: {reason}") from error
-    table = _holding_the_columns(tables, options)
+    table = _holding_the_columns(on_one_time_axis(tables, options), options)
     table.facts = {"format": name, **table.facts}
     return table
 
@@ -52,7 +53,7 @@ def _content(path: Path) -> bytes:
 
 
 def _format(
-    content: bytes, suffix: str, options: ReadOptions
+    content: bytes, path: Path, options: ReadOptions
 ) -> tuple[str, Callable[[bytes], list[SourceTable]]]:
     for opening, description in _UNSUPPORTED.items():
         if content.startswith(opening):
@@ -68,9 +69,12 @@ def _format(
         return "npy", read_numpy
     if content.startswith(b"PAR1") and b"\0" in content:
         return "Parquet", read_parquet
+    if content.startswith(b"MATLAB 7.3") or content[124:128] in (b"\0\2IM", b"\2\0MI"):
+        return "mat 7.3", lambda _: read_matlab_hdf5(path)
     # Version 4 of MATLAB's format has no signature.
-    if content[124:128] in (b"\0\1IM", b"\1\0MI") or (suffix == ".mat" and b"\0" in content[:4]):
-        return "mat", read_matlab
+    unsigned = path.suffix.lower() == ".mat" and b"\0" in content[:4]
+    if content[124:128] in (b"\0\1IM", b"\1\0MI") or unsigned:
+        return "mat", lambda content: read_matlab(content, options)
     return "text", lambda content: [read_delimited(content, options)]
 
 
@@ -87,14 +91,7 @@ def _holding_the_columns(tables: list[SourceTable], options: ReadOptions) -> Sou
     """A workbook has a table for each sheet, and a file of arrays one for each length."""
     if len(tables) == 1:
         return tables[0]
-
-    def holds(table: SourceTable, name: str) -> bool:
-        try:
-            return bool(table.select([name], ""))
-        except InputError:
-            return False
-
-    counts = [sum(holds(table, name) for name in options.column_names()) for table in tables]
+    counts = [sum(map(table.holds, options.column_names())) for table in tables]
     best = [table for table, count in zip(tables, counts, strict=True) if count == max(counts)]
     if len(best) > 1 and "sheet" in best[0].facts:
         titles = ", ".join(repr(table.facts["sheet"]) for table in best)

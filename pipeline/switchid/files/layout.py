@@ -145,7 +145,10 @@ def _find_header(layout: Layout, head: Sequence[Row], text: NDArray[np.bool_]) -
         )
     if layout.first and all(kind_of(cell) == "value" for cell in cells.get(layout.first - 1, "")):
         layout.names = labelled_row(head[: layout.first], layout.width, _NAMES_LABEL, layout.names)
-    layout.other_headers = [index for index in candidates if index != layout.names]
+    above = -1 if layout.names is None or layout.units is not None else layout.names - 1
+    if above in near and len(filled[above]) >= needed and _are_units(filled[above], needed):
+        layout.units = above
+    layout.other_headers = [i for i in candidates if i not in (layout.names, layout.units)]
 
 
 def _are_units(cells: Row, needed: int) -> bool:

@@ -18,6 +18,7 @@ from switchid.files.formats import read_table
 from switchid.files.mode_labels import labels_of, numbered
 from switchid.files.numeric import is_missing, not_a_number, numbers_of
 from switchid.files.options import ReadOptions
+from switchid.files.series import on_one_time_axis
 from switchid.files.table import Column, SourceTable
 from switchid.files.time_axis import time_axis
 from switchid.files.variables import frame_table
@@ -97,7 +98,9 @@ def read_measurement(source: Source, options: ReadOptions, *, inputs_only: bool 
         raise InputError(f"source must be a path or a pandas frame, not {type(source).__name__}")
     with naming(source):
         if isinstance(source, pd.DataFrame):
-            return _reading(frame_table(source), options, "", inputs_only)
+            return _reading(
+                on_one_time_axis([frame_table(source)], options)[0], options, "", inputs_only
+            )
         return _reading(read_table(source, options), options, Path(source).name, inputs_only)
 
 
@@ -135,6 +138,10 @@ def _reading(table: SourceTable, options: ReadOptions, name: str, inputs_only: b
     filled = np.flatnonzero(~np.all([is_missing(column) for column in used], axis=0))
     rows = filled if axis.column else np.arange(filled[-1] + 1 if inputs else len(table))
     rows = samples.rows_in_time_order(table, axis, rows, options.drop_bad_rows)
+    for index, column in enumerate(inputs):
+        if held := samples.held_between_readings(table, column, rows):
+            inputs[index], before = held, is_missing(held)[rows]
+            rows = samples.without(table, rows, before, f"no value of {held.name!r} yet")
     rows = rows[samples.within(options.window, axis.seconds[rows])]
     u, input_channels = _channels(table, inputs, rows, options)
     y, output_channels = _channels(table, outputs, rows, options)

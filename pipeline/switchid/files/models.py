@@ -15,6 +15,7 @@ import numpy as np
 
 from switchid.arrays import copy_as_floats
 from switchid.errors import InputError
+from switchid.files.matlab_text import text_cells
 from switchid.files.writing import replacing
 from switchid.guard import Guard
 from switchid.limits import MAX_CHANNELS, MAX_MODES, MAX_ORDER
@@ -120,18 +121,20 @@ def export_mat(model: Model, path: str | os.PathLike[str]) -> None:
     variables = _arrays(model) | {"delay": model.delay}
     variables |= {name: np.moveaxis(variables[name], 0, -1) for name in _PER_MODE}
     variables["integrator"] = model.integrator
+    texts = {}
     for side, channels in (("input", model.inputs), ("output", model.outputs)):
-        variables[f"{side}_names"] = np.array([each.name for each in channels], dtype=object)
-        variables[f"{side}_units"] = np.array([each.unit for each in channels], dtype=object)
+        texts[f"{side}_names"] = [each.name for each in channels]
+        texts[f"{side}_units"] = [each.unit for each in channels]
     if model.guards:
         # MATLAB counts from 1, as the last index of A does.
         variables["guard_modes"] = [[g.source + 1.0, g.target + 1.0] for g in model.guards]
         variables["guard_weights"] = np.array([g.weights for g in model.guards])
-        variables["guard_sentences"] = np.array([g.sentence for g in model.guards], dtype=object)
+        texts["guard_sentences"] = [g.sentence for g in model.guards]
     if model.mode_names:
-        variables["mode_names"] = np.array(model.mode_names, dtype=object)
+        texts["mode_names"] = list(model.mode_names)
     with replacing(Path(path)) as draft, draft.open("wb") as stream:
         savemat(stream, variables, oned_as="column")
+        stream.writelines(text_cells(name, each) for name, each in texts.items())
 
 
 def _document(path: Path) -> dict[str, Any]:

@@ -1,13 +1,18 @@
 """Which of a table's rows are samples, in the order of time."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from switchid.arrays import Floats, Ints
 from switchid.errors import InputError
 from switchid.files.numeric import is_missing
-from switchid.files.table import SourceTable
+from switchid.files.table import Column, SourceTable
 from switchid.files.time_axis import TimeAxis, misplaced
+
+# With a larger share of repeated stamps, the clock is coarse.
+_MOST_TIES = 0.4
 
 
 def rows_in_time_order(table: SourceTable, axis: TimeAxis, rows: Ints, drop_bad: bool) -> Ints:
@@ -43,9 +48,25 @@ def rows_in_time_order(table: SourceTable, axis: TimeAxis, rows: Ints, drop_bad:
         count = f" ({wrong.sum():,} such rows)" if wrong.sum() > 1 else ""
         raise InputError(
             f"{table.place(rows[at], column)}: time does not increase here ({near}){count}; "
-            "correct it, pass --drop-bad-rows to leave it out, or give --dt in place of --time"
+            + _safe_advice(table, axis.seconds[rows], rows, wrong)
         )
     return without(table, rows, wrong, "a time that does not increase")
+
+
+def _safe_advice(table: SourceTable, t: Floats, rows: Ints, wrong: NDArray[np.bool_]) -> str:
+    """Leaving rows out mends stray stamps. Elsewhere it would splice parts, or delay steps."""
+    at, lines = int(wrong.argmax()), table.columns[0].cells.index[rows]
+    if np.mean(np.diff(t) == 0) > _MOST_TIES:
+        return (
+            "the clock is too coarse for the rows, so give their step with --dt in place of --time"
+        )
+    if len(t) >= at + 3 and wrong[at : at + 3].all() and t[at] < t[at + 2] and not table.merged:
+        rest = f"{lines[at:].min()}-{lines[at:].max()}"
+        return (
+            "it starts again, as after a restart or for another series. Give each part a file of "
+            f"its own, or keep the first with --skip-lines {rest}"
+        )
+    return "correct it, pass --drop-bad-rows to leave it out, or give --dt in place of --time"
 
 
 def _after_events(table: SourceTable, seconds: Floats, rows: Ints) -> Ints:
@@ -55,17 +76,37 @@ def _after_events(table: SourceTable, seconds: Floats, rows: Ints) -> Ints:
     """
     steps = np.diff(seconds[rows])
     tied = steps == 0
-    if not tied.any() or tied.mean() > 0.4 or (steps < 0).any():
+    if not tied.any() or tied.mean() > _MOST_TIES or (steps < 0).any():
         return rows
-    # A stamp that is merely wrong leaves a double step beside it.
+    # Among even steps, a stamp that is merely wrong leaves a double step beside it.
     usual, beside = np.median(steps[~tied]), np.pad(steps, 1)
-    if (np.maximum(beside[:-2], beside[2:])[tied] > 1.5 * usual).any():
+    even = np.mean(np.abs(steps[~tied] / usual - 1) < 0.25) > 0.6
+    if even and (np.maximum(beside[:-2], beside[2:])[tied] > 1.5 * usual).any():
         return rows
     table.notice(
         f"{tied.sum():,} time(s) appear twice, the first at {table.place(rows[tied.argmax()])}, as "
         "at a simulator's events. The later row of each was kept."
     )
     return np.delete(rows, np.flatnonzero(tied))
+
+
+def held_between_readings(table: SourceTable, column: Column, rows: Ints) -> Column | None:
+    """An input that is logged less often than the rest, or only when it changes, with no holes.
+
+    None for any other input, such as one that has lost a stretch.
+    """
+    present = ~is_missing(column)[rows]
+    runs = np.count_nonzero(np.diff(present, prepend=False) & present)
+    slower = present.mean() < 0.8 and 3 * runs >= present.sum()
+    if present.all() or not (table.merged or slower):
+        return None
+    table.notice(
+        f"Input {column.name!r} has a value in {present.sum():,} of {len(rows):,} rows, and was "
+        "held between them."
+    )
+    source = np.arange(len(table))
+    source[rows] = rows[np.maximum.accumulate(np.where(present, np.arange(len(rows)), 0))]
+    return replace(column, cells=column.cells.iloc[source])
 
 
 def without(table: SourceTable, rows: Ints, dropped: NDArray[np.bool_], reason: str) -> Ints:

@@ -49,7 +49,9 @@ def assemble(
             "the columns, pass over it with --skip-lines."
         )
     units: Row = []
-    at = layout.units or labelled_row(head[: layout.first], layout.width, _UNITS_LABEL, None)
+    at = layout.units
+    if at is None:
+        at = labelled_row(head[: layout.first], layout.width, _UNITS_LABEL, None)
     if at is not None and (names or at != layout.units):
         units, facts["units"] = head[at], f"{row_word} {numbers[at]}"
         units = units if at == layout.units else [cell * (cell != units[0]) for cell in units]
@@ -68,6 +70,11 @@ def assemble(
         is_setting = kind_of(_cell(units, index)) == "value"
         if (name and not is_setting) or index < layout.width or (cells != "").any():
             aliases = tuple(filter(None, (_cell(row, index) for row in others)))
+            # A cell merged over two rows of a header has its text in the upper one.
+            name = name or (aliases[-1] if aliases and names else "")
+            aliases += tuple(
+                f"{title} {name}" for row in others if (title := _spanning(row, index))
+            )
             unit = bare_unit(_cell(units, index))
             unit = unit if kind_of(unit) == "text" or unit == "nA" else ""
             columns.append(Column(name or str(index + 1), cells, unit, aliases))
@@ -77,6 +84,11 @@ def assemble(
 
 def _cell(row: Row, index: int) -> str:
     return row[index] if index < len(row) else ""
+
+
+def _spanning(row: Row, index: int) -> str:
+    """A cell merged over several columns has its text in the first of them."""
+    return next((cell for cell in reversed(row[: index + 1]) if cell), "")
 
 
 def _unquoted(name: str) -> str:

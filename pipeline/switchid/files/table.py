@@ -29,7 +29,8 @@ class Column:
 class SourceTable:
     """``facts`` say how the file was understood, and ``notices`` what was changed or left out.
 
-    ``stated_step`` is a sampling step in seconds that the file gives outside its rows.
+    ``stated_step`` is a sampling step in seconds that the file gives outside its rows. In a
+    ``merged`` table each column has readings at its own times only.
     """
 
     columns: list[Column]
@@ -37,28 +38,40 @@ class SourceTable:
     stated_step: float | None = None
     facts: dict[str, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    merged: bool = False
 
     def __post_init__(self) -> None:
         totals = Counter(column.name for column in self.columns)
         seen: Counter[str] = Counter()
         for index, column in enumerate(self.columns):
-            name, unit = column.name, column.unit or split_unit(column.name)[1]
+            name = column.name
+            units = (column.unit, *(split_unit(each)[1] for each in (name, *column.aliases)))
+            unit = next(filter(None, units), "")
             seen[name] += 1
             if totals[name] > 1:
-                column = replace(column, name=f"{name}#{seen[name]}", aliases=(name,))
-            self.columns[index] = replace(column, unit=unit)
+                column = replace(
+                    column, name=f"{name}#{seen[name]}", aliases=(name, *column.aliases)
+                )
+            # A column is known by its identity, which a copy of the table must not change.
+            self.columns[index] = column if unit == column.unit else replace(column, unit=unit)
 
     def __len__(self) -> int:
         return len(self.columns[0].cells)
 
     def place(self, row: int, column: Column | None = None) -> str:
         """Where the row at position ``row`` is, in the file's own numbering."""
-        where = f"{self.row_word} {self.columns[0].cells.index[row]}"
+        where = f"{self.row_word} {(column or self.columns[0]).cells.index[row]}"
         return where if column is None else f"{where}, column {column.name!r}"
 
     def notice(self, text: str) -> None:
         if text not in self.notices:
             self.notices.append(text)
+
+    def holds(self, request: str) -> bool:
+        try:
+            return bool(self.select([request], ""))
+        except InputError:
+            return False
 
     def column(self, name: str, flag: str) -> Column:
         found = self.select([name], flag)

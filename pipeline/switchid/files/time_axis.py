@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from switchid.arrays import Floats
 from switchid.errors import InputError
+from switchid.files import stated_step
 from switchid.files.dates import SECOND, holds_moments, moments_of
 from switchid.files.numeric import Numbers, is_missing, numbers_of
 from switchid.files.options import ReadOptions
-from switchid.files.sampling_step import step_from
 from switchid.files.table import Column, SourceTable
 from switchid.files.units import seconds_in, split_unit, time_unit_in_name, unit_multiple
 
@@ -50,10 +50,16 @@ def time_axis(
         column = table.column(options.time, "--time")
     elif options.dt is None:
         column = _named_as_time(table, options)
-    step = options.dt or table.stated_step or _step_in_a_column(table, options)
+    step = options.dt or table.stated_step or stated_step.in_a_column(table, options)
     source = "from --dt" if options.dt else "as the file states"
-    if options.dt and (stated := table.stated_step) and abs(options.dt / stated - 1) > 0.01:
+    if (
+        options.dt
+        and (stated := table.stated_step)
+        and abs(options.dt / stated - 1) > stated_step.AGREE
+    ):
         table.notice(f"The step is {options.dt:g} s as asked, though the file says {stated:g} s.")
+    if column is None and step is not None and not options.dt:
+        column = stated_step.vector_against(step, table, options)
     if column is None and step is None and venture and _steady(table, table.columns[0], options):
         column = table.columns[0]
     if column is not None and not is_missing(column).all():
@@ -76,6 +82,10 @@ def misplaced(seconds: Floats) -> NDArray[np.bool_]:
     return jumps | (seconds <= reached[:-1])
 
 
+def is_named_time(name: str) -> bool:
+    return bool(_TIME_NAME.fullmatch(split_unit(name)[0].casefold()))
+
+
 def _named_as_time(table: SourceTable, options: ReadOptions) -> Column | None:
     taken = table.select([*options.inputs, *options.outputs], "--inputs or --outputs")
     # A name that says time goes before one that only looks like a unit of it, such as Ns.
@@ -84,7 +94,7 @@ def _named_as_time(table: SourceTable, options: ReadOptions) -> Column | None:
         timed = seconds_in(column.unit) or seconds_in(time_unit_in_name(name))
         if column not in taken and (
             holds_moments(column)
-            or ((timed or _TIME_NAME.fullmatch(name)) and _steady(table, column, options))
+            or ((timed or is_named_time(column.name)) and _steady(table, column, options))
         ):
             return column
     # Under so plain a name, even a column full of faults is the time. A capital T is not.
@@ -102,15 +112,6 @@ def _steady(table: SourceTable, column: Column, options: ReadOptions) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     up, down = int(np.sum(steps > 0)), int(np.sum(steps < 0))
     return up + down > len(steps) / 20 and max(up, down) >= 0.9 * (up + down)
-
-
-def _step_in_a_column(table: SourceTable, options: ReadOptions) -> float | None:
-    for column in table.columns:
-        if step_from(column.name, 1.0, column.unit):
-            values = numbers_of(table, column, options.decimal).values
-            if len(distinct := np.unique(values[np.isfinite(values)])) == 1:
-                return step_from(column.name, float(distinct[0]), column.unit)
-    return None
 
 
 def _from_column(
@@ -141,13 +142,19 @@ def _from_column(
     if counts and step and (options.dt or not unit):
         description = f"{title} counts samples of {step:.6g} s, {source}"
         return TimeAxis(step * (numbers.values - values.min()), description, column)
+    if step and not unit:
+        unit = stated_step.implied_unit(table, column, values, step)
     if not unit:
         _refuse_doubtful(table, column, values, counts)
     if not options.time_unit and (multiple := unit_multiple(column.name, unit)) != 1:
         size = multiple * (seconds_in(unit) or 1)
         seconds = numbers.values * size.numerator / size.denominator
-        return TimeAxis(seconds, f"{title}, in units of {float(multiple):g} {unit}", column)
-    return _in_seconds(column, numbers, unit)
+        axis = TimeAxis(seconds, f"{title}, in units of {float(multiple):g} {unit}", column)
+    else:
+        axis = _in_seconds(column, numbers, unit)
+    if step and not options.time_unit:
+        stated_step.note_disagreement(table, column, axis.seconds, step)
+    return axis
 
 
 def _refuse_doubtful(table: SourceTable, column: Column, values: Floats, counts: bool) -> None:

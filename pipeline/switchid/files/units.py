@@ -48,13 +48,15 @@ def split_unit(header: str) -> tuple[str, str]:
     if len(header) > 300:
         return header, ""
     plain = header.translate(str.maketrans("（）［］", "()[]"))
-    if (match := _BRACKETED.fullmatch(plain)) and match[1]:
-        unit = (match[2] or match[3] or match[4] or "").strip()
-        if not unit.isdigit() and (match[3] or is_unit(unit)):
-            return match[1], unit
+    if (noted := _BRACKETED.fullmatch(plain)) and noted[1]:
+        unit = (noted[2] or noted[3] or noted[4] or "").strip()
+        if not unit.isdigit() and (noted[3] or is_unit(unit)):
+            return noted[1], unit
     if (match := _SUFFIXED.fullmatch(plain)) and is_unit(match[2]) and not match[2].isdigit():
         return match[1], match[2]
-    return header, ""
+    # A note, such as a serial number, may follow the unit.
+    before_note = split_unit(noted[1]) if noted and noted[1] else (header, "")
+    return before_note if before_note[1] else (header, "")
 
 
 def time_unit_in_name(name: str) -> str:

@@ -1,7 +1,7 @@
-"""Typed sources: pandas frames, Parquet, and the named arrays of MATLAB and NumPy files."""
+"""Typed sources: pandas frames, Parquet, and the named arrays of NumPy and MATLAB files."""
 
 import io
-import warnings
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 
 from switchid.errors import InputError
 from switchid.files.cells import TEXT
-from switchid.files.limits import MAX_COLUMNS, check_bytes, check_shape
+from switchid.files.limits import MAX_COLUMNS, check_shape
 from switchid.files.sampling_step import step_from
 from switchid.files.table import Column, SourceTable
 
@@ -29,7 +29,7 @@ def frame_table(frame: pd.DataFrame, first_row: int = 0) -> SourceTable:
         raise InputError("it has no rows")
     check_shape(len(frame), len(named))
     titles = (" ".join(map(str, name)) if isinstance(name, tuple) else name for name, _ in named)
-    cells = (_cells(values, first_row) for _, values in named)
+    cells = (typed_cells(values, first_row) for _, values in named)
     return SourceTable(
         [Column(str(title).strip(), each) for title, each in zip(titles, cells, strict=True)]
     )
@@ -46,7 +46,7 @@ def read_parquet(content: bytes) -> list[SourceTable]:
 def read_numpy(content: bytes) -> list[SourceTable]:
     loaded = np.load(io.BytesIO(content), allow_pickle=False)
     if isinstance(loaded, np.ndarray):
-        return _tables({"": loaded}, [])
+        return array_tables({"": loaded}, [])
     arrays, notices = {}, []
     for name in loaded.files:
         try:
@@ -54,44 +54,27 @@ def read_numpy(content: bytes) -> list[SourceTable]:
         except ValueError as error:
             reason = "it is pickled, which is never loaded" if "pickle" in str(error) else error
             notices.append(f"{name!r} was not read: {reason}.")
-    return _tables(arrays, notices)
+    return array_tables(arrays, notices)
 
 
-def read_matlab(content: bytes) -> list[SourceTable]:
-    from scipy.io import loadmat, whosmat
-
-    with warnings.catch_warnings():
-        # SciPy warns of each object that it cannot read; the notices below name them.
-        warnings.simplefilter("ignore")
-        try:
-            sizes = [8 * int(np.prod(shape)) for _, shape, _ in whosmat(io.BytesIO(content))]
-        except TypeError:
-            sizes = []  # SciPy cannot list a file that holds objects.
-        check_bytes(sum(sizes), "unpacks to")
-        variables = loadmat(io.BytesIO(content), simplify_cells=True)
-    notices = []
-    if "__function_workspace__" in variables:
-        notices.append(
-            "MATLAB objects (table, timeseries, iddata) cannot be read: save plain arrays."
-        )
-    plain = {name: value for name, value in variables.items() if not name.startswith("__")}
-    return _tables(plain, notices)
-
-
-def _tables(variables: Mapping[str, Any], notices: list[str]) -> list[SourceTable]:
+def array_tables(variables: Mapping[str, Any], notices: list[str]) -> list[SourceTable]:
     """A table for each length of array, the longest first. Time runs along the longer axis."""
     by_length: dict[int, list[Column]] = defaultdict(list)
     steps = set()
-    for path, array in _arrays("", variables):
+    arrays = dict(_arrays("", variables))
+    for path, array in arrays.items():
         leaf = path.rpartition(".")[2]
         if array.size == 1 and array.dtype.kind in "iuf":
             steps.add(step_from(leaf, float(array.item())))
         elif array.size > 1 and array.ndim == 1:
-            by_length[len(array)].append(Column(path or "1", _cells(array, 1), aliases=(leaf,)))
+            aliases = (leaf, *_labels(path, arrays))
+            by_length[len(array)].append(
+                Column(path or "1", typed_cells(array, 1), aliases=aliases)
+            )
         elif array.size > 1 and array.ndim == 2 and min(array.shape) <= MAX_COLUMNS:
             for number, values in enumerate(array if len(array) < len(array.T) else array.T, 1):
                 name = f"{path}.{number}".lstrip(".")
-                by_length[len(values)].append(Column(name, _cells(values, 1), group=path))
+                by_length[len(values)].append(Column(name, typed_cells(values, 1), group=path))
         elif array.size > 1:
             notices.append(f"{path!r} was not read: its shape is {array.shape}.")
     if not by_length:
@@ -110,6 +93,13 @@ def _tables(variables: Mapping[str, Any], notices: list[str]) -> list[SourceTabl
         facts = {"other lengths": ", ".join(others[:20])} if others else {}
         tables.append(SourceTable(by_length[length], "row", step, facts, list(notices)))
     return tables
+
+
+def _labels(path: str, arrays: Mapping[str, np.ndarray]) -> list[str]:
+    """A logged signal is often a struct, with its name beside its values."""
+    keys = (re.sub(r"(?<=\.)(Data|values)(?=(\.\d+)?$)", key, path) for key in ("Name", "label"))
+    found = (arrays[key] for key in keys if key != path and key in arrays)
+    return [str(each.item()) for each in found if each.size == 1 and each.dtype.kind == "U"]
 
 
 def _arrays(path: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
@@ -132,7 +122,7 @@ def _arrays(path: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
         yield from _arrays(f"{path}.{name}".lstrip("."), member)
 
 
-def _cells(values: Any, first_row: int) -> pd.Series:
+def typed_cells(values: Any, first_row: int) -> pd.Series:
     if isinstance(values, np.ndarray):
         values = values.astype(str if values.dtype.kind == "S" else values.dtype.newbyteorder("="))
     cells = pd.Series(values).set_axis(pd.RangeIndex(first_row, first_row + len(values)))

@@ -17,6 +17,7 @@ from switchid.files.table import SourceTable
 from switchid.files.text import separators
 from switchid.files.text.encodings import decode
 from switchid.files.text.separators import SPACES, find_separator, split
+from switchid.files.text.serial import labelled_values, with_stamps_as_cells
 
 # A spreadsheet's error, such as #N/A or #DIV/0!, is a cell and not a comment.
 _COMMENT = r"\s*(?:#|%|//|```).*"
@@ -34,7 +35,11 @@ def read_delimited(content: bytes, options: ReadOptions) -> SourceTable:
     lines = without_skipped(lines[~matching(lines, _BLANK_OR_RULE)], options)
     if lines.empty:
         raise InputError("it is empty")
+    if labelled := labelled_values(lines):
+        labelled.facts = {"encoding": encoding, **labelled.facts}
+        return labelled
     separator = options.separator
+    lines = with_stamps_as_cells(lines, separator, options.decimal)
     if declared := re.fullmatch(r'"?sep=([^\w"])"?\W*', lines.iloc[0], flags=re.IGNORECASE):
         separator, lines = separator or declared[1], lines.iloc[1:]
     comment = pd.Series(matching(lines, _COMMENT) & ~matching(lines, _ERROR_CELL), lines.index)
@@ -49,13 +54,27 @@ def read_delimited(content: bytes, options: ReadOptions) -> SourceTable:
     rows, numbers = list(head.values()), list(head)
     tail = [split(line, separator) for line in lines.iloc[HEAD_ROWS:].iloc[-TAIL_ROWS:]]
     check_shape(1, max(map(len, rows + tail), default=0))
-    layout = find_layout(rows, tail)
+    layout, notices = find_layout(rows, tail), []
+    if layout.names is None and layout.first and len(rows[layout.first - 1]) == 1 < layout.width:
+        # Some programs align the header with spaces, and the rows with tabs.
+        above, number = rows[layout.first - 1][0], numbers[layout.first - 1]
+        if len(aligned := re.split(r"\s{2,}", above)) == layout.width:
+            rows[layout.first - 1] = aligned
+            layout = find_layout(rows, tail)
+        elif len(above.split()) == layout.width:
+            notices.append(
+                f"Line {number} was not used as the header: it lacks the rows' separator."
+            )
     if separator == SPACES:
         for index in (at for at in (layout.names, layout.units) if at is not None):
             rows[index] = _spaced_names(lines[numbers[index]], rows[index], rows[layout.first])
     lines = lines[~comment[lines.index]].loc[numbers[layout.first] :]
     body, widths = _body(lines, separator)
-    notices = []
+    if layout.names is None and len(body) > 3 and widths[0] < layout.width <= widths[1:-1].min():
+        notices.append(
+            f"The first line of numbers, {body.index[0]}, is cut short and was left out."
+        )
+        body, widths = body.iloc[1:], widths[1:]
     if len(body) > 2 and body.index[-1] == unended and widths[-1] < min(widths[-2], layout.width):
         notices.append(f"The last line, {unended}, is cut short and was left out.")
         body, widths = body.iloc[:-1], widths[:-1]

@@ -1,0 +1,57 @@
+"""What a serial monitor saves: a stamp and an arrow before each line, or a label on each value."""
+
+import re
+
+import pandas as pd
+
+from switchid.files.cells import CLOCK, TEXT
+from switchid.files.limits import check_shape
+from switchid.files.numeric import matching
+from switchid.files.table import Column, SourceTable
+from switchid.files.text.separators import NO_SEPARATOR, find_separator
+
+_STAMP = rf"\s*({CLOCK}) -> ?"
+_VALUE = r"[-+]?(?:[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?|nan|inf|ovf)"
+_PAIR = rf"([A-Za-z_][^:=,;\t]*?) ?[:=] ?({_VALUE})(?:[ ,;\t]+|$)"
+_SAMPLED_LINES = 200
+
+
+def labelled_values(lines: pd.Series) -> SourceTable | None:
+    """The table of lines such as ``u:0,y:20.1``, if most lines are so."""
+    pattern = rf"(?:{_STAMP})?\s*(?:{_PAIR})+"
+    if matching(_sample(lines), pattern).mean() <= 0.5:
+        return None
+    whole = matching(lines, pattern)
+    notices = []
+    if not whole.all():
+        first = lines.index[~whole][0]
+        notices.append(
+            f"Left out {(~whole).sum():,} line(s) of other text, the first at line {first}."
+        )
+    lines = lines[whole]
+    rows = [dict(re.findall(_PAIR, re.sub(f"^{_STAMP}", "", line).strip())) for line in lines]
+    check_shape(len(rows), len({label for row in rows for label in row}))
+    frame = pd.DataFrame(rows, lines.index).fillna("").astype(TEXT)
+    columns = [Column(str(label), frame[label]) for label in frame]
+    stamps = lines.str.extract(f"^{_STAMP}")[0].fillna("").astype(TEXT)
+    if (stamps != "").any():
+        columns.insert(0, Column("time", stamps))
+    return SourceTable(columns, "line", facts={"header": "the values' labels"}, notices=notices)
+
+
+def with_stamps_as_cells(lines: pd.Series, separator: str | None, decimal: str | None) -> pd.Series:
+    """``14:02:00.125 -> 0,20.1`` becomes a row of three cells."""
+    sample = _sample(lines)
+    if matching(sample, f"{_STAMP}.*").mean() <= 0.5:
+        return lines
+    printed = sample.str.replace(f"^{_STAMP}", "", regex=True).tolist()
+    mark = (separator or find_separator(printed, decimal)).replace(NO_SEPARATOR, "\t")
+    # The monitor stamps a header too.
+    lines = lines.str.replace(rf"^{_STAMP}([A-Za-z])", rf"time{mark}\2", regex=True).where(
+        ~matching(lines, rf"{_STAMP}[-+.0-9].*").cumsum().astype(bool), lines
+    )
+    return lines.str.replace(f"^{_STAMP}", rf"\1{mark}", regex=True)
+
+
+def _sample(lines: pd.Series) -> pd.Series:
+    return lines.iloc[:: max(1, len(lines) // _SAMPLED_LINES)]
