@@ -4,7 +4,7 @@ PYTHON ?= $(firstword $(foreach v,3.13 3.12 3.11,$(shell python$(v) -c 'print("p
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 	--constraints requirements.lock
-STUDIES := single tau_sweep monte_carlo grid_search comparison robustness structure plants spoilt
+STUDIES := single tau_sweep monte_carlo grid_search comparison options robustness structure plants spoilt
 
 .DEFAULT_GOAL := help
 .PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs ablation pictures test lint lock clean
@@ -25,6 +25,7 @@ tau_sweep: ## Mode fit against tau, at four noise levels
 monte_carlo: ## BFR and mode fit over 50 realisations
 grid_search: ## Alpha against tau, on a validation record
 comparison: ## Both methods and the known-modes fit, from 40 to 15 dB
+options: ## Algorithm 1 with the trapezoid rule, the l1 term and its other options
 robustness: ## The refined estimator on random systems
 structure: ## The search for the number of modes and the order
 plants: ## The piecewise method on textbook plants that switch by themselves

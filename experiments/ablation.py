@@ -84,8 +84,6 @@ def fitted(case: Case, without: str = "") -> tuple[float, set[str]]:
         (start for start in fit.starts if not start.failed), key=lambda s: s.score or 0
     ).kind
     acted.add(winner if winner in heuristics() else _COARSE)
-    if "start_afresh" in acted:
-        acted |= {kind.name for kind in KINDS if kind.derivative is not None}
     return fit.bic or 0.0, acted
 
 
@@ -103,8 +101,7 @@ def _patched(without: str, acted: set[str]) -> Iterator[None]:
     kinds = tuple(kind for kind in KINDS if kind.name != without)
     with ExitStack() as stack:
         stack.enter_context(patch.object(climb.Search, "_moved", noted))
-        for module in (climb, moves):
-            stack.enter_context(patch.object(module, "KINDS", kinds))
+        stack.enter_context(patch.object(climb, "KINDS", kinds))
         if without == _COARSE:
             stack.enter_context(patch.object(passes, "_LEAST_THINNING", sys.maxsize))
         yield

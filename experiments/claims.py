@@ -1,38 +1,112 @@
-"""Check the claims in ``claims.yaml`` against the studies' metrics."""
+"""Judge each claim of ``claims.yaml`` against the distribution of our realisations."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import yaml
 
+from switchid.arrays import Floats
+
+from .intervals import median_interval, share_interval
 from .verdicts import judged
 
-REPRODUCED, NOT_REPRODUCED, NOT_MEASURED = "reproduced", "not reproduced", "not measured"
+REPRODUCED, NOT_REPRODUCED = "reproduced", "not reproduced"
+UNDECIDED, NOT_MEASURED = "undecided", "not measured"
+VERDICTS = (REPRODUCED, NOT_REPRODUCED, UNDECIDED, NOT_MEASURED)
+NUMBER, STATEMENT = "published number", "our threshold"
+USUAL_PERCENT = 5
 
 
-def claims_table(metrics: Mapping[str, float], monte_carlo: pd.DataFrame) -> pd.DataFrame:
-    """A row per claim. ``metrics`` are named <study>.<metric>."""
-    claims = yaml.safe_load(Path(__file__).with_suffix(".yaml").read_text(encoding="utf-8"))
-    return pd.DataFrame([_row(claim, metrics, monte_carlo) for claim in claims])
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    """``tested`` is the share of runs for a number, and our median for a statement."""
+
+    claim: Mapping[str, Any]
+    kind: str
+    values: Floats
+    tolerance: str
+    verdict: str = NOT_MEASURED
+    tested: float = math.nan
+    interval: tuple[float, float] = (math.nan, math.nan)
+
+    @property
+    def row(self) -> dict[str, Any]:
+        values, paper = pd.Series(self.values), self.claim["paper"]
+        below = (
+            ((values < paper).mean() + (values <= paper).mean()) / 2
+            if self.kind == NUMBER
+            else math.nan
+        )
+        return {
+            "claim": self.claim["claim"],
+            "paper": paper,
+            "ours": values.median(),
+            "p05": values.quantile(0.05, interpolation="nearest"),
+            "p95": values.quantile(0.95, interpolation="nearest"),
+            "tolerance": self.tolerance,
+            "verdict": self.verdict,
+            "kind": self.kind,
+            "source": self.claim["source"],
+            "runs": len(values),
+            "paper_percentile": 100 * below,
+            "tested": self.tested,
+            "tested_low": self.interval[0],
+            "tested_high": self.interval[1],
+        }
 
 
-def _row(
-    claim: dict[str, Any], metrics: Mapping[str, float], monte_carlo: pd.DataFrame
-) -> dict[str, Any]:
-    ours = metrics.get(claim.get("ours", ""), math.nan)
-    tolerance, held = judged(claim, ours)
-    low = high = math.nan
-    if claim.get("spread") in monte_carlo:
-        low, high = monte_carlo[claim["spread"]].quantile([0.05, 0.95], interpolation="nearest")
-    return {
-        "claim": claim["claim"],
-        "paper": claim["paper"],
-        "ours": ours,
-        "p05": low,
-        "p95": high,
-        "tolerance": tolerance or "make bench",
-        "verdict": {True: REPRODUCED, False: NOT_REPRODUCED, None: NOT_MEASURED}[held],
+@cache
+def published() -> dict[str, Any]:
+    return dict(yaml.safe_load(Path(__file__).with_suffix(".yaml").read_text(encoding="utf-8")))
+
+
+def judgements(results: Mapping[str, pd.DataFrame]) -> list[Judgement]:
+    """``results`` has each study's rows."""
+    return [
+        judge(claim, _realisations(claim["ours"], results))
+        for group, judge in (("numbers", _number), ("statements", _statement))
+        for claim in published()[group]
+    ]
+
+
+def _realisations(name: str, results: Mapping[str, pd.DataFrame]) -> Floats:
+    """One value each, since fits that share a realisation are not independent."""
+    study, column = name.split(".")
+    if study not in results or column not in results[study]:
+        return np.empty(0)
+    return results[study].groupby("run")[column].median().dropna().to_numpy(float)
+
+
+def _number(claim: Mapping[str, Any], values: Floats) -> Judgement:
+    counts = {
+        "lower": int(np.sum(values <= claim["paper"])),
+        "higher": int(np.sum(values >= claim["paper"])),
     }
+    count = counts[claim["better"]] if "better" in claim else min(counts.values())
+    tolerance = f"{USUAL_PERCENT} % of runs {'as good' if 'better' in claim else 'on each side'}"
+    if not len(values):
+        return Judgement(claim, NUMBER, values, tolerance)
+    interval = share_interval(count, len(values))
+    verdict = _verdict({"at_least": USUAL_PERCENT}, interval)
+    return Judgement(claim, NUMBER, values, tolerance, verdict, 100 * count / len(values), interval)
+
+
+def _statement(claim: Mapping[str, Any], values: Floats) -> Judgement:
+    tolerance = judged(claim, math.nan)[0]
+    if not len(values):
+        return Judgement(claim, STATEMENT, values, tolerance)
+    median, interval = float(np.median(values)), median_interval(values)
+    return Judgement(
+        claim, STATEMENT, values, tolerance, _verdict(claim, interval), median, interval
+    )
+
+
+def _verdict(rule: Mapping[str, Any], interval: tuple[float, float]) -> str:
+    held = [judged(rule, end)[1] for end in interval]
+    return REPRODUCED if all(held) else UNDECIDED if any(held) else NOT_REPRODUCED

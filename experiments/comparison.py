@@ -1,18 +1,32 @@
 """Both methods on the same records, beside a fit that is given the true modes."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from switchid.errors import InputError
 from switchid.estimation.refined.options import TERMS
 from switchid.report.study.figures import comparison_figure
 from switchid.report.study.findings import Findings, Plot, Table
-from switchid.studies.config import Config, Method, method_with_defaults
+from switchid.studies.config import Config, Experiment, Method, method_with_defaults
 from switchid.studies.fit_rows import Results, statistics_by
-from switchid.studies.tasks import Task, realisation, run_numbers
+from switchid.studies.tasks import Task, realisation, run_numbers, with_validation
+
+from .tuning import ranked_settings
 
 POINT = ("method", "snr_db")
+TUNED = "paper_tuned"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Keys(Experiment):
+    tuning_taus: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        taus = self.tuning_taus
+        if len(set(taus)) < len(taus) or min(taus, default=1) <= 0:
+            raise InputError("experiment.tuning_taus must list different values above 0")
 
 
 def tasks(config: Config) -> list[Task]:
@@ -26,13 +40,34 @@ def tasks(config: Config) -> list[Task]:
     listed = []
     for snr_db in config.experiment.snrs_db:
         for run in run_numbers(config):
-            task = realisation(config, run, snr_db=snr_db, noise_std=None)
+            noise = {"snr_db": snr_db, "noise_std": None}
+            task = realisation(config, run, **noise)
             listed += [
                 replace(task, method=method, labels=task.labels | {"method": name})
                 for name, method in methods.items()
             ]
             listed.append(_with_known_modes(task))
+            if taus := getattr(config.experiment, "tuning_taus", ()):
+                checked = replace(with_validation(config, task, **noise), method=methods["paper"])
+                listed += [_by_trapezoids(checked, tau) for tau in taus]
     return listed
+
+
+def _by_trapezoids(task: Task, tau: float) -> Task:
+    labels = task.labels | {"method": f"trapezoid_{tau!r}", "tau": tau}
+    return replace(task.with_options(rule="trapezoid", tau=tau), labels=labels)
+
+
+def _at_the_chosen_taus(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[float, float]]:
+    """The rows less those of the τ that lost, and the τ that won at each noise level."""
+    if "tau" not in frame:
+        return frame, {}
+    chosen = {
+        float(rows["snr_db"].iloc[0]): float(ranked_settings(rows, ["tau"])["tau"].iloc[0])
+        for _, rows in frame.dropna(subset="tau").groupby("snr_db", sort=False)
+    }
+    won = frame["tau"] == frame["snr_db"].map(chosen)
+    return frame.assign(method=frame["method"].mask(won, TUNED))[won | frame["tau"].isna()], chosen
 
 
 def _with_known_modes(task: Task) -> Task:
@@ -69,7 +104,8 @@ def _ratio_intervals(frame: pd.DataFrame) -> dict[tuple[float, str], tuple[float
 
 def findings(config: Config, results: Results) -> Findings:
     columns = ["mode_fit", "mode_fit_min", "bfr", "coefficient_error"]
-    points = statistics_by(results.frame, ["snr_db", "method"], columns)
+    frame, taus = _at_the_chosen_taus(results.frame)
+    points = statistics_by(frame, ["snr_db", "method"], columns)
     limit = points[points["method"] == "known_modes"].set_index("snr_db")["coefficient_error"]
     points["error_ratio"] = points["coefficient_error"] / points["snr_db"].map(limit)
     metrics = {
@@ -77,14 +113,22 @@ def findings(config: Config, results: Results) -> Findings:
         for row in points.to_dict("records")
         for name in ("mode_fit", "mode_fit_min", "coefficient_error", "error_ratio")
     }
-    for (snr_db, method), (low, high) in _ratio_intervals(results.frame).items():
+    metrics |= {f"{TUNED}.tau_at_{snr_db:g}db": tau for snr_db, tau in taus.items()}
+    for (snr_db, method), (low, high) in _ratio_intervals(frame).items():
         name = f"{method}.error_ratio_at_{snr_db:g}db"
         metrics |= {f"{name}.low": low, f"{name}.high": high}
-    runs = config.experiment.runs
+    runs, summary = config.experiment.runs, []
+    if taus:
+        listed = ", ".join(f"{tau:g} at {snr_db:g} dB" for snr_db, tau in taus.items())
+        summary.append(
+            f"{TUNED} is Algorithm 1 at its best: by the trapezoid rule, and with the tau that "
+            f"best predicts validation records, chosen without the true modes. That is {listed}."
+        )
     return Findings(
         title="The two methods compared",
         results=results.frame,
         metrics=metrics,
+        summary=summary,
         tables=[
             Table(
                 "comparison",
@@ -97,9 +141,9 @@ def findings(config: Config, results: Results) -> Findings:
             Plot(
                 "comparison",
                 f"Median and quartiles of {runs} realisations, on {config.data.integrator} data. "
-                "Neither method is tuned to the noise level. The known-modes fit is given the true "
-                "modes, and marks what a blind method can hope for.",
-                comparison_figure(results.frame),
+                "Only the tuned Algorithm 1 has settings for each noise level. The known-modes fit "
+                "is given the true modes, and marks what a blind method can hope for.",
+                comparison_figure(frame),
             )
         ],
     )

@@ -1,51 +1,54 @@
-"""Choose α and τ as a user could: on a separate validation record, without the true modes."""
+"""Choose α and τ as a user could: on separate validation records, without the true modes."""
 
-from dataclasses import replace
 from itertools import product
 
 from switchid.report.study.figures import grid_figure
 from switchid.report.study.findings import Findings, Plot, Table
 from switchid.studies.config import Config
 from switchid.studies.fit_rows import Results, statistics_by
-from switchid.studies.generate import derived_seed, generate
-from switchid.studies.tasks import Task, realisation, run_numbers
+from switchid.studies.tasks import Task, realisation, run_numbers, with_validation
+
+from .tuning import SCORE, ranked_settings
 
 POINT = ("alpha", "tau")
-SCORE = "validation_bfr"
 
 
 def tasks(config: Config) -> list[Task]:
-    pairs = []
-    for run in run_numbers(config):
-        task, seed = realisation(config, run), derived_seed(config.seed, f"validation/{run}")
-        fresh = generate(config.system, config.data, seed, like=task.dataset)
-        pairs.append(replace(task, validation=fresh))
+    pairs = [with_validation(config, realisation(config, run)) for run in run_numbers(config)]
     grid = product(config.experiment.alphas, config.experiment.taus)
     return [task.with_options(alpha=alpha, tau=tau) for alpha, tau in grid for task in pairs]
 
 
 def findings(config: Config, results: Results) -> Findings:
-    columns = [SCORE, "validation_prediction_bfr", "mode_fit", "coefficient_error"]
+    columns = [SCORE, "validation_bfr", "mode_fit", "coefficient_error"]
     points = statistics_by(results.frame, list(POINT), columns)
-    ranked = points.sort_values(["failed", SCORE], ascending=[True, False], kind="stable")
-    best = ranked.iloc[0]
+    ranked = ranked_settings(results.frame, list(POINT)).merge(points)
+    best, own = ranked.iloc[0], config.method.options
     alpha, tau = float(best["alpha"]), float(best["tau"])
-    metrics = {"best_alpha": alpha, "best_tau": tau, f"best_{SCORE}": float(best[SCORE])}
-    own = config.method.options
-    for score in points[(points["alpha"] == own["alpha"]) & (points["tau"] == own["tau"])][SCORE]:
-        metrics["gain_over_configured"] = float(best[SCORE] - score)
+    metrics = {f"best_{name}": float(best[name]) for name in (*POINT, *columns[:3])}
+    summary = [
+        f"The search picks alpha = {alpha:g} and tau = {tau:g}. The median mode fit there is "
+        f"{best['mode_fit']:.1f} %, and the highest on the grid is "
+        f"{points['mode_fit'].max():.1f} %."
+    ]
+    configured = ranked[(ranked["alpha"] == own["alpha"]) & (ranked["tau"] == own["tau"])]
+    for shortfall in configured["shortfall"]:
+        metrics["gain_over_configured"] = gain = float(shortfall - best["shortfall"])
+        summary.append(
+            f"It gains {gain:.2f} points of BFR over alpha = {own['alpha']:g} and tau = "
+            f"{own['tau']:g}. The paper names no criterion, so ours cannot refute its choice."
+        )
+    caption = (
+        "The best points, with their medians. The score is the BFR of the causal one-step "
+        "prediction of a validation record. shortfall is its mean distance from the best score "
+        "on the same realisation, and the least wins."
+    )
     return Findings(
         title="Grid search over α and τ",
         results=results.frame,
         metrics=metrics,
-        summary=[
-            f"The best point is alpha = {alpha:g}, tau = {tau:g}. The score is the BFR of the free "
-            "run on the validation record, along modes decoded from that record. It is optimistic, "
-            "so the causal one-step prediction's BFR stands beside it."
-        ],
-        tables=[
-            Table("best_points", "The best points of the grid, with their medians.", ranked[:5])
-        ],
+        summary=summary,
+        tables=[Table("best_points", caption, ranked[:5])],
         plots=[
             Plot(
                 "grid_search",

@@ -3,7 +3,7 @@
 import argparse
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain, groupby
 from pathlib import Path
@@ -21,7 +21,6 @@ from .benchmarks import saved_rows
 from .pages import exit_code, markdown, run_study
 from .verdicts import judged
 
-PICTURE = "comparison.png"
 _SPEED = "## Speed and memory"
 
 
@@ -40,6 +39,8 @@ def write_page(
 ) -> None:
     study, command = run_study([*suite, *extra])
     comparison = study.parts["comparison"]
+    options, options_command = run_study(["experiment=options", *extra])
+    folder.mkdir(parents=True, exist_ok=True)
     blocks = [
         "# Results",
         "`make results` writes this page. The page `report.html` of each command has its figures.",
@@ -50,18 +51,23 @@ def write_page(
         "95 % and a BFR within 1 point of the true system's.",
         "## The paper's claims",
         f"From `{command}`.",
-        *_findings(study.findings),
+        *study.findings.summary,
+        *_pictures(study.findings, folder),
+        *_tables(study.findings),
+        *_grid_search(study.parts),
         "## The two methods compared",
-        f"From the same command. {comparison.plots[0].caption}",
-        f"![Mode fit and coefficient error against the signal-to-noise ratio]({PICTURE})",
-        *_findings(comparison),
+        "From the same command.",
+        *_pictures(comparison, folder),
+        *comparison.summary,
+        *_tables(comparison),
+        "## The paper's other options",
+        f"From `{options_command}`.",
+        *_tables(options.findings),
         "## Accuracy targets",
         "All but the first are for the refined estimator. A range is a 95 % bootstrap interval.",
         *_targets(cases, extra),
         *_benchmarks(folder / "results.md"),
     ]
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / PICTURE).write_bytes(png_bytes(comparison.plots[0].figure, dpi=110))
     (folder / "results.md").write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
 
 
@@ -77,10 +83,26 @@ def _setting() -> str:
     )
 
 
-def _findings(findings: Findings) -> list[str]:
-    table = findings.tables[0]
-    notes = [table.caption, *findings.summary, findings.failure_note]
-    return [markdown(table.frame), " ".join(notes).strip()]
+def _pictures(findings: Findings, folder: Path) -> Iterator[str]:
+    for plot in findings.plots:
+        (folder / f"{plot.name}.png").write_bytes(png_bytes(plot.figure, dpi=110))
+        yield from (f"![{findings.title}]({plot.name}.png)", plot.caption)
+
+
+def _tables(findings: Findings) -> Iterator[str]:
+    for table in findings.tables:
+        yield from (markdown(table.frame), table.caption)
+    if findings.failure_note:
+        yield findings.failure_note
+
+
+def _grid_search(parts: dict[str, Findings]) -> list[str]:
+    if "grid_search" not in parts:
+        return []
+    return [
+        "## The grid search",
+        " ".join(["From the same command.", *parts["grid_search"].summary]),
+    ]
 
 
 def _targets(cases: Sequence[dict[str, Any]], extra: Sequence[str]) -> list[str]:

@@ -1,8 +1,9 @@
-"""One fit to one record: the paper's Table 1, and its cost, Bode and mode figures."""
+"""The paper's single run, on one realisation or many: Table 1, the cost, Bode plots and modes."""
 
 import numpy as np
 import pandas as pd
 
+from switchid.arrays import Floats
 from switchid.metrics import mode_fit
 from switchid.model import Model
 from switchid.report.study.findings import Findings, Plot, Table
@@ -14,7 +15,7 @@ from switchid.report.study.single_figures import (
 )
 from switchid.studies.config import Config
 from switchid.studies.fit_rows import Results, coefficients
-from switchid.studies.tasks import Task, realisation
+from switchid.studies.tasks import Outcome, Task, realisation, run_numbers
 
 POINT = ()
 _SCORES = {
@@ -26,31 +27,28 @@ _SCORES = {
 
 
 def tasks(config: Config) -> list[Task]:
-    return [realisation(config, 0)]
+    return [realisation(config, run) for run in run_numbers(config)]
 
 
 def findings(config: Config, results: Results) -> Findings:
-    dataset, outcome = results.tasks[0].dataset, results.outcomes[0]
+    measures = pd.DataFrame(
+        _measures(task, outcome, config.system.dt)
+        for task, outcome in zip(results.tasks, results.outcomes, strict=True)
+    )
+    shown, choice = _typical(results.frame)
+    dataset, outcome = results.tasks[shown].dataset, results.outcomes[shown]
     model, scores = outcome.model, outcome.scores
     modes, initial = outcome.arrays["modes"], outcome.arrays["initial_modes"]
-    cost = next(iter(outcome.cost_history.values()))
-    # Changes at the size of rounding are not rises.
-    rises = np.diff(cost) > 1e-9 * np.abs(cost[:-1])
-    last_tenth = cost[-1 - len(cost) // 10 :]
-    metrics, tables, plots = _mode_by_mode(config, dataset.model, model)
-    metrics |= {
-        "initial_mode_fit": mode_fit(dataset.modes, initial),
-        "iterations": len(cost),
-        "cost_rises": int(rises.sum()),
-        "cost_drift": float(100 * np.ptp(last_tenth) / (np.ptp(cost) or 1)),
-    }
+    tables, plots = _mode_by_mode(config, dataset.model, model)
     named = (f"{words} {scores[key]:.2f} %" for key, words in _SCORES.items() if key in scores)
     count = max(model.n_modes, dataset.model.n_modes)
     return Findings(
         title="One fit",
-        results=results.frame,
-        metrics=metrics,
+        results=results.frame.join(measures),
+        metrics={str(name): float(value) for name, value in measures.median().items()},
+        shown=shown,
         summary=[
+            choice,
             f"At {dataset.snr_db:.1f} dB: {', '.join(named)}.",
             f"Stop reason: {outcome.notes['stop_reason']}.",
             *(f"Guard, with the modes numbered from 0: {guard}" for guard in model.guards),
@@ -84,30 +82,59 @@ def findings(config: Config, results: Results) -> Findings:
     )
 
 
-def _mode_by_mode(
-    config: Config, true: Model, model: Model
-) -> tuple[dict[str, float], list[Table], list[Plot]]:
-    """Nothing, if the piecewise method has found another number of regions."""
+def _typical(frame: pd.DataFrame) -> tuple[int, str]:
+    """The row to show, and a sentence on how it was chosen."""
+    finished = frame[frame["status"] == "finished"]
+    if len(frame) == 1:
+        return 0, (
+            "This is one realisation, which may be a lucky one. With experiment.runs=100 the "
+            "figures show a typical one."
+        )
+    score = "coefficient_error" if finished["coefficient_error"].notna().all() else "bfr"
+    row = int(finished[score].sort_values(kind="stable").index[len(finished) // 2])
+    return row, (
+        f"The figures show realisation {row}, a typical one: of {len(finished)}, it has the median "
+        f"{_SCORES[score]}."
+    )
+
+
+def _measures(task: Task, outcome: Outcome, dt: float) -> dict[str, float]:
+    """What the paper's claims about its single run are judged by."""
+    if outcome.error is not None:
+        return {}
+    cost = next(iter(outcome.cost_history.values()))
+    last_tenth = cost[-1 - len(cost) // 10 :]
+    found = {
+        "initial_mode_fit": mode_fit(task.dataset.modes, outcome.arrays["initial_modes"]),
+        "iterations": len(cost),
+        # Changes at the size of rounding are not rises.
+        "cost_rises": int(np.sum(np.diff(cost) > 1e-9 * np.abs(cost[:-1]))),
+        "cost_drift": float(100 * np.ptp(last_tenth) / (abs(cost[-1]) or 1)),
+    }
+    true, model = task.dataset.model, outcome.model
     if model.n_modes != true.n_modes:
-        return {}, [], []
-    estimated = coefficients(model, true)
-    table = pd.DataFrame({"true": coefficients(true, true), "estimated": estimated})
-    omega = bode_frequencies(true, config.system.dt)
+        return found
+    gap = _bode_gap_db(true, model, bode_frequencies(true, dt))
+    return found | coefficients(model, true) | {"bode_gap_db": gap}
+
+
+def _bode_gap_db(true: Model, model: Model, omega: Floats) -> float:
     exact, found = np.abs(true.frequency_response(omega)), np.abs(model.frequency_response(omega))
     paths = (exact > 0) & (found > 0)
-    gap = float(np.abs(20 * np.log10(found[paths] / exact[paths])).max(initial=0))
+    return float(np.abs(20 * np.log10(found[paths] / exact[paths])).max(initial=0))
+
+
+def _mode_by_mode(config: Config, true: Model, model: Model) -> tuple[list[Table], list[Plot]]:
+    """Nothing, if the piecewise method has found another number of regions."""
+    if model.n_modes != true.n_modes:
+        return [], []
+    table = pd.DataFrame({"true": coefficients(true, true), "estimated": coefficients(model, true)})
     caption = (
         "True and estimated transfer functions (the paper's Table 1). In mode i, Gi_bk "
         "multiplies s^k in the numerator and Gi_ak in the monic denominator."
     )
+    figure = bode_figure(true, model, bode_frequencies(true, config.system.dt))
     return (
-        estimated | {"bode_gap_db": gap},
         [Table("transfer_functions", caption, table.rename_axis("coefficient").reset_index())],
-        [
-            Plot(
-                "bode",
-                "True and estimated Bode plots of each mode.",
-                bode_figure(true, model, omega),
-            )
-        ],
+        [Plot("bode", "True and estimated Bode plots of each mode.", figure)],
     )

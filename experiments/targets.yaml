@@ -1,12 +1,12 @@
 # The accuracy that the project aims at, and the study that measures each figure.
-# The rules are those of claims.yaml.
+# A rule is at_least or at_most.
 - case: Algorithm 1 at the paper's Monte-Carlo settings
   overrides: [experiment=monte_carlo]
   targets:
     - {what: median mode fit (%), metric: mode_fit, at_least: 93}
 
 - case: The paper's system, exact data, 30 dB
-  overrides: [experiment=comparison, data.snr_db=30]
+  overrides: [experiment=comparison, data.snr_db=30, "experiment.tuning_taus=[]", experiment.runs=200, seed=21]
   targets:
     - {what: median mode fit (%), metric: refined.mode_fit_at_30db, at_least: 99.5}
     - {what: lowest mode fit (%), metric: refined.mode_fit_min_at_30db, at_least: 97}
@@ -15,7 +15,7 @@
       at_most: 1.25
 
 - case: The same at 20 dB
-  overrides: [experiment=comparison, data.snr_db=20]
+  overrides: [experiment=comparison, data.snr_db=20, "experiment.tuning_taus=[]", experiment.runs=200, seed=21]
   targets:
     - {what: median mode fit (%), metric: refined.mode_fit_at_20db, at_least: 97}
     - what: coefficient error over the known-modes fit's
@@ -41,7 +41,7 @@
     - {what: fits with any warning (%), metric: warned_percent, at_most: 5}
 
 - case: Spoilt records of random systems
-  overrides: [experiment=spoilt, experiment.runs=8]
+  overrides: [experiment=spoilt, seed=21]
   targets:
     - {what: solved (%), metric: spoilt_solved_percent, at_least: 90}
     - {what: wrong with no warning (%), metric: spoilt_unwarned_percent, at_most: 2}

@@ -32,6 +32,11 @@ def findings(config: Config, results: Results) -> Findings:
             best["mode_fit"].median() - largest["mode_fit"].median()
         ),
     }
+    frame = frame.assign(
+        one_mode_share=largest["largest_mode_share"],
+        mode_fit_lost=frame.groupby(["noise_std", "run"])["mode_fit"].transform("max")
+        - largest["mode_fit"],
+    )
     for row in best.to_dict("records"):
         at = f"at_{row['noise_std']:g}"
         metrics |= {f"best_tau_{at}": row["tau"], f"snr_db_{at}": row["measured_snr_db"]}

@@ -63,6 +63,12 @@ def test_frequency_response_and_poles_equal_python_controls():
         np.testing.assert_allclose(np.sort(poles), np.sort(control.poles(system)))
 
 
+def test_a_model_with_no_input_goes_to_python_control():
+    system = Model([[[-2.0]]], np.zeros((1, 1, 0)), [[[3.0]]]).to_control(0)
+    response = control.initial_response(system, [0, 0.5], 1.0)
+    np.testing.assert_allclose(response.outputs, 3 * np.exp([0, -1]))
+
+
 def test_poles_come_slowest_first_and_upper_half_first():
     A = [[-9, 0, 0, 0], [0, -1, -2, 0], [0, 2, -1, 0], [0, 0, 0, -0.5]]
     model = Model([A], np.ones((1, 4, 1)), np.ones((1, 1, 4)))

@@ -4,8 +4,8 @@ experiment:
   name: reproduce
   runs: null # a number here replaces each part's own
   parts:
-    single: []
+    single: [experiment.runs=300]
     tau_sweep: []
     monte_carlo: []
     grid_search: []
-    comparison: []
+    comparison: [experiment.runs=20]

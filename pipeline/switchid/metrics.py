@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from switchid.arrays import Floats, Ints, copy_as_floats
 from switchid.delay import blind_rows, since_restart
 from switchid.errors import InputError
+from switchid.gaps import gap_rows
 from switchid.model import Model
 from switchid.record import Record, checked_modes
 
@@ -37,6 +38,7 @@ def scored_outputs(model: Model, records: Sequence[Record], steps: int = 0) -> F
 
     After the start and after each gap, a delayed input is unknown for a while. A predictor of
     ``steps`` ahead also needs a sample per state first; its errors until then would drown the rest.
+    That holds after a gap in the readings too, where its last reading is much further back.
     """
     outputs = []
     for record in records:
@@ -44,6 +46,9 @@ def scored_outputs(model: Model, records: Sequence[Record], steps: int = 0) -> F
         if steps:
             since = since_restart(record.t)[1]
             skipped = since < since[skipped].max(initial=-1) + model.order + steps
+            read = np.flatnonzero(np.isfinite(record.y).any(axis=1))
+            for last in gap_rows(record.t[read]):
+                skipped[read[last + 1 : last + 1 + model.order + steps]] = True
         outputs.append(np.where(skipped[:, None], np.nan, record.y))
     return np.concatenate(outputs)
 

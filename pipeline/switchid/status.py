@@ -40,6 +40,10 @@ class BarsAnyUse(str):
     """A warning that leaves the model fit for nothing."""
 
 
+def label_of(warning: str) -> str:
+    return "Verdict" if warning in _SENTENCES.values() else "Warning"
+
+
 def led_by_verdict(doubts: Iterable[str]) -> tuple[Verdict, tuple[str, ...]]:
     """The verdict, and the warnings: its sentence, then the gravest doubts first. None if none."""
     gravity: dict[type, int] = {BarsAnyUse: 0, BarsSimulation: 1}

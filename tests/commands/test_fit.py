@@ -171,9 +171,9 @@ def test_what_the_user_knows_reaches_the_fit_and_one_list_of_warnings_comes_back
     assert main(["fit", *shlex.split(f"{PLAIN} {known}")]) == 0
     metrics, page = metrics_of("out"), html.unescape(Path("out/report.html").read_text("utf-8"))
     shown = [
-        line.removeprefix("Warning: ")
+        line.partition(": ")[2]
         for line in capsys.readouterr().err.splitlines()
-        if line.startswith("Warning")
+        if line.startswith(("Verdict: The model", "Warning: "))
     ]
     assert shown == metrics["warnings"] == re.findall('class="warning">(.*)</p>', page)
     assert (shown[0], metrics["verdict"]) == ("The model is fit to simulate.", "simulate")

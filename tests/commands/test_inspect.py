@@ -6,6 +6,7 @@ import pytest
 from switchid import Record
 from switchid.cli import main
 from switchid.dynamics.scaled_data import natural_units, scaled_data
+from switchid.files import formats
 from tests.files.reading import T, changed, rows, write
 
 
@@ -80,3 +81,13 @@ def test_it_shows_the_gaps_at_which_a_fit_restarts_the_state(tmp_path, capsys, s
     records = [Record(t, None, t % 7)]
     assert inspected(capsys, path)["gaps"] == gaps
     assert len(scaled_data(records, natural_units(records)).spans) == gaps + 1
+
+
+def test_running_out_of_memory_is_not_blamed_on_the_file(tmp_path, capsys, monkeypatch):
+    def too_large(*_):
+        return np.empty(2**58)
+
+    (path := tmp_path / "sound.npy").write_bytes(b"\x93NUMPY")
+    monkeypatch.setattr(formats, "read_numpy", too_large)
+    assert main(["inspect", str(path)]) == 1
+    assert "out of memory" in capsys.readouterr().err

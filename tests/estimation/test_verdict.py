@@ -128,6 +128,8 @@ def test_scores_ignore_an_offset_a_dead_output_and_the_rows_after_a_gap():
     )
     rows = np.r_[:300, 370:800]
     assert fit.model.decode(t[rows], u[rows], y[rows]).prediction_bfr > fit.prediction_bfr - 0.5
+    unread = np.where(np.isin(np.arange(800), rows), y, np.nan)
+    assert fit.model.decode(t, u, unread).prediction_bfr > fit.prediction_bfr - 0.5
     assert bfr(np.column_stack([y, y * np.nan]), np.hstack([fit.y_sim] * 2)) == fit.bfr
 
 

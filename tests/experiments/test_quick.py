@@ -45,7 +45,7 @@ def test_quick_leaves_its_runs_files_claims_and_page(store, capsys):
         base64.b64decode(data) for data in re.findall(r'src="data:image/png;base64,(.*?)"', page)
     ]
     assert not re.search(r'(src|href)="(?!data:|#)', page)
-    assert [len(children(parts[name])) for name in FIGURES] == [0, 2, 2, 2, 3]
+    assert [len(children(parts[name])) for name in FIGURES] == [0, 2, 2, 2, 5]
     for name, figures in FIGURES.items():
         rows = pd.read_csv(artifact(parts[name], "results.csv"))
         assert parts[name].data.metrics["mode_fit"] == pytest.approx(rows["mode_fit"].median())
@@ -82,12 +82,17 @@ def test_quick_leaves_its_runs_files_claims_and_page(store, capsys):
     assert errors[0] < errors[1]
     assert metrics["comparison.known_modes.mode_fit_min_at_30db"] == 100
 
-    # Only the noise levels that quick leaves out, and the timings, lack a verdict.
+    # The tuned Algorithm 1 has the tau that predicts best, which here is not the huge one.
+    rows = pd.read_csv("out/comparison/results.csv").query("tau == 1e-6")
+    assert metrics["comparison.paper_tuned.tau_at_30db"] == 1e-6
+    assert metrics["comparison.paper_tuned.mode_fit_at_30db"] == rows["mode_fit"].median()
+
+    # Two realisations measure every claim, and decide none of our thresholds.
     claims = pd.read_csv(artifact(study, "claims.csv")).set_index("claim")
-    skipped = claims.index[claims["verdict"] == "not measured"]
-    assert [bool(re.match("SNR at sigma = 0.0[358]|Time", claim)) for claim in skipped] == [
-        True
-    ] * 5
+    assert set(claims["runs"]) == {2}
+    assert set(claims.query("kind == 'our threshold'")["verdict"]) == {"undecided"}
+    assert artifact(study, "published_numbers.png").read_bytes() == images[0]
+    assert page.index("as good as the paper") < page.index("<img") < page.index("<table")
     assert claims.loc["Mode fit (%)", "ours"] == metrics["single.mode_fit"]
     assert artifact(study, "claims.tex").read_text().count(r"\\") == len(claims) + 1
     assert all(claim in page for claim in claims.index)

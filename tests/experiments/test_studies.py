@@ -6,7 +6,7 @@ import pytest
 
 from experiments.benchmarks import measuring, saved_rows
 from experiments.results_page import write_page
-from switchid import cli
+from switchid import cli, load_model
 from tests.running import SMALL, cached_fits, run_here, runs_of
 
 REFINED = ["method=refined", "data.integrator=exact", "method.starts=2"]
@@ -24,6 +24,33 @@ def test_the_refined_estimator_solves_the_other_systems(system, workspace):
     rows, metrics = read()
     assert rows["solved"].tolist() == [1]
     assert metrics["mode_fit"] == rows["mode_fit"][0] > 95
+
+
+def test_of_many_single_runs_the_one_with_the_median_error_is_shown(workspace, capsys):
+    run_here("experiment.runs=5", *SMALL, "tracking=false", "output_dir=out")
+    rows, metrics = read()
+    typical = rows.sort_values("coefficient_error").iloc[2]
+    assert f"realisation {typical['run']}, a typical one" in capsys.readouterr().out
+    shown = pd.read_csv("out/transfer_functions.csv").set_index("coefficient")["estimated"]
+    saved = load_model("out/model.json").transfer_function()[1][1, 2]
+    assert [shown["G2_a0"], saved] == pytest.approx([typical["G2_a0"]] * 2)
+    assert metrics["G2_a0"] == pytest.approx(rows["G2_a0"].median())
+
+
+def test_each_of_the_papers_options_changes_the_fit_to_the_same_record(workspace, capsys):
+    small = ["experiment=options", "experiment.runs=1", *SMALL, "method.max_iterations=4"]
+    run_here(*small, "tracking=false", "output_dir=out")
+    rows, _ = read()
+    assert (rows["data_sha256"].nunique(), rows["bfr"].nunique()) == (1, 6)
+    for wrong, named in (
+        (
+            "experiment.variants.trapezoid_rule.rule=x",
+            "experiment.variants.trapezoid_rule.rule must",
+        ),
+        ("+experiment.variants.mine.taw=1", "did you mean experiment.variants.mine.tau?"),
+    ):
+        assert cli.main(["run", *small, wrong]) == 2
+        assert named in capsys.readouterr().err
 
 
 def test_algorithm_1_fits_records_with_missing_outputs(workspace):
@@ -82,9 +109,10 @@ def test_the_results_page_puts_each_measured_figure_beside_its_target(workspace)
     ]
     cases = [{"case": "a | b", "overrides": ["output_dir=case"], "targets": targets}]
     speed = "## Speed and memory\n\n| Row | A |\n| --- | --- |\n| old | 1 |\n| again | 2 |\n"
+    tiny = [*SMALL[:2], "method.max_iterations=1", "n_jobs=1", "tracking=false"]
     Path("docs").mkdir()
     Path("docs/results.md").write_text(f"# Results\n\nstale\n\n{speed}")
-    write_page(Path("docs"), suite, cases, [*SMALL, "n_jobs=1", "tracking=false"])
+    write_page(Path("docs"), suite, cases, tiny)
     page, measured = Path("docs/results.md").read_text(), read("case")[1]["mode_fit"]
     assert rf"| a \| b | reachable | at least 50 | {measured:.4g} | yes |" in page
     assert f"| out of reach | at least 50, at most 51 | {measured:.4g} | no |" in page
@@ -94,6 +122,6 @@ def test_the_results_page_puts_each_measured_figure_beside_its_target(workspace)
     saved_rows.FOLDER.mkdir(parents=True)
     measured = measuring.Measured([measuring.Measurement("a", "Ratio", 3.0)])
     saved_rows.save_row(saved_rows.FOLDER, "again", 0, measured, measuring.SMALL)
-    write_page(Path("docs"), suite, [], [*SMALL, "n_jobs=1", "tracking=false"])
+    write_page(Path("docs"), suite, [], tiny)
     assert "| old | 1 |\n| again | Ratio | 3 |  |  |\n\n" in Path("docs/results.md").read_text()
     assert Path("docs/comparison.png").read_bytes().startswith(b"\x89PNG")

@@ -88,7 +88,7 @@ def test_overrides_reach_every_part_and_the_record_rebuilds_the_config():
     parts = {part.experiment.name: part for part in config.parts}
     assert list(parts) == ["single", "tau_sweep", "monte_carlo", "grid_search", "comparison"]
     assert {part.seed for part in config.parts} == {7}
-    assert [part.experiment.runs for part in config.parts] == [None, 2, 2, 2, 2]
+    assert [part.experiment.runs for part in config.parts] == [2] * 5
     assert [part.data.integrator for part in config.parts] == ["euler"] * 4 + ["exact"]
     assert checked_config(config.resolved) == config
 

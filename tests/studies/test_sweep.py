@@ -43,6 +43,10 @@ def test_a_sweep_is_one_parent_with_a_child_per_job_and_goes_on_after_a_failure(
     assert summary["status"].tolist() == ["failed", "finished"]
     assert summary["mode_fit"][1] == pd.read_csv("out/1/results.csv")["mode_fit"].median()
 
+    store.client.delete_run(jobs[0].info.run_id)
+    assert cli.main(["replay", parent.info.run_id]) == 0
+    assert "1 job(s) of this sweep have been deleted" in capsys.readouterr().out
+
 
 def test_the_joblib_launcher_on_a_fresh_store_gives_the_plain_results(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

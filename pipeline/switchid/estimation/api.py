@@ -110,20 +110,28 @@ def fit_records(
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
         raise InputError(f"n_jobs must be a number of processes, or -1 for all, not {n_jobs!r}")
     estimator, settings = _estimator(method, options)
-    records = checked_records(records, 1 if method == "piecewise" else modes, order)
+    fewest = fewest_modes(method, modes)
+    records = checked_records(records, fewest, order)
     notices: list[str] = []
     with one_blas_thread():
         if isinstance(settings, SharedOptions):
             settings = _with_initial_checked(settings, records[0], modes, order, method)
             if not settings.keep_artefacts:
-                # A plane can model a sensor's clipping, and a free run should then show it.
-                cleaned, notices = without_artefacts(records, clipped=method != "piecewise")
-                records = _enough_left(
-                    cleaned, 1 if method == "piecewise" else modes, order, notices
-                )
+                cleaned, notices = cleaned_for(method, records)
+                records = _enough_left(cleaned, fewest, order, notices)
         fit: Fit = estimator(records, modes, order, settings, starts, seed, int(n_jobs))
         with np.errstate(all="ignore"):
             return with_doubts(fit, [*notices, *doubts(fit)])
+
+
+def fewest_modes(method: str, modes: int) -> int:
+    """The modes that the data must suffice for. The piecewise method grows from one."""
+    return 1 if method == "piecewise" else modes
+
+
+def cleaned_for(method: str, records: Sequence[Record]) -> tuple[list[Record], list[str]]:
+    # A plane can model a sensor's clipping, and a free run should then show it.
+    return without_artefacts(records, clipped=method != "piecewise")
 
 
 def with_doubts(fit: Fit, more: Sequence[str]) -> Fit:

@@ -13,6 +13,7 @@ from switchid.files.options import ReadOptions
 from switchid.files.series import on_one_time_axis
 from switchid.files.table import SourceTable
 from switchid.files.text.delimited import read_delimited
+from switchid.files.text.long_file import read_long_file
 from switchid.files.variables import read_numpy, read_parquet
 from switchid.files.workbooks import read_workbook
 
@@ -75,7 +76,9 @@ def _format(
     unsigned = path.suffix.lower() == ".mat" and b"\0" in content[:4]
     if content[124:128] in (b"\0\1IM", b"\1\0MI") or unsigned:
         return "mat", lambda content: read_matlab(content, options)
-    return "text", lambda content: [read_delimited(content, options)]
+    return "text", lambda content: [
+        read_long_file(content, options) or read_delimited(content, options)
+    ]
 
 
 def _zip_members(content: bytes) -> list[str]:

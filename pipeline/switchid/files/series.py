@@ -137,9 +137,10 @@ def _side_by_side(tables: list[SourceTable], options: ReadOptions) -> SourceTabl
     if len({(clock.unit, is_text(clock)) for clock in clocks}) > 1:
         names = " and ".join(repr(clock.name) for clock in clocks)
         raise InputError(f"the channels have their own times, {names}, in different units")
-    series, stamps = [], []
+    series = []
+    stamps: list[pd.Series] = []
     for block, clock in zip(used, clocks, strict=True):
-        rows, start = np.flatnonzero(~is_missing(clock)), sum(map(len, stamps))
+        rows, start = np.flatnonzero(~is_missing(clock)), sum(len(each) for each in stamps)
         stamps.append(clock.cells.iloc[rows])
         for column in block.select([name for name in asked if block.holds(name)], ""):
             series.append(

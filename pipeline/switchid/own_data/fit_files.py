@@ -11,8 +11,14 @@ import numpy as np
 import pandas as pd
 
 from switchid.errors import IdentificationError, InputError
-from switchid.estimation.api import checked_records, fit_records, with_doubts
-from switchid.estimation.artefacts import without_artefacts
+from switchid.estimation.api import (
+    checked_records,
+    cleaned_for,
+    fewest_modes,
+    fit_records,
+    with_doubts,
+)
+from switchid.estimation.progress import quiet
 from switchid.files.measurements import Reading, read_measurement
 from switchid.files.mode_labels import numbered
 from switchid.files.models import export_mat, load_model, save_model
@@ -35,9 +41,7 @@ def run_fit(flags: Namespace, options: ReadOptions, folder: Path, arguments: Seq
     if flags.split:
         halves = [_split(record, flags.split) for record in training]
         training, held_out = [half[0] for half in halves], [half[1] for half in halves]
-    checked_records(
-        training, 1 if flags.method == "piecewise" else max(flags.modes), max(flags.order)
-    )
+    checked_records(training, fewest_modes(flags.method, max(flags.modes)), max(flags.order))
     publish.announce(readings)
 
     title = Path(flags.files[0]).name + " and others" * (len(flags.files) > 1)
@@ -52,7 +56,7 @@ def run_fit(flags: Namespace, options: ReadOptions, folder: Path, arguments: Seq
         fit, structures = _identify(training, flags, search)
         fit = _named(fit, mode_names)
         if flags.method != "paper" and not dict(flags.settings).get("keep_artefacts"):
-            held_out, notices = without_artefacts(held_out, clipped=flags.method != "piecewise")
+            held_out, notices = cleaned_for(flags.method, held_out)
             warnings += [f"In the validation data: {notice}" for notice in notices]
         parts, doubts = _assess(fit, held_out, **search)
         fit = with_doubts(fit, [*warnings, *doubts])
@@ -88,7 +92,9 @@ def _assess(fit: Fit, held_out: Sequence[Record], **search: Any) -> tuple[list[P
     # The best linear model for prediction is seldom the best for a free run.
     for method in ("refined", "piecewise") if fit.model.n_modes > 1 else ():
         try:
-            baselines.append(fit_records(training, 1, fit.model.order, method, **search, **alike))
+            with quiet():
+                baseline = fit_records(training, 1, fit.model.order, method, **search, **alike)
+            baselines.append(baseline)
         except IdentificationError as error:
             doubts.append(f"The {method} one-mode baseline is missing, as its fit failed: {error}")
     parts = [Part("training", fit.estimates, [each.estimates for each in baselines])]

@@ -22,6 +22,7 @@ from switchid.report.fit.scores import Assessment
 from switchid.report.fit.summary import table_text
 from switchid.report.fit.tables import score_table
 from switchid.report.plain_text import show
+from switchid.status import label_of
 from switchid.tracking.runs import Run
 
 METRICS_VERSION = 1
@@ -106,7 +107,7 @@ def show_assessment(assessment: Assessment, description: str, folder: Path) -> N
 def show_results(description: str, warnings: Sequence[str], folder: Path) -> None:
     show(f"\n{description}\n")
     for warning in warnings:
-        show(f"Warning: {warning}", sys.stderr)
+        show(f"{label_of(warning)}: {warning}", sys.stderr)
     show(f"Results are in {folder}; open {folder / 'report.html'}")
 
 

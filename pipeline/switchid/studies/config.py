@@ -244,6 +244,8 @@ def _refuse_mismatch(config: Config) -> None:
         raise InputError("experiment.runs must be a whole number, not None")
     if (experiment.taus or experiment.alphas) and method != "paper":
         raise InputError(f"method={method} has no tau to tune: {name} needs method=paper")
+    if hasattr(experiment, "variants") and method != "paper":
+        raise InputError(f"method={method} has none of these options: {name} needs method=paper")
     if experiment.orders and method != "refined":
         raise InputError(f"method={method} has no likelihood to rank: {name} needs method=refined")
     if config.parallel.name == "dask" and find_spec("distributed") is None:

@@ -125,9 +125,10 @@ def _run_study(config: Config, workers: Workers, run: Run, folder: Path) -> tupl
     findings = replace(findings, metrics=statistics(results.frame) | findings.metrics)
     _publish(findings, run, folder)
     run.artifact(_save_data(results, folder / "data.npz"))
-    if len(tasks) == 1:
-        run.curves(results.outcomes[0].cost_history, points=1000)
-        save_model(results.outcomes[0].model, folder / "model.json")
+    if len(tasks) == 1 or findings.shown is not None:
+        shown = results.outcomes[findings.shown or 0]
+        run.curves(shown.cost_history, points=1000)
+        save_model(shown.model, folder / "model.json")
         run.artifact(folder / "model.json", compared=True)
     return findings, cached
 

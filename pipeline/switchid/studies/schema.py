@@ -56,6 +56,8 @@ def refuse_unknown(prefix: str, names: Collection[str], known: Collection[str]) 
 
 def _converted(key: str, value: Any, kind: Any, limits: Mapping[str, Any]) -> Any:
     origin, arguments = get_origin(kind), get_args(kind)
+    if kind is Any:
+        return value
     if origin is UnionType and arguments[1] is NoneType:
         return None if value is None else _converted(key, value, arguments[0], limits)
     if is_dataclass(kind) and isinstance(kind, type):

@@ -90,5 +90,12 @@ def realisation(config: Config, run: int, **data: Any) -> Task:
     )
 
 
+def with_validation(config: Config, task: Task, **data: Any) -> Task:
+    """The task with a second record of its system, on which a user could choose settings."""
+    seed = derived_seed(config.seed, f"validation/{task.labels['run']}")
+    fresh = generate(config.system, replace(config.data, **data), seed, like=task.dataset)
+    return replace(task, validation=fresh)
+
+
 def run_numbers(config: Config) -> range:
     return range(config.experiment.runs or 1)

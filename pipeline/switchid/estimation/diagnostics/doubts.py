@@ -83,8 +83,10 @@ def _unstable_modes(fit: Fit, _: Residuals) -> Iterator[str]:
     growth = fit.model.poles().real.max(axis=1)
     if unstable := [mode for mode in np.unique(fit.modes).tolist() if growth[mode] * duration > 1]:
         advice = "the refined method with " * (fit.method == "paper") + "stable=True"
+        named = " and ".join(map(str, unstable))
+        subject = f"Modes {named} are" if len(unstable) > 1 else f"Mode {named} is"
         text = (
-            f"Mode {' and '.join(map(str, unstable))} is unstable, with a pole at "
+            f"{subject} unstable, with a pole at "
             f"{growth[unstable].max():+.3g}, so a run on other inputs may diverge. If the plant is "
             f"stable, try {advice}."
         )

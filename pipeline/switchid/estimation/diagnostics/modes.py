@@ -12,10 +12,13 @@ from switchid.estimation.diagnostics.residuals import Residuals
 from switchid.estimation.progress import quiet
 from switchid.metrics import bfr, bfr_per_output, scored_outputs
 from switchid.results import Fit
+from switchid.status import BarsSimulation
 
 # A mode can stand in for another if that adds less than this share to the squared error there.
 _STAND_IN = 0.5
 _FAR = 10
+# Times the error of a linear model's free run.
+_CLEARLY_WORSE = 1.5
 
 
 def idle(fit: Fit, _: Residuals) -> Iterator[str]:
@@ -69,6 +72,11 @@ def no_gain(fit: Fit, residuals: Residuals) -> Iterator[str]:
         yield (
             "One mode explains the training data at least as well, so the switching may not be "
             "real. Try modes=1."
+        )
+    if 100 - fit.bfr > _CLEARLY_WORSE * (100 - one.bfr):
+        yield BarsSimulation(
+            f"One mode gives a far better free run, with a BFR of {one.bfr:.0f} %. "
+            "Try process_noise=False, or the piecewise method."
         )
 
 

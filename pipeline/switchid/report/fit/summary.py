@@ -10,19 +10,20 @@ from switchid.report.fit.quantities import duration, run_name, visited_part
 from switchid.report.fit.tables import percent
 from switchid.report.plain_text import aligned
 from switchid.results import Fit
+from switchid.status import label_of
 
 
 def fit_text(fit: Fit, *, scores: bool = True) -> str:
     sections = [f"{headline(fit)}\n{aligned(fit_facts(fit) + (_scores(fit) if scores else []))}"]
     sections += [table_text(table) for table in _tables(fit)]
-    sections += ["\n".join(f"Warning: {warning}" for warning in fit.warnings)]
+    sections += ["\n".join(f"{label_of(each)}: {each}" for each in fit.warnings)]
     return "\n\n".join(filter(None, sections))
 
 
 def fit_html(fit: Fit) -> str:
     facts = pd.DataFrame(fit_facts(fit) + _scores(fit)).to_html(index=False, header=False, border=0)
     shown = (table.to_html(index=False, border=0) for table in _tables(fit))
-    warnings = (f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in fit.warnings)
+    warnings = (f"<p><b>{label_of(each)}:</b> {escape(each)}</p>" for each in fit.warnings)
     page = "\n".join([f"<p><b>{headline(fit)}</b></p>", facts, *shown, *warnings])
     # These classes stop a notebook from reading a name's dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'

@@ -19,9 +19,10 @@ def print_summary(findings: Findings, folder: Path, where: str, cached: int) -> 
     width = None if sys.stdout.isatty() else 160
     console = Console(markup=False, emoji=False, highlight=False, width=width)
     console.print(findings.title, style="bold")
-    if findings.tables and len(findings.tables[0].frame) <= _LONGEST_TABLE:
-        console.print(_grid(findings.tables[0].frame))
-        console.print(findings.tables[0].caption, end="\n\n")
+    for table in findings.tables[: findings.leading_tables]:
+        if len(table.frame) <= _LONGEST_TABLE:
+            console.print(_grid(table.frame))
+            console.print(table.caption, end="\n\n")
     for line in findings.summary:
         console.print(line)
     if findings.failure_note:

@@ -20,7 +20,12 @@ LABELS = {
     "validation_bfr": "Validation BFR [%]",
     "validation_prediction_bfr": "BFR of the causal prediction [%]",
 }
-_METHODS = {"paper": "Algorithm 1", "refined": "Refined", "known_modes": "Known modes"}
+_METHODS = {
+    "paper": "Algorithm 1",
+    "refined": "Refined",
+    "known_modes": "Known modes",
+    "paper_tuned": "Algorithm 1, tuned",
+}
 _MARKERS = "osD^vP*X"
 
 
@@ -74,12 +79,12 @@ def comparison_figure(frame: pd.DataFrame) -> Figure:
     figure, axes = subplots(1, 2, height=3.1, sharex=True)
     for panel, column in zip(axes[0], ("mode_fit", "coefficient_error"), strict=True):
         for index, (method, label) in enumerate(_METHODS.items()):
-            if (method, column) != ("known_modes", "mode_fit"):
-                rows = frame[frame["method"] == method]
+            rows = frame[frame["method"] == method]
+            if len(rows) and (method, column) != ("known_modes", "mode_fit"):
                 _median_and_quartiles(panel, rows, "snr_db", column, index, label)
         panel.set(xlabel="Signal-to-noise ratio [dB]", ylabel=LABELS[column])
     _log_scale(axes[0, 1], frame["coefficient_error"])
-    figure.legend(*axes[0, 1].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    figure.legend(*axes[0, 1].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 
 
@@ -115,6 +120,22 @@ def plants_figure(frame: pd.DataFrame, limit: float) -> Figure:
     panel.xaxis.set_major_formatter("{x:g}")
     panel.set_yticks(range(len(plants)), [plain(name) for name, _ in plants])
     panel.set(xlabel="Test BFR short of the true plant's [points]", ylim=(len(plants) - 0.5, -0.5))
+    return figure
+
+
+@styled()
+def variants_figure(frame: pd.DataFrame, columns: Sequence[str]) -> Figure:
+    variants = list(frame.groupby("variant", sort=False))
+    figure, axes = subplots(1, len(columns), height=0.8 + 0.32 * len(variants), sharey=True)
+    for panel, column in zip(axes[0], columns, strict=True):
+        for row, (_, runs) in enumerate(variants):
+            values = _finite(runs[column]).dropna()
+            panel.plot(values, np.full(len(values), row), "o", color=BLUE, markersize=4, alpha=0.5)
+            panel.plot(values.median(), row, "|", color=RED, markersize=14, markeredgewidth=2)
+        panel.set(xlabel=LABELS[column], ylim=(len(variants) - 0.5, -0.5))
+        if column == "coefficient_error" and (frame[column] > 0).any():
+            panel.set_xscale("log")
+    axes[0, 0].set_yticks(range(len(variants)), [plain(name) for name, _ in variants])
     return figure
 
 

@@ -25,7 +25,10 @@ class Plot:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Findings:
-    """``results`` has a row per fit. The first table is the one that the terminal shows."""
+    """``results`` has a row per fit, and ``shown`` is the row of the fit in the figures, if any.
+
+    The terminal shows the first ``leading_tables``. ``exports`` are saved, and shown nowhere.
+    """
 
     title: str
     results: pd.DataFrame
@@ -33,6 +36,9 @@ class Findings:
     summary: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     plots: list[Plot] = field(default_factory=list)
+    exports: list[Table] = field(default_factory=list)
+    leading_tables: int = 1
+    shown: int | None = None
 
     @property
     def failure_note(self) -> str:

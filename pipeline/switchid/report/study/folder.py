@@ -39,7 +39,7 @@ def write_findings(findings: Findings, folder: Path) -> list[Path]:
         write_table(findings.results, folder / "results.csv"),
         _write(folder / "metrics.json", document + "\n"),
     ]
-    for table in findings.tables:
+    for table in (*findings.tables, *findings.exports):
         written.append(write_table(table.frame, folder / f"{table.name}.csv"))
         written.append(_write(folder / f"{table.name}.tex", latex(table)))
     for plot in findings.plots:

@@ -52,12 +52,11 @@ class Search:
 
     def start(self, index: int, rng: np.random.Generator) -> Attempt:
         data, kind = self.data, KINDS[index % len(KINDS)]
-        with np.errstate(all="ignore"):
-            try:
-                guess, model = first_guess(data, self.modes, self.order, self.options, kind, rng)
-                return Attempt(kind.name, guess, alternate(data, model, 3, inflations=[0.1]))
-            except NUMERICAL_FAILURES as error:
-                return Attempt(kind.name, None, None, str(error))
+        try:
+            guess, model = first_guess(data, self.modes, self.order, self.options, kind, rng)
+            return Attempt(kind.name, guess, alternate(data, model, 3, inflations=[0.1]))
+        except NUMERICAL_FAILURES as error:
+            return Attempt(kind.name, None, None, str(error))
 
     def start_from(self, kind: str, model: Model) -> Attempt:
         try:

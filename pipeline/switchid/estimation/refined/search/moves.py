@@ -14,10 +14,8 @@ from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.basis import rebalanced
 from switchid.estimation.refined.alternation.turns import Candidate, alternate, parameter_step, turn
 from switchid.estimation.refined.likelihood.optimise import optimise
-from switchid.estimation.refined.options import RefinedOptions
 from switchid.estimation.refined.search.align import realigned
 from switchid.estimation.refined.search.orientation import random_mirror
-from switchid.estimation.refined.starts.first_guess import KINDS, first_guess
 
 Move = Callable[[ScaledData, Candidate, Generator], Iterator[Parameters]]
 
@@ -66,19 +64,6 @@ def untie(data: ScaledData, start: Candidate, rng: Generator) -> Iterator[Parame
             model = replace(model, reset_variance=reset_variance)
             model = turn(data, model, decode_modes(data, model, QUICK, doubt_x0=True))
         yield _loosened(replace(model, reset_variance=0.0), 1e-5)
-
-
-def start_afresh(data: ScaledData, start: Candidate, rng: Generator) -> Iterator[Parameters]:
-    """For when every start was drawn to the same wrong division of the samples."""
-    model = start.parameters
-    if model.modes == 1 or data.fully_labelled:
-        return
-    options = RefinedOptions(offset=model.terms.offset, per_mode_noise=True, stable=model.stable)
-    # The default five starts do not reach the bands.
-    arx = [kind for kind in KINDS if kind.derivative is None]
-    for kind in (*KINDS[len(arx) :], arx[rng.integers(len(arx))]):
-        _, fresh = first_guess(data, model.modes, model.order, options, kind, rng)
-        yield alternate(data, fresh, 3, inflations=[0.1]).parameters
 
 
 def borrow_a_state(data: ScaledData, start: Candidate, rng: Generator) -> Iterator[Parameters]:
@@ -172,7 +157,7 @@ def retime_hidden_switches(
 # One round. The cheaper moves come again, since each has a random part.
 MOVES: tuple[Move, ...] = (
     *(realign, borrow_a_state, untie, renew_a_state, calm_the_modes, shift_the_switches),
-    *(realign, borrow_a_state, renew_a_state, start_afresh, borrow_a_state, calm_the_modes),
+    *(realign, borrow_a_state, renew_a_state, borrow_a_state, calm_the_modes),
 )
 
 

@@ -116,7 +116,8 @@ def without_bursts(
         calm = started("model without the bursts", blanked(plain, rows), narrow)
         rival, its_best = on_all_rows(calm, [rival.delay], rng)
         data = calm.windows.data
-        known = data.with_known(switches_at_bursts(np.isnan(data.y).all(axis=1), its_best.modes))
+        blank = np.asarray(np.isnan(data.y).all(axis=1))
+        known = data.with_known(switches_at_bursts(blank, its_best.modes))
         timed = replace(calm, windows=Windows(replace(data, known=known)), given={})
         start = on_all_rows(timed, [rival.delay], rng)[1].parameters
         again_from = replace(started("switches at the bursts", data, start), run=(1, *calm.run[1:]))

@@ -29,9 +29,8 @@ class Kind(NamedTuple):
 
     name: str
     lags: int
-    smoothing: float
+    smoothing: int
     horizon: int
-    per_mode_output: bool = False
     per_mode_noise: bool = False
     derivative: int | None = None
 
@@ -39,12 +38,9 @@ class Kind(NamedTuple):
 KINDS = (
     Kind("ARX", 2, 0, 8, per_mode_noise=True),
     Kind("smoothed ARX", 0, 1, 12),
-    Kind("long ARX", 5, 0.4, 16, per_mode_noise=True),
-    Kind("per-mode-output ARX", 1, 0, 6, per_mode_output=True),
     Kind("coarse ARX", 0, 2, 10),
-    Kind("direction", 0, 2, 8, derivative=1),
-    Kind("curvature", 0, 2, 8, derivative=2),
-    Kind("level", 0, 2, 8, derivative=0),
+    Kind("direction", 0, 2, 8, per_mode_noise=True, derivative=1),
+    Kind("curvature", 0, 2, 8, per_mode_noise=True, derivative=2),
 )
 
 
@@ -58,7 +54,7 @@ def first_guess(
         lags = -(-n // data.y.shape[1]) + kind.lags
         # Precise data need no smoothing, yet may be sampled so fast that one step shows nothing.
         scale = max(slow, _crawl(data)) if kind.smoothing > 1 else slow
-        stride = max(1, min(round(kind.smoothing * scale), len(data.y) // (20 * lags)))
+        stride = max(1, min(kind.smoothing * scale, len(data.y) // (20 * lags)))
         if kind.derivative is None:
             modes = arx_modes(data, K, lags, stride, rng)
         else:
@@ -78,13 +74,12 @@ def first_guess(
 def _regions(
     data: ScaledData, K: int, stride: int, derivative: int, rng: np.random.Generator
 ) -> Ints:
-    """Bands of an output's level (an overflow), slope (friction) or curvature (a thermostat)."""
+    """Bands of an output's slope (friction) or curvature (a thermostat)."""
     signal = uniform_filter1d(data.filled_y[:, rng.integers(data.y.shape[1])], 2 * stride)
     for _ in range(derivative):
         signal = np.gradient(uniform_filter1d(signal, 2 * stride - 1))
     edges = np.quantile(signal, (np.arange(1, K) + rng.uniform(-0.3, 0.3)) / K)
-    if derivative:
-        edges[np.abs(edges).argmin()] = 0
+    edges[np.abs(edges).argmin()] = 0
     return np.asarray(np.searchsorted(edges, signal), dtype=np.int64)
 
 
@@ -96,9 +91,7 @@ def _crawl(data: ScaledData) -> int:
 def first_terms(data: ScaledData, K: int, options: RefinedOptions, kind: Kind) -> Terms:
     means = np.append(data.centre, data.filled_y.mean(axis=0))
     offset = bool(np.abs(means).max() > _OFF_CENTRE) or data.plain_drive.shape[1] == 0
-    guessed = Terms(
-        offset, False, kind.per_mode_output and K > 1, True, K > 1 and kind.per_mode_noise
-    )
+    guessed = Terms(offset, False, False, True, K > 1 and kind.per_mode_noise)
     return as_asked(guessed, options)
 
 
