@@ -105,7 +105,7 @@ def test_the_results_page_puts_each_measured_figure_beside_its_target(workspace)
     suite = ["experiment=quick", "~experiment.parts", parts, "experiment.runs=1"]
     targets = [
         {"what": "reachable", "metric": "mode_fit", "at_least": 50},
-        {"what": "out of reach", "metric": "mode_fit", "at_least": 50, "at_most": 51},
+        {"what": "out of reach", "metric": "mode_fit", "at_least": 10, "at_most": 20},
     ]
     cases = [{"case": "a | b", "overrides": ["output_dir=case"], "targets": targets}]
     speed = "## Speed and memory\n\n| Row | A |\n| --- | --- |\n| old | 1 |\n| again | 2 |\n"
@@ -115,7 +115,7 @@ def test_the_results_page_puts_each_measured_figure_beside_its_target(workspace)
     write_page(Path("docs"), suite, cases, tiny)
     page, measured = Path("docs/results.md").read_text(), read("case")[1]["mode_fit"]
     assert rf"| a \| b | reachable | at least 50 | {measured:.4g} | yes |" in page
-    assert f"| out of reach | at least 50, at most 51 | {measured:.4g} | no |" in page
+    assert f"| out of reach | at least 10, at most 20 | {measured:.4g} | no |" in page
     assert "`switchid run output_dir=case data.samples=120" in page
     assert page.endswith(speed)
     assert "stale" not in page

@@ -19,7 +19,7 @@ def test_users_text_stays_text_in_every_file(tmp_path):
         results=frame,
         metrics={"bfr": -math.inf},
         tables=[Table("names", "two\nlines", frame)],
-        plots=[Plot("names", names[1], sweep_figure(frame, ["system.name"]))],
+        plots=[Plot("names", names[1], sweep_figure(frame, ["system.name"], list(scores)))],
     )
     write_findings(findings, tmp_path)
     page = write_report(findings, {}, tmp_path, {"run": "", **provenance()}).read_text()

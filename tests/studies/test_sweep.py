@@ -43,12 +43,10 @@ def test_a_sweep_is_one_parent_with_a_child_per_job_and_goes_on_after_a_failure(
     assert summary["status"].tolist() == ["failed", "finished"]
     assert summary["mode_fit"][1] == pd.read_csv("out/1/results.csv")["mode_fit"].median()
 
-    store.client.delete_run(jobs[0].info.run_id)
-    assert cli.main(["replay", parent.info.run_id]) == 0
-    assert "1 job(s) of this sweep have been deleted" in capsys.readouterr().out
 
-
-def test_the_joblib_launcher_on_a_fresh_store_gives_the_plain_results(tmp_path, monkeypatch):
+def test_the_joblib_launcher_on_a_fresh_store_gives_the_plain_results(
+    tmp_path, monkeypatch, capsys
+):
     monkeypatch.chdir(tmp_path)
     with started("run", "-m", *FEW_FITS, *JOBLIB, "output_dir=out", "seed=0,1") as process:
         code, _, err = ended(process)
@@ -63,7 +61,9 @@ def test_the_joblib_launcher_on_a_fresh_store_gives_the_plain_results(tmp_path, 
     run_here(*FEW_FITS, "seed=1", "cache=false", "tracking=false", "output_dir=plain")
     first, second = (Path("out", job, "results.csv").read_bytes() for job in "01")
     assert first != second == Path("plain/results.csv").read_bytes()
+    store.client.delete_run(jobs[0].info.run_id)
     assert cli.main(["replay", parent.info.run_id]) == 0
+    assert "1 job(s) of this sweep have been deleted" in capsys.readouterr().out
 
 
 def test_sigterm_closes_a_parallel_sweep_whose_jobs_start_no_pools(store):

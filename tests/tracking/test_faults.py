@@ -121,5 +121,5 @@ def test_an_output_folder_that_cannot_be_made_fails_before_any_fit(store, capsys
     Path("taken").write_text("a file")
     assert cli.main(["run", *SMALL, "output_dir=taken/out"]) == 1
     assert "cannot write taken/out: Not a directory" in capsys.readouterr().err
-    assert runs_of(store, "study")[0].info.status == "FAILED"
+    assert not runs_of(store, "study")
     assert not cached_fits()
