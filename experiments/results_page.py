@@ -30,15 +30,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--out", type=Path, default=Path("docs"), help="default: docs")
     chosen = parser.parse_args(arguments)
     cases = yaml.safe_load(Path(__file__).with_name("targets.yaml").read_text(encoding="utf-8"))
-    write = partial(write_page, chosen.out, ["experiment=reproduce"], cases, chosen.overrides)
+    studies = ["experiment=reproduce"], ["experiment=comparison", "experiment.runs=20"]
+    write = partial(write_page, chosen.out, *studies, cases, chosen.overrides)
     return exit_code(chosen.out / "results.md", write)
 
 
 def write_page(
-    folder: Path, suite: Sequence[str], cases: Sequence[dict[str, Any]], extra: Sequence[str]
+    folder: Path,
+    suite: Sequence[str],
+    compared: Sequence[str],
+    cases: Sequence[dict[str, Any]],
+    extra: Sequence[str],
 ) -> None:
     study, command = run_study([*suite, *extra])
-    comparison = study.parts["comparison"]
+    comparison, comparison_command = run_study([*compared, *extra])
     options, options_command = run_study(["experiment=options", *extra])
     folder.mkdir(parents=True, exist_ok=True)
     blocks = [
@@ -56,10 +61,10 @@ def write_page(
         *_tables(study.findings),
         *_grid_search(study.parts),
         "## The two methods compared",
-        "From the same command.",
-        *_pictures(comparison, folder),
-        *comparison.summary,
-        *_tables(comparison),
+        f"From `{comparison_command}`.",
+        *_pictures(comparison.findings, folder),
+        *comparison.findings.summary,
+        *_tables(comparison.findings),
         "## The paper's other options",
         f"From `{options_command}`.",
         *_tables(options.findings),

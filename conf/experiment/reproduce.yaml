@@ -8,4 +8,4 @@ experiment:
     tau_sweep: []
     monte_carlo: []
     grid_search: []
-    comparison: [experiment.runs=20]
+    comparison: [experiment.runs=10, "experiment.tuning_taus=[1e-6,1e-5,1e-4]"]

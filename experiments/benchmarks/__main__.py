@@ -11,7 +11,7 @@ from switchid.report.plain_text import aligned, show
 from switchid.report.study.folder import write_table
 from switchid.tracking.runs import tracked_run
 
-from . import commands, iteration, peers, scaling
+from . import commands, iteration, peers, scaling, waits
 from .measuring import SMALL, Size
 from .saved_rows import FOLDER, save_row, table
 
@@ -23,6 +23,8 @@ ROWS = {
     "structure": scaling.structure,
     "workers": commands.workers,
     "startup": commands.startup,
+    "commands": waits.whole_commands,
+    "long_file": waits.long_file,
     "compilation": commands.compilation,
     "tracking": commands.tracking,
 }

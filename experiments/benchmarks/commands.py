@@ -2,13 +2,10 @@
 
 import os
 import shutil
-import subprocess
-import sys
 import tempfile
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import switchid
 from switchid.errors import SwitchidError
@@ -17,6 +14,7 @@ from switchid.studies.workers import Workers
 
 from ..monte_carlo import tasks as monte_carlo_tasks
 from .measuring import Measured, Measurement, Size, median_of, monte_carlo_config, timed
+from .processes import new_python, without_mlflow_settings
 
 _FIRST_CALL = """
 import sys, numpy as np, switchid
@@ -47,7 +45,9 @@ def workers(size: Size) -> Measured:
         study = ["-m", "switchid", "run", "experiment=monte_carlo", "cache=false", "tracking=false"]
         for count, reading in enumerate(readings, 1):
             with tempfile.TemporaryDirectory() as cwd:
-                reading["command_s"] = _python([*study, *overrides, f"n_jobs={count}"], cwd=cwd)[0]
+                reading["command_s"] = new_python(
+                    [*study, *overrides, f"n_jobs={count}"], cwd=cwd
+                ).seconds
         ratio = one["command_s"] / two["command_s"]
         lines.append(Measurement("command", "The whole command, 1 worker / 2 workers", ratio, "×"))
     return Measured(lines, readings)
@@ -64,12 +64,10 @@ def tracking(size: Size) -> Measured:
     name = "reproduce" if size.whole_study else "single"
     study = ["-m", "switchid", "run", f"experiment={name}", f"data.samples={size.samples}"]
     bare = ["tracking=false", "cache=false"]
-    # The default store is the one to time, and the user's own must not get these runs.
-    environment = {key: value for key, value in os.environ.items() if not key.startswith("MLFLOW_")}
 
     def seconds(arguments: list[str]) -> float:
         with tempfile.TemporaryDirectory() as cwd:
-            return _python(arguments, cwd=cwd, env=environment)[0]
+            return new_python(arguments, cwd=cwd, env=without_mlflow_settings()).seconds
 
     if size.whole_study:
         # Any compilation happens here, so that neither side pays for it.
@@ -86,9 +84,9 @@ def tracking(size: Size) -> Measured:
 def startup(size: Size) -> Measured:
     def one_round() -> dict[str, float]:
         return {
-            "import_s": _python(["-c", "import numpy, scipy.linalg"])[0],
-            "help_s": _python(["-m", "switchid", "--help"])[0],
-            "error_s": _python(["-m", "switchid", "run", "method.alpha=-1"], status=2)[0],
+            "import_s": new_python(["-c", "import numpy, scipy.linalg"]).seconds,
+            "help_s": new_python(["-m", "switchid", "--help"]).seconds,
+            "error_s": new_python(["-m", "switchid", "run", "method.alpha=-1"], status=2).seconds,
         }
 
     readings = [one_round() for _ in range(size.repeats + 1)][1:]
@@ -108,13 +106,13 @@ def compilation(size: Size) -> Measured:
     for call in size.first_calls:
         with tempfile.TemporaryDirectory() as folder:
             environment = _fresh_installation(Path(folder))
-            (first, cold), (second, warm) = (
-                _python(["-c", _FIRST_CALL, call], cwd=folder, env=environment) for _ in range(2)
+            (first, cold, _), (second, warm, _) = (
+                new_python(["-c", _FIRST_CALL, call], cwd=folder, env=environment) for _ in range(2)
             )
         saved = Counter(line for line in (cold + warm).splitlines() if "data saved" in line)
         told, most = (cold + warm).count("switchid: compiling"), max(saved.values(), default=0)
         lines += [
-            Measurement(f"{call}_first", f"{call}: first process", first, "s", ("≤", 30)),
+            Measurement(f"{call}_first", f"{call}: first process", first, "s", ("≤", 20)),
             Measurement(f"{call}_second", f"{call}: second process", second, "s"),
             Measurement(f"{call}_told", f"{call}: announcements", told, "", ("=", 1)),
             Measurement(
@@ -135,15 +133,3 @@ def _fresh_installation(folder: Path) -> dict[str, str]:
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
     own = dict.fromkeys(("PYTHONPATH", "HOME", "XDG_CACHE_HOME"), str(folder))
     return inherited | own | {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
-
-
-def _python(arguments: list[str], status: int = 0, **options: Any) -> tuple[float, str]:
-    """The seconds that a new Python takes, and what it prints."""
-    seconds, done = timed(
-        lambda: subprocess.run(
-            [sys.executable, *arguments], capture_output=True, text=True, check=False, **options
-        )
-    )
-    if done.returncode != status:
-        raise SwitchidError(f"a timed command ended with status {done.returncode}:\n{done.stderr}")
-    return seconds, done.stdout + done.stderr

@@ -40,7 +40,11 @@ class Size:
     mode_counts: tuple[int, ...] = (2, 3, 4, 5, 6)
     monte_carlo_runs: int = 50
     whole_study: bool = True
-    first_calls: tuple[str, ...] = METHODS
+    first_calls: tuple[str, ...] = (*METHODS, "piecewise")
+    warm_ups: int = 1
+    command_rounds: int = 3
+    tank_modes: int = 8
+    file_rows: int = 2_000_000
 
 
 SMALL = Size(
@@ -54,6 +58,10 @@ SMALL = Size(
     monte_carlo_runs=2,
     whole_study=False,
     first_calls=("simulate",),
+    warm_ups=0,
+    command_rounds=1,
+    tank_modes=1,
+    file_rows=1000,
 )
 
 

@@ -123,6 +123,10 @@ def structure(size: Size) -> Measured:
         for modes, order in dict.fromkeys((first, highest, most)):
             key, text = f"{method}_{modes}_{order}", f"{method}: {modes} modes of order {order}"
             lines.append(Measurement(key, text, seconds[modes, order], "s"))
+        if method == "refined":
+            text = f"refined: order {highest[1]} / order {first[1]}"
+            growth = seconds[highest] / seconds[first]
+            lines.append(Measurement("order_growth", text, growth, "×", ("≤", 40)))
     return Measured(lines, readings)
 
 

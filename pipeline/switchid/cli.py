@@ -1,6 +1,8 @@
 """The ``switchid`` command. A subcommand's module loads only when it is the one asked for."""
 
 import argparse
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -39,6 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if chosen.command is None:
         parser.print_help()
         return 2
+    if argv is None:
+        _collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         # A console that lacks a letter, such as τ, then shows its code.
         if isinstance(stream, io.TextIOWrapper):
@@ -57,3 +61,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("switchid: interrupted", file=sys.stderr)
         return 130
+
+
+def _collect_seldom() -> None:
+    """The libraries make a million lasting objects, which the collector would visit many times."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)

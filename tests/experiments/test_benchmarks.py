@@ -8,8 +8,9 @@ import pytest
 from experiments.benchmarks import peers
 from experiments.benchmarks.__main__ import ROWS, main
 from experiments.benchmarks.measuring import SMALL, Measured, Measurement
+from experiments.benchmarks.processes import new_python
 from experiments.benchmarks.saved_rows import markdown_table, save_row
-from switchid.errors import InputError
+from switchid.errors import InputError, SwitchidError
 
 
 def values(row):
@@ -47,11 +48,27 @@ def test_a_read_only_copy_compiles_once_and_says_so():
 
 
 @pytest.mark.parametrize(
-    ("row", "ratios"), [("workers", "speedup time"), ("startup", "help error")]
+    ("row", "ratios"),
+    [
+        ("workers", "speedup time"),
+        ("startup", "help error"),
+        ("commands", "fit single"),
+        ("long_file", "time memory"),
+    ],
 )
 def test_rows_of_whole_processes_give_their_ratios(row, ratios):
     found = values(row)
     assert all(found[key] > 0 for key in ratios.split())
+
+
+def test_a_new_process_is_charged_its_own_memory_and_a_failure_is_told():
+    idle, large = (
+        new_python(["-c", f"import time; held = b'x' * {size}; time.sleep(0.3)"]).peak_mb
+        for size in (0, 200_000_000)
+    )
+    assert large - idle == pytest.approx(200, rel=0.1)
+    with pytest.raises(SwitchidError, match="status 1:\nno such row"):
+        new_python(["-c", "raise SystemExit('no such row')"])
 
 
 def test_the_tracking_row_leaves_the_users_store_alone(tmp_path, monkeypatch):

@@ -3,6 +3,7 @@ import pytest
 
 import switchid
 from experiments import example, measured
+from switchid.estimation.api import fit_records
 
 
 @pytest.fixture
@@ -22,6 +23,17 @@ def test_the_buck_converter_follows_its_gate(bench):
 
 def test_two_modes_predict_the_held_out_tanks_better_than_one(bench):
     assert measured.tanks(bench)[-1] == "yes"
+
+
+def test_a_free_run_worse_than_one_modes_is_told_and_the_advice_helps(measured_data):
+    file = measured_data / "measured" / measured.TANKS
+    record = switchid.read_record(file, dt=4, inputs="uEst", outputs="yEst")
+    first = fit_records(record, 2, 2)
+    assert any("One mode gives a far better free run" in each for each in first.warnings)
+    for advice in ({"process_noise": False}, {"method": "piecewise"}):
+        second = fit_records(record, 2, 2, **advice)
+        assert second.bfr > first.bfr + 10
+        assert not any("far better free run" in each for each in second.warnings)
 
 
 def test_only_the_results_of_the_page_are_rewritten(tmp_path, monkeypatch, capsys):

@@ -103,6 +103,7 @@ def test_a_study_whose_fits_all_fail_says_why(store, capsys):
 def test_the_results_page_puts_each_measured_figure_beside_its_target(workspace):
     parts = '++experiment.parts={comparison:["experiment.snrs_db=[30]"]}'
     suite = ["experiment=quick", "~experiment.parts", parts, "experiment.runs=1"]
+    compared = ["experiment=comparison", "experiment.snrs_db=[30]", "experiment.runs=1"]
     targets = [
         {"what": "reachable", "metric": "mode_fit", "at_least": 50},
         {"what": "out of reach", "metric": "mode_fit", "at_least": 10, "at_most": 20},
@@ -112,7 +113,7 @@ def test_the_results_page_puts_each_measured_figure_beside_its_target(workspace)
     tiny = [*SMALL[:2], "method.max_iterations=1", "n_jobs=1", "tracking=false"]
     Path("docs").mkdir()
     Path("docs/results.md").write_text(f"# Results\n\nstale\n\n{speed}")
-    write_page(Path("docs"), suite, cases, tiny)
+    write_page(Path("docs"), suite, compared, cases, tiny)
     page, measured = Path("docs/results.md").read_text(), read("case")[1]["mode_fit"]
     assert rf"| a \| b | reachable | at least 50 | {measured:.4g} | yes |" in page
     assert f"| out of reach | at least 10, at most 20 | {measured:.4g} | no |" in page
@@ -122,6 +123,6 @@ def test_the_results_page_puts_each_measured_figure_beside_its_target(workspace)
     saved_rows.FOLDER.mkdir(parents=True)
     measured = measuring.Measured([measuring.Measurement("a", "Ratio", 3.0)])
     saved_rows.save_row(saved_rows.FOLDER, "again", 0, measured, measuring.SMALL)
-    write_page(Path("docs"), suite, [], tiny)
+    write_page(Path("docs"), suite, compared, [], tiny)
     assert "| old | 1 |\n| again | Ratio | 3 |  |  |\n\n" in Path("docs/results.md").read_text()
     assert Path("docs/comparison.png").read_bytes().startswith(b"\x89PNG")
