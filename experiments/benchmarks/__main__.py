@@ -11,7 +11,7 @@ from switchid.report.plain_text import aligned, show
 from switchid.report.study.folder import write_table
 from switchid.tracking.runs import tracked_run
 
-from . import commands, iteration, peers, scaling, waits
+from . import commands, hard_fits, iteration, peers, scaling, waits
 from .measuring import SMALL, Size
 from .saved_rows import FOLDER, save_row, table
 
@@ -21,6 +21,8 @@ ROWS = {
     "dynamax": peers.beside_dynamax,
     "samples": scaling.samples,
     "structure": scaling.structure,
+    "full_rate": hard_fits.full_rate,
+    "hard_fit": hard_fits.hard_fit,
     "workers": commands.workers,
     "startup": commands.startup,
     "commands": waits.whole_commands,

@@ -12,7 +12,7 @@ from switchid.estimation.api import fit_records
 from switchid.results import Fit
 from switchid.studies.compose import compose_jobs
 from switchid.studies.config import Config
-from switchid.studies.tasks import Task
+from switchid.studies.tasks import Task, realisation
 
 from ..verdicts import SIGNS, judged
 
@@ -45,6 +45,8 @@ class Size:
     command_rounds: int = 3
     tank_modes: int = 8
     file_rows: int = 2_000_000
+    emps_rows: int = 24_840
+    hard_structure: tuple[int, int] = (4, 4)
 
 
 SMALL = Size(
@@ -62,6 +64,8 @@ SMALL = Size(
     command_rounds=1,
     tank_modes=1,
     file_rows=1000,
+    emps_rows=1500,
+    hard_structure=(2, 1),
 )
 
 
@@ -98,11 +102,22 @@ def monte_carlo_config(*overrides: str) -> Config:
     return compose_jobs(["experiment=monte_carlo", *overrides], False, None)[0].config
 
 
-def fit_of(task: Task) -> Fit:
+def random_task(method: str, modes: int, order: int, channels: int, size: Size) -> Task:
+    """Exact samples of one random system, with that many inputs and as many outputs."""
+    config = monte_carlo_config(
+        *(f"method={method}", "system=random", f"system.modes=[{modes}]"),
+        *(f"system.inputs=[{channels}]", f"system.outputs=[{channels}]"),
+        *(f"system.orders=[{order}]", f"data.samples={size.curve_samples}"),
+        *("data.integrator=exact", "data.switch_probability=0.03"),
+    )
+    return realisation(config, 0)
+
+
+def fit_of(task: Task, n_jobs: int = 1) -> Fit:
     true, method = task.dataset.model, task.method
     structure = (true.n_modes, true.order)
     return fit_records(
-        task.record, *structure, method.name, method.starts, task.seed, **method.options
+        task.record, *structure, method.name, method.starts, task.seed, n_jobs, **method.options
     )
 
 

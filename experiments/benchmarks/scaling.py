@@ -21,6 +21,7 @@ from .measuring import (
     fit_of,
     in_fresh_process,
     monte_carlo_config,
+    random_task,
     timed,
 )
 
@@ -28,14 +29,18 @@ from .measuring import (
 _SETTINGS = {
     "paper": ("method.starts=1", "method.max_iterations=100", "method.tolerance=0"),
     "refined": ("data.integrator=exact",),
+    "piecewise": (
+        *("system=weir", "data.integrator=exact", "data.hold=10"),
+        *("data.noise_std=null", "data.snr_db=35"),
+    ),
 }
 _ENOUGH_SECONDS = 3
 
 
 def samples(size: Size) -> Measured:
     lines, readings = [], []
-    for method in METHODS:
-        config = monte_carlo_config(f"method={method}", *_SETTINGS[method])
+    for method, settings in _SETTINGS.items():
+        config = monte_carlo_config(f"method={method}", *settings)
         tasks = [realisation(config, 0, samples=length) for length in size.lengths]
         found = in_fresh_process(_lengthening, tasks, size.repeats)
         for shorter, longer in pairwise(found):
@@ -102,14 +107,7 @@ def structure(size: Size) -> Measured:
     """Default fits to one random system of each size, with two inputs and two outputs."""
     shapes = [(2, order) for order in size.orders] + [(modes, 2) for modes in size.mode_counts]
     tasks = [
-        realisation(
-            monte_carlo_config(
-                *(f"method={method}", "system=random", "system.inputs=[2]", "system.outputs=[2]"),
-                *(f"system.modes=[{modes}]", f"system.orders=[{order}]", "data.integrator=exact"),
-                *(f"data.samples={size.curve_samples}", "data.switch_probability=0.03"),
-            ),
-            0,
-        )
+        random_task(method, modes, order, 2, size)
         for method in METHODS
         for modes, order in dict.fromkeys(shapes)
     ]

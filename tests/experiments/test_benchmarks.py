@@ -38,8 +38,28 @@ def test_memory_grows_no_faster_than_the_samples():
     found = values("samples")
     assert 1 < found["paper_memory_1000"] <= 12
     assert 0 < found["refined_memory_1000"] <= 12
+    assert 0 < found["piecewise_memory_1000"] <= 12
     assert 0.05 < found["refined_peak"] < 50
     assert found["mode_fit"] > 90
+
+
+def test_a_second_worker_changes_no_matrix_entry():
+    found = values("hard_fit")
+    assert found["differing"] == 0
+    assert found["speedup"] > 0
+
+
+def test_emps_is_fitted_at_both_rates(measured_data, monkeypatch):
+    monkeypatch.setenv("SWITCHID_DATA", str(measured_data))
+    found = values("full_rate")
+    assert found["time"] > 0
+    assert 50 <= found["agreement"] <= 100
+
+
+def test_a_missing_record_is_reported_and_never_passed(monkeypatch, tmp_path):
+    monkeypatch.setenv("SWITCHID_DATA", str(tmp_path))
+    (line,) = ROWS["full_rate"](SMALL).measurements
+    assert line.verdict == "not measured"
 
 
 def test_a_read_only_copy_compiles_once_and_says_so():

@@ -1,0 +1,64 @@
+"""Fits that take long: an oversampled measured record, and a system that needs the moves."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from switchid.estimation.api import fit_records
+from switchid.estimation.progress import quiet
+from switchid.files.measurements import read_record
+from switchid.metrics import mode_fit
+from switchid.record import Record
+from switchid.studies.tasks import Task
+
+from .measuring import Measured, Measurement, Size, fit_of, in_fresh_process, random_task, timed
+
+_EVERY = 10
+
+
+def full_rate(size: Size) -> Measured:
+    file = Path(os.environ.get("SWITCHID_DATA", ""), "measured", "DATA_EMPS.mat")
+    if not file.exists():
+        return Measured([Measurement("time", "EMPS is missing: set SWITCHID_DATA", None)])
+    columns: dict[str, Any] = {"time": "t", "inputs": "vir", "outputs": "qm"}
+    thinned = read_record(file, decimate=_EVERY, **columns)[: size.emps_rows // _EVERY]
+    reading = in_fresh_process(_both_rates, thinned, read_record(file, **columns)[: size.emps_rows])
+    ratio = reading["full_s"] / reading["thinned_s"]
+    lines = [
+        Measurement("thinned", "EMPS, every tenth sample", reading["thinned_s"], "s"),
+        Measurement("time", "EMPS at its full rate / that", ratio, "×", ("≤", 4)),
+        Measurement("agreement", "Samples with the same mode", reading["alike"], "%", ("≥", 95)),
+    ]
+    return Measured(lines, [reading])
+
+
+def _both_rates(thinned: Record, full: Record) -> dict[str, float]:
+    with quiet():
+        fit_records(thinned[:200], 2, 2)
+        (short, few), (long, many) = (timed(fit_records, each, 2, 2) for each in (thinned, full))
+    alike = mode_fit(few.modes, many.modes[::_EVERY])
+    return {"thinned_s": short, "full_s": long, "alike": alike}
+
+
+def hard_fit(size: Size) -> Measured:
+    modes, order = size.hard_structure
+    reading = in_fresh_process(_one_and_two, random_task("refined", modes, order, 1, size))
+    speedup = reading["one_s"] / reading["two_s"]
+    lines = [
+        Measurement("time", f"{modes} modes of order {order}, 1 worker", reading["one_s"], "s"),
+        Measurement("speedup", "That fit, 1 worker / 2 workers", speedup, "×", ("≥", 1.5)),
+        Measurement("differing", "Matrix entries that differ", reading["differing"], "", ("=", 0)),
+    ]
+    return Measured(lines, [reading])
+
+
+def _one_and_two(task: Task) -> dict[str, float]:
+    # A short record starts the workers and loads their kernels.
+    fit_records(task.record[:200], 2, 2, n_jobs=2)
+    (one_s, one), (two_s, two) = (timed(fit_of, task, count) for count in (1, 2))
+    differing = sum(
+        np.count_nonzero(getattr(one.model, name) != getattr(two.model, name)) for name in "ABCD"
+    )
+    return {"one_s": one_s, "two_s": two_s, "differing": float(differing)}
