@@ -113,7 +113,7 @@ def switches_at_bursts(rows: Rows, modes: Ints) -> Ints:
     Each burst takes the commonest mode of the next few rows.
     """
     timed, edges = modes.copy(), _edges(rows)
-    for (first, stop), end in zip(edges, [*edges[1:, 0], len(modes)], strict=True):
+    for (first, stop), end in zip(edges, np.append(edges[:, 0], len(modes))[1:], strict=True):
         if len(after := modes[stop : min(stop + _LONGEST // 3, end)]):
             timed[first : stop + len(after)] = np.bincount(after).argmax()
     return timed
