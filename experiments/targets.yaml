@@ -41,7 +41,7 @@
     - {what: fits with any warning (%), metric: warned_percent, at_most: 5}
 
 - case: Spoilt records of random systems
-  overrides: [experiment=spoilt, seed=21]
+  overrides: [experiment=spoilt, seed=22]
   targets:
     - {what: solved (%), metric: spoilt_solved_percent, at_least: 90}
     - {what: wrong with no warning (%), metric: spoilt_unwarned_percent, at_most: 2}

@@ -85,8 +85,13 @@ def delayed_rows(
     return Rows(dt, drive, y, consecutive([len(piece[0]) for piece in pieces]), source)
 
 
-def guessed_delays(dt: Floats, u: Floats, y: Floats, order: int, delays: Delays) -> Floats:
-    """For each open input, the oldest window of its past that explains the outputs well."""
+def guessed_delays(
+    dt: Floats, u: Floats, y: Floats, order: int, delays: Delays, modes: Ints | None = None
+) -> Floats:
+    """For each open input, the oldest window of its past that explains the outputs well.
+
+    An input's effects in different modes can cancel. With ``modes``, each has a model of its own.
+    """
     if not delays.open.any():
         return delays.start
     every = oversampling(u, bridged(np.cumsum(dt), y), 400, 0.05, 3e-4)
@@ -95,23 +100,17 @@ def guessed_delays(dt: Floats, u: Floats, y: Floats, order: int, delays: Delays)
     lags = np.minimum(np.round(delays.start / every).astype(int), longest)
     rows = np.arange(longest + 2 * width, len(y))
     rows = rows[np.isfinite(y[rows]).any(axis=1)]
-    if len(rows) < 6 * width * (u.shape[1] + y.shape[1]):
+    groups = [rows]
+    if modes is not None:
+        recent = modes[::every][rows[:, None] - np.arange(width + 1)]
+        groups = [rows[(recent == mode).all(axis=1)] for mode in np.unique(modes)]
+    groups = [own for own in groups if len(own) >= 6 * width * (u.shape[1] + y.shape[1])]
+    if not groups:
         return delays.start
-    y, windows = bridged(np.cumsum(dt), y), sliding_window_view(u, 2 * width, axis=0)
-    past = np.hstack([y[rows - lag] for lag in range(1, width + 1)] + [np.ones((len(rows), 1))])
+    y = bridged(np.cumsum(dt), y)
     for j in np.tile(np.flatnonzero(delays.open), min(2, delays.open.sum())):
-        own = [windows[rows - lag - 2 * width + 1, k] for k, lag in enumerate(lags) if k != j]
-        basis = np.linalg.qr(np.hstack([past, *own]))[0]
-        shifted = u[rows[:, None] - np.arange(longest + width), j]
-        left, shifted = (each - basis @ (basis.T @ each) for each in (y[rows], shifted))
-        square, cross, total = shifted.T @ shifted, shifted.T @ left, (left**2).sum(axis=0)
-        near = [slice(lag, lag + width) for lag in range(longest + 1)]
-        ridge = 1e-9 * (square.trace() + 1e-30) * np.eye(width)
-        explained = np.array(
-            [(cross[k] * np.linalg.solve(square[k, k] + ridge, cross[k])).sum(axis=0) for k in near]
-        )
-        gains = (
-            -len(rows) / 2 * np.log(np.maximum(1 - explained / (total + 1e-300), 1e-12)).sum(axis=1)
+        gains = np.sum(
+            [_window_gains(u, y, own, j, lags, width, longest) for own in groups], axis=0
         )
         enough = gains.max() - max(4.0, 0.05 * gains.max())
         # A periodic input fits as well a period later, so the first good window counts.
@@ -120,6 +119,26 @@ def guessed_delays(dt: Floats, u: Floats, y: Floats, order: int, delays: Delays)
         # The lag of a sample's own input is 0, and that of the first to move the state 1.
         lags[j] = max(best + falls[0] - 2, 0) if len(falls) and gains[best] > 10 * width else 0
     return np.where(delays.open, lags * every, delays.start).astype(float)
+
+
+def _window_gains(
+    u: Floats, y: Floats, rows: Ints, j: int, lags: Ints, width: int, longest: int
+) -> Floats:
+    """By lag, what a window of input j adds to an ARX model that has the others at ``lags``."""
+    windows = sliding_window_view(u, 2 * width, axis=0)
+    past = [y[rows - lag] for lag in range(1, width + 1)] + [np.ones((len(rows), 1))]
+    others = [windows[rows - lag - 2 * width + 1, k] for k, lag in enumerate(lags) if k != j]
+    basis = np.linalg.qr(np.hstack([*past, *others]))[0]
+    shifted = u[rows[:, None] - np.arange(longest + width), j]
+    left, shifted = (each - basis @ (basis.T @ each) for each in (y[rows], shifted))
+    square, cross, total = shifted.T @ shifted, shifted.T @ left, (left**2).sum(axis=0)
+    near = [slice(lag, lag + width) for lag in range(longest + 1)]
+    ridge = 1e-9 * (square.trace() + 1e-30) * np.eye(width)
+    explained = np.array(
+        [(cross[k] * np.linalg.solve(square[k, k] + ridge, cross[k])).sum(axis=0) for k in near]
+    )
+    unexplained = np.maximum(1 - explained / (total + 1e-300), 1e-12)
+    return np.asarray(-len(rows) / 2 * np.log(unexplained).sum(axis=1))
 
 
 def refined_delays(

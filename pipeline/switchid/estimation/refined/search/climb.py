@@ -1,7 +1,7 @@
 """One start, from a guess at the modes to a local optimum, and the search that goes on from it.
 
-A model that is right needs no process noise. So the search moves on for as long as the data ask
-for process noise and the moves keep paying, and stops at once when they do not.
+The search moves on for as long as the model is in doubt and the moves keep paying. It stops at once
+at a model that leaves nothing but measurement noise.
 """
 
 from collections.abc import Callable
@@ -24,6 +24,7 @@ from switchid.estimation.refined.alternation.turns import (
     parameter_step,
 )
 from switchid.estimation.refined.options import RefinedOptions
+from switchid.estimation.refined.search.misfit import hides_switches, is_in_doubt
 from switchid.estimation.refined.search.moves import MOVES, Move, retime_hidden_switches
 from switchid.estimation.refined.starts.first_guess import KINDS, first_guess, given_guess
 from switchid.model import Model
@@ -32,8 +33,7 @@ _ANNEALING = (0.1, 0.03, 0.01, 0.003, 0.001)
 _MOST_MOVES, _WORK_FOR_MOVES = 40, 2e9
 # A move that gains fewer nats than this is kept, but does not prolong the search.
 _REAL_GAIN = 5.0
-# With this share of the rows missing, a wrong model can do without process noise too.
-_MANY_UNSEEN, _RETIMINGS = 0.03, 3
+_RETIMINGS, _HALF_ROUND = 3, 7
 
 
 class Attempt(NamedTuple):
@@ -70,12 +70,7 @@ class Search:
         self, candidate: Candidate, rng: np.random.Generator, say: Callable[[str], None]
     ) -> Candidate:
         best = self._tidied(self._better(candidate, self._climbed))
-        hidden = (
-            self.modes > 1
-            and not self.data.fully_labelled
-            and self.data.unseen_share > _MANY_UNSEEN
-        )
-        for _ in range(_RETIMINGS if hidden else 0):
+        for _ in range(_RETIMINGS if hides_switches(self.data, self.modes) else 0):
             before, best = (
                 best,
                 self._tidied(self._better(best, self._moved, retime_hidden_switches, rng)),
@@ -83,9 +78,9 @@ class Search:
             if best.criterion > before.criterion - _REAL_GAIN:
                 break
         # A single state or mode leaves few local optima, so half a round will do.
-        patience, idle = len(MOVES) // (2 if 1 in (self.order, self.modes) else 1), 0
+        patience, idle = _HALF_ROUND if 1 in (self.order, self.modes) else len(MOVES), 0
         for move in islice(cycle(MOVES), self._affordable_moves(best.parameters)):
-            if not best.parameters.terms.process_noise or idle == patience:
+            if idle == patience or not is_in_doubt(self.data, best):
                 break
             likelihood = -best.decoded.cost - self.data.cost_of_units
             say(f"leaving local optima, log-likelihood {likelihood:.1f}")

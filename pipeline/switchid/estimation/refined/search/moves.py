@@ -15,6 +15,7 @@ from switchid.estimation.refined.alternation.basis import rebalanced
 from switchid.estimation.refined.alternation.turns import Candidate, alternate, parameter_step, turn
 from switchid.estimation.refined.likelihood.optimise import optimise
 from switchid.estimation.refined.search.align import realigned
+from switchid.estimation.refined.search.nudging import nudge_each_switch
 from switchid.estimation.refined.search.orientation import random_mirror
 
 Move = Callable[[ScaledData, Candidate, Generator], Iterator[Parameters]]
@@ -157,7 +158,7 @@ def retime_hidden_switches(
 # One round. The cheaper moves come again, since each has a random part.
 MOVES: tuple[Move, ...] = (
     *(realign, borrow_a_state, untie, renew_a_state, calm_the_modes, shift_the_switches),
-    *(realign, borrow_a_state, renew_a_state, borrow_a_state, calm_the_modes),
+    *(nudge_each_switch, realign, borrow_a_state, renew_a_state, borrow_a_state, calm_the_modes),
 )
 
 

@@ -22,6 +22,7 @@ from switchid.estimation.refined.search.bursts import (
 from switchid.estimation.refined.search.delays import delayed
 from switchid.estimation.refined.search.excerpts import Windows
 from switchid.estimation.refined.search.horizon import CLEARLY_BETTER, long_horizon_error
+from switchid.estimation.refined.search.misfit import is_inexact
 from switchid.estimation.refined.search.survey import Lead, Survey
 from switchid.estimation.thinning import oversampling, thinned_records
 from switchid.record import Record
@@ -95,13 +96,10 @@ def without_bursts(
 ) -> tuple[Survey, Lead, Candidate] | None:
     """A search without the rows that ring, if its model is clearly the better far ahead."""
     plain, model = survey.windows.data, best.parameters
-    if (
-        survey.options.keep_artefacts
-        or model.modes == 1
-        or not (again or model.terms.process_noise)
-    ):
+    if survey.options.keep_artefacts or model.modes == 1:
         return None
-    if (rows := burst_rows(delayed(plain, lead.delay)[0], best, again)) is None:
+    acting = delayed(plain, lead.delay)[0]
+    if not (again or is_inexact(acting, best)) or (rows := burst_rows(acting, best, again)) is None:
         return None
     survey.say("searching without the bursts at the switches")
 
@@ -128,7 +126,7 @@ def without_bursts(
         )
         data = delayed(calm.windows.data, rival.delay)[0]
         ours, theirs = (long_horizon_error(data, each, its_best.modes) for each in (best, its_best))
-        exact = model.terms.process_noise and not its_best.parameters.terms.process_noise
+        exact = is_inexact(acting, best) and not is_inexact(data, its_best)
         if theirs < CLEARLY_BETTER * ours or exact:
             return calm, rival, its_best
     return None

@@ -11,7 +11,7 @@ from switchid.arrays import Floats, Ints
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.errors import IdentificationError
-from switchid.estimation.dead_time import Delays
+from switchid.estimation.dead_time import Delays, guessed_delays
 from switchid.estimation.refined.alternation.turns import Candidate, alternate
 from switchid.estimation.refined.options import RefinedOptions
 from switchid.estimation.refined.search.climb import Attempt, Search
@@ -23,6 +23,10 @@ from switchid.model import Model
 
 # Modes whose noise levels differ by this factor may only be parting noisy samples from quiet ones.
 _UNEQUAL_NOISE = 2.0
+# The local search for a delay covers this many steps by itself.
+_NEAR_DELAY = 2.0
+# In nats for each value. On measured data any added parameter gains something.
+_CLEAR_GAIN, _HOPELESS = 0.01, 0.1
 
 
 class Lead(NamedTuple):
@@ -63,6 +67,7 @@ class Survey:
         if not leads:
             raise failure or IdentificationError("no start was made")
         lead = self._improved(min(leads, key=lambda each: each.criterion), rng)
+        lead = self._with_delays_by_mode(lead, guesses, rng)
         model = lead.candidate.parameters
         if self.options.per_mode_noise is None and model.noise_scale.max() > _UNEQUAL_NOISE:
             even = replace(self, options=replace(self.options, per_mode_noise=False))
@@ -74,6 +79,28 @@ class Survey:
                 )
                 if theirs < CLEARLY_BETTER * ours or rival.criterion < lead.criterion:
                     return rival
+        return lead
+
+    def _with_delays_by_mode(
+        self, lead: Lead, tried: Sequence[Floats], rng: np.random.Generator
+    ) -> Lead:
+        """Search again if the modes show a delay that one model for all of them did not."""
+        if self.modes == 1 or not lead.candidate.parameters.terms.process_noise:
+            return lead
+        plain = self._view(np.zeros_like(lead.delay))[0]
+        signals, delays = (
+            (plain.dt, plain.plain_drive, plain.y),
+            self.delays._replace(start=lead.delay),
+        )
+        guess = guessed_delays(*signals, self.order, delays, lead.candidate.modes)
+        if any(np.abs(guess - each).max(initial=0) <= _NEAR_DELAY for each in (lead.delay, *tried)):
+            return lead
+        with suppress(IdentificationError, *NUMERICAL_FAILURES):
+            rival = self._retimed(self._started(guess))
+            if rival.criterion < lead.criterion + _HOPELESS:
+                rival = self._improved(rival, rng)
+            if rival.criterion < lead.criterion - _CLEAR_GAIN:
+                return rival
         return lead
 
     def _view(self, delay: Floats, blind: float | None = None) -> tuple[ScaledData, Ints | slice]:
