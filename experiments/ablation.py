@@ -32,7 +32,7 @@ from .pages import exit_code, markdown, replace_results
 
 # A change of the BIC by less than this is no change.
 _MARGIN = 10.0
-_COARSE, _RETIME = "coarse start", "retime_hidden_switches"
+_COARSE = "coarse start"
 _STUDIES = (
     ["experiment=robustness", "data.samples=1200", "system.orders=[2,3,4]"],
     ["experiment=spoilt", "experiment.faults=[repeated,oversampled]"],
@@ -72,7 +72,7 @@ def measured_cases(folder: Path) -> Iterator[Case]:
 
 def heuristics() -> list[str]:
     named = [move.__name__ for move in dict.fromkeys(moves.MOVES)]
-    return [*(kind.name for kind in KINDS), _COARSE, *named, _RETIME]
+    return [*(kind.name for kind in KINDS), _COARSE, *named]
 
 
 def fitted(case: Case, without: str = "") -> tuple[float, set[str]]:

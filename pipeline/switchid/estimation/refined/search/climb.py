@@ -24,8 +24,8 @@ from switchid.estimation.refined.alternation.turns import (
     parameter_step,
 )
 from switchid.estimation.refined.options import RefinedOptions
-from switchid.estimation.refined.search.misfit import hides_switches, is_in_doubt
-from switchid.estimation.refined.search.moves import MOVES, Move, retime_hidden_switches
+from switchid.estimation.refined.search.misfit import is_in_doubt
+from switchid.estimation.refined.search.moves import MOVES, Move
 from switchid.estimation.refined.starts.first_guess import KINDS, first_guess, given_guess
 from switchid.model import Model
 
@@ -33,7 +33,7 @@ _ANNEALING = (0.1, 0.03, 0.01, 0.003, 0.001)
 _MOST_MOVES, _WORK_FOR_MOVES = 40, 2e9
 # A move that gains fewer nats than this is kept, but does not prolong the search.
 _REAL_GAIN = 5.0
-_RETIMINGS, _HALF_ROUND = 3, 7
+_HALF_ROUND = 7
 
 
 class Attempt(NamedTuple):
@@ -70,13 +70,6 @@ class Search:
         self, candidate: Candidate, rng: np.random.Generator, say: Callable[[str], None]
     ) -> Candidate:
         best = self._tidied(self._better(candidate, self._climbed))
-        for _ in range(_RETIMINGS if hides_switches(self.data, self.modes) else 0):
-            before, best = (
-                best,
-                self._tidied(self._better(best, self._moved, retime_hidden_switches, rng)),
-            )
-            if best.criterion > before.criterion - _REAL_GAIN:
-                break
         # A single state or mode leaves few local optima, so half a round will do.
         patience, idle = _HALF_ROUND if 1 in (self.order, self.modes) else len(MOVES), 0
         for move in islice(cycle(MOVES), self._affordable_moves(best.parameters)):

@@ -16,9 +16,8 @@ _FEW_SWITCHES = 60
 def is_in_doubt(data: ScaledData, candidate: Candidate) -> bool:
     if candidate.parameters.terms.process_noise:
         return True
-    return has_few_switches(candidate) and (
-        hides_switches(data, candidate.parameters.modes) or is_inexact(data, candidate)
-    )
+    hidden = not data.fully_labelled and data.unseen_share > _MANY_UNSEEN
+    return has_few_switches(candidate) and (hidden or is_inexact(data, candidate))
 
 
 def has_few_switches(candidate: Candidate) -> bool:
@@ -34,7 +33,3 @@ def is_inexact(data: ScaledData, candidate: Candidate) -> bool:
     by_mode = signals @ np.concatenate([model.C, model.D], axis=2).mT
     errors = data.y - by_mode[modes, np.arange(len(modes))]
     return bool((np.abs(errors) > _FAR_OUT * model.sigma * model.noise_scale[modes, None]).any())
-
-
-def hides_switches(data: ScaledData, modes: int) -> bool:
-    return modes > 1 and not data.fully_labelled and data.unseen_share > _MANY_UNSEEN

@@ -142,19 +142,6 @@ def shift_the_switches(data: ScaledData, start: Candidate, rng: Generator) -> It
         yield parameter_step(data, _loosened(other, 1e-3), shifted, steps=20)
 
 
-def retime_hidden_switches(
-    data: ScaledData, start: Candidate, rng: Generator
-) -> Iterator[Parameters]:
-    """A switch among missing outputs can be put early or late, and the model bends to suit."""
-    seen = np.flatnonzero(np.isfinite(data.y).any(axis=1))
-    rows, modes = np.arange(len(data.y)), start.modes
-    following = modes[seen[np.minimum(np.searchsorted(seen, rows), len(seen) - 1)]]
-    last = modes[seen[np.maximum(np.searchsorted(seen, rows, "right") - 1, 0)]]
-    for moved in (following, np.append(modes[1:], modes[-1]), last):
-        loose = _loosened(start.parameters, 1e-4)
-        yield parameter_step(data, loose, data.with_known(moved), steps=20)
-
-
 # One round. The cheaper moves come again, since each has a random part.
 MOVES: tuple[Move, ...] = (
     *(realign, borrow_a_state, untie, renew_a_state, calm_the_modes, shift_the_switches),
