@@ -7,6 +7,8 @@ import pytest
 
 from switchid import Record, bfr
 from switchid.estimation.api import fit_records
+from switchid.estimation.diagnostics.doubts import doubts
+from switchid.estimation.diagnostics.residuals import Residuals
 from switchid.estimation.least_squares import levenberg_marquardt
 from switchid.estimation.refined.likelihood import covariance
 from switchid.estimation.refined.likelihood.evaluation import Evaluation
@@ -170,3 +172,12 @@ def test_the_best_resampled_optimum_is_kept_when_averaging_fails(monkeypatch):
         ]
     assert gaps
     assert max(gaps) < 1e-6
+
+
+def test_a_mode_that_overflows_in_anothers_place_does_not_lose_the_fit():
+    t, u, y, _ = logged()
+    fit = fit_records(Record(t, u, y), 2, 1)
+    wild = replace(fit, model=replace(fit.model, A=[fit.model.A[0], [[1e4]]]))
+    with np.errstate(all="ignore"):
+        assert np.isinf(Residuals(wild).along(np.ones_like(fit.modes))).all()
+        assert any("Mode 1 is unstable" in each for each in doubts(wild))

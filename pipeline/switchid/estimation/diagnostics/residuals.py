@@ -8,6 +8,7 @@ from scipy.special import fdtrc
 
 from switchid.arrays import Floats
 from switchid.delay import mean_inputs
+from switchid.errors import IdentificationError
 from switchid.metrics import scored_outputs
 from switchid.results import Fit
 
@@ -43,6 +44,13 @@ class Residuals:
         return np.concatenate([mean_inputs(each.t, each.u, delay) for each in records])
 
     def along(self, modes: np.ndarray) -> Floats:
+        """Infinite if the predictions overflow, as an unstable mode's can when it is held."""
+        try:
+            return self._along(modes)
+        except IdentificationError:
+            return np.full_like(self.y, np.inf)
+
+    def _along(self, modes: np.ndarray) -> Floats:
         fit, errors, first = self.fit, [], 0
         for each in fit.estimates:
             record, own = each.record, modes[first : first + len(each.record)]
