@@ -13,13 +13,14 @@ from switchid.metrics import mode_fit
 from switchid.record import Record
 from switchid.studies.tasks import Task
 
+from ..measured import EMPS
 from .measuring import Measured, Measurement, Size, fit_of, in_fresh_process, random_task, timed
 
 _EVERY = 10
 
 
 def full_rate(size: Size) -> Measured:
-    file = Path(os.environ.get("SWITCHID_DATA", ""), "measured", "DATA_EMPS.mat")
+    file = Path(os.environ.get("SWITCHID_DATA", ""), "measured", EMPS)
     if not file.exists():
         return Measured([Measurement("time", "EMPS is missing: set SWITCHID_DATA", None)])
     columns: dict[str, Any] = {"time": "t", "inputs": "vir", "outputs": "qm"}

@@ -33,7 +33,8 @@ _ANNEALING = (0.1, 0.03, 0.01, 0.003, 0.001)
 _MOST_MOVES, _WORK_FOR_MOVES = 40, 2e9
 # A move that gains fewer nats than this is kept, but does not prolong the search.
 _REAL_GAIN = 5.0
-_HALF_ROUND = 7
+# The first moves of a round, which hold each kind once.
+_EACH_KIND_ONCE = len(set(MOVES))
 
 
 class Attempt(NamedTuple):
@@ -70,8 +71,8 @@ class Search:
         self, candidate: Candidate, rng: np.random.Generator, say: Callable[[str], None]
     ) -> Candidate:
         best = self._tidied(self._better(candidate, self._climbed))
-        # A single state or mode leaves few local optima, so half a round will do.
-        patience, idle = _HALF_ROUND if 1 in (self.order, self.modes) else len(MOVES), 0
+        # A single state or mode leaves few local optima, so one try of each kind will do.
+        patience, idle = _EACH_KIND_ONCE if 1 in (self.order, self.modes) else len(MOVES), 0
         for move in islice(cycle(MOVES), self._affordable_moves(best.parameters)):
             if idle == patience or not is_in_doubt(self.data, best):
                 break

@@ -22,7 +22,7 @@ _LEAST_GAIN, _PATIENCE = 0.5, 2
 
 def nudge_each_switch(data: ScaledData, start: Candidate, rng: Generator) -> Iterator[Parameters]:
     model, modes = start.parameters, start.modes
-    if data.fully_labelled or model.modes == 1 or not has_few_switches(start):
+    if data.fully_labelled or not has_few_switches(start):
         return
     quiet = model.with_terms(model.terms._replace(process_noise=False))
     best = optimise(data, quiet, modes, steps=6, tolerance=0.3)
@@ -42,7 +42,7 @@ def _spread(
     moved, misses = modes.copy(), 0
     for row in rows:
         moved[row], misses = mode, misses + 1
-        allowed = data.with_known(moved.copy())
+        allowed = data.with_known(moved)
         trial = optimise(data, best.parameters, allowed, steps=3, tolerance=0.3)
         if trial.cost < best.cost - _LEAST_GAIN:
             best, modes, misses = trial, allowed, 0

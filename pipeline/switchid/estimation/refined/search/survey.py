@@ -88,11 +88,8 @@ class Survey:
         if self.modes == 1 or not lead.candidate.parameters.terms.process_noise:
             return lead
         plain = self._view(np.zeros_like(lead.delay))[0]
-        signals, delays = (
-            (plain.dt, plain.plain_drive, plain.y),
-            self.delays._replace(start=lead.delay),
-        )
-        guess = guessed_delays(*signals, self.order, delays, lead.candidate.modes)
+        delays, modes = self.delays._replace(start=lead.delay), lead.candidate.modes
+        guess = guessed_delays(plain.dt, plain.plain_drive, plain.y, self.order, delays, modes)
         if any(np.abs(guess - each).max(initial=0) <= _NEAR_DELAY for each in (lead.delay, *tried)):
             return lead
         with suppress(IdentificationError, *NUMERICAL_FAILURES):
