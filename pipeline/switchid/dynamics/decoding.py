@@ -170,13 +170,16 @@ def observability_root(parameters: Parameters, unit_step: Floats) -> Floats:
     n = parameters.order
     F, W = unit_step[..., :n], unit_step[..., -n:]
     seen = parameters.C / parameters.sigma[:, None]
-    H = seen.mT @ seen
+    H, noisy, identity = seen.mT @ seen, W.any(), np.eye(n)
     for doubling in range(_HORIZON_DOUBLINGS):
         # An unstable mode would otherwise claim to see everything.
-        if not np.abs(F).max() < 30 and doubling > 1:
+        if doubling > 1 and not np.abs(F).max() < 30:
             break
-        FI = np.linalg.solve(np.eye(n) + W @ H, np.concatenate([F, W], axis=2))
-        F, W, H = F @ FI[..., :n], W + F @ FI[..., n:] @ F.mT, H + F.mT @ H @ FI[..., :n]
+        kept = F
+        if noisy:
+            forgetting = np.linalg.inv(identity + W @ H)
+            kept, W = forgetting @ F, W + F @ forgetting @ W @ F.mT
+        F, H = F @ kept, H + F.mT @ H @ kept
     values, vectors = np.linalg.eigh(H.mean(axis=0))
     root: Floats = (vectors * np.sqrt(np.abs(values))).T
     return root

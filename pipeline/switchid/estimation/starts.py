@@ -1,7 +1,10 @@
-"""Run a fit's starts, with results that do not depend on the number of workers."""
+"""Run a fit's starts and trials, with results that do not depend on the number of workers."""
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import takewhile
 from typing import TypeVar
 
 import numpy as np
@@ -26,13 +29,37 @@ def run_starts(
 
     A search in several rounds gives each another ``stream``.
     """
-    if n_jobs == 1 or count == 1:
-        return [_run_one(start, index, seed, stream) for index in range(count)]
+    with run_ahead(start, range(count), seed, n_jobs if count > 1 else 1, stream) as found:
+        return list(found)
+
+
+@contextmanager
+def run_ahead(
+    trial: Callable[[int, np.random.Generator], Found],
+    indices: Iterable[int],
+    seed: int,
+    n_jobs: int,
+    stream: int = 0,
+) -> Iterator[Iterator[Found]]:
+    """The results in order, for a reader who may stop early. Spare workers run ahead of it."""
+    if n_jobs == 1:
+        yield (_run_one(trial, index, seed, stream) for index in indices)
+        return
     from joblib import Parallel, delayed
 
-    return list(
-        Parallel(n_jobs)(delayed(_run_one)(start, index, seed, stream) for index in range(count))
+    wanted = True
+    # A mapped array would be read-only, and every kernel would be compiled again for that.
+    parallel = Parallel(
+        n_jobs, return_as="generator", pre_dispatch="n_jobs", batch_size=1, max_nbytes=None
     )
+    found = parallel(
+        delayed(_run_one)(trial, index, seed, stream)
+        for index in takewhile(lambda _: wanted, indices)
+    )
+    yield found
+    # Closing ``found`` would end the workers, so what they have begun is waited for.
+    wanted = False
+    deque(found, maxlen=0)
 
 
 def best_start(starts: Sequence[Start]) -> int:

@@ -49,6 +49,18 @@ def test_the_gradient_matches_finite_differences(terms, disturbed):
     np.testing.assert_allclose(gradient, expected, rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.parametrize("terms", TERMS)
+def test_a_held_gain_changes_only_the_derivatives_that_pass_through_it(terms):
+    data, parameters, modes = small_case(2, 40, terms)
+    likelihood = Likelihood(data, parameters, hold_gain=True)
+    held, exact = likelihood.at(parameters, modes), evaluated(data, parameters, modes)
+    columns, kept = likelihood.layout.columns, np.ones(len(exact.gradient), dtype=bool)
+    kept[columns.sigma + 2 : columns.x0] = not terms.process_noise
+    assert held.cost == exact.cost
+    np.testing.assert_array_equal(np.isclose(held.gradient, exact.gradient)[kept], True)
+    assert np.allclose(held.gradient, exact.gradient) == (not terms.process_noise)
+
+
 def test_the_information_is_the_square_of_the_residuals_jacobian():
     data, parameters, modes = small_case(3, 300, Terms(feedthrough=True))
     likelihood = Likelihood(data, parameters)

@@ -11,10 +11,13 @@ from switchid.estimation.api import fit_records
 from switchid.estimation.dead_time import Delays, guessed_delays
 from switchid.estimation.refined.alternation.turns import alternate
 from switchid.estimation.refined.options import RefinedOptions
+from switchid.estimation.refined.search import misfit
 from switchid.estimation.refined.search.bursts import narrowed, switches_at_bursts
 from switchid.estimation.refined.search.climb import Search
+from switchid.estimation.refined.search.free_run import refit_the_free_run
 from switchid.estimation.refined.search.misfit import is_in_doubt
 from switchid.estimation.refined.search.nudging import nudge_each_switch
+from tests.cases import PAPER, measured
 from tests.lags import logged
 
 
@@ -34,6 +37,48 @@ def test_an_outlier_or_missing_rows_put_a_model_in_doubt(solved):
     assert not is_in_doubt(data, best)
     assert is_in_doubt(replace(data, y=spiked), best)
     assert is_in_doubt(replace(data, y=np.where(rows % 2, np.nan, data.y)), best)
+
+
+@pytest.mark.parametrize(("rows_after", "doubted"), [(0, True), (2, True), (40, False)])
+def test_among_many_switches_only_an_outlier_beside_one_counts(
+    solved, monkeypatch, rows_after, doubted
+):
+    monkeypatch.setattr(misfit, "_FEW_SWITCHES", 0)
+    data, best = solved
+    spike = np.arange(len(data.y)) == np.flatnonzero(np.diff(best.modes))[0] + rows_after
+    spiked = replace(data, y=data.y + spike[:, None] * 10 * best.parameters.sigma)
+    assert is_in_doubt(spiked, best) == doubted
+
+
+def test_a_small_error_that_lingers_puts_a_model_in_doubt(solved):
+    data, best = solved
+    wave = np.sin(np.arange(len(data.y)) / 10)[:, None]
+    assert is_in_doubt(replace(data, y=data.y + wave * best.parameters.sigma), best)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_refitting_the_free_run_needs_nothing_of_a_model_but_its_modes(seed):
+    records, rng = [measured(PAPER, seed, chance=0.03)[0]], np.random.default_rng(seed)
+    data = scaled_data(records, natural_units(records))
+    search = Search(data, 2, 2, RefinedOptions())
+    best = search.improved(search.start(0, rng).candidate, rng, print)
+    A, B = (rng.normal(size=each.shape) for each in (best.parameters.A, best.parameters.B))
+    lost = replace(best, parameters=replace(best.parameters, A=A, B=B))
+    (model,) = refit_the_free_run(data, lost, rng)
+    assert alternate(data, model, 4).decoded.cost == pytest.approx(best.decoded.cost, abs=10)
+
+
+def test_moves_shared_among_workers_change_no_bit():
+    record, _ = measured(PAPER, 0, 300)
+    bent = Record(record.t, record.u, np.tanh(record.y / record.y.std()))
+    data = scaled_data([bent], natural_units([bent]))
+    search, said = Search(data, 2, 2, RefinedOptions()), []
+    start = search.start(0, np.random.default_rng(0)).candidate
+    alone, shared = (
+        search.improved(start, np.random.default_rng(1), said.append, n_jobs) for n_jobs in (1, 2)
+    )
+    assert said
+    np.testing.assert_array_equal(alone.parameters.A, shared.parameters.A)
 
 
 def test_nudging_puts_late_switches_back(solved):

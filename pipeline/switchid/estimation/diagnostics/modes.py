@@ -57,7 +57,9 @@ def no_gain(fit: Fit, residuals: Residuals) -> Iterator[str]:
     records = [replace(each.record, known_modes=None) for each in fit.estimates]
     try:
         with quiet():
-            one = fit_refined(records, 1, model.order, RefinedOptions(delay=model.delay), 2, 0, 1)
+            # One mode that is right needs no long polish.
+            options = RefinedOptions(delay=model.delay)
+            one = fit_refined(records, 1, model.order, options, 2, 0, 1, polishing_turns=1)
     except IdentificationError:
         return
 

@@ -21,8 +21,8 @@ from switchid.estimation.refined.search.passes import (
     with_coarse_start,
     without_bursts,
 )
-from switchid.estimation.refined.search.polish import polished
-from switchid.estimation.refined.search.survey import Survey
+from switchid.estimation.refined.search.polish import MOST_TURNS, polished
+from switchid.estimation.refined.search.survey import Run, Survey
 from switchid.record import Record
 from switchid.results import Fit
 from switchid.status import Notice
@@ -36,6 +36,7 @@ def fit_refined(
     starts: int,
     seed: int,
     n_jobs: int,
+    polishing_turns: int = MOST_TURNS,
 ) -> Fit:
     plain, rng = scaled_data(records, natural_units(records)), np.random.default_rng([seed, starts])
     if (
@@ -48,7 +49,7 @@ def fit_refined(
     with np.errstate(all="ignore"), Progress() as say:
         given = {} if options.initial is None else {INITIAL: options.initial}
         survey = Survey(
-            Windows(plain), modes, order, options, delays, given, (starts, seed, n_jobs), say
+            Windows(plain), modes, order, options, delays, given, Run(starts, seed, n_jobs), say
         )
         try:
             survey, guesses = with_coarse_start(survey, records)
@@ -61,7 +62,7 @@ def fit_refined(
             plain, records = survey.windows.data, blanked_records(records, survey.windows.data)
             data = delayed(plain, lead.delay)[0]
             say("polishing")
-            best = polished(data, best, rng)
+            best = polished(data, best, rng, polishing_turns)
             best, delay = exactly_timed(
                 plain, data, best, delays._replace(start=lead.delay), options
             )

@@ -1,6 +1,7 @@
 """Choose the optional terms by the BIC: offsets, feedthrough, per-mode outputs, process noise."""
 
 from contextlib import suppress
+from functools import partial
 
 from switchid.arrays import Ints
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
@@ -9,7 +10,7 @@ from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.least_squares import newton_step
 from switchid.estimation.refined.alternation.turns import penalty
 from switchid.estimation.refined.likelihood.evaluation import Likelihood
-from switchid.estimation.refined.likelihood.optimise import optimise
+from switchid.estimation.refined.likelihood.optimise import HIGH_ORDER, optimise
 from switchid.estimation.refined.options import RefinedOptions
 from switchid.status import Status
 
@@ -59,17 +60,18 @@ def pruned(data: ScaledData, parameters: Parameters, modes: Ints, names: list[st
     present = [name for name in reversed(names) if getattr(parameters.terms, name)]
     if not present:
         return parameters
-    best = optimise(data, parameters, modes, steps=3, tolerance=0.3)
+    refit = partial(optimise, tolerance=0.3, hold_gain=parameters.order >= HIGH_ORDER)
+    best = refit(data, parameters, modes, steps=3)
     for name in present:
         trial = best.parameters.with_terms(best.parameters.terms._replace(**{name: False}))
         allowed = best.cost + penalty(data, best.parameters) - penalty(data, trial)
         with suppress(*NUMERICAL_FAILURES):
-            lean = optimise(data, trial, modes, steps=4, tolerance=0.3)
+            lean = refit(data, trial, modes, steps=4)
             if (
                 lean.status == Status.BUDGET_SPENT
                 and allowed < lean.cost < allowed + 0.1 * data.observations
             ):
-                lean = optimise(data, lean.parameters, modes, steps=12, tolerance=0.3)
+                lean = refit(data, lean.parameters, modes, steps=12)
             if lean.cost < allowed:
                 best = lean
     return best.parameters

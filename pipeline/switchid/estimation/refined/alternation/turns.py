@@ -16,7 +16,7 @@ from switchid.dynamics.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.basis import rebalanced
 from switchid.estimation.refined.alternation.rates import estimate_rates
-from switchid.estimation.refined.likelihood.optimise import Optimum, optimise
+from switchid.estimation.refined.likelihood.optimise import HIGH_ORDER, Optimum, optimise
 from switchid.status import Status
 
 # A mode is rare below this many samples, or a quarter of an even share; at twice that it is not.
@@ -63,8 +63,10 @@ def parameter_step(
     steps: int,
     tolerance: float = 0.3,
     mode_errors: Floats | None = None,
+    hold_gain: bool = False,
 ) -> Parameters:
-    return after_step(data, optimise(data, parameters, modes, steps, tolerance, mode_errors), modes)
+    optimum = optimise(data, parameters, modes, steps, tolerance, mode_errors, hold_gain)
+    return after_step(data, optimum, modes)
 
 
 def after_step(data: ScaledData, optimum: Optimum, modes: Ints) -> Parameters:
@@ -110,7 +112,11 @@ def turn(data: ScaledData, parameters: Parameters, decoded: Decoding) -> Paramet
     """The parameter step that follows a mode step."""
     parameters = replace(parameters, x0=decoded.states[[span.start for span in data.spans]])
     mode_errors = mode_error_sizes(data, parameters, decoded)
-    return parameter_step(data, parameters, decoded.modes, steps=4, mode_errors=mode_errors)
+    # With no process noise, the gain only stands for the doubt about the modes.
+    hold_gain = parameters.order >= HIGH_ORDER or not parameters.terms.process_noise
+    return parameter_step(
+        data, parameters, decoded.modes, 4, mode_errors=mode_errors, hold_gain=hold_gain
+    )
 
 
 def inflated(parameters: Parameters, inflation: float) -> Parameters:
@@ -121,6 +127,14 @@ def inflated(parameters: Parameters, inflation: float) -> Parameters:
     return replace(
         parameters, Q=parameters.Q + min(inflation / seen, 0.1) * np.eye(parameters.order)
     )
+
+
+def loosened(model: Parameters, noise: float) -> Parameters:
+    """With enough process noise for the filter to follow the data until the model does."""
+    terms = model.terms._replace(process_noise=True)
+    # ``noise`` is meant for data at 30 dB or worse. Precise data would take long to shed it.
+    noise *= min(1.0, 30 * model.sigma.max())
+    return replace(model, Q=model.Q + noise * np.eye(model.order), terms=terms)
 
 
 def mode_error_sizes(data: ScaledData, parameters: Parameters, decoded: Decoding) -> Floats | None:

@@ -47,7 +47,10 @@ def matrix_deviations(
         return None
     root = covariance_root(layout, information)
     # The other entries are noise levels and initial states, which the matrices do not depend on.
-    dynamics, output = layout.blocks(np.linalg.qr(root[:, layout.matrices])[1])
+    principal = np.linalg.qr(root[:, layout.matrices])[1]
+    changes = np.zeros((len(principal), layout.size))
+    changes[:, layout.matrices] = principal
+    dynamics, output = layout.blocks(changes)
     units = data.units
     blocks = np.concatenate([dynamics / units.time, output * units.y[:, None]], axis=2)
     deviations: Floats = blocks[..., : n + m] / np.append(np.ones(n), units.u)

@@ -28,12 +28,20 @@ class Evaluation(NamedTuple):
 
 
 class Likelihood:
-    """``mode_errors`` (N, n) are the sizes of the state errors that a wrong mode would leave."""
+    """``mode_errors`` (N, n) are the sizes of the state errors that a wrong mode would leave.
+
+    With ``hold_gain``, the derivatives treat the Kalman gain as a function of the noises alone.
+    That is far cheaper at a high order, and serves well until the optimum is near.
+    """
 
     def __init__(
-        self, data: ScaledData, template: Parameters, mode_errors: Floats | None = None
+        self,
+        data: ScaledData,
+        template: Parameters,
+        mode_errors: Floats | None = None,
+        hold_gain: bool = False,
     ) -> None:
-        self.data, self.layout = data, Layout(data, template)
+        self.data, self.layout, self.hold_gain = data, Layout(data, template), hold_gain
         self.mode_errors = np.empty((0, 0)) if mode_errors is None else mode_errors
 
     def at(self, parameters: Parameters, modes: Ints) -> Evaluation:
@@ -67,10 +75,12 @@ class Likelihood:
         blocks = layout.unit_changes[..., : None if derivatives else 1].copy()
         blocks[:, :, :-n, 0], blocks[:, :, -n:, 0] = dynamics, root @ root
         power = layout.noise_scales(theta) ** 2
-        blocks[:, :, -n:] *= power[:, None, None, None]
+        if template.terms.per_mode_noise:
+            blocks[:, :, -n:] *= power[:, None, None, None]
         variance, reset = power[:, None] * np.exp(2 * theta[layout.sigma]), template.reset_variance
         noisy = template.terms.process_noise or reset > 0 or len(self.mode_errors) > 0
-        return FilterModel(discretised(blocks, grid.nodes), grid, output, variance, reset, noisy)
+        table = discretised(blocks, grid.nodes)
+        return FilterModel(table, grid, output, variance, reset, noisy, self.hold_gain)
 
     def _through_root(self, root: Floats, gradient: Floats, information: Floats) -> None:
         """Turn derivatives by Q into derivatives by its root, in place."""

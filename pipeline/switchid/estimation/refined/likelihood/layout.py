@@ -1,9 +1,9 @@
 """Where each part of a model lies in the flat parameter vector θ. No other file knows.
 
-In order: each mode's [A | B]; the lower triangle of a symmetric square root of Q, which keeps Q
-positive without a constraint; the free entries of [C | D]; each mode's log noise scale; log σ; and
-each span's first state. With offsets, θ describes centred inputs, so that a large mean cannot make
-the problem ill-conditioned.
+In order: the lower triangle of a symmetric square root of Q, which keeps Q positive without a
+constraint; each mode's log noise scale; log σ; the free entries of [C | D]; each mode's [A | B];
+and each span's first state. With offsets, θ describes centred inputs, so that a large mean cannot
+make the problem ill-conditioned.
 """
 
 from dataclasses import replace
@@ -22,11 +22,11 @@ lower_triangle = cache(np.tril_indices)
 class Columns(NamedTuple):
     """The layout for compiled code, with one span's first state. -1 marks an absent entry."""
 
-    mode_size: int
-    process_noise: int
-    output: Ints
     noise_scale: int
     sigma: int
+    output: Ints
+    dynamics: int
+    mode_size: int
     x0: int
 
 
@@ -39,23 +39,18 @@ class Layout:
         self.drive = data.centred_drive if terms.offset else data.plain_drive
         width = self.drive.shape[1]
         self.unit_changes, self.symmetric, free = _pattern(K, n, p, width, terms)
-        sizes = [K * n * (n + width), len(self.symmetric), int(free.max()) + 1]
-        sizes += [K * terms.per_mode_noise, p, template.x0.size]
-        self.dynamics, self.process_noise, output, self.noise_scale, self.sigma, x0 = consecutive(
+        sizes = [len(self.symmetric), K * terms.per_mode_noise, p]
+        sizes += [int(free.max()) + 1, K * n * (n + width), template.x0.size]
+        self.process_noise, self.noise_scale, self.sigma, output, self.dynamics, x0 = consecutive(
             sizes
         )
-        self.size, self.matrices = x0.stop, slice(output.stop)
+        self.size, self.matrices = x0.stop, slice(output.start, x0.start)
         self.noise_levels = slice(self.noise_scale.start, self.sigma.stop)
         self.x0 = np.arange(x0.start, x0.stop).reshape(-1, n)
         self._free, self._output = free >= 0, np.where(free >= 0, free + output.start, -1)
         scale = self.noise_scale.start if terms.per_mode_noise else -1
         self.columns = Columns(
-            n * (n + width),
-            self.process_noise.start,
-            self._output,
-            scale,
-            self.sigma.start,
-            x0.start,
+            scale, self.sigma.start, self._output, self.dynamics.start, n * (n + width), x0.start
         )
 
     def vector(self, parameters: Parameters) -> Floats:

@@ -17,6 +17,8 @@ from switchid.estimation.refined.likelihood.layout import Layout
 from switchid.estimation.stability import unstable_poles
 from switchid.status import Status
 
+# From this order on, the gain's derivatives are so dear that the search mostly does without.
+HIGH_ORDER = 6
 _SHARPEST_FALL = 0.2
 
 
@@ -35,9 +37,10 @@ def optimise(
     steps: int,
     tolerance: float,
     mode_errors: Floats | None = None,
+    hold_gain: bool = False,
 ) -> Optimum:
     """Take at most ``steps`` steps; stop when one gains less than ``tolerance`` nats."""
-    likelihood = Likelihood(data, start, mode_errors)
+    likelihood = Likelihood(data, start, mode_errors, hold_gain)
     layout, levels = likelihood.layout, likelihood.layout.noise_levels
     floor = np.full(layout.size, -np.inf)
     floor[layout.noise_scale], floor[layout.sigma] = 0.0, np.log(data.noise_floor)

@@ -6,7 +6,7 @@ at a model that leaves nothing but measurement noise.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import cycle, islice
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,10 +23,13 @@ from switchid.estimation.refined.alternation.turns import (
     inflated,
     parameter_step,
 )
+from switchid.estimation.refined.likelihood.optimise import HIGH_ORDER
 from switchid.estimation.refined.options import RefinedOptions
+from switchid.estimation.refined.search.free_run import refit_the_free_run
 from switchid.estimation.refined.search.misfit import is_in_doubt
 from switchid.estimation.refined.search.moves import MOVES, Move
 from switchid.estimation.refined.starts.first_guess import KINDS, first_guess, given_guess
+from switchid.estimation.starts import run_ahead
 from switchid.model import Model
 
 _ANNEALING = (0.1, 0.03, 0.01, 0.003, 0.001)
@@ -35,6 +38,7 @@ _MOST_MOVES, _WORK_FOR_MOVES = 40, 2e9
 _REAL_GAIN = 5.0
 # The first moves of a round, which hold each kind once.
 _EACH_KIND_ONCE = len(set(MOVES))
+_BRIEF_PATIENCE = 2
 
 
 class Attempt(NamedTuple):
@@ -46,16 +50,20 @@ class Attempt(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Search:
+    """A ``brief`` search begins from a model that has been through the moves already."""
+
     data: ScaledData
     modes: int
     order: int
     options: RefinedOptions
+    brief: bool = False
 
     def start(self, index: int, rng: np.random.Generator) -> Attempt:
         data, kind = self.data, KINDS[index % len(KINDS)]
         try:
             guess, model = first_guess(data, self.modes, self.order, self.options, kind, rng)
-            return Attempt(kind.name, guess, alternate(data, model, 3, inflations=[0.1]))
+            turns = 1 if self._refits_first else 3
+            return Attempt(kind.name, guess, alternate(data, model, turns, inflations=[0.1]))
         except NUMERICAL_FAILURES as error:
             return Attempt(kind.name, None, None, str(error))
 
@@ -68,22 +76,48 @@ class Search:
         return Attempt(kind, candidate.modes, candidate)
 
     def improved(
-        self, candidate: Candidate, rng: np.random.Generator, say: Callable[[str], None]
+        self,
+        candidate: Candidate,
+        rng: np.random.Generator,
+        say: Callable[[str], None],
+        n_jobs: int = 1,
     ) -> Candidate:
+        if self._refits_first and not self.brief:
+            candidate = self._better(candidate, self._moved, refit_the_free_run, rng)
         best = self._tidied(self._better(candidate, self._climbed))
-        # A single state or mode leaves few local optima, so one try of each kind will do.
-        patience, idle = _EACH_KIND_ONCE if 1 in (self.order, self.modes) else len(MOVES), 0
-        for move in islice(cycle(MOVES), self._affordable_moves(best.parameters)):
-            if idle == patience or not is_in_doubt(self.data, best):
-                break
-            likelihood = -best.decoded.cost - self.data.cost_of_units
+        seed, budget, tried = int(rng.integers(2**32)), self._affordable_moves(best.parameters), 0
+        while tried < budget and is_in_doubt(self.data, best):
+            base, numbers = best, range(tried, min(tried + self._patience, budget))
+            likelihood = -base.decoded.cost - self.data.cost_of_units
             say(f"leaving local optima, log-likelihood {likelihood:.1f}")
-            trial = self._better(best, self._moved, move, rng)
-            idle += 1
-            if trial.criterion < best.criterion - _REAL_GAIN:
-                trial, idle = self._tidied(trial), 0
-            best = trial
+            # Until a move really gains, all begin from one model, so workers can run ahead.
+            with run_ahead(partial(self._after_move, base), numbers, seed, n_jobs) as trials:
+                for trial in trials:
+                    tried, best = tried + 1, min(best, trial, key=lambda each: each.criterion)
+                    if trial.criterion < base.criterion - _REAL_GAIN:
+                        best = self._tidied(trial)
+                        break
+                    if not is_in_doubt(self.data, best):
+                        break
+                else:
+                    break
         return self._with_noise_as_asked(best)
+
+    @property
+    def _refits_first(self) -> bool:
+        """At a high order, a start is good for little but its modes."""
+        return self.order >= HIGH_ORDER
+
+    @property
+    def _patience(self) -> int:
+        """How many moves may fail in a row."""
+        if self.brief:
+            return _BRIEF_PATIENCE
+        # A single state or mode leaves few local optima, so one try of each kind will do.
+        return _EACH_KIND_ONCE if 1 in (self.order, self.modes) else len(MOVES)
+
+    def _after_move(self, base: Candidate, number: int, rng: np.random.Generator) -> Candidate:
+        return self._better(base, self._moved, MOVES[number % len(MOVES)], rng)
 
     def _affordable_moves(self, model: Parameters) -> int:
         """A Jacobian costs about the output values times the square of the matrices' entries."""
@@ -91,9 +125,11 @@ class Search:
         return int(np.clip(_WORK_FOR_MOVES / work, 3, _MOST_MOVES))
 
     def _tidied(self, candidate: Candidate) -> Candidate:
-        for step in (self._with_more_terms, self._without_process_noise, self._with_fewer_terms):
-            candidate = self._better(candidate, step)
-        return candidate
+        # Every step is cheaper without process noise, so that is tried first.
+        plain = self._better(candidate, self._without_process_noise)
+        if (richer := self._better(plain, self._with_more_terms)) is not plain:
+            richer = self._better(richer, self._without_process_noise)
+        return self._better(richer, self._with_fewer_terms)
 
     def _better(
         self, candidate: Candidate, step: Callable[..., Candidate | None], *arguments: Any

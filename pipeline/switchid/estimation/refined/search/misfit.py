@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from switchid.arrays import Floats
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.turns import Candidate
 
@@ -11,13 +12,17 @@ _FAR_OUT = 5.0
 _MANY_UNSEEN = 0.03
 # More switches than these leave a model no room to bend to the wrong ones.
 _FEW_SWITCHES = 60
+# White errors give this many standard deviations of correlation once in 4,000 records.
+_CORRELATED, _LAGS = 3.5, 5
 
 
 def is_in_doubt(data: ScaledData, candidate: Candidate) -> bool:
-    if candidate.parameters.terms.process_noise:
+    if candidate.parameters.terms.process_noise or _errors_linger(data, candidate):
         return True
+    if not has_few_switches(candidate):
+        return _has_outlier_at_a_switch(data, candidate)
     hidden = not data.fully_labelled and data.unseen_share > _MANY_UNSEEN
-    return has_few_switches(candidate) and (hidden or is_inexact(data, candidate))
+    return hidden or is_inexact(data, candidate)
 
 
 def has_few_switches(candidate: Candidate) -> bool:
@@ -26,10 +31,30 @@ def has_few_switches(candidate: Candidate) -> bool:
 
 def is_inexact(data: ScaledData, candidate: Candidate) -> bool:
     """A right model needs no process noise, and writes off no reading as an outlier."""
-    model, modes = candidate.parameters, candidate.modes
-    if model.terms.process_noise:
+    if candidate.parameters.terms.process_noise:
         return True
+    return bool((np.abs(_errors(data, candidate)) > _FAR_OUT).any())
+
+
+def _has_outlier_at_a_switch(data: ScaledData, candidate: Candidate) -> bool:
+    """Such an outlier may only be the switch, misplaced by a sample or two."""
+    switches = np.flatnonzero(np.diff(candidate.modes))
+    beside = _errors(data, candidate).take(switches[:, None] + np.arange(-1, 4), 0, mode="clip")
+    return bool((np.abs(beside) > _FAR_OUT).any())
+
+
+def _errors_linger(data: ScaledData, candidate: Candidate) -> bool:
+    """A model that has bent to a few wrong modes errs in the same direction for a while."""
+    errors = np.nan_to_num(_errors(data, candidate))
+    products = [errors[lag:] * errors[:-lag] for lag in range(1, _LAGS + 1)]
+    lingering = np.concatenate(products).sum(axis=0) / np.sqrt(_LAGS * len(errors))
+    return bool((lingering > _CORRELATED * np.mean(errors**2, axis=0)).any())
+
+
+def _errors(data: ScaledData, candidate: Candidate) -> Floats:
+    """In standard deviations of the noise."""
+    model, modes = candidate.parameters, candidate.modes
     signals = np.hstack([candidate.decoded.states, data.drive])
     by_mode = signals @ np.concatenate([model.C, model.D], axis=2).mT
-    errors = data.y - by_mode[modes, np.arange(len(modes))]
-    return bool((np.abs(errors) > _FAR_OUT * model.sigma * model.noise_scale[modes, None]).any())
+    errors: Floats = data.y - by_mode[modes, np.arange(len(modes))]
+    return errors / (model.sigma * model.noise_scale[modes, None])

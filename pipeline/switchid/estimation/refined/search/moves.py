@@ -12,9 +12,16 @@ from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.basis import rebalanced
-from switchid.estimation.refined.alternation.turns import Candidate, alternate, parameter_step, turn
+from switchid.estimation.refined.alternation.turns import (
+    Candidate,
+    alternate,
+    loosened,
+    parameter_step,
+    turn,
+)
 from switchid.estimation.refined.likelihood.optimise import optimise
 from switchid.estimation.refined.search.align import realigned
+from switchid.estimation.refined.search.free_run import refit_the_free_run
 from switchid.estimation.refined.search.nudging import nudge_each_switch
 from switchid.estimation.refined.search.orientation import random_mirror
 
@@ -32,7 +39,7 @@ def realign(data: ScaledData, start: Candidate, rng: Generator) -> Iterator[Para
     elif start.parameters.modes > 1 and start.parameters.reset_variance == 0:
         # Too few switches to align by, so each mode in turn is simply tried the other way round.
         for mode in rng.permutation(start.parameters.modes)[:3]:
-            mirrored = _loosened(_reflected(start.parameters, mode, rng), 1e-2)
+            mirrored = loosened(_reflected(start.parameters, mode, rng), 1e-2)
             yield parameter_step(data, mirrored, start.modes, steps=10)
 
 
@@ -64,14 +71,14 @@ def untie(data: ScaledData, start: Candidate, rng: Generator) -> Iterator[Parame
         for reset_variance in _SHRINKING_RESETS:
             model = replace(model, reset_variance=reset_variance)
             model = turn(data, model, decode_modes(data, model, QUICK, doubt_x0=True))
-        yield _loosened(replace(model, reset_variance=0.0), 1e-5)
+        yield loosened(replace(model, reset_variance=0.0), 1e-5)
 
 
 def borrow_a_state(data: ScaledData, start: Candidate, rng: Generator) -> Iterator[Parameters]:
     """Climb with one state too many, which opens a way round the barrier, then drop the weakest."""
     larger = optimise(data, _with_new_state(start.parameters, rng), start.modes, 14, 0.5)
     model = rebalanced(larger.parameters, larger.states, start.parameters.order)
-    yield parameter_step(data, _loosened(model, 1e-3), start.modes, steps=8)
+    yield parameter_step(data, loosened(model, 1e-3), start.modes, steps=8)
 
 
 def renew_a_state(data: ScaledData, start: Candidate, rng: Generator) -> Iterator[Parameters]:
@@ -79,7 +86,7 @@ def renew_a_state(data: ScaledData, start: Candidate, rng: Generator) -> Iterato
     n = start.parameters.order
     if n == 1:
         return
-    smaller = _loosened(start.parameters.projected(np.eye(n - 1, n), np.eye(n, n - 1)), 1e-2)
+    smaller = loosened(start.parameters.projected(np.eye(n - 1, n), np.eye(n, n - 1)), 1e-2)
     smaller = parameter_step(data, smaller, start.modes, steps=6)
     yield parameter_step(data, _with_new_state(smaller, rng), start.modes, steps=10)
 
@@ -123,7 +130,7 @@ def calm_the_modes(data: ScaledData, start: Candidate, rng: Generator) -> Iterat
             firsts = np.flatnonzero(np.diff(mode_of, prepend=-1))
             lengths, mode_of = np.add.reduceat(lengths, firsts), mode_of[firsts]
         modes = data.with_known(np.repeat(mode_of, lengths))
-        model = parameter_step(data, _loosened(start.parameters, 1e-3), modes, steps=15)
+        model = parameter_step(data, loosened(start.parameters, 1e-3), modes, steps=15)
         for reluctance in _RELUCTANCE:
             sticky = replace(model, rates=model.rates / reluctance)
             model = turn(data, model, decode_modes(data, sticky, QUICK, doubt_x0=True))
@@ -139,22 +146,15 @@ def shift_the_switches(data: ScaledData, start: Candidate, rng: Generator) -> It
     for per_mode, shifted in ((False, earlier), (True, later)):
         other = model.with_terms(model.terms._replace(per_mode_output=per_mode))
         shifted = data.with_known(shifted)
-        yield parameter_step(data, _loosened(other, 1e-3), shifted, steps=20)
+        yield parameter_step(data, loosened(other, 1e-3), shifted, steps=20)
 
 
 # One round. The cheaper moves come again, since each has a random part.
 MOVES: tuple[Move, ...] = (
+    refit_the_free_run,
     *(realign, borrow_a_state, untie, renew_a_state, calm_the_modes, shift_the_switches),
     *(nudge_each_switch, realign, borrow_a_state, renew_a_state, borrow_a_state, calm_the_modes),
 )
-
-
-def _loosened(model: Parameters, noise: float) -> Parameters:
-    """With enough process noise for the filter to follow the data until the model does."""
-    terms = model.terms._replace(process_noise=True)
-    # ``noise`` is meant for data at 30 dB or worse. Precise data would take long to shed it.
-    noise *= min(1.0, 30 * model.sigma.max())
-    return replace(model, Q=model.Q + noise * np.eye(model.order), terms=terms)
 
 
 def _reflected(model: Parameters, mode: int, rng: Generator) -> Parameters:
@@ -171,4 +171,4 @@ def _with_new_state(model: Parameters, rng: Generator) -> Parameters:
     larger.A[:, n, :n] = 0.1 * rng.standard_normal((K, n))
     larger.A[:, n, n] = -rng.uniform(0.03, 0.2)
     larger.B[:, n, :m] = 0.2 * rng.standard_normal((K, m))
-    return _loosened(larger, 1e-4)
+    return loosened(larger, 1e-4)

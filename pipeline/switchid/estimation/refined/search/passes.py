@@ -53,12 +53,14 @@ def with_coarse_start(survey: Survey, records: Sequence[Record]) -> tuple[Survey
                 survey, windows=Windows(data), delays=delays._replace(start=delays.start * steps)
             )
             lead = thinned.best(
-                _distinct([each * steps for each in guesses]), np.random.default_rng(survey.run[1])
+                _distinct([each * steps for each in guesses]),
+                np.random.default_rng(survey.run.seed),
             )
             model = as_model(lead.candidate.parameters, data.units, records[0])
             # Each coarse output was a mean of several.
             model = replace(model, noise_std=model.noise_std * np.sqrt(every))
-            survey = replace(survey, given=survey.given | {f"every {every}th sample": model})
+            kind = f"every {every}th sample"
+            survey = replace(survey, given=survey.given | {kind: model}, coarse=kind)
             guesses[1] = np.where(delays.open, lead.delay / steps, delays.start)
     return survey, _distinct(guesses)
 
@@ -80,7 +82,8 @@ def on_all_rows(
         data = delayed(windows.data, lead.delay)[0]
         x0 = np.tile(found.parameters.state_mean, (len(data.spans), 1))
         best = alternate(data, replace(found.parameters, x0=x0), 1)
-        if best.decoded.costs.mean() < found.decoded.costs.mean() + _POOR_ELSEWHERE:
+        holds = best.decoded.costs.mean() < found.decoded.costs.mean() + _POOR_ELSEWHERE
+        if holds or lead.search.brief:
             break
         windows.add_worst(best.decoded.costs, windows.size, len(windows.chosen))
     return lead, best
@@ -118,7 +121,9 @@ def without_bursts(
         known = data.with_known(switches_at_bursts(blank, its_best.modes))
         timed = replace(calm, windows=Windows(replace(data, known=known)), given={})
         start = on_all_rows(timed, [rival.delay], rng)[1].parameters
-        again_from = replace(started("switches at the bursts", data, start), run=(1, *calm.run[1:]))
+        again_from = replace(
+            started("switches at the bursts", data, start), run=calm.run._replace(starts=1)
+        )
         rival, its_best = min(
             (rival, its_best),
             on_all_rows(again_from, [rival.delay], rng),

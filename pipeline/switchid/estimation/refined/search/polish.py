@@ -20,14 +20,16 @@ from switchid.estimation.refined.likelihood.optimise import optimise
 from switchid.estimation.refined.search.posterior import averaged
 from switchid.status import Status
 
-_MOST_TURNS = 6
+MOST_TURNS = 6
 # On short, noisy records the likelihood has many local maxima close together.
 _SHORT_RECORD, _UNSURE_SHARE = 4000, 0.016
 _RESAMPLINGS, _RESAMPLING_INFLATIONS = 4, (0.01, 0.003, 0.001)
 
 
-def polished(data: ScaledData, candidate: Candidate, rng: np.random.Generator) -> Candidate:
-    best = first = _converged(data, candidate)
+def polished(
+    data: ScaledData, candidate: Candidate, rng: np.random.Generator, most_turns: int = MOST_TURNS
+) -> Candidate:
+    best = first = _converged(data, candidate, most_turns)
     weighed = replace(best, decoded=_weighed(data, best, rng))
     unsure = 1 - weighed.decoded.probabilities.max(axis=1).mean()
     exact = not best.parameters.terms.process_noise
@@ -35,7 +37,7 @@ def polished(data: ScaledData, candidate: Candidate, rng: np.random.Generator) -
         return weighed
     for _ in range(_RESAMPLINGS):
         with suppress(*NUMERICAL_FAILURES):
-            trial = _converged(data, _resampled(data, best, rng))
+            trial = _converged(data, _resampled(data, best, rng), most_turns)
             best = min(best, trial, key=lambda each: each.criterion)
     with suppress(*NUMERICAL_FAILURES):
         if mean := averaged(data, best, rng):
@@ -57,11 +59,11 @@ def _weighed(data: ScaledData, best: Candidate, rng: np.random.Generator) -> Dec
     return best.decoded._replace(probabilities=drawn.probabilities)
 
 
-def _converged(data: ScaledData, candidate: Candidate) -> Candidate:
+def _converged(data: ScaledData, candidate: Candidate, most_turns: int) -> Candidate:
     """The best turn, and how the turns ended."""
     parameters, modes, history = candidate.parameters, candidate.modes, candidate.history
     turns, status = [], Status.BUDGET_SPENT
-    for _ in range(_MOST_TURNS):
+    for _ in range(most_turns):
         try:
             optimum = optimise(data, parameters, modes, steps=20, tolerance=1e-3)
             parameters = after_step(data, optimum, modes)

@@ -27,6 +27,8 @@ _UNEQUAL_NOISE = 2.0
 _NEAR_DELAY = 2.0
 # In nats for each value. On measured data any added parameter gains something.
 _CLEAR_GAIN, _HOPELESS = 0.01, 0.1
+# Beyond this many rows, a search at a lower rate is not done over again at the full one.
+_MANY_ROWS = 10_000
 
 
 class Lead(NamedTuple):
@@ -44,9 +46,18 @@ class Lead(NamedTuple):
         return self.candidate.criterion / self.search.data.observations
 
 
+class Run(NamedTuple):
+    starts: int
+    seed: int
+    n_jobs: int
+
+
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """``given`` are finished models to start from too, by the kind of start that each is."""
+    """``given`` are finished models to start from too, by the kind of start that each is.
+
+    ``coarse`` names the one, if any, that a whole search at a lower rate gave.
+    """
 
     windows: Windows
     modes: int
@@ -54,8 +65,9 @@ class Survey:
     options: RefinedOptions
     delays: Delays
     given: dict[str, Model]
-    run: tuple[int, int, int]
+    run: Run
     say: Callable[[str], None]
+    coarse: str | None = None
 
     def best(self, guesses: Sequence[Floats], rng: np.random.Generator) -> Lead:
         leads, failure = [], None
@@ -67,6 +79,8 @@ class Survey:
         if not leads:
             raise failure or IdentificationError("no start was made")
         lead = self._improved(min(leads, key=lambda each: each.criterion), rng)
+        if lead.search.brief:
+            return lead
         lead = self._with_delays_by_mode(lead, guesses, rng)
         model = lead.candidate.parameters
         if self.options.per_mode_noise is None and model.noise_scale.max() > _UNEQUAL_NOISE:
@@ -116,7 +130,8 @@ class Survey:
             reasons = "; ".join(dict.fromkeys(f"failed: {each.failure}" for each in attempts))
             raise IdentificationError(f"all {len(attempts)} start(s) failed: {reasons}")
         winner = min(found, key=lambda index: found[index].criterion)
-        return Lead(found[winner], delay, search, attempts, winner)
+        brief = attempts[winner].kind == self.coarse and len(search.data.y) > _MANY_ROWS
+        return Lead(found[winner], delay, replace(search, brief=brief), attempts, winner)
 
     def _retimed(self, lead: Lead) -> Lead:
         candidate, delays = lead.candidate, self.delays._replace(start=lead.delay)
@@ -131,7 +146,8 @@ class Survey:
 
     def _improved(self, lead: Lead, rng: np.random.Generator) -> Lead:
         for _ in range(2):
-            lead = lead._replace(candidate=lead.search.improved(lead.candidate, rng, self.say))
+            better = lead.search.improved(lead.candidate, rng, self.say, self.run.n_jobs)
+            lead = lead._replace(candidate=better)
             # A right model needs no process noise, and then no delay either.
             if not lead.delay.any() and not lead.candidate.parameters.terms.process_noise:
                 break

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from switchid.arrays import Ints
+from switchid.arrays import Floats, Ints
 from switchid.dynamics.parameters import Parameters, Terms, from_model
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.terms import as_asked
 from switchid.estimation.refined.alternation.turns import parameter_step
+from switchid.estimation.refined.likelihood.optimise import HIGH_ORDER
 from switchid.estimation.refined.options import RefinedOptions
 from switchid.estimation.refined.starts.arx import arx_modes
 from switchid.estimation.refined.starts.realise import realise
@@ -63,12 +64,18 @@ def first_guess(
             # A step in the output then belongs to the sample at which it shows.
             modes = np.append(modes[0], modes[:-1])
         modes = data.with_known(modes)
-    horizon = max(n + 1, min(max(kind.horizon, 2 * n) * min(slow, 4), len(data.y) // 20))
-    signals = np.hstack([data.filled_y - data.filled_y.mean(axis=0), data.centred_drive[:, :-1]])
-    states = canonical_states([signals[span] for span in data.spans], data.y.shape[1], n, horizon)
+    states = guessed_states(data, n, kind.horizon)
     model = replace(realise(data, states, modes, K, terms), stable=options.stable)
     trusted = data.blurred(modes) if terms.per_mode_output else data
-    return modes, parameter_step(trusted, model, modes, steps=6)
+    return modes, parameter_step(trusted, model, modes, steps=6, hold_gain=n >= HIGH_ORDER)
+
+
+def guessed_states(data: ScaledData, n: int, horizon: int) -> Floats:
+    """What best predicts the next ``horizon`` outputs, or more for a high order or much noise."""
+    reach = max(horizon, 2 * n) * min(smoothing_stride(data), 4)
+    horizon = max(n + 1, min(reach, len(data.y) // 20))
+    signals = np.hstack([data.filled_y - data.filled_y.mean(axis=0), data.centred_drive[:, :-1]])
+    return canonical_states([signals[span] for span in data.spans], data.y.shape[1], n, horizon)
 
 
 def _regions(
