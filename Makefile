@@ -79,4 +79,7 @@ clean: ## Remove the environment and build files; results stay
 
 .venv/peers-installed: .venv/installed
 	$(INSTALL) --editable '.[peers]'
+	@# jax-sysid needs older libraries, and Python 3.12 at most. Without it, its row is not measured.
+	-$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/jax-sysid && \
+		$(BIN)/uv pip install --quiet --python .venv/jax-sysid/bin/python jax-sysid==1.1.0
 	@touch $@

@@ -26,8 +26,8 @@ from switchid.record import Record
 from switchid.studies.compose import compose_jobs
 from switchid.studies.interface import study_named
 
-from . import measured
-from .benchmark_records import thermostat
+from .benchmark_records import BUCK, EMPS, INCUBATOR, emps_record, tanks, thermostat
+from .measured import data_folder
 from .pages import exit_code, markdown, replace_results
 
 # A change of the BIC by less than this is no change.
@@ -57,17 +57,16 @@ def simulated_cases(seed: int, runs: int) -> Iterator[Case]:
 
 def measured_cases(folder: Path) -> Iterator[Case]:
     columns: dict[str, tuple[int, dict[str, Any]]] = {
-        measured.INCUBATOR: (
+        INCUBATOR: (
             2,
             {"time": "time", "inputs": ["heater_on", "t1"], "outputs": "average_temperature"},
         ),
-        measured.BUCK: (1, {"time": "x-axis", "outputs": "3"}),
-        measured.TANKS: (2, {"dt": 4, "inputs": "uEst", "outputs": "yEst"}),
-        measured.EMPS: (2, {"time": "t", "inputs": "vir", "outputs": "qm", "decimate": 10}),
+        BUCK: (1, {"time": "x-axis", "outputs": "3"}),
     }
     for name, (order, options) in columns.items():
         yield Case(read_record(folder / name, **options), 2, order, measured=True)
-    yield Case(thermostat(folder)[0], 2, 2, measured=True)
+    for record in (*tanks(folder).training, emps_record(folder / EMPS, 10), thermostat(folder)[0]):
+        yield Case(record, 2, 2, measured=True)
 
 
 def heuristics() -> list[str]:
@@ -145,7 +144,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     def measure() -> str:
         cases = [
-            *measured_cases(measured.data_folder(flags.page)),
+            *measured_cases(data_folder(flags.page)),
             *simulated_cases(flags.seed, flags.runs),
         ]
         return results_text(cases, flags.n_jobs)

@@ -1,5 +1,6 @@
 """Public records with published free-run scores, each cut as its benchmark's protocol says."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +9,10 @@ import numpy as np
 
 from switchid.files.measurements import read_record
 from switchid.record import Record
+
+INCUBATOR, BUCK = "incubator_lid_jan_2021.csv", "buck_252-100.csv"
+TANKS, BATTERY = "tanks_dataBenchmark.csv", "cell-low-current-hppc-25c-2.csv"
+EMPS, EMPS_PULSES = "DATA_EMPS.mat", "DATA_EMPS_PULSES.mat"
 
 
 class Protocol(NamedTuple):
@@ -20,8 +25,12 @@ class Protocol(NamedTuple):
     scale: float = 1.0
 
 
+def records_folder() -> Path:
+    return Path(os.environ.get("SWITCHID_DATA", ""), "measured")
+
+
 def tanks(folder: Path) -> Protocol:
-    file = folder / "tanks_dataBenchmark.csv"
+    file = folder / TANKS
     training, test = (
         read_record(file, dt=4, inputs=f"u{k}", outputs=f"y{k}") for k in ("Est", "Val")
     )
@@ -41,11 +50,11 @@ def wiener_hammerstein(folder: Path) -> Protocol:
 
 
 def emps(folder: Path) -> Protocol:
-    training, test = (
-        read_record(folder / name, time="t", inputs="vir", outputs="qm")
-        for name in ("DATA_EMPS.mat", "DATA_EMPS_PULSES.mat")
-    )
-    return Protocol([training], [test], 20, 2, 1000)
+    return Protocol([emps_record(folder / EMPS)], [emps_record(folder / EMPS_PULSES)], 20, 2, 1000)
+
+
+def emps_record(file: Path, every: int = 1) -> Record:
+    return read_record(file, time="t", inputs="vir", outputs="qm", decimate=every)
 
 
 def thermostat(folder: Path) -> tuple[Record, Record, int]:

@@ -23,11 +23,9 @@ from switchid.errors import InputError
 from switchid.metrics import match_modes, mode_fit
 from switchid.tracking.provenance import provenance
 
+from .benchmark_records import BATTERY, BUCK, EMPS, EMPS_PULSES, INCUBATOR, TANKS, records_folder
 from .pages import exit_code, markdown, replace_results
 
-INCUBATOR, BUCK = "incubator_lid_jan_2021.csv", "buck_252-100.csv"
-TANKS, BATTERY = "tanks_dataBenchmark.csv", "cell-low-current-hppc-25c-2.csv"
-EMPS, EMPS_PULSES = "DATA_EMPS.mat", "DATA_EMPS_PULSES.mat"
 GATE_ON_VOLTS = 5
 
 
@@ -173,7 +171,7 @@ def results_text(bench: Bench) -> str:
 def data_folder(page: Path) -> Path:
     if not os.environ.get("SWITCHID_DATA"):
         raise InputError(f"set SWITCHID_DATA to a folder laid out as {page} says")
-    return Path(os.environ["SWITCHID_DATA"], "measured")
+    return records_folder()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

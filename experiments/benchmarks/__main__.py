@@ -11,7 +11,7 @@ from switchid.report.plain_text import aligned, show
 from switchid.report.study.folder import write_table
 from switchid.tracking.runs import tracked_run
 
-from . import commands, hard_fits, iteration, peers, scaling, waits
+from . import commands, hard_fits, iteration, peers, scaling, tanks, waits
 from .measuring import SMALL, Size
 from .saved_rows import FOLDER, save_row, table
 
@@ -19,8 +19,10 @@ ROWS = {
     "iteration": iteration.iteration,
     "statsmodels": peers.beside_statsmodels,
     "dynamax": peers.beside_dynamax,
+    "jax_sysid": tanks.beside_jax_sysid,
     "samples": scaling.samples,
     "structure": scaling.structure,
+    "highest_order": hard_fits.highest_order,
     "full_rate": hard_fits.full_rate,
     "hard_fit": hard_fits.hard_fit,
     "workers": commands.workers,

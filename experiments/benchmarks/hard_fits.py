@@ -1,31 +1,42 @@
-"""Fits that take long: an oversampled measured record, and a system that needs the moves."""
-
-import os
-from pathlib import Path
-from typing import Any
+"""Fits that take long: the highest order, an oversampled record, a system that needs the moves."""
 
 import numpy as np
 
 from switchid.estimation.api import fit_records
 from switchid.estimation.progress import quiet
-from switchid.files.measurements import read_record
 from switchid.metrics import mode_fit
 from switchid.record import Record
 from switchid.studies.tasks import Task
 
-from ..measured import EMPS
+from ..benchmark_records import EMPS, emps_record, records_folder
 from .measuring import Measured, Measurement, Size, fit_of, in_fresh_process, random_task, timed
 
 _EVERY = 10
 
 
+def highest_order(size: Size) -> Measured:
+    order = size.highest_order
+    reading = in_fresh_process(_warm_fit, random_task("refined", 2, order, 2, size))
+    lines = [
+        Measurement("time", f"refined: 2 modes of order {order}", reading["seconds"], "s"),
+        Measurement("mode_fit", "Its mode fit", reading["mode_fit"], "%"),
+        Measurement("bfr", "Its free run's BFR", reading["bfr"], "%"),
+    ]
+    return Measured(lines, [reading])
+
+
+def _warm_fit(task: Task) -> dict[str, float]:
+    fit_records(task.record[:200], 2, 1)
+    seconds, fit = timed(fit_of, task)
+    return {"seconds": seconds, "mode_fit": mode_fit(task.dataset.modes, fit.modes), "bfr": fit.bfr}
+
+
 def full_rate(size: Size) -> Measured:
-    file = Path(os.environ.get("SWITCHID_DATA", ""), "measured", EMPS)
+    file = records_folder() / EMPS
     if not file.exists():
         return Measured([Measurement("time", "EMPS is missing: set SWITCHID_DATA", None)])
-    columns: dict[str, Any] = {"time": "t", "inputs": "vir", "outputs": "qm"}
-    thinned = read_record(file, decimate=_EVERY, **columns)[: size.emps_rows // _EVERY]
-    reading = in_fresh_process(_both_rates, thinned, read_record(file, **columns)[: size.emps_rows])
+    thinned = emps_record(file, _EVERY)[: size.emps_rows // _EVERY]
+    reading = in_fresh_process(_both_rates, thinned, emps_record(file)[: size.emps_rows])
     ratio = reading["full_s"] / reading["thinned_s"]
     lines = [
         Measurement("thinned", "EMPS, every tenth sample", reading["thinned_s"], "s"),

@@ -1,5 +1,6 @@
 """What every benchmark shares: its size, its workloads, its clock and the form of its result."""
 
+import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -44,6 +45,9 @@ class Size:
     warm_ups: int = 1
     command_rounds: int = 3
     tank_modes: int = 8
+    tank_seeds: int = 5
+    peer_settings: int = 6
+    highest_order: int = 20
     file_rows: int = 2_000_000
     emps_rows: int = 24_840
     hard_structure: tuple[int, int] = (4, 4)
@@ -63,6 +67,9 @@ SMALL = Size(
     warm_ups=0,
     command_rounds=1,
     tank_modes=1,
+    tank_seeds=1,
+    peer_settings=1,
+    highest_order=1,
     file_rows=1000,
     emps_rows=1500,
     hard_structure=(2, 1),
@@ -130,6 +137,12 @@ def timed(call: Callable[..., Value], *arguments: Any) -> tuple[float, Value]:
 
 def median_of(readings: Sequence[dict[str, Any]], name: str) -> float:
     return float(np.median([reading[name] for reading in readings]))
+
+
+def on_one_core() -> None:
+    """For this process and its children. JAX keeps threads of its own whatever it is told."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
 
 def in_fresh_process(call: Callable[..., Value], *arguments: Any) -> Value:

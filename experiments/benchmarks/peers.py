@@ -4,7 +4,6 @@ y[k] is regressed on two lags of y and u, and its regime stands for the mode of 
 first and last samples have no such regime, so every method is scored without them.
 """
 
-import os
 import warnings
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -24,6 +23,7 @@ from .measuring import (
     in_fresh_process,
     median_of,
     monte_carlo_config,
+    on_one_core,
     timed,
 )
 
@@ -87,9 +87,7 @@ def _compared(name: str, make_peer: Callable[[], Peer], size: Size, **targets: A
 
 
 def _race(make_peer: Callable[[], Peer], tasks: list[Task]) -> list[dict[str, Any]]:
-    # JAX keeps threads of its own whatever it is told.
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    on_one_core()
     peer, readings = make_peer(), []
     # The first record runs twice, and its first time, which compiles, is dropped.
     for task in [tasks[0], *tasks]:

@@ -21,11 +21,13 @@ class Ended(NamedTuple):
     peak_mb: float
 
 
-def new_python(arguments: list[str], status: int = 0, **options: Any) -> Ended:
+def new_python(
+    arguments: list[str], status: int = 0, python: str = sys.executable, **options: Any
+) -> Ended:
     """The peak is the largest resident size seen. ``getrusage`` would count ours as well."""
     with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as output:
         began, peak = time.perf_counter(), 0
-        command = [sys.executable, *arguments]
+        command = [python, *arguments]
         with subprocess.Popen(command, stdout=output, stderr=output, **options) as process:
             watched = psutil.Process(process.pid)
             while process.poll() is None:

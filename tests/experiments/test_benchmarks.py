@@ -56,9 +56,16 @@ def test_emps_is_fitted_at_both_rates(measured_data, monkeypatch):
     assert 50 <= found["agreement"] <= 100
 
 
-def test_a_missing_record_is_reported_and_never_passed(monkeypatch, tmp_path):
+def test_the_highest_order_row_scores_its_fit():
+    found = values("highest_order")
+    assert found["mode_fit"] > 90
+    assert found["bfr"] > 90
+
+
+@pytest.mark.parametrize("row", ["full_rate", "jax_sysid"])
+def test_a_missing_record_is_reported_and_never_passed(row, monkeypatch, tmp_path):
     monkeypatch.setenv("SWITCHID_DATA", str(tmp_path))
-    (line,) = ROWS["full_rate"](SMALL).measurements
+    (line,) = ROWS[row](SMALL).measurements
     assert line.verdict == "not measured"
 
 
