@@ -146,7 +146,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         marker = Path(_cached_dispatcher(stack_matrix).stats.cache_path, "compile.announced")
         with FileLock(marker.with_suffix(".announcing"), mode=0o666):
             if not marker.exists() or time.time() - marker.stat().st_mtime > _QUIET_SECONDS:
-                print("switchid: compiling numerical kernels (once; up to 30 s)", file=sys.stderr)
+                print("switchid: compiling numerical kernels (once; up to 60 s)", file=sys.stderr)
             with suppress(PermissionError):
                 marker.touch()
 

@@ -4,6 +4,7 @@ import pytest
 from switchid import Record, mode_fit
 from switchid.estimation.api import fit_records
 from switchid.estimation.artefacts import without_artefacts
+from switchid.estimation.refined.search import survey
 from tests.lags import lag, logged, oscillator, poles_of
 from tests.plants import dry_friction, held_noise
 
@@ -80,8 +81,10 @@ def test_ringing_at_the_switches_takes_no_mode():
     assert fit.bfr > 80
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_an_oversampled_record_gives_the_modes_of_a_thinned_one(seed):
+@pytest.mark.parametrize(("seed", "brief"), [(0, False), (1, False), (0, True)])
+def test_an_oversampled_record_gives_the_modes_of_a_thinned_one(seed, brief, monkeypatch):
+    if brief:
+        monkeypatch.setattr(survey, "_MANY_ROWS", 1000)
     rng = np.random.default_rng(seed)
     u, modes = (
         np.repeat(rng.normal(size=30), 100),

@@ -5,7 +5,7 @@ import pytest
 
 from switchid import Record
 from switchid.estimation.piecewise.output_error import OutputError
-from switchid.estimation.piecewise.planes import Effect, PlaneModel, sign_patterns
+from switchid.estimation.piecewise.planes import Effect, PlaneModel
 from switchid.estimation.piecewise.regions import as_model, kept_regions
 from switchid.estimation.piecewise.signals import scaled_signals
 from switchid.estimation.piecewise.stability import Barrier
@@ -45,7 +45,7 @@ def test_the_gradient_is_that_of_the_cost(effects, n):
 def test_the_barrier_has_the_slopes_of_the_unstable_poles():
     _, model, _, _ = random_case(0, list(Effect), 3)
     model = replace(model, blocks=model.blocks._replace(M=model.blocks.M + 0.3 * np.eye(3, 6)))
-    barrier = Barrier(sign_patterns(3), 2.0)
+    barrier = Barrier(np.arange(8), 2.0)
     residuals, jacobian = barrier.residuals(model, True)
     expected = differences(
         lambda at: np.sum(barrier.residuals(model.at(at), False)[0] ** 2), model.vector()

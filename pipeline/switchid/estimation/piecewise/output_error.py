@@ -14,7 +14,7 @@ from scipy.linalg import expm, solve_discrete_are
 from switchid.arrays import Floats
 from switchid.dynamics.numerics import Diverged
 from switchid.estimation.least_squares import levenberg_marquardt
-from switchid.estimation.piecewise.planes import Blocks, PlaneModel, sign_patterns
+from switchid.estimation.piecewise.planes import Blocks, PlaneModel
 from switchid.estimation.piecewise.sensitivities import Span, Stepping, Trace, run_span
 from switchid.estimation.piecewise.signals import Signals
 from switchid.estimation.piecewise.stability import Barrier
@@ -116,7 +116,7 @@ class OutputError:
         """Growth by a factor of e over a span costs as much as a tenth more error."""
         visited = np.unique(model.region_numbers(self.regressors(model)))
         weight = np.sqrt(0.2 * self.signals.counts.sum()) * self.signals.duration
-        return Barrier(sign_patterns(model.planes)[visited], float(weight))
+        return Barrier(visited, float(weight))
 
     def _ridge(self, model: PlaneModel) -> Floats:
         """Each effect is expected to be about as large as what it acts on."""
@@ -156,10 +156,7 @@ def observer_gain(model: PlaneModel, z: Floats, noise_ratio: float) -> Floats | 
 
 
 def _substeps(model: PlaneModel, step: float) -> float:
-    A = model.regions(sign_patterns(model.planes))[0][..., : model.order]
-    if not np.isfinite(A).all():
-        return np.inf
-    poles = np.linalg.eigvals(A) * step
+    poles = model.poles * step
     return float(
         np.floor(max(np.abs(poles.real).max() / _DECAY, np.abs(poles.imag).max() / _TURN)) + 1
     )

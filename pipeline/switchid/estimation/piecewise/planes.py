@@ -158,8 +158,14 @@ class PlaneModel:
     def regions(self, signs: Floats) -> tuple[Floats, Floats]:
         """[A | B | offset] and [C | D | offset] for each row of ``signs`` (count, planes)."""
         M, N, normals, h, g, E = self.blocks
-        dynamics = np.tensordot(signs, h[:, :, None] * normals[:, None] + E, 1)
-        return M + dynamics, N + np.tensordot(signs, g[:, :, None] * normals[:, None], 1)
+        dynamics, output = h[:, :, None] * normals[:, None] + E, g[:, :, None] * normals[:, None]
+        return M + _signed_sums(signs, dynamics), N + _signed_sums(signs, output)
+
+    @cached_property
+    def poles(self) -> np.ndarray:
+        """(regions, n), in the order of ``sign_patterns``. They are infinite if an entry is."""
+        A = self.regions(sign_patterns(self.planes))[0][..., : self.order]
+        return np.linalg.eigvals(A) if np.isfinite(A).all() else np.full(A.shape[:2], np.inf)
 
     def region_numbers(self, z: Floats) -> Ints:
         """Each row's region, as an index into ``sign_patterns``."""
@@ -169,6 +175,11 @@ class PlaneModel:
     @cached_property
     def _free(self) -> np.ndarray:
         return _layout(*self.blocks.M.shape, len(self.blocks.N), self.effects)[1]
+
+
+def _signed_sums(signs: Floats, effects: Floats) -> Floats:
+    planes, rows, columns = effects.shape
+    return (signs @ effects.reshape(planes, rows * columns)).reshape(len(signs), rows, columns)
 
 
 @cache

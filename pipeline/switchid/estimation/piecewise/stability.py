@@ -8,30 +8,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchid.arrays import Floats
-from switchid.estimation.piecewise.planes import Blocks, PlaneModel
+from switchid.arrays import Floats, Ints
+from switchid.estimation.piecewise.planes import Blocks, PlaneModel, sign_patterns
 from switchid.estimation.stability import unstable_poles
 
 
 class Barrier(NamedTuple):
-    """The regions' ``signs`` (count, planes), and the residual for a unit of growth rate."""
+    """The numbers of the ``visited`` regions, and the residual for a unit of growth rate."""
 
-    signs: Floats
+    visited: Ints
     weight: float
 
     def residuals(self, model: PlaneModel, derivatives: bool) -> tuple[Floats, Floats]:
         """One for each unstable pole, and their Jacobian by θ if asked for."""
-        n, rows = model.order, []
-        A = model.regions(self.signs)[0][..., :n]
-        if not derivatives:
-            rates = np.linalg.eigvals(A).real
-            return self.weight * rates[rates > 0], np.empty((0, 0))
+        rates, size = model.poles[self.visited].real, model.columns.x0 + model.x0.size
+        if not derivatives or rates.max() <= 0:
+            return self.weight * rates[rates > 0], np.empty((0, size))
+        n, rows, patterns = model.order, [], sign_patterns(model.planes)[self.visited]
+        A = model.regions(patterns)[0][..., :n]
         (rates, regions, by_A), (M, N, normals, h, g, _) = unstable_poles(A), model.blocks
         for region, slopes in zip(regions, by_A, strict=True):
-            by_M, signs = np.zeros_like(M), self.signs[region][:, None]
+            by_M, signs = np.zeros_like(M), patterns[region][:, None]
             by_M[:, :n] = slopes
             by_planes = signs * (h @ by_M), signs * (normals @ by_M.T), 0 * g, signs[:, None] * by_M
             rows.append(model.vector(Blocks(by_M, 0 * N, *by_planes)))
-        jacobian = np.reshape(rows, (len(rows), model.columns.x0 + model.x0.size))
+        jacobian = np.reshape(rows, (len(rows), size))
         jacobian[:, model.columns.x0 :] = 0
         return self.weight * rates, self.weight * jacobian

@@ -50,7 +50,7 @@ class Attempt(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """A ``brief`` search begins from a model that has been through the moves already."""
+    """A ``brief`` search begins from modes that have been through the moves already."""
 
     data: ScaledData
     modes: int

@@ -82,10 +82,10 @@ def on_all_rows(
         data = delayed(windows.data, lead.delay)[0]
         x0 = np.tile(found.parameters.state_mean, (len(data.spans), 1))
         best = alternate(data, replace(found.parameters, x0=x0), 1)
-        holds = best.decoded.costs.mean() < found.decoded.costs.mean() + _POOR_ELSEWHERE
-        if holds or lead.search.brief:
+        if best.decoded.costs.mean() < found.decoded.costs.mean() + _POOR_ELSEWHERE:
             break
         windows.add_worst(best.decoded.costs, windows.size, len(windows.chosen))
+        survey = replace(survey, brief=lead.search.brief)
     return lead, best
 
 

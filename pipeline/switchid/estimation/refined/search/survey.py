@@ -19,6 +19,7 @@ from switchid.estimation.refined.search.delays import best_delays, delayed
 from switchid.estimation.refined.search.excerpts import Windows
 from switchid.estimation.refined.search.horizon import CLEARLY_BETTER, long_horizon_error
 from switchid.estimation.starts import run_starts
+from switchid.metrics import mode_fit
 from switchid.model import Model
 
 # Modes whose noise levels differ by this factor may only be parting noisy samples from quiet ones.
@@ -27,8 +28,9 @@ _UNEQUAL_NOISE = 2.0
 _NEAR_DELAY = 2.0
 # In nats for each value. On measured data any added parameter gains something.
 _CLEAR_GAIN, _HOPELESS = 0.01, 0.1
-# Beyond this many rows, a search at a lower rate is not done over again at the full one.
-_MANY_ROWS = 10_000
+# Beyond this many rows, a search is not done over again at the full rate if the best start there
+# has this percentage of the lower rate's modes.
+_MANY_ROWS, _SAME_MODES = 10_000, 95
 
 
 class Lead(NamedTuple):
@@ -56,7 +58,8 @@ class Run(NamedTuple):
 class Survey:
     """``given`` are finished models to start from too, by the kind of start that each is.
 
-    ``coarse`` names the one, if any, that a whole search at a lower rate gave.
+    ``coarse`` names the one, if any, that a whole search at a lower rate gave. If the best start
+    has its modes, the search is ``brief``.
     """
 
     windows: Windows
@@ -68,6 +71,7 @@ class Survey:
     run: Run
     say: Callable[[str], None]
     coarse: str | None = None
+    brief: bool = False
 
     def best(self, guesses: Sequence[Floats], rng: np.random.Generator) -> Lead:
         leads, failure = [], None
@@ -130,7 +134,12 @@ class Survey:
             reasons = "; ".join(dict.fromkeys(f"failed: {each.failure}" for each in attempts))
             raise IdentificationError(f"all {len(attempts)} start(s) failed: {reasons}")
         winner = min(found, key=lambda index: found[index].criterion)
-        brief = attempts[winner].kind == self.coarse and len(search.data.y) > _MANY_ROWS
+        known = any(
+            mode_fit(each.modes, found[winner].modes) >= _SAME_MODES
+            for index, each in found.items()
+            if attempts[index].kind == self.coarse
+        )
+        brief = self.brief or (known and len(search.data.y) > _MANY_ROWS)
         return Lead(found[winner], delay, replace(search, brief=brief), attempts, winner)
 
     def _retimed(self, lead: Lead) -> Lead:
