@@ -55,7 +55,7 @@ pictures: install ## Draw the pictures of the README and the tutorial
 	$(BIN)/python -m switchid.experiments.pictures $(ARGS)
 
 test: install ## Run the tests
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: install ## Run ruff on all code, and mypy and the import contracts on the source
 	$(BIN)/ruff check .

@@ -36,6 +36,7 @@ class Size:
     samples: int = 400
     peer_records: int = 30
     lengths: tuple[int, ...] = (4_000, 40_000, 400_000)
+    starts: int = 5
     curve_samples: int = 1000
     orders: tuple[int, ...] = (2, 3, 4, 6, 8, 10)
     mode_counts: tuple[int, ...] = (2, 3, 4, 5, 6)
@@ -58,6 +59,7 @@ SMALL = Size(
     samples=200,
     peer_records=1,
     lengths=(100, 1000),
+    starts=1,
     curve_samples=150,
     orders=(1, 2),
     mode_counts=(1, 2),

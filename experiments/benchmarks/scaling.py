@@ -40,7 +40,7 @@ _ENOUGH_SECONDS = 3
 def samples(size: Size) -> Measured:
     lines, readings = [], []
     for method, settings in _SETTINGS.items():
-        config = monte_carlo_config(f"method={method}", *settings)
+        config = monte_carlo_config(f"method={method}", f"method.starts={size.starts}", *settings)
         tasks = [realisation(config, 0, samples=length) for length in size.lengths]
         found = in_fresh_process(_lengthening, tasks, size.repeats)
         for shorter, longer in pairwise(found):

@@ -95,6 +95,6 @@ def save_figure(figure: Figure, folder: Path, name: str) -> Path:
     png.write_bytes(png_bytes(figure, dpi=150))
     with styled():
         # The layout is settled by now, and solving it again would double the time.
-        figure.set_layout_engine("none")
+        figure.set_layout_engine(None)
         figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
     return png

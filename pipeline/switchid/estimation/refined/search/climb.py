@@ -87,7 +87,7 @@ class Search:
         best = self._tidied(self._better(candidate, self._climbed))
         seed, budget, tried = int(rng.integers(2**32)), self._affordable_moves(best.parameters), 0
         while tried < budget and is_in_doubt(self.data, best):
-            base, numbers = best, range(tried, min(tried + self._patience, budget))
+            base, numbers = best, range(tried, min(tried + self._patience(best), budget))
             likelihood = -base.decoded.cost - self.data.cost_of_units
             say(f"leaving local optima, log-likelihood {likelihood:.1f}")
             # Until a move really gains, all begin from one model, so workers can run ahead.
@@ -108,10 +108,9 @@ class Search:
         """At a high order, a start is good for little but its modes."""
         return self.order >= HIGH_ORDER
 
-    @property
-    def _patience(self) -> int:
-        """How many moves may fail in a row."""
-        if self.brief:
+    def _patience(self, candidate: Candidate) -> int:
+        """How many moves may fail in a row. Without process noise they are cheap."""
+        if self.brief and candidate.parameters.terms.process_noise:
             return _BRIEF_PATIENCE
         # A single state or mode leaves few local optima, so one try of each kind will do.
         return _EACH_KIND_ONCE if 1 in (self.order, self.modes) else len(MOVES)
