@@ -85,6 +85,14 @@ def test_ringing_at_the_switches_takes_no_mode():
 def test_an_oversampled_record_gives_the_modes_of_a_thinned_one(seed, brief, monkeypatch):
     if brief:
         monkeypatch.setattr(survey, "_MANY_ROWS", 1000)
+    improved, was_brief = survey.Search.improved, []
+
+    def noted(search, *arguments):
+        if len(search.data.y) == 3000 and search.modes == 2:
+            was_brief.append(search.brief)
+        return improved(search, *arguments)
+
+    monkeypatch.setattr(survey.Search, "improved", noted)
     rng = np.random.default_rng(seed)
     u, modes = (
         np.repeat(rng.normal(size=30), 100),
@@ -92,3 +100,4 @@ def test_an_oversampled_record_gives_the_modes_of_a_thinned_one(seed, brief, mon
     )
     y = rng.normal(oscillator(u, modes, 0.004), 0.01)
     assert mode_fit(modes, fit_records(Record(np.arange(3000) * 0.004, u, y), 2, 2).modes) > 97
+    assert set(was_brief) == {brief}

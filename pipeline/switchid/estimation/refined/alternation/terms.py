@@ -10,7 +10,7 @@ from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.least_squares import newton_step
 from switchid.estimation.refined.alternation.turns import penalty
 from switchid.estimation.refined.likelihood.evaluation import Likelihood
-from switchid.estimation.refined.likelihood.optimise import HIGH_ORDER, optimise
+from switchid.estimation.refined.likelihood.optimise import is_high_order, optimise
 from switchid.estimation.refined.options import RefinedOptions
 from switchid.status import Status
 
@@ -60,7 +60,7 @@ def pruned(data: ScaledData, parameters: Parameters, modes: Ints, names: list[st
     present = [name for name in reversed(names) if getattr(parameters.terms, name)]
     if not present:
         return parameters
-    refit = partial(optimise, tolerance=0.3, hold_gain=parameters.order >= HIGH_ORDER)
+    refit = partial(optimise, tolerance=0.3, hold_gain=is_high_order(parameters.order))
     best = refit(data, parameters, modes, steps=3)
     for name in present:
         trial = best.parameters.with_terms(best.parameters.terms._replace(**{name: False}))

@@ -16,7 +16,7 @@ from switchid.dynamics.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.basis import rebalanced
 from switchid.estimation.refined.alternation.rates import estimate_rates
-from switchid.estimation.refined.likelihood.optimise import HIGH_ORDER, Optimum, optimise
+from switchid.estimation.refined.likelihood.optimise import Optimum, is_high_order, optimise
 from switchid.status import Status
 
 # A mode is rare below this many samples, or a quarter of an even share; at twice that it is not.
@@ -113,7 +113,7 @@ def turn(data: ScaledData, parameters: Parameters, decoded: Decoding) -> Paramet
     parameters = replace(parameters, x0=decoded.states[[span.start for span in data.spans]])
     mode_errors = mode_error_sizes(data, parameters, decoded)
     # With no process noise, the gain only stands for the doubt about the modes.
-    hold_gain = parameters.order >= HIGH_ORDER or not parameters.terms.process_noise
+    hold_gain = is_high_order(parameters.order) or not parameters.terms.process_noise
     return parameter_step(
         data, parameters, decoded.modes, 4, mode_errors=mode_errors, hold_gain=hold_gain
     )

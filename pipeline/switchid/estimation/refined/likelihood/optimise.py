@@ -15,10 +15,9 @@ from switchid.estimation.least_squares import levenberg_marquardt
 from switchid.estimation.refined.likelihood.evaluation import Evaluation, Likelihood
 from switchid.estimation.refined.likelihood.layout import Layout
 from switchid.estimation.stability import unstable_poles
+from switchid.estimation.workers import stop_if_called_off
 from switchid.status import Status
 
-# From this order on, the gain's derivatives are so dear that the search mostly does without.
-HIGH_ORDER = 6
 _SHARPEST_FALL = 0.2
 
 
@@ -28,6 +27,11 @@ class Optimum(NamedTuple):
     states: Floats
     costs: Floats
     status: Status
+
+
+def is_high_order(order: int) -> bool:
+    """Whether the gain's derivatives are so dear that the search mostly does without."""
+    return order >= 6
 
 
 def optimise(
@@ -46,6 +50,7 @@ def optimise(
     floor[layout.noise_scale], floor[layout.sigma] = 0.0, np.log(data.noise_floor)
 
     def evaluate(theta: Floats, derivatives: bool) -> Evaluation:
+        stop_if_called_off()
         here = likelihood.evaluate(theta, modes, derivatives)
         if start.stable and here.cost < np.inf:
             here = _with_barrier(here, layout, theta, data, derivatives)

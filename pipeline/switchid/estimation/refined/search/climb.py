@@ -23,13 +23,13 @@ from switchid.estimation.refined.alternation.turns import (
     inflated,
     parameter_step,
 )
-from switchid.estimation.refined.likelihood.optimise import HIGH_ORDER
+from switchid.estimation.refined.likelihood.optimise import is_high_order
 from switchid.estimation.refined.options import RefinedOptions
 from switchid.estimation.refined.search.free_run import refit_the_free_run
 from switchid.estimation.refined.search.misfit import is_in_doubt
 from switchid.estimation.refined.search.moves import MOVES, Move
 from switchid.estimation.refined.starts.first_guess import KINDS, first_guess, given_guess
-from switchid.estimation.starts import run_ahead
+from switchid.estimation.workers import run_ahead
 from switchid.model import Model
 
 _ANNEALING = (0.1, 0.03, 0.01, 0.003, 0.001)
@@ -106,7 +106,7 @@ class Search:
     @property
     def _refits_first(self) -> bool:
         """At a high order, a start is good for little but its modes."""
-        return self.order >= HIGH_ORDER
+        return is_high_order(self.order)
 
     def _patience(self, candidate: Candidate) -> int:
         """How many moves may fail in a row. Without process noise they are cheap."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from switchid.arrays import Floats
+from switchid.arrays import Floats, Ints
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.turns import Candidate
 
@@ -17,12 +17,15 @@ _CORRELATED, _LAGS = 3.5, 5
 
 
 def is_in_doubt(data: ScaledData, candidate: Candidate) -> bool:
-    if candidate.parameters.terms.process_noise or _errors_linger(data, candidate):
+    if candidate.parameters.terms.process_noise:
+        return True
+    errors = _errors(data, candidate)
+    if _linger(errors):
         return True
     if not has_few_switches(candidate):
-        return _has_outlier_at_a_switch(data, candidate)
+        return _has_outlier(_at_switches(errors, candidate.modes))
     hidden = not data.fully_labelled and data.unseen_share > _MANY_UNSEEN
-    return hidden or is_inexact(data, candidate)
+    return hidden or _has_outlier(errors)
 
 
 def has_few_switches(candidate: Candidate) -> bool:
@@ -31,21 +34,22 @@ def has_few_switches(candidate: Candidate) -> bool:
 
 def is_inexact(data: ScaledData, candidate: Candidate) -> bool:
     """A right model needs no process noise, and writes off no reading as an outlier."""
-    if candidate.parameters.terms.process_noise:
-        return True
-    return bool((np.abs(_errors(data, candidate)) > _FAR_OUT).any())
+    return candidate.parameters.terms.process_noise or _has_outlier(_errors(data, candidate))
 
 
-def _has_outlier_at_a_switch(data: ScaledData, candidate: Candidate) -> bool:
-    """Such an outlier may only be the switch, misplaced by a sample or two."""
-    switches = np.flatnonzero(np.diff(candidate.modes))
-    beside = _errors(data, candidate).take(switches[:, None] + np.arange(-1, 4), 0, mode="clip")
-    return bool((np.abs(beside) > _FAR_OUT).any())
+def _has_outlier(errors: Floats) -> bool:
+    return bool((np.abs(errors) > _FAR_OUT).any())
 
 
-def _errors_linger(data: ScaledData, candidate: Candidate) -> bool:
+def _at_switches(errors: Floats, modes: Ints) -> Floats:
+    """An outlier among these may only be the switch, misplaced by a sample or two."""
+    switches = np.flatnonzero(np.diff(modes))
+    return errors.take(switches[:, None] + np.arange(-1, 4), 0, mode="clip")
+
+
+def _linger(errors: Floats) -> bool:
     """A model that has bent to a few wrong modes errs in the same direction for a while."""
-    errors = np.nan_to_num(_errors(data, candidate))
+    errors = np.nan_to_num(errors)
     products = [errors[lag:] * errors[:-lag] for lag in range(1, _LAGS + 1)]
     lingering = np.concatenate(products).sum(axis=0) / np.sqrt(_LAGS * len(errors))
     return bool((lingering > _CORRELATED * np.mean(errors**2, axis=0)).any())

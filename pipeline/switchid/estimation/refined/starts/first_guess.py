@@ -11,7 +11,7 @@ from switchid.dynamics.parameters import Parameters, Terms, from_model
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.estimation.refined.alternation.terms import as_asked
 from switchid.estimation.refined.alternation.turns import parameter_step
-from switchid.estimation.refined.likelihood.optimise import HIGH_ORDER
+from switchid.estimation.refined.likelihood.optimise import is_high_order
 from switchid.estimation.refined.options import RefinedOptions
 from switchid.estimation.refined.starts.arx import arx_modes
 from switchid.estimation.refined.starts.realise import realise
@@ -67,7 +67,7 @@ def first_guess(
     states = guessed_states(data, n, kind.horizon)
     model = replace(realise(data, states, modes, K, terms), stable=options.stable)
     trusted = data.blurred(modes) if terms.per_mode_output else data
-    return modes, parameter_step(trusted, model, modes, steps=6, hold_gain=n >= HIGH_ORDER)
+    return modes, parameter_step(trusted, model, modes, steps=6, hold_gain=is_high_order(n))
 
 
 def guessed_states(data: ScaledData, n: int, horizon: int) -> Floats:

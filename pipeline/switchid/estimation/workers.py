@@ -1,0 +1,75 @@
+"""Run seeded trials on workers, with results that do not depend on the number of workers."""
+
+import tempfile
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import takewhile
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from switchid.dynamics.numerics import one_blas_thread
+
+Found = TypeVar("Found")
+Trial = Callable[[int, np.random.Generator], Found]
+
+# In a worker, the file whose appearance says that nobody will read its result.
+_stop_sign: ContextVar[Path | None] = ContextVar("stop_sign", default=None)
+
+
+class _CalledOffError(Exception):
+    pass
+
+
+@contextmanager
+def run_ahead(
+    trial: Trial[Found], indices: Iterable[int], seed: int, n_jobs: int, stream: int = 0
+) -> Iterator[Iterator[Found]]:
+    """The results in order, for a reader who may stop early. Spare workers run ahead of it."""
+    if n_jobs == 1:
+        yield (_seeded(trial, index, seed, stream) for index in indices)
+        return
+    from joblib import Parallel, delayed
+
+    # A mapped array would be read-only, and every kernel would be compiled again for that.
+    parallel = Parallel(
+        n_jobs, return_as="generator", pre_dispatch="n_jobs", batch_size=1, max_nbytes=None
+    )
+    with tempfile.TemporaryDirectory(prefix="switchid-") as folder:
+        sign = Path(folder, "stop")
+        found = parallel(
+            delayed(_until_called_off)(sign, trial, index, seed, stream)
+            for index in takewhile(lambda _: not sign.exists(), indices)
+        )
+        yield found
+        # Closing ``found`` would end the workers, which the next trials need.
+        sign.touch()
+        deque(found, maxlen=0)
+
+
+def stop_if_called_off() -> None:
+    """A long trial calls this now and then, so that it frees its worker when it is not wanted."""
+    if (sign := _stop_sign.get()) and sign.exists():
+        raise _CalledOffError
+
+
+def _until_called_off(
+    sign: Path, trial: Trial[Found], index: int, seed: int, stream: int
+) -> Found | None:
+    token = _stop_sign.set(sign)
+    try:
+        return _seeded(trial, index, seed, stream)
+    except _CalledOffError:
+        return None
+    finally:
+        _stop_sign.reset(token)
+
+
+def _seeded(trial: Trial[Found], index: int, seed: int, stream: int) -> Found:
+    with one_blas_thread(), np.errstate(all="ignore"):
+        return trial(
+            index, np.random.default_rng([seed, index, stream] if stream else [seed, index])
+        )
