@@ -70,7 +70,8 @@ def numbers_of(table: SourceTable, column: Column, decimal: str | None) -> Numbe
         values = np.full(len(digits), np.nan)
     bad = ~np.isfinite(values) & ~missing
     values[bad] = np.nan
-    if (overloads := np.isin(np.abs(values), _OVERLOAD)).any():
+    huge = (values >= min(_OVERLOAD)).any() or (values <= -min(_OVERLOAD)).any()
+    if huge and (overloads := np.isin(np.abs(values), _OVERLOAD)).any():
         values[overloads] = np.nan
         first = table.place(int(overloads.argmax()), column)
         table.notice(f"Took {overloads.sum():,} overload mark(s) as missing, the first at {first}.")

@@ -26,7 +26,10 @@ def rows_in_time_order(table: SourceTable, axis: TimeAxis, rows: Ints, drop_bad:
                 f"time ({len(skips)} such place(s)); write NaN for a missing sample."
             )
         return rows
-    unreadable = np.isnan(axis.seconds[rows])
+    t = axis.seconds[rows]
+    if len(t) > 1 and np.isfinite(t[0]) and (t[1:] > t[:-1]).all():
+        return rows
+    unreadable = np.isnan(t)
     if unreadable.any() and (not drop_bad or unreadable.all()):
         row = rows[unreadable.argmax()]
         cell = str(column.cells.iloc[row])[:60]

@@ -136,7 +136,7 @@ def _from_column(
     unit = options.time_unit or stated
     if stated and seconds_in(unit) != seconds_in(stated):
         table.notice(f"The time unit is {unit} as asked, though the file says {stated}.")
-    counts = bool((values % 1 == 0).all() and np.median(np.abs(np.diff(values))) == 1)
+    counts = bool((values == np.floor(values)).all() and np.median(np.abs(np.diff(values))) == 1)
     if options.dt and not counts:
         raise both
     if counts and step and (options.dt or not unit):

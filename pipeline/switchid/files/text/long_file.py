@@ -27,7 +27,7 @@ from switchid.files.text.separators import NAMES
 
 OPENING_LINES = 2 * (HEAD_ROWS + TAIL_ROWS)
 # No quote, comment or letter whose meaning depends on the encoding.
-_PLAIN_BYTES = (string.ascii_letters + string.digits + ".,;:+-_/| \t\r\n").encode()
+_PLAIN_BYTES = (string.ascii_letters + string.digits + ".,;:+-_/| \t\r").encode()
 _SEPARATORS = {name: separator for separator, name in NAMES.items()}
 _MISSING = sorted({form for cell in MISSING for form in (cell, cell.upper())} | {"NaN"})
 # Larger numbers may be Unix time, which has more digits than a float holds.
@@ -54,13 +54,15 @@ def _continued(
     opening: SourceTable, content: bytes, start: int, options: ReadOptions
 ) -> SourceTable | None:
     """The table with all its rows, which begin at the byte ``start``."""
-    unusual = [len(part.translate(None, _PLAIN_BYTES)) for part in (content[:start], content)]
+    # One pass over the file leaves its line ends, and whatever is unusual.
+    head, everything = (part.translate(None, _PLAIN_BYTES) for part in (content[:start], content))
+    line_ends = everything[len(head) :]
     numbers = [_plain_numbers(opening, column, options) for column in opening.columns]
     mark = opening.facts.get("decimal", "")
-    if unusual[0] != unusual[1] or len(mark) != 1 or all(each is None for each in numbers):
+    if line_ends.strip(b"\n") or len(mark) != 1 or all(each is None for each in numbers):
         return None
     stop = len(content) - 100 + len(content[-100:].rstrip(b"\r\n"))
-    first, rows = opening.columns[0].cells.index[0], content.count(b"\n", start, stop) + 1
+    first, rows = opening.columns[0].cells.index[0], len(line_ends) - content.count(b"\n", stop) + 1
     check_shape(rows, len(numbers))
     types = {
         str(at): pa.string() if each is None else pa.float64() for at, each in enumerate(numbers)
