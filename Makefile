@@ -75,6 +75,8 @@ clean: ## Remove the environment and build files; results stay
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check $$(grep '^uv==' requirements.lock)
 	$(INSTALL) --editable '.[dev,dask,optuna,submitit]'
+	@# An editable install gets no bytecode, and where Python may write none, every command pays.
+	$(BIN)/python -m compileall -q pipeline experiments conf
 	@touch $@
 
 .venv/peers-installed: .venv/installed

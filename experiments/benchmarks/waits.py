@@ -23,7 +23,7 @@ def whole_commands(size: Size) -> Measured:
     }
     with tempfile.TemporaryDirectory() as cwd:
         tank_log().to_csv(Path(cwd, "tank.csv"), index=False)
-        readings = _rounds(commands, size, cwd)
+        readings = _rounds(commands, size.warm_ups, size.command_rounds, cwd)
     base = median_of(readings, "import_s")
     lines = [Measurement("import", "import mlflow, seaborn", base, "s")]
     for name, text in (("fit", "The README's fit"), ("single", "The study single")):
@@ -39,7 +39,7 @@ def long_file(size: Size) -> Measured:
     }
     with tempfile.TemporaryDirectory() as cwd:
         _long_log(size.file_rows).to_csv(Path(cwd, "long.csv"), index=False)
-        readings = _rounds(commands, size, cwd)
+        readings = _rounds(commands, size.warm_ups, size.repeats, cwd)
     seconds = median_of(readings, "pandas_s")
     lines = [Measurement("pandas", f"pandas.read_csv, {size.file_rows:,} rows", seconds, "s")]
     for name, unit in (("time", "s"), ("memory", "mb")):
@@ -55,11 +55,13 @@ def _long_log(rows: int) -> pd.DataFrame:
     return log
 
 
-def _rounds(commands: dict[str, list[str]], size: Size, cwd: str) -> list[dict[str, Any]]:
+def _rounds(
+    commands: dict[str, list[str]], warm_ups: int, rounds: int, cwd: str
+) -> list[dict[str, Any]]:
     """The commands take turns, so that a slow spell of the machine falls on all alike."""
-    readings: list[dict[str, Any]] = [{} for _ in range(size.warm_ups + size.command_rounds)]
+    readings: list[dict[str, Any]] = [{} for _ in range(warm_ups + rounds)]
     for reading in readings:
         for name, arguments in commands.items():
             ended = new_python(arguments, cwd=cwd, env=without_mlflow_settings())
             reading |= {f"{name}_s": ended.seconds, f"{name}_mb": ended.peak_mb}
-    return readings[size.warm_ups :]
+    return readings[warm_ups:]
