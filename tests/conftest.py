@@ -1,5 +1,6 @@
 """What every test shares: a quiet MLflow, real stores, and other people's measurements."""
 
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -13,6 +14,8 @@ from switchid.tracking.store import ENVIRONMENT, open_store
 for name in [name for name in os.environ if name.startswith("MLFLOW_")]:
     del os.environ[name]
 os.environ.update(ENVIRONMENT)
+# As in the command: the collector would keep visiting the libraries' lasting objects.
+gc.set_threshold(50_000)
 
 THIRD_PARTY_WARNINGS = [
     "ignore::DeprecationWarning:mlflow",

@@ -1,5 +1,11 @@
-"""The studies' configs under a bare ``@hydra.main``. Each job notes what it was given."""
+"""The studies' configs under a bare ``@hydra.main``. Each job notes what it was given.
 
+The one argument is JSON: for each working folder, the command line to run in it.
+"""
+
+import json
+import sys
+from contextlib import chdir
 from pathlib import Path
 
 import hydra
@@ -14,4 +20,7 @@ def application(settings):
 
 
 if __name__ == "__main__":
-    application()
+    for folder, arguments in json.loads(sys.argv[1]).items():
+        sys.argv[1:] = arguments
+        with chdir(folder):
+            application()

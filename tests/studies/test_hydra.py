@@ -1,5 +1,6 @@
 """A command line acts as it does in a plain Hydra application, or is refused by name."""
 
+import json
 import re
 import shlex
 import subprocess
@@ -43,12 +44,27 @@ COMMANDS = [
 ]
 
 
-@pytest.fixture
-def configs(tmp_path):
+@pytest.fixture(scope="module")
+def configs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("configs")
     for name, text in USERS_CONFIGS.items():
-        (path := tmp_path / "configs" / f"{name}.yaml").parent.mkdir(parents=True, exist_ok=True)
+        (path := folder / f"{name}.yaml").parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)
-    return ["--config-dir", str(tmp_path / "configs")]
+    return ["--config-dir", str(folder)]
+
+
+def arguments_of(command, configs):
+    separator = "hydra.job.config.override_dirname.kv_sep=_"
+    return [*configs, *shlex.split(command), "tracking=false", separator]
+
+
+@pytest.fixture(scope="module")
+def plain_folders(configs, tmp_path_factory):
+    """Where plain Hydra has run each command, all in one process of its own."""
+    folders = {command: tmp_path_factory.mktemp("plain") for command in COMMANDS}
+    runs = {str(folder): arguments_of(command, configs) for command, folder in folders.items()}
+    subprocess.run([sys.executable, PLAIN, json.dumps(runs)], check=True)
+    return folders
 
 
 def jobs_in(folder):
@@ -57,21 +73,18 @@ def jobs_in(folder):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_the_jobs_and_their_folders_are_plain_hydras(command, configs, tmp_path, monkeypatch):
+def test_the_jobs_and_their_folders_are_plain_hydras(
+    command, configs, plain_folders, tmp_path, monkeypatch
+):
     def note_the_job(config, name, folder, parent=""):
         (folder / "config.yaml").write_text(config_text(config))
         findings = Findings(title=name, results=pd.DataFrame(), metrics={"fits": 0, "failed": 0})
         return Finished(findings, {}, folder, "", 0)
 
-    arguments = [*configs, *shlex.split(command), "tracking=false"]
-    arguments += ["hydra.job.config.override_dirname.kv_sep=_"]
-    for name in ("plain", "ours"):
-        (tmp_path / name).mkdir()
-    subprocess.run([sys.executable, PLAIN, *arguments], cwd=tmp_path / "plain", check=True)
-    monkeypatch.chdir(tmp_path / "ours")
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(launch, "run_job", note_the_job)
-    assert cli.main(["run", *arguments]) == 0
-    assert jobs_in(tmp_path / "ours") == jobs_in(tmp_path / "plain") != {}
+    assert cli.main(["run", *arguments_of(command, configs)]) == 0
+    assert jobs_in(tmp_path) == jobs_in(plain_folders[command]) != {}
 
 
 @pytest.mark.parametrize(
