@@ -1,6 +1,5 @@
 """What every test shares: a quiet MLflow, real stores, and other people's measurements."""
 
-import gc
 import os
 import shutil
 from pathlib import Path
@@ -8,14 +7,14 @@ from pathlib import Path
 import pytest
 from filelock import FileLock
 
+from switchid.cli import _collect_seldom
 from switchid.tracking.store import ENVIRONMENT, open_store
 
 # A developer's own server must never receive the tests' runs.
 for name in [name for name in os.environ if name.startswith("MLFLOW_")]:
     del os.environ[name]
 os.environ.update(ENVIRONMENT)
-# As in the command: the collector would keep visiting the libraries' lasting objects.
-gc.set_threshold(50_000)
+_collect_seldom()
 
 THIRD_PARTY_WARNINGS = [
     "ignore::DeprecationWarning:mlflow",
