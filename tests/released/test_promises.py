@@ -2,7 +2,8 @@
 
 Each folder here holds what that commit wrote. ``names.json`` lists its public surface, and
 ``store.json`` the runs of a store in which it made a fit and a sweep, with FOLDER for the store's
-place. Add a folder for each release; never change an old one.
+place. ``model_N.json`` has format version N, and ``simulation_N.csv`` is its run on ``tank.csv``.
+Add a folder for each release; never change an old one.
 """
 
 import inspect
@@ -26,7 +27,12 @@ from switchid.tracking.runs import flattened
 from tests.running import SMALL, run_study_from, runs_of
 
 RELEASES = [path.parent for path in Path(__file__).parent.glob("*/names.json")]
-pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+GUARDED_MODELS = sorted(Path(__file__).parent.glob("*/model_*.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def release(request):
+    return request.param
 
 
 def stored(release, name):
@@ -76,6 +82,8 @@ def test_every_flag_key_target_and_program_is_still_there(release, capsys, monke
 
 def test_a_study_written_from_the_old_manual_runs(release, workspace, monkeypatch):
     defaults = "# @package _global_\nexperiment: {name: old_length, runs: 1}"
+    if (own := release / "length.yaml").exists():
+        defaults = own.read_text().replace("name: length", "name: old_length")
     source = (release / "length.py.txt").read_text()
     run_study_from("old_length", defaults, source, monkeypatch, *SMALL)
     assert pd.read_csv("out/length.csv")["samples"].tolist() == [200, 400]
@@ -92,6 +100,17 @@ def test_the_old_model_gives_its_old_results_and_saves_as_it_was(release, worksp
     np.testing.assert_allclose(new.filter(like="predicted"), old.filter(like="predicted"), 1e-6)
     document = stored(release, "model.json")
     switchid.save_model(switchid.load_model(model), "again.json", reading=document["reading"])
+    assert json.loads(Path("again.json").read_bytes()) == document
+
+
+@pytest.mark.parametrize("path", GUARDED_MODELS, ids=lambda path: path.name)
+def test_an_old_model_with_guards_or_a_delay_runs_and_saves_as_it_did(path, workspace):
+    old = pd.read_csv(path.with_name(f"{path.stem.replace('model', 'simulation')}.csv"))
+    command = ["simulate", str(path), str(path.with_name("tank.csv")), "--out", "out"]
+    assert cli.main([*command, "--no-tracking"]) == 0
+    pd.testing.assert_frame_equal(pd.read_csv("out/simulation.csv"), old, rtol=1e-8)
+    document = json.loads(path.read_bytes())
+    switchid.save_model(switchid.load_model(path), "again.json", reading=document["reading"])
     assert json.loads(Path("again.json").read_bytes()) == document
 
 
