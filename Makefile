@@ -40,19 +40,19 @@ bench: .venv/peers-installed ## Measure speed and memory beside the peers
 	$(BIN)/python -m switchid.experiments.benchmarks $(ARGS)
 
 results: install ## Run the studies and write docs/results.md
-	$(BIN)/python -m switchid.experiments.results_page $(ARGS)
+	$(BIN)/python -m switchid.experiments.pages.results_page $(ARGS)
 
 measured: install ## Fit the records in SWITCHID_DATA and write docs/measured-data.md
-	$(BIN)/python -m switchid.experiments.measured $(ARGS)
+	$(BIN)/python -m switchid.experiments.pages.measured $(ARGS)
 
 free_runs: install ## Measure free runs on SWITCHID_DATA and write docs/piecewise.md
-	$(BIN)/python -m switchid.experiments.free_runs $(ARGS)
+	$(BIN)/python -m switchid.experiments.pages.free_runs $(ARGS)
 
 ablation: install ## Leave out each heuristic of the refined search, and write what that costs
-	$(BIN)/python -m switchid.experiments.ablation $(ARGS)
+	$(BIN)/python -m switchid.experiments.pages.ablation $(ARGS)
 
 pictures: install ## Draw the pictures of the README and the tutorial
-	$(BIN)/python -m switchid.experiments.pictures $(ARGS)
+	$(BIN)/python -m switchid.experiments.pages.pictures $(ARGS)
 
 test: install ## Run the tests
 	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)

@@ -24,6 +24,9 @@ hydra:
   sweep:
     dir: outputs/sweep/${now:%Y-%m-%d_%H-%M-%S}
   output_subdir: null
+  callbacks:
+    go_on:
+      _target_: switchid.studies.launching.callbacks.GoOnAfterFailure
   job:
     name: switchid
     chdir: false

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from switchid.arrays import Floats
+from switchid.core.arrays import Floats
 
 from .intervals import median_interval, share_interval
 from .verdicts import judged

@@ -1,12 +1,12 @@
-"""Both methods on the same records, beside a fit that is given the true modes."""
+"""Both methods and any other on the same records, beside a fit that is given the true modes."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from switchid.errors import InputError
-from switchid.estimation.refined.options import TERMS
+from switchid.core.errors import InputError
+from switchid.methods.refined.options import TERMS
 from switchid.report.study.figures import comparison_figure
 from switchid.report.study.findings import Findings, Plot, Table
 from switchid.studies.config import Config, Experiment, Method, method_with_defaults
@@ -17,6 +17,12 @@ from .tuning import ranked_settings
 
 POINT = ("method", "snr_db")
 TUNED = "paper_tuned"
+_LABELS = {
+    "paper": "Algorithm 1",
+    "refined": "Refined",
+    "known_modes": "Known modes",
+    TUNED: "Algorithm 1, tuned",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +36,7 @@ class Keys(Experiment):
 
 
 def tasks(config: Config) -> list[Task]:
-    """The configured method keeps its settings, and the other takes its defaults."""
+    """The configured method keeps its settings, and the others take their defaults."""
     starts = config.method.starts
     methods = {
         "paper": method_with_defaults("paper", starts),
@@ -115,9 +121,10 @@ def findings(config: Config, results: Results) -> Findings:
     }
     metrics |= {f"{TUNED}.tau_at_{snr_db:g}db": tau for snr_db, tau in taus.items()}
     for (snr_db, method), (low, high) in _ratio_intervals(frame).items():
-        name = f"{method}.error_ratio_at_{snr_db:g}db"
-        metrics |= {f"{name}.low": low, f"{name}.high": high}
-    runs, summary = config.experiment.runs, []
+        key = f"{method}.error_ratio_at_{snr_db:g}db"
+        metrics |= {f"{key}.low": low, f"{key}.high": high}
+    runs, summary, name = config.experiment.runs, [], config.method.name
+    labels = _LABELS | {name: _LABELS.get(name, name)}
     if taus:
         listed = ", ".join(f"{tau:g} at {snr_db:g} dB" for snr_db, tau in taus.items())
         summary.append(
@@ -125,7 +132,7 @@ def findings(config: Config, results: Results) -> Findings:
             f"best predicts validation records, chosen without the true modes. That is {listed}."
         )
     return Findings(
-        title="The two methods compared",
+        title="The two methods compared" if labels == _LABELS else f"{name} beside the two methods",
         results=results.frame,
         metrics=metrics,
         summary=summary,
@@ -143,7 +150,7 @@ def findings(config: Config, results: Results) -> Findings:
                 f"Median and quartiles of {runs} realisations, on {config.data.integrator} data. "
                 "Only the tuned Algorithm 1 has settings for each noise level. The known-modes fit "
                 "is given the true modes, and marks what a blind method can hope for.",
-                comparison_figure(frame),
+                comparison_figure(frame, labels),
             )
         ],
     )

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from switchid.guard import Guard
-from switchid.model import Model
+from switchid.core.guard import Guard
+from switchid.core.model import Model
 
 SAMPLES, STEP, NOISE_STD = 900, 2.0, 0.1
 

@@ -31,7 +31,7 @@ def findings(config: Config, results: Results) -> Findings:
         f"{best['mode_fit']:.1f} %, and the highest on the grid is "
         f"{points['mode_fit'].max():.1f} %."
     ]
-    configured = ranked[(ranked["alpha"] == own["alpha"]) & (ranked["tau"] == own["tau"])]
+    configured = ranked[(ranked["alpha"] == own.get("alpha")) & (ranked["tau"] == own.get("tau"))]
     for shortfall in configured["shortfall"]:
         metrics["gain_over_configured"] = gain = float(shortfall - best["shortfall"])
         summary.append(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import stats
 
-from switchid.arrays import Floats
+from switchid.core.arrays import Floats
 
 # High, so that among some twenty verdicts hardly one is wrong by chance.
 CONFIDENCE = 0.99

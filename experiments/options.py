@@ -1,15 +1,13 @@
 """The options that the paper mentions and does not try, each on the same records."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-from switchid.errors import InputError
-from switchid.estimation.paper.options import PaperOptions
+from switchid.core.errors import InputError
 from switchid.report.study.figures import variants_figure
 from switchid.report.study.findings import Findings, Plot, Table
 from switchid.studies.config import Config, Experiment
 from switchid.studies.fit_rows import MAIN_SCORES, Results, statistics_by
-from switchid.studies.schema import refuse_unknown
 from switchid.studies.tasks import Task, realisation, run_numbers
 
 POINT = ("variant",)
@@ -22,13 +20,9 @@ class Keys(Experiment):
     def __post_init__(self) -> None:
         if not self.variants:
             raise InputError("experiment.variants must name at least one variant")
-        for name, options in self.variants.items():
-            prefix = f"experiment.variants.{name}."
-            refuse_unknown(prefix, options, [each.name for each in fields(PaperOptions)])
-            try:
-                PaperOptions(**options)
-            except InputError as error:
-                raise InputError(f"{prefix}{error}") from None
+
+    def varied_options(self) -> dict[str, dict[str, Any]]:
+        return {f"experiment.variants.{name}": each for name, each in self.variants.items()}
 
 
 def tasks(config: Config) -> list[Task]:
@@ -47,9 +41,10 @@ def findings(config: Config, results: Results) -> Findings:
     errors = frame.pivot(index="run", columns="variant", values="coefficient_error")
     wins = errors.lt(errors[points["variant"][0]], axis=0).sum()
     points["runs_improved"] = points["variant"].map(wins)
+    limit = config.method.options.get("max_iterations")
     caption = (
         f"{config.experiment.runs} realisations of {config.data.integrator} data, each fitted from "
-        f"{config.method.starts} start(s) of {config.method.options['max_iterations']} iterations."
+        f"{config.method.starts} start(s){f' of {limit} iterations' if limit else ''}."
     )
     return Findings(
         title="The paper's other options",

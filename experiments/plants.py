@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 from switchid.report.study.figures import plants_figure
 from switchid.report.study.findings import Findings, Plot, Table
 from switchid.studies.config import Config, Experiment, System
-from switchid.studies.evaluate import SOLVED_TEST_GAP
 from switchid.studies.fit_rows import Results
+from switchid.studies.simulated.evaluate import SOLVED_TEST_GAP
 from switchid.studies.tasks import Task, realisation, run_numbers
 
 POINT = ("plant",)

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from switchid.arrays import Floats
-from switchid.metrics import mode_fit
-from switchid.model import Model
+from switchid.core.arrays import Floats
+from switchid.core.metrics import mode_fit
+from switchid.core.model import Model
 from switchid.report.study.findings import Findings, Plot, Table
 from switchid.report.study.single_figures import (
     bode_figure,
@@ -41,6 +41,9 @@ def findings(config: Config, results: Results) -> Findings:
     modes, initial = outcome.arrays["modes"], outcome.arrays["initial_modes"]
     tables, plots = _mode_by_mode(config, dataset.model, model)
     named = (f"{words} {scores[key]:.2f} %" for key, words in _SCORES.items() if key in scores)
+    if outcome.cost_history:
+        caption = "The winning start's cost at each iteration."
+        plots.insert(0, Plot("cost", caption, cost_figure(outcome.cost_history)))
     count = max(model.n_modes, dataset.model.n_modes)
     return Findings(
         title="One fit",
@@ -67,11 +70,6 @@ def findings(config: Config, results: Results) -> Findings:
             ),
         ],
         plots=[
-            Plot(
-                "cost",
-                "The winning start's cost at each iteration.",
-                cost_figure(outcome.cost_history),
-            ),
             *plots,
             Plot(
                 "modes",
@@ -102,17 +100,17 @@ def _measures(task: Task, outcome: Outcome, dt: float) -> dict[str, float]:
     """What the paper's claims about its single run are judged by."""
     if outcome.error is not None:
         return {}
-    cost = next(iter(outcome.cost_history.values()))
-    last_tenth = cost[-1 - len(cost) // 10 :]
-    found = {
-        "initial_mode_fit": mode_fit(task.dataset.modes, outcome.arrays["initial_modes"]),
-        "iterations": len(cost),
-        # Changes at the size of rounding are not rises.
-        "cost_rises": int(np.sum(np.diff(cost) > 1e-9 * np.abs(cost[:-1]))),
-        "cost_drift": float(100 * np.ptp(last_tenth) / (abs(cost[-1]) or 1)),
-    }
+    found = {"initial_mode_fit": mode_fit(task.dataset.modes, outcome.arrays["initial_modes"])}
+    if len(cost := next(iter(outcome.cost_history.values()), np.empty(0))):
+        last_tenth = cost[-1 - len(cost) // 10 :]
+        found |= {
+            "iterations": len(cost),
+            # Changes at the size of rounding are not rises.
+            "cost_rises": int(np.sum(np.diff(cost) > 1e-9 * np.abs(cost[:-1]))),
+            "cost_drift": float(100 * np.ptp(last_tenth) / (abs(cost[-1]) or 1)),
+        }
     true, model = task.dataset.model, outcome.model
-    if model.n_modes != true.n_modes:
+    if (model.n_modes, model.order) != (true.n_modes, true.order):
         return found
     gap = _bode_gap_db(true, model, bode_frequencies(true, dt))
     return found | coefficients(model, true) | {"bode_gap_db": gap}
@@ -125,8 +123,8 @@ def _bode_gap_db(true: Model, model: Model, omega: Floats) -> float:
 
 
 def _mode_by_mode(config: Config, true: Model, model: Model) -> tuple[list[Table], list[Plot]]:
-    """Nothing, if the piecewise method has found another number of regions."""
-    if model.n_modes != true.n_modes:
+    """Nothing, if the model has another number of modes or states."""
+    if (model.n_modes, model.order) != (true.n_modes, true.order):
         return [], []
     table = pd.DataFrame({"true": coefficients(true, true), "estimated": coefficients(model, true)})
     caption = (

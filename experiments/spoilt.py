@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from switchid.record import Record
+from switchid.core.record import Record
 from switchid.report.study.findings import Findings, Table
 from switchid.studies.config import Config, Experiment
 from switchid.studies.fit_rows import Results
-from switchid.studies.generate import Dataset, derived_seed
-from switchid.studies.spoiling import SPOILERS
+from switchid.studies.simulated.generate import Dataset, derived_seed
+from switchid.studies.simulated.spoiling import SPOILERS
 from switchid.studies.tasks import Task, realisation, run_numbers
 
 POINT = ("fault",)

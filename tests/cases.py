@@ -5,7 +5,7 @@ from scipy.linalg import expm
 from scipy.stats import multivariate_normal
 
 from switchid import Model, Record
-from switchid.dynamics.parameters import Parameters, Terms
+from switchid.dynamics.inference.parameters import Parameters, Terms
 from switchid.dynamics.scaled_data import Units, scaled_data
 
 PAPER = Model(

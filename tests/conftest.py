@@ -8,6 +8,7 @@ import pytest
 from filelock import FileLock
 
 from switchid.cli import _collect_seldom
+from switchid.studies import outside
 from switchid.tracking.store import ENVIRONMENT, open_store
 
 # A developer's own server must never receive the tests' runs.
@@ -19,6 +20,7 @@ _collect_seldom()
 THIRD_PARTY_WARNINGS = [
     "ignore::DeprecationWarning:mlflow",
     "ignore::FutureWarning:mlflow",
+    "ignore:.*Any type hint is inferred:UserWarning",
     "ignore::sqlalchemy.exc.SADeprecationWarning",
 ]
 
@@ -52,6 +54,13 @@ def workspace(tmp_path, empty_store, monkeypatch):
     shutil.copy(empty_store, tmp_path / "mlflow.db")
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture(autouse=True)
+def no_outside_code_lingers():
+    """Tests give their own modules the same names, and one process runs many of them."""
+    yield
+    outside._look_in(())
 
 
 @pytest.fixture

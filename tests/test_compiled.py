@@ -61,6 +61,43 @@ def test_workers_compile_once_between_them_and_again_only_after_an_edit_to_a_hel
     assert run(package, NUMBA_CACHE_DIR=str(cache)) == (["21 1"], 1)
 
 
+CONSTANTS = """
+import numpy as np
+FACTOR, OTHER, TABLE, UNUSED = {}, {}, np.array([{}]), {}
+"""
+USING_CONSTANTS = """
+import part
+from numba.core import event
+from part import FACTOR, TABLE
+from switchid.compiled import helper, kernel
+
+@kernel
+def scaled(x):
+    return FACTOR * later() * x
+
+@helper
+def later():
+    return part.OTHER * TABLE[0]
+
+with event.install_recorder("numba:compile") as compilations:
+    print(scaled(7), min(len(compilations.buffer), 1))
+"""
+
+
+def test_an_edit_to_an_imported_constant_compiles_again_if_the_kernel_uses_it(package):
+    (package / "main.py").write_text(USING_CONSTANTS)
+    expected = {
+        (2, 1, 1, 0): "14 1",
+        (2, 1, 1, 9): "14 0",
+        (3, 1, 1, 9): "21 1",
+        (3, 2, 1, 9): "42 1",
+        (3, 2, 5, 9): "210 1",
+    }
+    for constants, printed in expected.items():
+        (package / "part.py").write_text(CONSTANTS.format(*constants))
+        assert run(package)[0] == [printed]
+
+
 def make_unwritable(*folders):
     # Permissions do not stop root, but a file in a folder's place stops everyone.
     for folder in folders:
@@ -85,7 +122,7 @@ STACK = """
 from switchid import compiled
 
 if {absent}:
-    compiled.IRBuilder = object
+    compiled.stack.IRBuilder = object
 
 @compiled.kernel
 def trace(n):

@@ -5,6 +5,7 @@ stand-ins that note each program's arguments, and the noted commands then run in
 """
 
 import doctest
+import importlib
 import inspect
 import os
 import re
@@ -20,10 +21,10 @@ import pytest
 
 import switchid
 from switchid import cli
-from switchid.estimation.paper.options import PaperOptions
-from switchid.estimation.piecewise.options import PiecewiseOptions
-from switchid.estimation.refined.options import RefinedOptions
-from switchid.uncertainty import Uncertainty
+from switchid.core.uncertainty import Uncertainty
+from switchid.methods.paper.options import PaperOptions
+from switchid.methods.piecewise.options import PiecewiseOptions
+from switchid.methods.refined.options import RefinedOptions
 from tests.running import SMALL, run_study_from
 
 ROOT = Path(__file__).parents[1]
@@ -62,7 +63,7 @@ def exit_code(program, *arguments):
             "no:cacheprovider",
             "--collect-only",
             "-q",
-            ROOT / "tests/test_metrics.py",
+            ROOT / "tests/core/test_metrics.py",
         ]
         return subprocess.run([sys.executable, "-m", "pytest", *arguments, *one_file]).returncode
     if program == "python":
@@ -86,10 +87,16 @@ def exit_code(program, *arguments):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks_of(page, "bash", "python")], ids=lambda p: p.name
 )
-def test_the_examples_run(page, workspace, tmp_path_factory):
+def test_the_examples_run(page, store, workspace, tmp_path_factory, monkeypatch):
+    # As for a script that is started in this folder.
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", store.uri)
+    monkeypatch.syspath_prepend(workspace)
     names = {}
     for language, code in blocks_of(page, "bash", "python"):
         if language == "python":
+            if saved := re.match(r"# (\w+\.py)\n", code):
+                Path(saved[1]).write_text(code)
+                importlib.invalidate_caches()
             exec(compile(code, page.name, "exec"), names)
             continue
         commands = commands_of(code, tmp_path_factory.mktemp("bin"))
@@ -98,8 +105,9 @@ def test_the_examples_run(page, workspace, tmp_path_factory):
             assert exit_code(*command) == 0, command
 
 
-def test_the_example_study_runs_from_its_two_files(workspace, monkeypatch, capsys):
-    (_, defaults), (_, source) = blocks_of(ROOT / "docs/architecture.md", "yaml", "python")
+def test_the_example_study_runs_as_part_of_the_package(workspace, monkeypatch, capsys):
+    (_, source), (_, defaults) = blocks_of(ROOT / "docs/extending.md", "yaml", "python")[-2:]
+    defaults = defaults.replace("  _target_: length\n", "")
     run_study_from("length", defaults, source, monkeypatch, *SMALL, "experiment.lengths=[90,150]")
     assert pd.read_csv("out/length.csv")["samples"].tolist() == [90, 150]
     assert (

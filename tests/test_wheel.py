@@ -7,6 +7,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+from tests.own_code import FIT, write_estimators, write_log
 from tests.running import ended, runs_of, started
 
 ROOT = Path(__file__).parents[1]
@@ -47,6 +48,14 @@ def test_the_wheel_holds_every_file_and_runs_a_study_in_any_folder(store, tmp_pa
         code, _, err = ended(process)
     assert code == 0, err
     assert Path("out/bode.pdf").exists()
+    write_estimators()
+    write_log()
+    own = ["-m", *FIT, "method=custom", "method._target_=own.Lag", "output_dir=own", "n_jobs=1"]
+    # Without the working directory on the path, as for the installed command.
+    with started("run", *own, env=environment | {"PYTHONSAFEPATH": "1"}) as process:
+        code, _, err = ended(process)
+    assert code == 0, err
+    assert Path("own/candidates.png").exists()
     # Only the checkout has a commit, so this shows that the wheel's code ran.
     tags = runs_of(store, "study")[0].data.tags
     assert "switchid.version" in tags

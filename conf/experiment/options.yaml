@@ -12,7 +12,5 @@ experiment:
     own_c_and_d: {per_mode_output: true, feedthrough: true}
 data:
   integrator: exact
-# The l1 term makes an iteration several hundred times slower, so every variant gets fewer.
 method:
   starts: 3
-  max_iterations: 200

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from switchid.errors import SwitchidError
+from switchid.core.errors import SwitchidError
 from switchid.report.plain_text import aligned, show
 from switchid.report.study.folder import write_table
 from switchid.tracking.runs import tracked_run
@@ -31,6 +31,7 @@ ROWS = {
     "long_file": waits.long_file,
     "compilation": commands.compilation,
     "tracking": commands.tracking,
+    "model_logging": waits.model_logging,
 }
 
 

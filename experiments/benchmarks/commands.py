@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import switchid
-from switchid.errors import SwitchidError
+from switchid.core.errors import SwitchidError
+from switchid.studies.execution.workers import Workers
 from switchid.studies.tasks import Task
-from switchid.studies.workers import Workers
 
 from ..monte_carlo import tasks as monte_carlo_tasks
 from .measuring import Measured, Measurement, Size, median_of, monte_carlo_config, timed

@@ -6,10 +6,10 @@ It shares no code with the identifier, so it is both its yardstick and its test 
 import numpy as np
 from scipy.linalg import block_diag, lstsq
 
-from switchid.arrays import Floats, Ints
-from switchid.estimation.paper.options import PaperOptions
-from switchid.model import Model
-from switchid.record import Record
+from switchid.core.arrays import Floats, Ints
+from switchid.core.model import Model
+from switchid.core.record import Record
+from switchid.methods.paper.options import PaperOptions
 
 
 def solve(matrix: Floats, target: Floats) -> Floats:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from switchid.estimation.api import fit_records
-from switchid.estimation.progress import quiet
-from switchid.metrics import mode_fit
-from switchid.record import Record
+from switchid.assessment.identify import fit_records
+from switchid.core.metrics import mode_fit
+from switchid.core.record import Record
+from switchid.fitting.progress import quiet
 from switchid.studies.tasks import Task
 
-from ..benchmark_records import EMPS, emps_record, records_folder
 from .measuring import Measured, Measurement, Size, fit_of, in_fresh_process, random_task, timed
+from .records import EMPS, emps_record, records_folder
 
 _EVERY = 10
 

@@ -9,10 +9,10 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
 
-from switchid.estimation.api import fit_records
-from switchid.results import Fit
-from switchid.studies.compose import compose_jobs
+from switchid.assessment.identify import fit_records
+from switchid.core.results import Fit
 from switchid.studies.config import Config
+from switchid.studies.launching.compose import study_config
 from switchid.studies.tasks import Task, realisation
 
 from ..verdicts import SIGNS, judged
@@ -108,7 +108,7 @@ class Measured:
 
 def monte_carlo_config(*overrides: str) -> Config:
     """The paper's system at 30 dB, with ``switchid run``'s overrides."""
-    return compose_jobs(["experiment=monte_carlo", *overrides], False, None)[0].config
+    return study_config(["experiment=monte_carlo", *overrides])
 
 
 def random_task(method: str, modes: int, order: int, channels: int, size: Size) -> Task:

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from switchid.arrays import Floats
-from switchid.metrics import mode_fit
+from switchid.core.arrays import Floats
+from switchid.core.metrics import mode_fit
 from switchid.studies.tasks import Task, realisation
 
 from .measuring import (

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from switchid.errors import SwitchidError
+from switchid.core.errors import SwitchidError
 
 _WATCH_SECONDS = 0.005
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import pandas as pd
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 from switchid.report.study.folder import write_table
 from switchid.report.style import colour, save_figure, styled, subplots
 from switchid.tracking.provenance import provenance
 
-from ..pages import markdown
+from ..pages.writing import markdown
 from .measuring import Measured, Size
 
 FOLDER = Path("outputs", "bench")

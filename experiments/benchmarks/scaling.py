@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import psutil
 
-from switchid.errors import IdentificationError
-from switchid.metrics import mode_fit
+from switchid.core.errors import IdentificationError
+from switchid.core.metrics import mode_fit
 from switchid.studies.tasks import Task, realisation
 
 from .measuring import (

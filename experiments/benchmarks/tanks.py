@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from switchid.dynamics.scored_run import scored_run
-from switchid.estimation.api import fit_records
-from switchid.estimation.progress import quiet
+from switchid.assessment.identify import fit_records
+from switchid.assessment.scored_run import scored_run
+from switchid.fitting.progress import quiet
 
-from ..benchmark_records import TANKS, Protocol, records_folder, tanks
 from .measuring import Measured, Measurement, Size, in_fresh_process, median_of, on_one_core, timed
 from .processes import new_python
+from .records import TANKS, Protocol, records_folder, tanks
 
 _PEER_PYTHON = Path(sys.prefix, "jax-sysid", "bin", "python")
 

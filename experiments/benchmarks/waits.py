@@ -12,6 +12,19 @@ from .measuring import Measured, Measurement, Size, median_of
 from .processes import new_python, without_mlflow_settings
 
 _FIT = "fit tank.csv --time time --inputs pump --outputs level --order 2 --method piecewise"
+# The command as it is, with a clock around the one step.
+_TIMED_LOGGING = """
+import sys, time
+from switchid import cli
+cli._collect_seldom()
+from switchid.studies.measured import job
+def timed(*arguments, log_model=job.log_model):
+    began, address = time.perf_counter(), log_model(*arguments)
+    print("logging took", time.perf_counter() - began)
+    return address
+job.log_model = timed
+sys.exit(cli.main(sys.argv[1:]))
+"""
 
 
 def whole_commands(size: Size) -> Measured:
@@ -30,6 +43,24 @@ def whole_commands(size: Size) -> Measured:
         ratio = median_of(readings, f"{name}_s") / base
         lines.append(Measurement(name, f"{text} / that import", ratio, "×", ("≤", 2)))
     return Measured(lines, readings)
+
+
+def model_logging(size: Size) -> Measured:
+    """Timed within each process, since two whole commands differ by more than this step takes."""
+    command = ["-c", _TIMED_LOGGING, *_FIT.split(), f"--modes={size.tank_modes}", "--out=tank"]
+    readings = []
+    with tempfile.TemporaryDirectory() as cwd:
+        tank_log().to_csv(Path(cwd, "tank.csv"), index=False)
+        for _ in range(size.warm_ups + size.repeats):
+            whole, printed, _ = new_python(command, cwd=cwd, env=without_mlflow_settings())
+            logging = float(printed.partition("logging took")[2].split()[0])
+            added = 100 * logging / (whole - logging)
+            readings.append({"fit_s": whole, "logging_s": logging, "added_percent": added})
+    added = median_of(readings := readings[size.warm_ups :], "added_percent")
+    line = Measurement(
+        "added", "Time that the MLflow model adds to the README's fit", added, "%", ("≤", 15)
+    )
+    return Measured([line], readings)
 
 
 def long_file(size: Size) -> Measured:

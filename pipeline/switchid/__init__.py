@@ -25,4 +25,7 @@ _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("switchid")
+    if name == "_load_pyfunc":
+        # Every logged model names this package as its loader, an address that never moves.
+        return import_module("switchid.tracking.pyfunc").FreeRunner.load
     return _load(name)

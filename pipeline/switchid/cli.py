@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 import switchid
-from switchid.errors import InputError, SwitchidError
+from switchid.core.errors import InputError, SwitchidError
 
 # Each is a module of switchid.commands with ``main(arguments) -> int``.
 COMMANDS = {

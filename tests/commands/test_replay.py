@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from switchid import cli
-from switchid.studies import evaluate
+from switchid.studies.simulated import evaluate
 from switchid.tracking.runs import tracked_run
 from tests.running import FEW_FITS, run_here, runs_of
 

@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from switchid import cli
+from tests.own_code import FIT, write_estimators, write_log
 from tests.running import (
     FEW_FITS,
     PATIENCE,
@@ -102,6 +103,35 @@ def test_the_link_leads_to_runs_their_comparison_cost_curves_and_figures(store):
         ui.terminate()
         assert ended(ui)[0] == 0
         wait_for(lambda: all(map(has_ended, servers)))
+
+
+@pytest.mark.skipif(BROWSER is None, reason="needs Chromium on PATH")
+def test_after_a_sweep_of_a_file_the_link_opens_on_the_ranked_candidates(store):
+    playwright = pytest.importorskip("playwright.sync_api")
+    write_estimators()
+    write_log()
+    own = ["method=custom", "method._target_=own.Lag", "+method.shrink=0.5,1,0.8"]
+    run_here("-m", *FIT, *own)
+    with started("ui", "--port", str(free_port())) as ui, playwright.sync_playwright() as driver:
+        link = ui.stdout.readline().split()[1]
+        browser = driver.chromium.launch(executable_path=BROWSER, args=OFFLINE)
+        page = browser.new_page(viewport={"width": 2400, "height": 1000})
+        page.set_default_timeout(300 * PATIENCE)
+        page.context.route("**/*", partial(only_own_server, origin_of(link)))
+        page.goto(link)
+        page.get_by_text("3 matching runs").wait_for()
+        for column in ("simulation_bfr", "simulation_rmse", "prediction_bfr", "prediction_rmse"):
+            page.get_by_role("columnheader").filter(has_text=f"holdout.{column}").wait_for()
+        names = [f"fit method.shrink={shrink}" for shrink in (1, 0.8, 0.5)]
+        links = [page.get_by_role("link", name=name, exact=True) for name in names]
+        heights = [each.bounding_box()["y"] for each in links]
+        assert heights == sorted(heights)
+
+        links[0].click()
+        page.get_by_role("link", name="sweep fit over method.shrink").first.click()
+        table = page.locator("code").filter(has_text="holdout.simulation_bfr").first.inner_text()
+        assert [line.split()[2] for line in table.splitlines()[1:]] == ["1", "0.8", "0.5"]
+        browser.close()
 
 
 def test_a_port_in_use_is_named(workspace, capsys):

@@ -7,10 +7,10 @@ from scipy.linalg import expm
 from scipy.special import logsumexp
 
 from switchid import InputError, Record
-from switchid.dynamics import decoding
-from switchid.dynamics.decoding import THOROUGH, Beam, decode_modes
+from switchid.dynamics.inference import decoding
+from switchid.dynamics.inference.decoding import THOROUGH, Beam, decode_modes
+from switchid.dynamics.inference.parameters import Terms, as_model
 from switchid.dynamics.markov import long_run_shares
-from switchid.dynamics.parameters import Terms, as_model
 from tests.cases import EVERY_TERM, PAPER, measured, plain_filter, small_case
 
 UNLIMITED = Beam(quota=256, cell=0.0, negligible=0.0)

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from switchid.dynamics import simulate as simulation
-from switchid.dynamics.simulate import simulate
-from switchid.errors import InputError
-from switchid.model import Model
+from switchid.core.errors import InputError
+from switchid.core.model import Model
+from switchid.dynamics.running import simulate as simulation
+from switchid.dynamics.running.simulate import simulate
 from tests.test_model import random_model
 
 

@@ -10,7 +10,7 @@ from experiments.benchmarks.__main__ import ROWS, main
 from experiments.benchmarks.measuring import SMALL, Measured, Measurement
 from experiments.benchmarks.processes import new_python
 from experiments.benchmarks.saved_rows import markdown_table, save_row
-from switchid.errors import InputError, SwitchidError
+from switchid.core.errors import InputError, SwitchidError
 
 
 def values(row):
@@ -86,6 +86,11 @@ def test_a_read_only_copy_compiles_once_and_says_so():
 def test_rows_of_whole_processes_give_their_ratios(row, ratios):
     found = values(row)
     assert all(found[key] > 0 for key in ratios.split())
+
+
+def test_the_logging_row_times_a_step_that_is_part_of_the_command():
+    (reading,) = ROWS["model_logging"](SMALL).readings
+    assert 0 < reading["logging_s"] < reading["fit_s"]
 
 
 def test_a_new_process_is_charged_its_own_memory_and_a_failure_is_told():

@@ -13,8 +13,8 @@ from experiments.intervals import median_interval, share_interval
 from experiments.tuning import SCORE, ranked_settings
 from experiments.verdicts import judged
 from switchid import experiments
-from switchid.studies.compose import compose_jobs
 from switchid.studies.fit_rows import coefficients
+from switchid.studies.launching.compose import compose_jobs
 from switchid.studies.tasks import realisation
 
 # The quantiles of a standard normal, as a sample with no luck in it.
@@ -122,6 +122,8 @@ def test_settings_are_compared_within_each_realisation_and_a_failure_counts_agai
 
 
 def test_every_target_names_a_valid_study_and_has_a_rule():
-    for case in yaml.safe_load(Path(experiments.__file__).with_name("targets.yaml").read_text()):
+    for case in yaml.safe_load(
+        Path(experiments.__file__).with_name("pages").joinpath("targets.yaml").read_text()
+    ):
         assert len(compose_jobs(case["overrides"], sweep=False, config_dir=None)) == 1
         assert all(judged(target, 0)[0] for target in case["targets"])

@@ -4,16 +4,16 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from experiments import free_runs
-from experiments.benchmark_records import thermostat
+from experiments.benchmarks.records import thermostat
+from experiments.pages import free_runs
 from switchid import cli
-from switchid.estimation.artefacts import without_artefacts
+from switchid.fitting.artefacts import without_artefacts
 from tests.running import run_here
 
 
 def test_every_textbook_plant_switches_and_two_are_solved(workspace, capsys):
     from switchid.experiments import plants
-    from switchid.studies.compose import compose_jobs
+    from switchid.studies.launching.compose import compose_jobs
 
     (job,) = compose_jobs(["experiment=plants", "experiment.runs=1"], False, None)
     tasks = plants.tasks(job.config)

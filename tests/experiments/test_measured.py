@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import switchid
-from experiments import example, measured
-from switchid.estimation.api import fit_records
+from experiments import example
+from experiments.pages import measured
+from switchid.assessment.identify import fit_records
 
 
 @pytest.fixture

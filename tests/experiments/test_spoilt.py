@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from experiments import ablation
+from experiments.pages import ablation
 from switchid import Record
-from switchid.studies import identify
+from switchid.studies.simulated import evaluate
 from tests.plants import held_noise, thermostat
 from tests.running import FEW_FITS, run_here
 
@@ -29,6 +29,6 @@ def test_the_ablation_sees_the_start_that_a_thermostat_needs():
 
 
 def test_a_fault_in_the_program_is_not_counted_as_a_failed_fit(workspace, monkeypatch):
-    monkeypatch.setattr(identify, "scores", lambda fit, task: task.no_such_attribute)
+    monkeypatch.setattr(evaluate, "scores", lambda fit, *_: fit.no_such_attribute)
     with pytest.raises(AttributeError, match="no_such_attribute"):
         run_here(*FEW_FITS)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from experiments.benchmarks import measuring, saved_rows
-from experiments.results_page import write_page
+from experiments.pages.results_page import write_page
 from switchid import cli, load_model
 from tests.running import SMALL, cached_fits, run_here, runs_of
 

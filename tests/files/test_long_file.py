@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 from switchid.files import formats
 from switchid.files.options import ReadOptions
 from switchid.files.text.long_file import OPENING_LINES, read_long_file

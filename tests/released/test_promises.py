@@ -22,7 +22,7 @@ import pytest
 
 import switchid
 from switchid import cli
-from switchid.studies.compose import compose_jobs
+from switchid.studies.launching.compose import compose_jobs
 from switchid.tracking.runs import flattened
 from tests.running import SMALL, run_study_from, runs_of
 
@@ -74,7 +74,7 @@ def test_every_flag_key_target_and_program_is_still_there(release, capsys, monke
     assert set(names["make"]) <= set(re.findall(r"^(\w+):.*## ", makefile, re.MULTILINE))
     monkeypatch.setattr(sys, "argv", ["program", "--help"])
     for program in names["programs"]:
-        for loaded in (program, f"{program}.__main__"):
+        for loaded in (program, f"{program}.__main__", f"pages.{program}"):
             monkeypatch.delitem(sys.modules, f"switchid.experiments.{loaded}", raising=False)
         with pytest.raises(SystemExit, match="0"):
             runpy.run_module(f"switchid.experiments.{program}", run_name="__main__")
@@ -132,6 +132,8 @@ def test_the_old_store_replays_and_the_old_folder_is_recognised(release, store, 
         assert cli.main(["replay", run.info.run_id]) in (0, 1)
         printed = capsys.readouterr().out
         assert printed.count("Identical:") + printed.count("Different:") == count
+    store.client.log_artifact(fit.info.run_id, release / "model.json")
+    assert switchid.load_model(f"runs:/{fit.info.run_id}/model").order == 2
     old, again = stored(release, "metrics.json"), runs_of(store, "fit")[1].data.metrics
     assert again["bfr"] == pytest.approx(old["bfr"], abs=0.1)
     assert set(json.loads(text)[0]["metrics"]) <= set(again)

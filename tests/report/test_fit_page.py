@@ -11,10 +11,10 @@ import pytest
 
 import switchid
 from switchid import Channel, Model, Record
+from switchid.assessment.scores import Assessment, Part
 from switchid.report.fit import tables
 from switchid.report.fit.page import fit_page
 from switchid.report.fit.quantities import correlation, dwell_times, static_gain, step_response
-from switchid.report.fit.scores import Assessment, Part
 from switchid.report.fit.signal_figures import plot_estimates
 
 AWKWARD = '<img src=x onerror="alert(1)"> $\\frac{$ 温度'

@@ -8,9 +8,9 @@ import pytest
 
 import switchid
 from switchid import conf, experiments
-from switchid.studies import cache
-from switchid.studies.compose import compose_jobs
-from switchid.studies.identify import perform
+from switchid.studies.execution import cache
+from switchid.studies.execution.outcome import performed
+from switchid.studies.launching.compose import compose_jobs
 from switchid.studies.tasks import Outcome, realisation
 from tests.running import FEW_FITS, SMALL, cached_fits, ended, run_here, started
 
@@ -23,7 +23,7 @@ def config(tmp_path, monkeypatch):
 
 def test_an_entry_answers_for_its_own_settings_and_data_only(config):
     task = realisation(config, 0)
-    cache.save(task, outcome := perform(task))
+    cache.save(task, outcome := performed(task))
     found = cache.load(replace(task, labels={"another": "label"}))
     assert (found.scores, found.notes) == (outcome.scores, outcome.notes)
     np.testing.assert_equal(found.arrays, outcome.arrays)
@@ -82,4 +82,4 @@ def test_editing_a_figure_refits_nothing_and_editing_the_estimator_everything(co
             return ended(process)[1].splitlines()[-1]
 
     assert work_after_editing("report/study/figures.py") == "3 fits: 3 cached, 0 to do"
-    assert work_after_editing("estimation/paper/fit.py") == "3 fits: 0 cached, 3 to do"
+    assert work_after_editing("methods/paper/fit.py") == "3 fits: 0 cached, 3 to do"

@@ -5,8 +5,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from switchid.errors import SwitchidError
-from switchid.studies.workers import _perform_checked
+from switchid.core.errors import SwitchidError
+from switchid.studies.execution.workers import _perform_checked
 from tests.running import (
     ENDLESS,
     FEW_FITS,
@@ -20,6 +20,7 @@ from tests.running import (
 
 distributed = pytest.importorskip("distributed")
 
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
@@ -28,12 +29,11 @@ def test_a_cluster_gives_the_local_results_although_a_worker_is_killed(workspace
     port, elsewhere = free_port(), tmp_path_factory.mktemp("workers")
     address = f"tcp://127.0.0.1:{port}"
     on_dask = ["parallel=dask", f"parallel.address={address}", "tracking=false"]
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
 
         def start(role, *arguments):
             module = f"distributed.cli.dask_{role}"
-            process = started(*arguments, *loopback, module=module, cwd=elsewhere, **QUIET)
+            process = started(*arguments, *LOOPBACK, module=module, cwd=elsewhere, **QUIET)
             return stack.enter_context(process)
 
         scheduler = start("scheduler", "--port", str(port))
@@ -61,6 +61,32 @@ def test_a_cluster_gives_the_local_results_although_a_worker_is_killed(workspace
     assert not list(elsewhere.iterdir())
     run_here(*study, "cache=false", "tracking=false", "output_dir=local")
     assert Path("dask/results.csv").read_bytes() == Path("local/results.csv").read_bytes()
+
+
+DIES_IN_A_READ = """
+import os
+
+def dask_setup(scheduler):
+    scheduler.handlers["gather"] = lambda *_, **__: os._exit(1)
+"""
+
+
+def test_a_scheduler_that_dies_in_the_middle_of_a_read_gets_one_line(workspace):
+    Path("dies.py").write_text(DIES_IN_A_READ)
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    scheduler = ("--port", str(port), "--preload", "dies.py", *LOOPBACK)
+    worker = (address, "--nthreads", "1", "--no-nanny", *LOOPBACK)
+    on_dask = ["parallel=dask", f"parallel.address={address}", "tracking=false"]
+    with (
+        started(*scheduler, module="distributed.cli.dask_scheduler", **QUIET) as server,
+        started(*worker, module="distributed.cli.dask_worker", **QUIET),
+    ):
+        wait_for(lambda: psutil.Process(server.pid).net_connections()[2:], server)
+        with started("run", *FEW_FITS, *on_dask) as process:
+            code, _, err = ended(process)
+    assert code == 1
+    assert "Traceback" not in err
+    assert err.splitlines()[-1].startswith("switchid: error: the Dask cluster failed")
 
 
 def test_without_an_address_a_local_cluster_serves_on_loopback(workspace):

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from switchid import cli
-from switchid.estimation.paper.options import PaperOptions
-from switchid.estimation.piecewise.options import PiecewiseOptions
-from switchid.estimation.refined.options import RefinedOptions
-from switchid.studies.compose import compose_jobs
+from switchid.methods.paper.options import PaperOptions
+from switchid.methods.piecewise.options import PiecewiseOptions
+from switchid.methods.refined.options import RefinedOptions
 from switchid.studies.config import checked_config
-from switchid.studies.generate import true_model
+from switchid.studies.launching.compose import compose_jobs
+from switchid.studies.simulated.generate import true_model
 
 
 def config_of(*overrides, config_dir=None):

@@ -3,11 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from switchid.results import Estimate, Fit
-from switchid.studies.compose import compose_jobs
-from switchid.studies.evaluate import matched, scores
+from switchid.core.results import Estimate, Fit
+from switchid.core.uncertainty import Uncertainty
+from switchid.methods.refined.estimator import Refined
+from switchid.studies.launching.compose import compose_jobs
+from switchid.studies.simulated.evaluate import matched, scores
 from switchid.studies.tasks import realisation
-from switchid.uncertainty import Uncertainty
 
 
 def task_for(*overrides):
@@ -33,7 +34,7 @@ def test_the_truth_under_other_labels_scores_perfectly():
     model, modes = matched(fit, dataset)
     np.testing.assert_array_equal(model.A, dataset.model.A)
     np.testing.assert_array_equal(modes, dataset.modes)
-    found = scores(fit, task)
+    found = scores(fit, Refined(), task.dataset, None)
     assert (found["mode_fit"], found["coefficient_error"], found["solved"]) == (100, 0, 1)
 
 
@@ -46,7 +47,7 @@ def test_coverage_counts_the_eight_free_coefficients():
     B = true.B + np.array([[[0.19], [0.2]], [[0.39], [-0.3]]])
     swapped = replace(true, B=B).relabelled([1, 0])
     fit = fit_of(task.dataset, swapped, 1 - task.dataset.modes, deviations[:, ::-1])
-    assert scores(fit, task)["coverage"] == pytest.approx(100 * 7 / 8)
+    assert scores(fit, Refined(), task.dataset, None)["coverage"] == pytest.approx(100 * 7 / 8)
 
 
 def test_the_estimator_sees_the_true_modes_only_when_it_is_meant_to():

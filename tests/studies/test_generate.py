@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 from switchid.studies.config import Data, RandomSystems, System
-from switchid.studies.generate import derived_seed, excitation, generate, markov_modes
+from switchid.studies.simulated.generate import derived_seed, excitation, generate, markov_modes
 
 DATA = Data(samples=400, integrator="exact", switch_probability=0.1, noise_std=0.025)
 SYSTEM = System(

@@ -13,8 +13,8 @@ import yaml
 
 from switchid import cli
 from switchid.report.study.findings import Findings
-from switchid.studies import launch
-from switchid.studies.job import Finished, config_text
+from switchid.studies.launching import launch
+from switchid.studies.published import Finished, config_text
 from tests.running import SMALL, ended, run_here, runs_of, started
 
 PLAIN = Path(__file__).with_name("plain_application.py")
@@ -76,7 +76,7 @@ def jobs_in(folder):
 def test_the_jobs_and_their_folders_are_plain_hydras(
     command, configs, plain_folders, tmp_path, monkeypatch
 ):
-    def note_the_job(config, name, folder, parent=""):
+    def note_the_job(config, name, folder, parent="", **_):
         (folder / "config.yaml").write_text(config_text(config))
         findings = Findings(title=name, results=pd.DataFrame(), metrics={"fits": 0, "failed": 0})
         return Finished(findings, {}, folder, "", 0)
@@ -96,6 +96,8 @@ def test_the_jobs_and_their_folders_are_plain_hydras(
         ("-m seed=0,-1", "seed must be 0 or more"),
         ("-m +hydra.sweeper.params.seed=1", "cannot apply +hydra.sweeper.params.seed=1"),
         ("-m hydra.sweeper._target_=my.Sweeper", "must be basic or optuna, not my.Sweeper"),
+        ("-m +hydra.job.env_set.MLFLOW_EXPERIMENT_NAME=a,b", "Sweeping over Hydra's configuration"),
+        ("-m seed=0,1 +hydra.job.env_set.MLFLOW_EXPERIMENT_NAME=a${seed}", "cannot be swept"),
         ("-m hydra.launcher.n_job=2", "add '--cfg hydra'"),
         ("-m hydra/sweeper=optuna seed=1,2", "objective=NAME"),
         ("-m hydra/sweeper=optuna objective=bfr method.tau=interval(-2,-1)", "method.tau must"),
@@ -165,3 +167,62 @@ def test_the_submitit_launcher_gives_the_plain_results(store):
     assert [job.data.tags["mlflow.parentRunId"] for job in jobs] == [parent.info.run_id] * 2
     run_here(*SMALL, "seed=1", "cache=false", "tracking=false", "output_dir=plain")
     assert Path("out/1/results.csv").read_bytes() == Path("plain/results.csv").read_bytes()
+
+
+def test_optuna_keeps_a_search_in_its_storage_or_says_why_it_cannot(workspace, capsys):
+    optuna = pytest.importorskip("optuna")
+    search = [*TUNING, "objective=bfr", "hydra.sweeper.n_trials=1", "tracking=false"]
+    for _ in range(2):
+        run_here(*search, "hydra.sweeper.storage=sqlite:///optuna.db", "hydra.sweeper.study_name=a")
+    assert len(optuna.load_study("a", "sqlite:///optuna.db").trials) == 2
+    capsys.readouterr()
+    assert cli.main(["run", *search, "hydra.sweeper.storage=sqlite:///absent/optuna.db"]) == 2
+    assert "Optuna cannot use hydra.sweeper.storage" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("more", "jobs"), [([], 3), (["hydra.sweeper.max_failure_rate=0"], 1)])
+def test_failed_trials_stop_a_search_only_if_that_is_asked_for(more, jobs, workspace):
+    search = ["-m", "hydra/sweeper=optuna", "hydra.sweeper.n_trials=3", "hydra.sweeper.n_jobs=1"]
+    failing = [
+        "objective=bfr",
+        "data.missing=choice(0.98,0.99)",
+        "tracking=false",
+        "output_dir=out",
+    ]
+    assert cli.main(["run", *search, *SMALL, *failing, *more]) == 1
+    assert pd.read_csv("out/summary.csv")["status"].tolist() == ["failed"] * jobs
+
+
+CALLBACK = """
+from hydra.experimental.callback import Callback
+
+class Notes(Callback):
+    def on_job_end(self, config, job_return, **_):
+        print("heard", job_return.status.name)
+
+    def on_multirun_end(self, config, **_):
+        print("heard END")
+"""
+
+
+def test_callbacks_see_a_failed_job_and_can_pickle_any(workspace, monkeypatch, capsys):
+    Path("listening.py").write_text(CALLBACK)
+    monkeypatch.syspath_prepend(workspace)
+    callbacks = [
+        "+hydra.callbacks.notes._target_=listening.Notes",
+        "+hydra.callbacks.keep._target_=hydra.experimental.callbacks.PickleJobInfoCallback",
+        "hydra.output_subdir=.hydra",
+    ]
+    sweep = ["run", "-m", "data.missing=0.99,0", *SMALL, "tracking=false", "output_dir=out"]
+    assert cli.main([*sweep, *callbacks]) == 1
+    assert re.findall(r"heard (\w+)", capsys.readouterr().out) == ["FAILED", "COMPLETED", "END"]
+    assert len(list(Path("out").glob("*/.hydra/job_return.pickle"))) == 2
+
+
+def test_an_experiment_named_in_env_set_takes_the_whole_sweep(store, capsys):
+    run_here("-m", "seed=0,1", *SMALL, "+hydra.job.env_set.MLFLOW_EXPERIMENT_NAME=mine")
+    mine = store.client.get_experiment_by_name("mine").experiment_id
+    runs = store.client.search_runs([mine], order_by=["start_time"])
+    assert [run.data.tags["switchid.kind"] for run in runs] == ["sweep", "study", "study"]
+    assert cli.main(["replay", runs[0].info.run_id]) == 0
+    assert capsys.readouterr().out.count("Identical") == 2

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from switchid.files import file_flags
 from switchid.files.options import ReadOptions
 from switchid.files.output_folder import check_folder, staged
-from switchid.own_data import file_flags
 
 if TYPE_CHECKING:
+    from switchid.core.model import Model
     from switchid.files.measurements import Reading
-    from switchid.model import Model
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -20,7 +20,9 @@ def main(arguments: Sequence[str]) -> int:
         "Decode and score a new record with a saved model. The file is read as the model's own "
         "data were, except where a flag says otherwise.",
     )
-    parser.add_argument("model", metavar="MODEL", help="a model.json")
+    parser.add_argument(
+        "model", metavar="MODEL", help="a model.json, or a runs:/ or models:/ address"
+    )
     parser.add_argument("file", metavar="FILE")
     file_flags.add_time_flags(parser)
     file_flags.add_channel_flags(parser, required=False)
@@ -33,7 +35,7 @@ def main(arguments: Sequence[str]) -> int:
     folder = file_flags.output_folder(flags, "apply", flags.file)
     check_folder(folder, "apply", [flags.model, flags.file])
 
-    from switchid.own_data.saved_model import model_and_reading
+    from switchid.studies.measured.saved_model import model_and_reading
 
     _apply(*model_and_reading(flags), flags, folder, arguments)
     return 0
@@ -47,20 +49,22 @@ def _apply(
     folder: Path,
     arguments: Sequence[str],
 ) -> None:
-    from switchid.dynamics.automaton import switches_by_guards_alone
-    from switchid.estimation.artefacts import without_artefacts
-    from switchid.own_data import publish
+    from switchid.assessment.scores import Assessment, Part, validation_doubts
+    from switchid.dynamics.running.automaton import switches_by_guards_alone
+    from switchid.files.measurements import reading_warnings
+    from switchid.fitting.artefacts import without_artefacts
     from switchid.report.fit.free_runs import range_warnings
-    from switchid.report.fit.scores import Assessment, Part, validation_doubts
     from switchid.report.fit.summary import table_text
     from switchid.report.fit.tables import dwell_table
-    from switchid.tracking.runs import tracked_run
+    from switchid.studies.measured import publish
+    from switchid.tracking.models import note_model
+    from switchid.tracking.runs import EVALUATION, tracked_run
 
     publish.announce([reading])
     name = reading.record.name
     with tracked_run("apply", name, arguments=arguments, enabled=not flags.no_tracking) as run:
-        run.data_file(flags.model)
-        run.data_file(flags.file)
+        note_model(run, flags.model)
+        run.data_file(flags.file, EVALUATION)
         run.params({"model": flags.model, "reading": options.given()})
         record = reading.record
         notices: list[str] = []
@@ -70,7 +74,7 @@ def _apply(
             )
         estimate = model.decode(record)
         part = Part("new", [estimate])
-        warnings = [*publish.reading_warnings([reading], model), *notices]
+        warnings = [*reading_warnings([reading], model), *notices]
         warnings += [*range_warnings(part.runs, "new"), *validation_doubts(part)]
         assessment = Assessment([part], [reading], warnings)
         with staged(folder, "apply") as draft:

@@ -5,39 +5,73 @@ import json
 import re
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
+from switchid.core.limits import MAX_MODES, MAX_ORDER, MAX_STARTS
+from switchid.files import file_flags
 from switchid.files.options import ReadOptions
 from switchid.files.output_folder import check_folder
-from switchid.limits import MAX_MODES, MAX_ORDER, MAX_STARTS
-from switchid.own_data import file_flags
+from switchid.methods.registry import METHODS
+from switchid.report.plain_text import show
+from switchid.studies.config.measured import Files, FitConfig, FitKeys
+from switchid.studies.config.sections import Method, Parallel
+from switchid.studies.outside import OutsideCode
 
 
 def main(arguments: Sequence[str]) -> int:
     flags = _parser().read(arguments)
-    options = ReadOptions.from_mapping(vars(flags))
-    if flags.method != "refined" and len(flags.modes) * len(flags.order) > 1:
-        raise InputError("a range of --modes or --order needs --method refined, which has a BIC")
+    config = _config(flags)
+    folder = file_flags.output_folder(flags, "fit", flags.files[0])
+    check_folder(folder, "fit", config.sources)
+
+    from switchid.studies.job import run_job
+    from switchid.studies.measured.candidate import candidate
+    from switchid.studies.measured.job import sizes_text, title_of
+
+    # A file that cannot be read leaves no run behind.
+    candidate(config)
+    sizes = f"modes={sizes_text(config.modes)} order={sizes_text(config.order)}"
+    name = f"{title_of(config)} method={config.method.name} {sizes}"
+    done = run_job(config, name, folder, flags=arguments, shown=True)
+    show(done.whereabouts)
+    return 0
+
+
+def _config(flags: argparse.Namespace) -> FitConfig:
+    """A study of one task. No flag could bypass a cache, so it has none."""
+    reading = ReadOptions.from_mapping(vars(flags))
     if not 1 <= flags.starts <= MAX_STARTS:
         raise InputError(f"--starts must be from 1 to {MAX_STARTS}, not {flags.starts}")
-    if flags.split is not None and not 0 < flags.split < 1:
-        raise InputError(f"--split must lie between 0 and 1, not {flags.split}")
-    if flags.split and flags.validate:
-        raise InputError("pass --split or --validate, not both")
-    if flags.method == "piecewise" and flags.known_modes:
-        raise InputError("--method piecewise takes no --known-modes; pass that column as an input")
     known = {"delay": flags.delay, "stable": flags.stable, "keep_artefacts": flags.keep_artefacts}
-    flags.settings += [(name, v) for name, v in known.items() if v is not None and v is not False]
-    if flags.initial and (flags.method == "paper" or len(flags.modes) * len(flags.order) > 1):
-        raise InputError("--initial needs one size of model, and the refined or piecewise method")
-    folder = file_flags.output_folder(flags, "fit", flags.files[0])
-    check_folder(folder, "fit", [*flags.files, *flags.validate, *filter(None, [flags.initial])])
-
-    from switchid.own_data.fit_files import run_fit
-
-    run_fit(flags, options, folder, arguments)
-    return 0
+    options = dict(flags.settings) | {
+        k: v for k, v in known.items() if v is not None and v is not False
+    }
+    name, code = flags.method, None
+    if name not in METHODS:
+        name, code = re.split("[.:]", name)[-1], OutsideCode("--method", name, (str(Path.cwd()),))
+    return FitConfig(
+        experiment=FitKeys(),
+        data=Files(
+            files=tuple(flags.files),
+            reading=reading,
+            validate=tuple(flags.validate),
+            split=flags.split,
+        ),
+        modes=tuple(flags.modes),
+        order=tuple(flags.order),
+        initial=flags.initial,
+        method=Method(name=name, starts=flags.starts, options=options, code=code),
+        parallel=Parallel(),
+        seed=flags.seed,
+        n_jobs=flags.n_jobs,
+        output_dir=None,
+        cache=False,
+        tracking=not flags.no_tracking,
+        dry_run=False,
+        resolved={},
+    )
 
 
 def _parser() -> file_flags.Parser:
@@ -47,14 +81,9 @@ def _parser() -> file_flags.Parser:
     for flag, limit, what in (("--modes", MAX_MODES, "modes"), ("--order", MAX_ORDER, "states")):
         text = f"the number of {what}, or a range such as 1-3 to choose from"
         add(flag, type=partial(_span, highest=limit), required=True, metavar="N", help=text)
-    add(
-        "--method",
-        choices=("refined", "piecewise", "paper"),
-        default="refined",
-        help="refined (the default) for modes that switch for any reason; piecewise for modes that "
-        "follow the state and inputs, where --modes is only the most; paper for "
-        "Algorithm 1",
-    )
+    purposes = "; ".join(f"{name} {kind.purpose}" for name, kind in METHODS.items())
+    text = f"{purposes}; or your own MODULE.CLASS (default: %(default)s)"
+    add("--method", type=_method, default="refined", metavar="NAME", help=text)
     add(
         "--set",
         type=_setting,
@@ -71,7 +100,7 @@ def _parser() -> file_flags.Parser:
         help="the inputs' dead time, as 0.3 or 0.3,0 (default: estimated)",
     )
     add("--stable", action="store_true", help="keep every mode stable")
-    add("--initial", metavar="MODEL", help="a model.json to start from")
+    add("--initial", metavar="MODEL", help="a model.json or an MLflow address to start from")
     add("--starts", type=int, default=5, metavar="N", help="starting points to try (default: 5)")
     add("--seed", type=int, default=0, metavar="N", help="fixes the result (default: 0)")
     add("--n-jobs", type=int, default=1, metavar="N", help="processes, or -1 for one per core")
@@ -84,6 +113,14 @@ def _parser() -> file_flags.Parser:
     file_flags.add_output_flags(parser)
     file_flags.add_format_flags(parser)
     return parser
+
+
+def _method(text: str) -> str:
+    if text not in METHODS and not re.fullmatch(r"\w+([.:]\w+)+", text):
+        raise argparse.ArgumentTypeError(
+            f"give one of {', '.join(METHODS)}, or your own MODULE.CLASS, not {text!r}"
+        )
+    return text
 
 
 def _span(text: str, highest: int) -> range:

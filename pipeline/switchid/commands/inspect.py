@@ -4,8 +4,8 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from switchid.files.file_flags import Parser, add_format_flags, add_time_flags
 from switchid.files.options import ReadOptions
-from switchid.own_data.file_flags import Parser, add_format_flags, add_time_flags
 from switchid.report.plain_text import aligned, show
 
 

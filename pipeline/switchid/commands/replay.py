@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from switchid.errors import InputError, SwitchidError
+from switchid.core.errors import InputError, SwitchidError
 from switchid.tracking.runs import RECORD, RECORD_FORMAT, REPLAY, Replay, Run
 from switchid.tracking.secrets import redacted
 from switchid.tracking.store import Store, open_store, store_errors
@@ -60,7 +60,9 @@ def _recorded_runs(store: Store, run_id: str) -> list[Any]:
         if run.data.tags["switchid.kind"] != "sweep":
             return [run]
         jobs = f"tags.mlflow.parentRunId = '{run.info.run_id}'"
-        found = store.client.search_runs([run.info.experiment_id], jobs, order_by=["start_time"])
+        # An earlier release could put the jobs in another experiment than their sweep.
+        everywhere = [each.experiment_id for each in store.client.search_experiments()]
+        found = store.client.search_runs(everywhere, jobs, order_by=["start_time"])
     if not found:
         raise InputError(f"the jobs of sweep {run_id} have been deleted")
     if (deleted := int(run.data.metrics.get("jobs", 0)) - len(found)) > 0:
@@ -127,7 +129,8 @@ def _read_record(path: Path, run_id: str) -> dict[str, Any]:
 
 def _recomputed(store: Store, run_id: str, record: dict[str, Any]) -> tuple[Run, Path]:
     from switchid.studies.config import checked_config
-    from switchid.studies.job import disk_errors, output_folder, run_job
+    from switchid.studies.job import run_job
+    from switchid.studies.published import disk_errors, output_folder
 
     home = _folder_with_the_data(record)
     with disk_errors():
@@ -137,9 +140,11 @@ def _recomputed(store: Store, run_id: str, record: dict[str, Any]) -> tuple[Run,
     try:
         if record["config"] is not None:
             # The cluster of the time may be gone, and has no effect on the results.
-            changes = {"cache": False, "output_dir": str(folder), "parallel": {"name": "local"}}
-            config = checked_config(record["config"] | changes)
-            run_job(config, f"replay of {config.experiment.name}")
+            place = str(folder.resolve())
+            changes = {"cache": False, "output_dir": place, "parallel": {"name": "local"}}
+            with contextlib.chdir(home):
+                config = checked_config(record["config"] | changes, record.get("code_folders", ()))
+                run_job(config, f"replay of {config.experiment.name}")
         else:
             # The last --out wins, and whatever follows "--" is a file.
             arguments = [*record["arguments"], "--"]

@@ -5,11 +5,11 @@ from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 
 if TYPE_CHECKING:
-    from switchid.studies.compose import Plan
-    from switchid.studies.overlaps import Job
+    from switchid.studies.launching.compose import Plan
+    from switchid.studies.launching.overlaps import Job
 
 
 def main(arguments: list[str]) -> int:
@@ -20,22 +20,19 @@ def main(arguments: list[str]) -> int:
         raise InputError(f"--config-dir {chosen.config_dir} is not a folder")
     if (chosen.resolve or chosen.package) and not chosen.cfg:
         raise InputError("--resolve and --package go with --cfg")
-    from switchid.studies.compose import planned
-    from switchid.studies.hydra_session import hydra_session
+    flags = [f"--config-name={chosen.config_name}"]
+    flags += [f"--config-dir={chosen.config_dir}"] if chosen.config_dir else []
+    if chosen.info or chosen.cfg in ("hydra", "all") or chosen.package:
+        from switchid.studies.launching.session import hydra_main
 
-    name, overrides = chosen.config_name, chosen.overrides
-    with hydra_session(chosen.config_dir) as hydra:
-        if chosen.info:
-            hydra.show_info(chosen.info, name, overrides)
-        elif chosen.cfg in ("hydra", "all") or chosen.package:
-            hydra.show_cfg(name, overrides, chosen.cfg, chosen.package, chosen.resolve)
-        else:
-            return _carry_out(planned(name, overrides, chosen.multirun), bool(chosen.cfg))
-    return 0
+        asked = {"info": chosen.info, "cfg": chosen.cfg, "package": chosen.package}
+        flags += [f"--{name}={value}" for name, value in asked.items() if value]
+        hydra_main(print, [*flags, *["--resolve"] * chosen.resolve, *chosen.overrides])
+        return 0
+    from switchid.studies.launching.compose import planned
 
-
-def _carry_out(plan: "Plan", only_show: bool) -> int:
-    if only_show:
+    plan = planned(chosen.config_name, chosen.overrides, chosen.multirun, chosen.config_dir)
+    if chosen.cfg:
         import yaml
 
         resolved = [job.config.resolved for job in plan.jobs]
@@ -44,25 +41,35 @@ def _carry_out(plan: "Plan", only_show: bool) -> int:
     if any(job.config.dry_run for job in plan.jobs):
         _list_work(plan.jobs)
         return 0
+    from switchid.tracking.provenance import COMMAND
 
+    token = COMMAND.set(("switchid", "run", *arguments))
+    try:
+        return _carry_out(plan, [*flags, *chosen.overrides])
+    finally:
+        COMMAND.reset(token)
+
+
+def _carry_out(plan: "Plan", arguments: list[str]) -> int:
     from switchid.report.study.console import print_summary
-    from switchid.studies.launch import run_single, run_sweep
+    from switchid.studies.launching.launch import run_single, run_sweep
 
-    done = run_sweep(plan) if plan.is_sweep else run_single(plan)
-    print_summary(done.findings, done.folder, done.where, done.cached)
+    done = (run_sweep if plan.is_sweep else run_single)(plan, arguments)
+    print_summary(done.findings, done.folder, done.whereabouts, done.cached)
     return 1 if done.findings.metrics.get("failed_jobs") else 0
 
 
 def _list_work(jobs: "list[Job]") -> None:
-    from switchid.studies.job import work_list
+    from switchid.studies.execution import cache
+    from switchid.studies.job import work_of
 
     cached = []
     for job in jobs:
         if len(jobs) > 1:
             print(job.name)
-        for name, found in work_list(job.config):
-            print(f"{'cached' if found else 'to do':8}{name}")
-            cached.append(found)
+        for name, task in work_of(job.config):
+            cached.append(job.config.cache and cache.load(task) is not None)
+            print(f"{'cached' if cached[-1] else 'to do':8}{name}")
     print(f"{len(cached)} fits: {sum(cached)} cached, {len(cached) - sum(cached)} to do")
 
 
@@ -70,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
     folder = Path(str(files("switchid.conf") / "experiment"))
     parser = argparse.ArgumentParser(
         prog="switchid run",
-        description="Run a study on simulated data, and log it to MLflow.",
+        description="Run a study on simulated data or on your own files, and log it to MLflow.",
         epilog=f"experiments: {', '.join(sorted(path.stem for path in folder.glob('*.yaml')))}",
     )
     add, either = parser.add_argument, parser.add_mutually_exclusive_group().add_argument

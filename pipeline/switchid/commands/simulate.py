@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
+from switchid.core.limits import STARTING_OUTPUTS
+from switchid.files import file_flags
 from switchid.files.options import ReadOptions
 from switchid.files.output_folder import check_folder
-from switchid.limits import STARTING_OUTPUTS
-from switchid.own_data import file_flags
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -15,7 +15,9 @@ def main(arguments: Sequence[str]) -> int:
         "Run a saved model on the inputs of a file, which is read as the model's own data were. "
         "With --outputs, the first few set the state, and the run is scored on the rest.",
     )
-    parser.add_argument("model", metavar="MODEL", help="a model.json")
+    parser.add_argument(
+        "model", metavar="MODEL", help="a model.json, or a runs:/ or models:/ address"
+    )
     parser.add_argument("file", metavar="FILE", help="it needs only time and the inputs")
     add = parser.add_argument_group("the run").add_argument
     text = f"the rows of --outputs that set the state (default: {STARTING_OUTPUTS})"
@@ -35,7 +37,7 @@ def main(arguments: Sequence[str]) -> int:
     folder = file_flags.output_folder(flags, "simulate", flags.file)
     check_folder(folder, "simulate", [flags.model, flags.file])
 
-    from switchid.own_data.simulate_file import run_simulation
+    from switchid.studies.measured.simulation import run_simulation
 
     run_simulation(flags, folder, arguments)
     return 0

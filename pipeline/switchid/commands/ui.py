@@ -12,13 +12,13 @@ from http.client import HTTPConnection, HTTPException
 
 import psutil
 
-from switchid.errors import InputError, SwitchidError
+from switchid.core.errors import InputError, SwitchidError
 from switchid.tracking.moves import ARTIFACTS
 from switchid.tracking.processes import signals_as_interrupts
 from switchid.tracking.runs import close_abandoned_runs
 from switchid.tracking.secrets import redacted
 from switchid.tracking.store import Store, open_store
-from switchid.tracking.views import comparison_link, studies_link
+from switchid.tracking.views import comparison_link, ranking_link, studies_link
 
 HOST = "127.0.0.1"
 _USUAL_PORT = 5000
@@ -66,9 +66,13 @@ def main(arguments: list[str]) -> int:
 
 
 def _links(store: Store, server: str) -> str:
-    sweep = comparison_link(store, server)
-    compare = f"\nCompare the last sweep's jobs: {sweep}" if sweep else ""
-    return f"Open {studies_link(store, server)}{compare}"
+    everything, ranking = studies_link(store, server), ranking_link(store, server)
+    links = {
+        "Open": ranking or everything,
+        "Compare the last sweep's jobs:": comparison_link(store, server),
+        "All runs:": ranking and everything,
+    }
+    return "\n".join(f"{words} {link}" for words, link in links.items() if link)
 
 
 def _free_port(wanted: int | None) -> int:

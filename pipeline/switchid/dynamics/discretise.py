@@ -1,4 +1,4 @@
-"""Exact discretisation, with its derivatives, by Taylor series and step doubling.
+"""Discretisation: exact, with its derivatives, by Taylor series and step doubling; or by a rule.
 
 The block [A | B | Q] of a continuous-time mode becomes [F | G | W], with
 x[k + 1] = F x[k] + G u[k] + noise of covariance W. The last axis holds the value at index 0 and
@@ -8,8 +8,9 @@ Van Loan's block exponential overflows.
 
 import numpy as np
 
-from switchid.arrays import Floats
 from switchid.compiled import inner, kernel
+from switchid.core.arrays import Floats
+from switchid.core.model import Integrator
 
 _SMALL_NORM = 0.25
 _TERMS = 12
@@ -91,3 +92,19 @@ def discretised(blocks: Floats, steps: Floats) -> Floats:
     table = np.empty((len(steps), *blocks.shape))
     discretise(np.ascontiguousarray(blocks), steps, table)
     return table
+
+
+def step_table(
+    slopes: Floats, steps: Floats, rule: Integrator = "exact", noise: Floats | None = None
+) -> Floats:
+    """[F | G] for each step and mode, from ``slopes`` [A | B]. With ``noise`` Q, [F | G | W]."""
+    K, n, width = slopes.shape
+    Q = np.zeros((K, n, n)) if noise is None else noise
+    if rule == "exact":
+        table = discretised(np.concatenate([slopes, Q], axis=2)[..., None], steps)[..., 0]
+    else:
+        change, W = (np.multiply.outer(steps, each) for each in (slopes, Q))
+        if rule == "trapezoid":
+            change = np.linalg.solve(np.eye(n) - change[..., :n] / 2, change)
+        table = np.concatenate([change + np.eye(n, width), W], axis=3)
+    return np.ascontiguousarray(table[..., : width if noise is None else None])

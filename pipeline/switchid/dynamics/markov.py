@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from switchid.arrays import Floats
-from switchid.dynamics.discretise import discretised
+from switchid.core.arrays import Floats, Ints
+from switchid.dynamics.discretise import step_table
 
 
 def switching_table(rates: Floats, steps: Floats) -> Floats:
     """The transition probabilities exp(rates * step) for each step."""
-    block = np.concatenate([rates, np.zeros_like(rates)], axis=1)
-    table = discretised(block[None, ..., None], steps)
-    return np.ascontiguousarray(table[:, 0, :, : len(rates), 0])
+    return step_table(rates[None], steps)[:, 0]
 
 
 def long_run_shares(rates: Floats) -> Floats:
@@ -20,3 +18,14 @@ def long_run_shares(rates: Floats) -> Floats:
     return np.asarray(
         np.linalg.solve(restart * np.eye(len(rates)) - rates.T, even), dtype=np.float64
     )
+
+
+def counted_rates(modes: Ints, dt: Floats, count: int) -> Floats:
+    """Switches over the time spent in each mode. ``dt`` is 0 after a record's last row."""
+    pairs = (modes[:-1] * count + modes[1:])[dt[:-1] > 0]
+    # A fraction of a switch is added, so that one never seen stays possible.
+    switches = np.bincount(pairs, minlength=count**2).reshape(count, count) + 1 / count
+    np.fill_diagonal(switches, 0)
+    rates: Floats = switches / (np.bincount(modes, dt, minlength=count) + dt.mean())[:, None]
+    np.fill_diagonal(rates, -rates.sum(axis=1))
+    return rates

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from switchid.arrays import Floats, Ints
+from switchid.core.arrays import Floats, Ints
+from switchid.core.gaps import NEIGHBOURS, gap_rows
+from switchid.core.record import UNKNOWN_MODE, Record
 from switchid.dynamics.step_grid import StepGrid, step_grid
-from switchid.gaps import NEIGHBOURS, gap_rows
-from switchid.record import UNKNOWN_MODE, Record
 
 # Noise-free data would otherwise drive the likelihood to infinity.
 _SMALLEST_NOISE = 1e-7
@@ -22,27 +23,73 @@ _MOST_GAPS = 50
 
 @dataclass(frozen=True)
 class Units:
+    """A scaled signal is (the user's - centre) / unit, and ``time`` is the unit of time."""
+
     time: float
     u: Floats
     y: Floats
+    u_centre: Floats | float = 0.0
+    y_centre: Floats | float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """``dt[k]`` is the step after row k. Data that differ only in their values share one."""
+
+    dt: Floats
+
+    @cached_property
+    def gridded(self) -> tuple[StepGrid, Ints]:
+        return step_grid(self.dt)
 
 
 @dataclass(frozen=True, eq=False)
 class ScaledData:
     """Records joined end to end; ``spans`` parts them again, and at gaps too.
 
-    ``drive`` is the inputs and then a column of ones, which carries the offsets. ``dt[k]`` is
-    the step after sample k, and ``step[k]`` its index in ``grid``.
+    Each span has a first state of its own. ``drive`` is the inputs and then a column of ones,
+    which carries the offsets.
     """
 
     drive: Floats
     y: Floats
     known: Ints
-    dt: Floats
-    step: Ints
-    grid: StepGrid
+    steps: Steps
     spans: tuple[slice, ...]
     units: Units
+
+    @property
+    def dt(self) -> Floats:
+        return self.steps.dt
+
+    @property
+    def grid(self) -> StepGrid:
+        return self.steps.gridded[0]
+
+    @property
+    def step(self) -> Ints:
+        """Each row's index in ``grid``."""
+        return self.steps.gridded[1]
+
+    @cached_property
+    def usual_step(self) -> float:
+        """A long step, but not a rare one."""
+        return float(np.quantile(self.dt, 0.75))
+
+    @cached_property
+    def duration(self) -> float:
+        """Of all the spans together."""
+        return float(self.dt.sum())
+
+    @cached_property
+    def seen(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.y)
+
+    @cached_property
+    def counts(self) -> Ints:
+        """The readings of each output."""
+        counts: Ints = self.seen.sum(axis=0)
+        return counts
 
     @cached_property
     def centre(self) -> Floats:
@@ -64,7 +111,7 @@ class ScaledData:
 
     @cached_property
     def observations(self) -> int:
-        return int(np.isfinite(self.y).sum())
+        return int(self.counts.sum())
 
     @cached_property
     def unseen_share(self) -> float:
@@ -91,7 +138,7 @@ class ScaledData:
     @property
     def cost_of_units(self) -> float:
         """What to add to minus the log-likelihood to have it in the user's units."""
-        return float(np.isfinite(self.y).sum(axis=0) @ np.log(self.units.y))
+        return float(self.counts @ np.log(self.units.y))
 
     @property
     def labelled(self) -> bool:
@@ -118,13 +165,21 @@ class ScaledData:
             y[switches] = y[switches + 1] = np.nan
         return replace(self, y=y)
 
+    def only(self, rows: NDArray[np.bool_]) -> "ScaledData":
+        """With the outputs of all other rows missing."""
+        return replace(self, y=np.where(rows[:, None], self.y, np.nan))
+
+    def mean_squares(self, outputs: Floats, floor: float = 0.0) -> Floats:
+        errors = np.where(self.seen, outputs - self.y, 0.0)
+        squares: Floats = np.einsum("ko,ko->o", errors, errors) / np.maximum(self.counts, 1) + floor
+        return squares
+
     def excerpt(self, spans: Sequence[slice]) -> "ScaledData":
         """The given stretches, each as a record of its own."""
         rows = np.concatenate([np.arange(span.start, span.stop) for span in spans])
-        grid, step = step_grid(self.dt[rows])
-        arrays = {name: getattr(self, name)[rows] for name in ("drive", "y", "known", "dt")}
+        arrays = {name: getattr(self, name)[rows] for name in ("drive", "y", "known")}
         lengths = [span.stop - span.start for span in spans]
-        return replace(self, **arrays, step=step, grid=grid, spans=consecutive(lengths))
+        return replace(self, **arrays, steps=Steps(self.dt[rows]), spans=consecutive(lengths))
 
 
 def bridged(t: Floats, y: Floats) -> Floats:
@@ -149,20 +204,17 @@ def natural_units(records: Sequence[Record]) -> Units:
 
 
 def scaled_data(records: Sequence[Record], units: Units) -> ScaledData:
-    u = np.concatenate([record.u for record in records]) / units.u
+    u = (np.concatenate([record.u for record in records]) - units.u_centre) / units.u
     dt = np.concatenate([np.pad(np.diff(record.t), (0, 1), mode="edge") for record in records])
     known = [
         np.full(len(record), UNKNOWN_MODE) if record.known_modes is None else record.known_modes
         for record in records
     ]
-    grid, step = step_grid(dt / units.time)
     return ScaledData(
         drive=np.column_stack([u, np.ones(len(u))]),
-        y=np.concatenate([record.y for record in records]) / units.y,
+        y=(np.concatenate([record.y for record in records]) - units.y_centre) / units.y,
         known=np.concatenate(known).astype(np.int64),
-        dt=dt / units.time,
-        step=step,
-        grid=grid,
+        steps=Steps(dt / units.time),
         spans=consecutive([length for record in records for length in unbroken_lengths(record)]),
         units=units,
     )

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchid.arrays import Floats, Ints
 from switchid.compiled import inner
+from switchid.core.arrays import Floats, Ints
 
 _TOLERANCE = 1e-8
 

@@ -10,8 +10,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import compute
 
-from switchid.arrays import Ints
-from switchid.errors import InputError
+from switchid.core.arrays import Ints
+from switchid.core.errors import InputError
 from switchid.files.cells import CLOCK, DATE, MOMENT, PART_DATE, TEXT
 from switchid.files.numeric import is_text, matching
 from switchid.files.options import DATE_ORDERS, ReadOptions

@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 from switchid.files.limits import check_bytes
 from switchid.files.matlab import read_matlab, read_matlab_hdf5
 from switchid.files.options import ReadOptions

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
+from switchid.core.gaps import gap_rows
 from switchid.files.dates import holds_moments
 from switchid.files.numeric import is_missing, numbers_of
 from switchid.files.options import ReadOptions
 from switchid.files.samples import rows_in_time_order
 from switchid.files.table import Column, SourceTable
 from switchid.files.time_axis import time_axis
-from switchid.gaps import gap_rows
 
 
 def describe_table(table: SourceTable, options: ReadOptions) -> dict[str, Any]:

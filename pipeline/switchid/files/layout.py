@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 from switchid.files.cells import kind_of
 from switchid.files.units import bare_unit, is_unit, seconds_in
 

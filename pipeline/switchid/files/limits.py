@@ -1,7 +1,7 @@
 """File sizes past which reading is refused at once."""
 
-from switchid.errors import InputError
-from switchid.limits import MAX_SAMPLES
+from switchid.core.errors import InputError
+from switchid.core.limits import MAX_SAMPLES
 
 MAX_FILE_BYTES = 1_000_000_000
 # A file may be longer than a record, since a window or decimation can shorten it.

@@ -11,8 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from switchid.arrays import Floats, Ints
-from switchid.errors import InputError, ReadingWarning
+from switchid.core.arrays import Floats, Ints
+from switchid.core.errors import InputError, ReadingWarning
+from switchid.core.limits import MAX_MODES, MAX_SAMPLES
+from switchid.core.model import Model
+from switchid.core.record import Channel, Record
 from switchid.files import samples
 from switchid.files.formats import read_table
 from switchid.files.mode_labels import labels_of, numbered
@@ -21,9 +24,8 @@ from switchid.files.options import ReadOptions
 from switchid.files.series import on_one_time_axis
 from switchid.files.table import Column, SourceTable
 from switchid.files.time_axis import time_axis
+from switchid.files.units import same_unit
 from switchid.files.variables import frame_table
-from switchid.limits import MAX_MODES, MAX_SAMPLES
-from switchid.record import Channel, Record
 
 Source = str | os.PathLike[str] | pd.DataFrame
 
@@ -102,6 +104,21 @@ def read_measurement(source: Source, options: ReadOptions, *, inputs_only: bool 
                 on_one_time_axis([frame_table(source)], options)[0], options, "", inputs_only
             )
         return _reading(read_table(source, options), options, Path(source).name, inputs_only)
+
+
+def reading_warnings(readings: Sequence[Reading], reference: Model | Record) -> Iterator[str]:
+    for reading in readings:
+        record = reading.record
+        yield from (f"{record.name}: {notice}" for notice in reading.notices)
+        pairs = zip(
+            record.inputs + record.outputs, reference.inputs + reference.outputs, strict=False
+        )
+        for own, expected in pairs:
+            if not same_unit(own.unit, expected.unit):
+                yield (
+                    f"{record.name}: {own.name!r} is in {own.unit}, but the model is in "
+                    f"{expected.unit}. Units are not converted."
+                )
 
 
 @contextmanager

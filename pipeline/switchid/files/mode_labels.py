@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 from switchid.files.numeric import is_missing, numbers_of
 from switchid.files.table import Column, SourceTable
 

@@ -9,8 +9,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import compute
 
-from switchid.arrays import Floats
-from switchid.errors import InputError
+from switchid.core.arrays import Floats
+from switchid.core.errors import InputError
 from switchid.files.cells import MISSING, NUMBER, NUMBER_WITH, TEXT
 from switchid.files.table import Column, SourceTable
 from switchid.files.units import is_unit

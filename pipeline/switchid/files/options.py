@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 
 TIME_UNITS = ("ps", "ns", "us", "ms", "s", "min", "h", "d")
 DATE_ORDERS = ("dmy", "mdy", "ymd")

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
 
-from switchid.errors import InputError, SwitchidError
+from switchid.core.errors import InputError, SwitchidError
 
 METRICS = "metrics.json"
 # Everything that each command may write.
@@ -22,8 +22,13 @@ FILES = {
 }
 
 
-def check_folder(folder: Path, command: str, sources: Sequence[str]) -> None:
-    """Refuse, before any work, a folder that cannot take the results without a loss."""
+def check_folder(
+    folder: Path, command: str, sources: Sequence[str], more: Sequence[str] = ()
+) -> None:
+    """Refuse, before any work, a folder that cannot take the results without a loss.
+
+    ``more`` are other files that will be replaced, unless they are among the ``sources``.
+    """
     try:
         existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
         if not existing.is_dir():
@@ -31,10 +36,10 @@ def check_folder(folder: Path, command: str, sources: Sequence[str]) -> None:
         if not os.access(existing, os.W_OK | os.X_OK):
             raise InputError(f"--out {folder}: no permission to write in {existing}")
         earlier = _earlier_results(folder, command)
-        for path in (folder / name for name in FILES[command]):
+        for path in (folder / name for name in (*FILES[command], *more)):
             if path.exists() and any(Path(s).exists() and path.samefile(s) for s in sources):
                 raise InputError(f"--out {folder} would replace {path}, which is being read")
-            if os.path.lexists(path) and (path.name not in earlier or path.is_dir()):
+            if os.path.lexists(path) and (path.name not in (*earlier, *more) or path.is_dir()):
                 raise InputError(
                     f"--out {folder} holds a {path.name} that is not from an earlier "
                     f"'switchid {command}'; choose another folder"

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from switchid.arrays import Floats, Ints
-from switchid.errors import InputError
+from switchid.core.arrays import Floats, Ints
+from switchid.core.errors import InputError
 from switchid.files.numeric import is_missing
 from switchid.files.table import Column, SourceTable
 from switchid.files.time_axis import TimeAxis, misplaced

@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from switchid.arrays import Floats, Ints
-from switchid.errors import InputError
+from switchid.core.arrays import Floats, Ints
+from switchid.core.errors import InputError
 from switchid.files.cells import TEXT, kind_of
 from switchid.files.dates import holds_moments
 from switchid.files.limits import MAX_COLUMNS, check_shape

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 from switchid.files.cells import kind_of
 from switchid.files.layout import HEAD_ROWS, Layout, Row, labelled_row
 from switchid.files.options import ReadOptions

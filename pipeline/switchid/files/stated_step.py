@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from switchid.arrays import Floats
+from switchid.core.arrays import Floats
 from switchid.files.dates import holds_moments
 from switchid.files.numeric import numbers_of
 from switchid.files.options import TIME_UNITS, ReadOptions

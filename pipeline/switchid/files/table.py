@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 from switchid.files.units import split_unit
 
 _NAMES_SHOWN = 30

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from switchid.arrays import Floats
-from switchid.errors import InputError
+from switchid.core.arrays import Floats
+from switchid.core.errors import InputError
 from switchid.files import stated_step
 from switchid.files.dates import SECOND, holds_moments, moments_of
 from switchid.files.numeric import Numbers, is_missing, numbers_of

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 from switchid.files.cells import TEXT
 from switchid.files.limits import MAX_COLUMNS, check_shape
 from switchid.files.sampling_step import step_from

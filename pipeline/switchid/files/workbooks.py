@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 from switchid.files.cells import TEXT
 from switchid.files.layout import HEAD_ROWS, TAIL_ROWS, find_layout
 from switchid.files.limits import check_shape

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
 
-from switchid.errors import SwitchidError
+from switchid.core.errors import SwitchidError
 
 
 @contextmanager

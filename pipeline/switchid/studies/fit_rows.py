@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from switchid.model import Model
+from switchid.core.model import Model
 from switchid.studies.tasks import Outcome, Task
 
 MAIN_SCORES = ("mode_fit", "bfr", "coefficient_error")

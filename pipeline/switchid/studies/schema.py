@@ -10,7 +10,7 @@ from difflib import get_close_matches
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 
 Section = TypeVar("Section")
 
@@ -25,6 +25,18 @@ def between(lowest: float, highest: float, default: Any = MISSING) -> Any:
     return rule(f"from {lowest:,} to {highest:,}", lambda x: lowest <= x <= highest, default)
 
 
+def positive(default: Any = MISSING) -> Any:
+    return rule("above 0", lambda x: x > 0, default)
+
+
+def not_negative(default: Any = MISSING) -> Any:
+    return rule("0 or more", lambda x: x >= 0, default)
+
+
+def fraction(default: Any = MISSING) -> Any:
+    return rule("at least 0 and below 1", lambda x: 0 <= x < 1, default)
+
+
 def build(kind: type[Section], section: str, values: Any, **ready: Any) -> Section:
     """``kind`` from the mapping ``values``. Fields in ``ready`` are taken as they are."""
     prefix = f"{section}." if section else ""
@@ -34,7 +46,7 @@ def build(kind: type[Section], section: str, values: Any, **ready: Any) -> Secti
         if name in ready:
             continue
         if name in values:
-            ready[name] = _converted(prefix + name, values[name], each.type, each.metadata)
+            ready[name] = converted(prefix + name, values[name], each.type, each.metadata)
         elif each.default is MISSING:
             raise InputError(f"{prefix}{name} is missing")
     return kind(**ready)
@@ -54,17 +66,17 @@ def refuse_unknown(prefix: str, names: Collection[str], known: Collection[str]) 
             raise InputError(f"{prefix}{name} is not a setting here; {hint}")
 
 
-def _converted(key: str, value: Any, kind: Any, limits: Mapping[str, Any]) -> Any:
+def converted(key: str, value: Any, kind: Any, limits: Mapping[str, Any] | None = None) -> Any:
     origin, arguments = get_origin(kind), get_args(kind)
     if kind is Any:
         return value
     if origin is UnionType and arguments[1] is NoneType:
-        return None if value is None else _converted(key, value, arguments[0], limits)
+        return None if value is None else converted(key, value, arguments[0], limits)
     if is_dataclass(kind) and isinstance(kind, type):
         return build(kind, key, value)
     if origin is dict:
         named = as_mapping(key, value).items()
-        return {name: _converted(f"{key}.{name}", each, arguments[1], {}) for name, each in named}
+        return {name: converted(f"{key}.{name}", each, arguments[1]) for name, each in named}
     if origin is Literal:
         if value not in arguments:
             raise InputError(f"{key} must be one of {', '.join(arguments)}, not {value!r}")
@@ -73,7 +85,7 @@ def _converted(key: str, value: Any, kind: Any, limits: Mapping[str, Any]) -> An
         if not isinstance(value, list | tuple):
             raise InputError(f"{key} must be a list such as [a,b], not {value!r}")
         entries = [
-            _converted(f"{key}[{index}]", entry, arguments[0], limits)
+            converted(f"{key}[{index}]", entry, arguments[0], limits)
             for index, entry in enumerate(value)
         ]
         # A list with a rule is a list of values to try.

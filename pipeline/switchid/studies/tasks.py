@@ -1,13 +1,16 @@
-"""One fit as a value that goes to a worker, and the value that comes back."""
+"""One fit of a simulated record, as a value that goes to a worker."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-from switchid.files.models import model_from_document
-from switchid.model import Model
-from switchid.record import Record
+from switchid.core.record import Record
+from switchid.fitting.progress import quiet
 from switchid.studies.config import Config, Method
-from switchid.studies.generate import Dataset, derived_seed, generate
+from switchid.studies.execution.outcome import Outcome, identified, outcome_of
+from switchid.studies.simulated import evaluate
+from switchid.studies.simulated.generate import Dataset, derived_seed, generate
+
+__all__ = ["Outcome", "Task", "realisation", "run_numbers", "with_validation"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,37 +41,31 @@ class Task:
         return {
             "data": self.dataset.digest,
             "validation": self.validation and self.validation.digest,
-            "method": asdict(self.method),
+            "method": self.method.settings,
             "seed": self.seed,
             "known_modes": self.known_modes,
             "structures": self.structures,
         }
 
+    def perform(self, n_jobs: int) -> Outcome:
+        """The model and the modes get the labels of the true modes that they match best."""
+        method, true, estimator = self.method, self.dataset.model, self.method.estimator()
+        modes, orders = self.structures or ([method.modes or true.n_modes], [true.order])
+        # The starts run in turn, as workers would take longer to start than most of these fits.
+        search = {"starts": method.starts, "seed": self.seed, "n_jobs": 1}
+        with quiet():
+            fit, _ = identified([self.record], modes, orders, estimator, **search)
+        scores = evaluate.scores(fit, estimator, self.dataset, self.validation)
+        if self.structures:
+            scores |= {"chosen_modes": fit.model.n_modes, "chosen_order": fit.model.order}
+        model, found = evaluate.matched(fit, self.dataset)
+        outcome = outcome_of(fit, model)
+        return replace(outcome, scores=scores, arrays=outcome.arrays | {"modes": found})
+
     def with_options(self, **options: Any) -> "Task":
         """The same fit with some of the method's options changed, and labelled with them."""
         method = replace(self.method, options={**self.method.options, **options})
         return replace(self, method=method, labels=self.labels | options)
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """Numbers, JSON values and arrays only, so that it can be stored without pickle.
-
-    The model and the modes carry the labels of the true modes that they match best.
-    """
-
-    scores: dict[str, float] = field(default_factory=dict)
-    notes: dict[str, Any] = field(default_factory=dict)
-    arrays: dict[str, Any] = field(default_factory=dict)
-    error: str | None = None
-
-    @property
-    def model(self) -> Model:
-        return model_from_document(self.notes["model"])
-
-    @property
-    def cost_history(self) -> dict[str, Any]:
-        return {k.removeprefix("cost."): v for k, v in self.arrays.items() if k.startswith("cost.")}
 
 
 def realisation(config: Config, run: int, **data: Any) -> Task:

@@ -13,6 +13,11 @@ ARTIFACTS = "mlartifacts"
 DEFAULT_EXPERIMENT = "switchid"
 # An experiment that we make has this tag. Those of the first release are known by their runs.
 MADE_BY_US = "switchid.experiment"
+_MODEL_PLACES = (
+    ("logged_models", "artifact_location"),
+    ("model_versions", "storage_location"),
+    ("model_versions", "source"),
+)
 
 
 def follow_move(file: Path) -> None:
@@ -50,3 +55,11 @@ def _follow(database: sqlite3.Connection, experiment: int, name: str, old: str, 
         "UPDATE runs SET artifact_uri = replace(artifact_uri, ?, ?) WHERE run_uuid = ?",
         [(old, here.as_uri(), run) for run in came_along],
     )
+    query = "SELECT model_id, artifact_location FROM logged_models WHERE experiment_id = ?"
+    for model, before in database.execute(query, (experiment,)).fetchall():
+        if (here / "models" / model).is_dir():
+            after = before.replace(old, here.as_uri())
+            # The registry keeps its own copy of where each version lies.
+            for table, column in _MODEL_PLACES:
+                change = f"UPDATE {table} SET {column} = ? WHERE {column} = ?"
+                database.execute(change, (after, before))

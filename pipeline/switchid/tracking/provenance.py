@@ -7,6 +7,7 @@ import platform
 import re
 import subprocess
 import sys
+from contextvars import ContextVar
 from functools import cache
 from importlib import import_module, metadata
 from pathlib import Path
@@ -20,6 +21,9 @@ from switchid.tracking.secrets import redacted
 _PACKAGE = Path(switchid.__file__).resolve().parent
 # In a checkout, conf and experiments lie beside pipeline.
 _CHECKOUT = _PACKAGE.parents[1] if _PACKAGE.parent.name == "pipeline" else None
+
+# The command that a job belongs to, for a process whose own arguments are a launcher's.
+COMMAND: ContextVar[tuple[str, ...]] = ContextVar("command", default=())
 
 
 def file_digest(path: Path) -> str:
@@ -43,6 +47,8 @@ def provenance() -> dict[str, Any]:
 
 def command_line() -> list[str]:
     """What started this process, without the folder that the program lies in."""
+    if typed := COMMAND.get():
+        return list(typed)
     program = Path(sys.argv[0]).resolve()
     if program.name != "__main__.py":
         return [program.name, *sys.argv[1:]]
@@ -125,10 +131,24 @@ def _git(*arguments: str) -> str:
     return done.stdout.decode(errors="replace")
 
 
+def own_requirement() -> str:
+    """This package as pip would install it again: from where it came, if not from an index."""
+    if not (url := (origin := _installed_from()).get("url")):
+        return f"switchid=={switchid.__version__}"
+    if vcs := origin.get("vcs_info"):
+        url = f"{vcs['vcs']}+{url}@{vcs['commit_id']}"
+    return f"switchid @ {redacted(url)}"
+
+
+def _installed_from() -> dict[str, Any]:
+    """A checkout's own egg-info, which says nothing of this, may be found first."""
+    noted = (each.read_text("direct_url.json") for each in metadata.distributions(name="switchid"))
+    return dict(json.loads(next(filter(None, noted), "{}")))
+
+
 def _installed_commit() -> str | None:
     """pip notes the commit of a package that it installs from a git address."""
-    origin = json.loads(metadata.distribution("switchid").read_text("direct_url.json") or "{}")
-    commit: str | None = origin.get("vcs_info", {}).get("commit_id")
+    commit: str | None = _installed_from().get("vcs_info", {}).get("commit_id")
     return commit
 
 

@@ -30,7 +30,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 from switchid.tracking import processes
 from switchid.tracking.provenance import command_line, file_digest, provenance, uncommitted_diff
 from switchid.tracking.secrets import redacted
@@ -39,6 +39,8 @@ from switchid.tracking.store import Store, TrackingError, open_store, store_erro
 # The version of record.json and of the ``switchid.*`` tags.
 RECORD_FORMAT = 1
 RECORD = "record.json"
+# What data served for, in MLflow's own words.
+TRAINING, VALIDATION, EVALUATION = "training", "validation", "eval"
 
 
 @dataclass
@@ -66,6 +68,8 @@ class Run:
     def __init__(self, store: Store | None, kind: str, name: str, tags: Mapping[str, str]) -> None:
         self.store, self.id, self.status = store, "", "FINISHED"
         self.record: dict[str, Any] = {"data": {}, "files": {}, "metrics": {}, "results": {}}
+        # Once a model is logged, the metrics that follow are its own too.
+        self.model_id: str | None = None
         self._batch: dict[str, list[Any]] | None = None
         if store:
             own = {
@@ -121,24 +125,36 @@ class Run:
     def tag(self, key: str, value: str) -> None:
         self._call("set_tag", safe_key(key), _text(value))
 
-    def data(self, name: str, digest: str) -> None:
+    def data(self, name: str, digest: str, role: str = TRAINING) -> None:
         """Note the SHA-256 of data that the run used."""
         self.record["data"][name] = digest
+        self.dataset(name, digest, role)
+
+    def dataset(self, name: str, digest: str, role: str) -> None:
+        """Show data among the run's inputs, with what they served for."""
         if self.store:
-            from mlflow.entities import Dataset, DatasetInput
+            from mlflow.entities import Dataset, DatasetInput, InputTag
 
             source = json.dumps({"uri": _text(name)})
             dataset = Dataset(_text(name)[-400:], digest[:32], "local", source)
+            inputs = [DatasetInput(dataset, [InputTag("mlflow.data.context", role)])]
             # MLflow looks for the data set and then inserts it, so two runs can collide, once.
             try:
-                self._call("log_inputs", [DatasetInput(dataset, [])])
+                self._call("log_inputs", inputs)
             except TrackingError:
-                self._call("log_inputs", [DatasetInput(dataset, [])])
+                self._call("log_inputs", inputs)
 
-    def data_file(self, path: str | Path) -> None:
-        """``data`` for a file, under its path as the user typed it."""
+    def data_file(self, path: str | Path, role: str | None = TRAINING, digest: str = "") -> None:
+        """``data`` for a file, under its path as the user typed it. A model's file has no role."""
         self.record["files"][str(path)] = str(Path(path).resolve())
-        self.data(str(path), file_digest(Path(path)))
+        self.record["data"][str(path)] = digest = digest or file_digest(Path(path))
+        if role:
+            self.dataset(str(path), digest, role)
+
+    def outside_code(self, folders: Sequence[str], sources: Mapping[str, str]) -> None:
+        """Note where a user's own code was looked for, and each module's digest."""
+        self.record["code_folders"] = list(folders)
+        self.record["source"] = {**self.record.get("source", {}), **sources}
 
     def artifact(self, path: Path, folder: str | None = None, *, compared: bool = False) -> None:
         """Keep a copy of a file. A ``compared`` one must hold no time, date or output path."""
@@ -184,7 +200,10 @@ class Run:
             now = int(time.time() * 1000)
             # The store would turn infinity into a finite number.
             finite = [(k, v if math.isfinite(v) else math.nan, step) for k, v, step in points]
-            self._log("metrics", [Metric(safe_key(k), v, now, step) for k, v, step in finite])
+            self._log(
+                "metrics",
+                [Metric(safe_key(k), v, now, step, self.model_id) for k, v, step in finite],
+            )
 
     def _log(self, kind: str, entries: list[Any]) -> None:
         if self._batch is None:

@@ -7,16 +7,18 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 from filelock import FileLock
 
-from switchid.errors import SwitchidError
+from switchid.core.errors import InputError, SwitchidError
 from switchid.tracking.moves import ARTIFACTS, DEFAULT_EXPERIMENT, MADE_BY_US, follow_move
 from switchid.tracking.secrets import credentials, without_password_of
 
+_DEFAULT = "sqlite:///mlflow.db"
 _PROXIED = "mlflow-artifacts:/"
 
 # MLflow would otherwise phone home, and wait four minutes for a server that is not there.
@@ -94,24 +96,45 @@ def store_errors(uri: str) -> Iterator[None]:
 
 def open_store() -> Store:
     """Connect, creating the store and the experiment if need be."""
-    for name, value in ENVIRONMENT.items():
-        os.environ.setdefault(name, value)
-    from mlflow import MlflowClient
-
-    # MLflow also logs each error that it raises, with a traceback.
+    _set_environment()
+    # MLflow sets its level when it is imported, and logs each error that it raises.
+    import_module("mlflow")
     logging.getLogger("mlflow").setLevel(logging.CRITICAL)
     logging.getLogger("alembic").setLevel(logging.ERROR)
-    uri = os.environ.get("MLFLOW_TRACKING_URI") or "sqlite:///mlflow.db"
+    return _connected(os.environ.get("MLFLOW_TRACKING_URI") or _DEFAULT, writing=True)
+
+
+def existing_store() -> Store:
+    """Connect to read a model. A program may have chosen the store through MLflow itself."""
+    _set_environment()
+    mlflow: Any = import_module("mlflow")
+    chosen = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else _DEFAULT
+    return _connected(chosen, writing=False)
+
+
+def _set_environment() -> None:
+    for name, value in ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
+
+
+def _connected(uri: str, *, writing: bool) -> Store:
+    from mlflow import MlflowClient
+
     if not uri.startswith("sqlite:///"):
         uri = _credentials_moved_to_environment(uri)
         with store_errors(uri):
             _probe_database(uri)
             client = MlflowClient(uri)
-            return Store(uri, client, _experiment(client, None), None)
+            return Store(uri, client, _experiment(client, None) if writing else "", None)
 
     path, mark, query = uri.removeprefix("sqlite:///").partition("?")
     file = Path(unquote(path)).resolve()
     uri = _sqlite_uri(file) + mark + query
+    if not writing and not file.is_file():
+        raise InputError(
+            f"there is no MLflow store at {file}: go to the folder of the fit, or set "
+            "MLFLOW_TRACKING_URI"
+        )
     with store_errors(str(file)):
         file.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(f"{file}.lock"):
@@ -119,7 +142,8 @@ def open_store() -> Store:
                 _create(file)
             follow_move(file)
             client = MlflowClient(uri)
-            return Store(uri, client, _experiment(client, file.with_name(ARTIFACTS)), file)
+            experiment = _experiment(client, file.with_name(ARTIFACTS)) if writing else ""
+            return Store(uri, client, experiment, file)
 
 
 def _sqlite_uri(file: Path) -> str:

@@ -1,11 +1,21 @@
-"""Links into MLflow's UI: the studies with their main columns, and a sweep's jobs side by side."""
+"""Links into MLflow's UI: the studies with their main columns, and a sweep's jobs."""
 
 import json
+import re
+from collections.abc import Sequence
+from typing import Any
 from urllib.parse import quote
 
 from switchid.tracking.store import Store, store_errors
 
-_VIEW = "switchid"
+# Only a whole command or job names the version. Their many nested runs do not.
+_COMMANDS = "tags.`switchid.version` != ''"
+_ROWS = "holdout.rows"
+_SWEEPS = "tags.switchid.kind = 'sweep'"
+_RUN_NAME = "attributes.`Run Name`"
+_HELD_OUT = tuple(
+    f"holdout.{way}_{score}" for way in ("simulation", "prediction") for score in ("bfr", "rmse")
+)
 _METRICS = ("mode_fit", "bfr", "coefficient_error", "test_bfr", "prediction_bfr")
 _PARAMS = (
     "method.name",
@@ -22,23 +32,36 @@ _MOST_COMPARED = 50
 
 
 def studies_link(store: Store, server: str) -> str:
-    """The columns are no part of an address, so they are kept as a shared view."""
-    view = {
-        # Only a whole command or job names the version. Their many nested runs do not.
-        "searchFilter": "tags.`switchid.version` != ''",
-        "selectedColumns": [f"metrics.`{key}`" for key in _METRICS]
-        + [f"params.`{key}`" for key in _PARAMS],
-    }
-    with store_errors(store.uri):
-        key = f"mlflow.sharedViewState.{_VIEW}"
-        store.client.set_experiment_tag(store.experiment_id, key, json.dumps(view))
-    return f"{store.runs_link(server)}&viewStateShareKey={_VIEW}"
+    """After a fit to a user's data, it opens on the held-out scores."""
+    newest = _newest(store, _COMMANDS, 1)
+    if newest and _ROWS in newest[0].data.metrics:
+        view = _held_out_columns(newest[0])
+    else:
+        view = {
+            "selectedColumns": [
+                *_keys("metrics", (*_METRICS, _HELD_OUT[0])),
+                *_keys("params", _PARAMS),
+            ]
+        }
+    return _shared_view(store, server, "switchid", view | {"searchFilter": _COMMANDS})
+
+
+def ranking_link(store: Store, server: str) -> str | None:
+    """The candidates with the best first, if the last command was a sweep of a user's data."""
+    for newest in _newest(store, _COMMANDS, 1):
+        jobs = f"tags.mlflow.parentRunId = '{newest.data.tags.get('mlflow.parentRunId')}'"
+        for job in _newest(store, f"{jobs} AND metrics.`{_ROWS}` > 0", 1):
+            view = _held_out_columns(job) | {"searchFilter": jobs, "orderByAsc": False}
+            view["orderByKey"] = f"metrics.`{_HELD_OUT[0]}`"
+            return _shared_view(store, server, "switchid-ranking", view)
+    return None
 
 
 def comparison_link(store: Store, server: str) -> str | None:
     """For the newest sweep, if there is one."""
-    for sweep in _newest(store, "tags.switchid.kind = 'sweep'", 1):
-        if jobs := _newest(store, f"tags.mlflow.parentRunId = '{sweep}'", _MOST_COMPARED):
+    for sweep in _newest(store, _SWEEPS, 1):
+        children = f"tags.mlflow.parentRunId = '{sweep.info.run_id}'"
+        if jobs := [job.info.run_id for job in _newest(store, children, _MOST_COMPARED)]:
             runs, experiments = (
                 quote(json.dumps(ids, separators=(",", ":")))
                 for ids in (jobs[::-1], [store.experiment_id])
@@ -48,7 +71,31 @@ def comparison_link(store: Store, server: str) -> str | None:
     return None
 
 
-def _newest(store: Store, condition: str, count: int) -> list[str]:
+def _held_out_columns(fit: Any) -> dict[str, Any]:
+    by_output = [key for key in fit.data.metrics if re.match(r"holdout\.\w+_rmse\.", key)]
+    scores = _keys("metrics", (*_HELD_OUT, *sorted(by_output)))
+    selected = [*scores, *_keys("params", ("method", "modes", "order"))]
+    # The default width would cut the names alike. Widths hold only for columns with an order.
+    widths = {_RUN_NAME: 320, **dict.fromkeys(scores, 200)}
+    return {
+        "selectedColumns": selected,
+        "columnOrder": [_RUN_NAME, *selected],
+        "columnWidths": widths,
+    }
+
+
+def _keys(kind: str, names: Sequence[str]) -> list[str]:
+    return [f"{kind}.`{name}`" for name in names]
+
+
+def _shared_view(store: Store, server: str, name: str, view: dict[str, Any]) -> str:
+    """The columns are no part of an address, so they are kept in a tag of the experiment."""
     with store_errors(store.uri):
-        runs = store.client.search_runs([store.experiment_id], condition, max_results=count)
-    return [run.info.run_id for run in runs]
+        key = f"mlflow.sharedViewState.{name}"
+        store.client.set_experiment_tag(store.experiment_id, key, json.dumps(view))
+    return f"{store.runs_link(server)}&viewStateShareKey={name}"
+
+
+def _newest(store: Store, condition: str, count: int) -> list[Any]:
+    with store_errors(store.uri):
+        return list(store.client.search_runs([store.experiment_id], condition, max_results=count))

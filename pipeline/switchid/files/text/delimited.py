@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 from switchid.files.cells import CLOCK, DATE, FAILURE, TEXT, kind_of
 from switchid.files.layout import HEAD_ROWS, TAIL_ROWS, Layout, Row, find_layout
 from switchid.files.limits import check_shape

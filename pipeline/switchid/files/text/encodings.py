@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Sequence
 
-from switchid.errors import InputError
+from switchid.core.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -14,8 +14,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from switchid.arrays import Floats
-from switchid.errors import InputError
+from switchid.core.arrays import Floats
+from switchid.core.errors import InputError
 from switchid.files.cells import MISSING, TEXT
 from switchid.files.layout import HEAD_ROWS, TAIL_ROWS
 from switchid.files.limits import check_shape

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from switchid.arrays import Floats, Ints
-from switchid.guard_wording import mode_label
-from switchid.model import Model
-from switchid.record import Channel
+from switchid.core.arrays import Floats, Ints
+from switchid.core.guard_wording import mode_label
+from switchid.core.model import Model
+from switchid.core.record import Channel
 from switchid.report.style import GREY, PALETTE, colour, plain
 
 WIDTH = 8.5

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from switchid.arrays import Floats
-from switchid.model import Model
-from switchid.results import Estimate, FreeRun
+from switchid.assessment.holdout import Holdout
+from switchid.core.arrays import Floats
+from switchid.core.model import Model
+from switchid.core.results import Estimate, FreeRun
 
 
 def estimate_frame(estimates: Sequence[Estimate]) -> pd.DataFrame:
@@ -36,6 +37,11 @@ def run_frame(run: FreeRun, measured: Floats | None = None) -> pd.DataFrame:
     ways = ({} if measured is None else {"measured": measured}) | {"simulated": run.y_sim}
     columns = {"time": run.t, "mode": run.modes, **_outputs(run.model, ways)}
     return pd.DataFrame(columns | {"outside": run.outside})
+
+
+def holdout_frame(holdout: Holdout, model: Model) -> pd.DataFrame:
+    ways = {"measured": holdout.y, "simulated": holdout.simulated, "predicted": holdout.predicted}
+    return pd.DataFrame({"time": holdout.t, "record": holdout.records, **_outputs(model, ways)})
 
 
 def _outputs(model: Model, ways: dict[str, Floats]) -> dict[str, Floats]:

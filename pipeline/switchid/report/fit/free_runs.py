@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from switchid.dynamics.scored_run import ScoredRun
+from switchid.assessment.scored_run import ScoredRun
 from switchid.report.fit.tables import number, percent
 
 # Leaving the training data for a smaller share of a run is marked in its figure only.

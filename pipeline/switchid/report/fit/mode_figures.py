@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from switchid.arrays import Floats
-from switchid.model import Model
+from switchid.core.arrays import Floats
+from switchid.core.model import Model
+from switchid.core.uncertainty import Uncertainty
 from switchid.report.fit.drawing import WIDTH, clipped, mode_colour, mode_name
 from switchid.report.fit.quantities import BAND, step_response
 from switchid.report.style import GREY, plain, styled, subplots
-from switchid.uncertainty import Uncertainty
 
 # An output and an input.
 Path = tuple[int, int]

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from switchid.dynamics.scored_run import ScoredRun
+from switchid.assessment.scored_run import ScoredRun
+from switchid.assessment.scores import Assessment, Part
+from switchid.core.results import Fit
 from switchid.report.fit import residuals, tables
 from switchid.report.fit.free_runs import run_facts
 from switchid.report.fit.mode_figures import plot_paths, plot_poles
 from switchid.report.fit.quantities import duration, visited_part
 from switchid.report.fit.run_figures import plot_regions, plot_run
-from switchid.report.fit.scores import Assessment, Part
 from switchid.report.fit.signal_figures import detail_rows, plot_record
 from switchid.report.fit.summary import counted, delay_facts, fit_facts, headline
 from switchid.report.templating import render_page
-from switchid.results import Fit
 
 if TYPE_CHECKING:
     from switchid.files.measurements import Reading
@@ -46,6 +46,7 @@ def fit_page(assessment: Assessment, title: str) -> str:
         verdict=fit and fit.verdict.sentence,
         delays=delay_facts(model),
         scores=tables.score_table(parts),
+        holdout=assessment.holdout and tables.holdout_table(assessment.holdout, model),
         errors=tables.error_table(parts),
         noise=tables.noise_table(model),
         structures=assessment.structures,

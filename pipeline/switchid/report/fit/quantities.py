@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from switchid.arrays import Floats
-from switchid.dynamics.automaton import switches_by_guards_alone
-from switchid.dynamics.simulate import step_matrices
-from switchid.model import Model
-from switchid.results import Estimate
+from switchid.core.arrays import Floats
+from switchid.core.model import Model
+from switchid.core.results import Estimate
+from switchid.dynamics.discretise import step_table
+from switchid.dynamics.running.automaton import switches_by_guards_alone
 
 # Standard errors in the half-width of a 95 % band.
 BAND = 1.96
@@ -50,7 +50,7 @@ def resting_output(model: Model) -> Floats:
 
 def step_response(A: Floats, B: Floats, C: Floats, D: Floats, times: Floats) -> Floats:
     """(K, times, p, m) responses to a unit step on each input; ``times`` run evenly from 0."""
-    F, G = step_matrices(A, B, np.full(len(A), times[1]), "exact")
+    F, G = np.split(step_table(np.dstack([A, B]), times[1:2])[0], [A.shape[1]], axis=2)
     states = np.zeros((len(times), *B.shape))
     for k in range(1, len(times)):
         states[k] = F @ states[k - 1] + G

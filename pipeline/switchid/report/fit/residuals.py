@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from switchid.arrays import Floats
-from switchid.delay import mean_inputs
+from switchid.core.arrays import Floats
+from switchid.core.delay import mean_inputs
+from switchid.core.results import Estimate
 from switchid.report.fit.drawing import WIDTH, clipped
 from switchid.report.fit.quantities import BAND, correlation
 from switchid.report.style import BLUE, GREY, plain, styled, subplots
-from switchid.results import Estimate
 
 MAX_OUTPUTS, MAX_INPUTS = 8, 3
 _LAGS = 30

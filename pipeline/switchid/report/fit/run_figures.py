@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from switchid.arrays import Floats
-from switchid.guard_wording import signals
-from switchid.record import Channel
+from switchid.core.arrays import Floats
+from switchid.core.guard_wording import signals
+from switchid.core.record import Channel
+from switchid.core.results import Estimate, FreeRun
 from switchid.report.fit.drawing import (
     INK,
     MEASURED,
@@ -24,7 +25,6 @@ from switchid.report.fit.drawing import (
     thinned,
 )
 from switchid.report.style import styled, subplots
-from switchid.results import Estimate, FreeRun
 
 _LINEAR, _OUTSIDE = "#7B3294", "#C00000"
 _MOST_POINTS = 6000

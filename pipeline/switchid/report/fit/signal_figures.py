@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from switchid.core.results import Estimate
 from switchid.report.fit.drawing import (
     INK,
     MEASURED,
@@ -24,7 +25,6 @@ from switchid.report.fit.drawing import (
 )
 from switchid.report.fit.quantities import run_name
 from switchid.report.style import GREY, plain, styled, subplots
-from switchid.results import Estimate
 
 _MAX_PANELS = 32
 _SWITCHES_IN_DETAIL = 12

@@ -4,13 +4,13 @@ from html import escape
 
 import pandas as pd
 
-from switchid.model import Model
+from switchid.core.model import Model
+from switchid.core.results import Fit
+from switchid.core.status import label_of
 from switchid.report.fit import tables
 from switchid.report.fit.quantities import duration, run_name, visited_part
 from switchid.report.fit.tables import percent
 from switchid.report.plain_text import aligned
-from switchid.results import Fit
-from switchid.status import label_of
 
 
 def fit_text(fit: Fit, *, scores: bool = True) -> str:

@@ -7,14 +7,17 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from switchid.arrays import Floats
-from switchid.dynamics.automaton import switches_by_guards_alone
-from switchid.guard import Guard
-from switchid.model import Model
+from switchid.assessment.holdout import Holdout
+from switchid.assessment.scored_run import rms_error
+from switchid.assessment.scores import FAR, Part
+from switchid.core.arrays import Floats
+from switchid.core.guard import Guard
+from switchid.core.metrics import bfr
+from switchid.core.model import Model
+from switchid.core.results import Estimate
+from switchid.core.uncertainty import Uncertainty
+from switchid.dynamics.running.automaton import switches_by_guards_alone
 from switchid.report.fit.quantities import dwell_times, resting_output, static_gain
-from switchid.report.fit.scores import FAR, Part
-from switchid.results import Estimate
-from switchid.uncertainty import Uncertainty
 
 NONE = "–"
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -54,6 +57,19 @@ def score_table(parts: Sequence[Part]) -> pd.DataFrame:
         for part, (key, kind) in product(parts, kinds.items())
     ]
     return pd.DataFrame(rows).fillna(NONE)
+
+
+def holdout_table(holdout: Holdout, model: Model) -> pd.DataFrame:
+    ways = {
+        "simulation from the inputs alone": holdout.simulated,
+        f"causal prediction, {holdout.horizon} step(s)": holdout.predicted,
+    }
+    rows = [
+        [way, percent(bfr(holdout.y, y_model)), *map(number, rms_error(holdout.y, y_model))]
+        for way, y_model in ways.items()
+    ]
+    errors = (f"RMS error of {channel.label}" for channel in model.outputs)
+    return pd.DataFrame(rows, columns=[f"{len(holdout.t):,} held-out rows", "BFR [%]", *errors])
 
 
 def error_table(parts: Sequence[Part]) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from switchid.arrays import Floats
+from switchid.core.arrays import Floats
 from switchid.report.style import BLUE, RED, styled, subplots
 
 _COLUMNS, _BINS = 4, 20

@@ -1,5 +1,6 @@
 """The short summary that ends a study."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -38,7 +39,9 @@ def _grid(frame: pd.DataFrame) -> Table:
         numeric = pd.api.types.is_numeric_dtype(frame[name])
         # Only prose gives way to a narrow terminal.
         short = numeric or max(len(cell(value)) for value in frame[name]) < _PROSE_LENGTH
-        grid.add_column(str(name), justify="right" if numeric else "left", no_wrap=short)
+        # A long name over a short number is folded.
+        title = re.sub(r"([._])", "\\1\n", str(name)) if "." in str(name) and numeric else str(name)
+        grid.add_column(title, justify="right" if numeric else "left", no_wrap=short)
     for row in frame.itertuples(index=False, name=None):
         grid.add_row(*map(cell, row))
     return grid

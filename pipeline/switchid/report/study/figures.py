@@ -1,6 +1,6 @@
 """Figures over many fits, each drawn from the rows of ``results.csv``."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,8 @@ LABELS = {
     "test_bfr": "BFR of a free run on a new input [%]",
     "validation_bfr": "Validation BFR [%]",
     "validation_prediction_bfr": "BFR of the causal prediction [%]",
-}
-_METHODS = {
-    "paper": "Algorithm 1",
-    "refined": "Refined",
-    "known_modes": "Known modes",
-    "paper_tuned": "Algorithm 1, tuned",
+    "holdout.simulation_bfr": "Held-out simulation BFR [%]",
+    "holdout.prediction_bfr": "Held-out prediction BFR [%]",
 }
 _MARKERS = "osD^vP*X"
 
@@ -75,16 +71,18 @@ def grid_figure(frame: pd.DataFrame, columns: Sequence[str], best: tuple[float, 
 
 
 @styled()
-def comparison_figure(frame: pd.DataFrame) -> Figure:
+def comparison_figure(frame: pd.DataFrame, labels: Mapping[str, str]) -> Figure:
+    """``labels`` names the methods to draw. One that is given the modes has no mode fit."""
     figure, axes = subplots(1, 2, height=3.1, sharex=True)
     for panel, column in zip(axes[0], ("mode_fit", "coefficient_error"), strict=True):
-        for index, (method, label) in enumerate(_METHODS.items()):
+        for index, (method, label) in enumerate(labels.items()):
             rows = frame[frame["method"] == method]
             if len(rows) and (method, column) != ("known_modes", "mode_fit"):
-                _median_and_quartiles(panel, rows, "snr_db", column, index, label)
+                _median_and_quartiles(panel, rows, "snr_db", column, index, plain(label))
         panel.set(xlabel="Signal-to-noise ratio [dB]", ylabel=LABELS[column])
     _log_scale(axes[0, 1], frame["coefficient_error"])
-    figure.legend(*axes[0, 1].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    lines = axes[0, 1].get_legend_handles_labels()
+    figure.legend(*lines, loc="outside upper center", ncols=4 if len(lines[0]) < 5 else 3)
     return figure
 
 
@@ -176,6 +174,8 @@ def sweep_figure(frame: pd.DataFrame, keys: Sequence[str], columns: Sequence[str
                 _log_scale(panel, frame[column])
             if numeric and 0 < 30 * numbers.min() <= numbers.max():
                 panel.set_xscale("log")
+            elif numeric and (numbers % 1 == 0).all():
+                panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
             elif not numeric:
                 panel.margins(x=0.25)
         if 1 < len(lines) <= len(_MARKERS):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from switchid.arrays import Floats, Ints
-from switchid.model import Model
+from switchid.core.arrays import Floats, Ints
+from switchid.core.model import Model
 from switchid.report.style import BLUE, GREY, RED, styled, subplots
 
 _COST_LABELS = {

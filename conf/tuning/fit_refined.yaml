@@ -1,0 +1,2 @@
+# @package method
+initial: null # a model.json or an MLflow address to start from

@@ -1,0 +1,149 @@
+"""Write ``docs/results.md`` from fresh runs: ``make results``."""
+
+import argparse
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import chain, groupby
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from switchid.report.study.findings import Findings
+from switchid.report.style import png_bytes
+from switchid.report.templating import cell
+from switchid.tracking.provenance import provenance
+
+from ..benchmarks import saved_rows
+from ..verdicts import judged
+from .writing import exit_code, markdown, run_study
+
+_SPEED = "## Speed and memory"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description="Run the studies and write the results page.")
+    parser.add_argument("overrides", nargs="*", help="added to every study, such as seed=1")
+    parser.add_argument("--out", type=Path, default=Path("docs"), help="default: docs")
+    chosen = parser.parse_args(arguments)
+    cases = yaml.safe_load(Path(__file__).with_name("targets.yaml").read_text(encoding="utf-8"))
+    studies = ["experiment=reproduce"], ["experiment=comparison", "experiment.runs=20"]
+    write = partial(write_page, chosen.out, *studies, cases, chosen.overrides)
+    return exit_code(chosen.out / "results.md", write)
+
+
+def write_page(
+    folder: Path,
+    suite: Sequence[str],
+    compared: Sequence[str],
+    cases: Sequence[dict[str, Any]],
+    extra: Sequence[str],
+) -> None:
+    study, command = run_study([*suite, *extra])
+    comparison, comparison_command = run_study([*compared, *extra])
+    options, options_command = run_study(["experiment=options", *extra])
+    folder.mkdir(parents=True, exist_ok=True)
+    blocks = [
+        "# Results",
+        "`make results` writes this page. The page `report.html` of each command has its figures.",
+        _setting(),
+        "Mode fit is the percentage of samples with the right mode. Coefficient error is the "
+        "largest relative error among the transfer-function coefficients. BFR is the best fit rate "
+        "of the free run along the estimated modes. A system is solved with a mode fit of at least "
+        "95 % and a BFR within 1 point of the true system's.",
+        "## The paper's claims",
+        f"From `{command}`.",
+        *study.findings.summary,
+        *_pictures(study.findings, folder),
+        *_tables(study.findings),
+        *_grid_search(study.parts),
+        "## The two methods compared",
+        f"From `{comparison_command}`.",
+        *_pictures(comparison.findings, folder),
+        *comparison.findings.summary,
+        *_tables(comparison.findings),
+        "## The paper's other options",
+        f"From `{options_command}`.",
+        *_tables(options.findings),
+        "## Accuracy targets",
+        "All but the first are for the refined estimator. A range is a 95 % bootstrap interval.",
+        *_targets(cases, extra),
+        *_benchmarks(folder / "results.md"),
+    ]
+    (folder / "results.md").write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
+
+
+def _setting() -> str:
+    origin = provenance()
+    hardware, packages = origin["hardware"], origin["packages"]
+    versions = ", ".join(
+        f"{name} {packages[name]}" for name in ("python", "numpy", "scipy", "numba")
+    )
+    return (
+        f"Measured with switchid {origin['version']} on {hardware['cpu']} ({hardware['cores']} "
+        f"cores, {hardware['system']}), with {versions} and {hardware['blas']}."
+    )
+
+
+def _pictures(findings: Findings, folder: Path) -> Iterator[str]:
+    for plot in findings.plots:
+        (folder / f"{plot.name}.png").write_bytes(png_bytes(plot.figure, dpi=110))
+        yield from (f"![{findings.title}]({plot.name}.png)", plot.caption)
+
+
+def _tables(findings: Findings) -> Iterator[str]:
+    for table in findings.tables:
+        yield from (markdown(table.frame), table.caption)
+    if findings.failure_note:
+        yield findings.failure_note
+
+
+def _grid_search(parts: dict[str, Findings]) -> list[str]:
+    if "grid_search" not in parts:
+        return []
+    return [
+        "## The grid search",
+        " ".join(["From the same command.", *parts["grid_search"].summary]),
+    ]
+
+
+def _targets(cases: Sequence[dict[str, Any]], extra: Sequence[str]) -> list[str]:
+    rows, commands = [], []
+    for case in cases:
+        study, command = run_study([*case["overrides"], *extra])
+        metrics = study.findings.metrics
+        commands.append((case["case"], metrics["fits"], metrics["failed"], f"`{command}`"))
+        for target in case["targets"]:
+            measured = metrics.get(target["metric"], math.nan)
+            wording, met = judged(target, measured)
+            shown, ends = (
+                cell(measured),
+                [metrics.get(f"{target['metric']}.{e}") for e in ("low", "high")],
+            )
+            shown += "" if None in ends else f" ({cell(ends[0], 3)} to {cell(ends[1], 3)})"
+            rows.append((case["case"], target["what"], wording, shown, "yes" if met else "no"))
+    return [
+        markdown(pd.DataFrame(rows, columns=["Case", "Figure", "Target", "Measured", "Met"])),
+        markdown(pd.DataFrame(commands, columns=["Case", "Fits", "Failed", "Command"])),
+    ]
+
+
+def _benchmarks(page: Path) -> list[str]:
+    """A row that ``make bench`` has not measured in this folder keeps its lines of the old page."""
+    old = page.read_text(encoding="utf-8").partition(_SPEED)[2].strip() if page.exists() else ""
+    if not any(saved_rows.FOLDER.glob("row_*.json")):
+        return [_SPEED, old] if old else []
+    table, machines = saved_rows.markdown_table().strip().split("\n\n")
+    rows: dict[str, list[str]] = {}
+    for text in (old, table):
+        lines = [line for line in text.splitlines() if line.startswith("|")]
+        rows |= {name: list(own) for name, own in groupby(lines, lambda line: line.split("|")[1])}
+    explained = "[Benchmarks](benchmarks.md) says how each row is measured."
+    return [_SPEED, explained, "\n".join(chain(*rows.values())), machines]
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,109 @@
+"""Scores that compare: any model is tested on the same held-out rows, in the same two ways.
+
+Which rows count depends on the data alone. Artefacts stay in, as methods differ in what they drop.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from switchid.assessment.scored_run import rms_error
+from switchid.core.arrays import Floats, Ints
+from switchid.core.channels import matched
+from switchid.core.delay import split_record
+from switchid.core.errors import IdentificationError
+from switchid.core.limits import STARTING_OUTPUTS
+from switchid.core.metrics import bfr
+from switchid.core.model import Model
+from switchid.core.record import Record
+from switchid.dynamics.running.automaton import unguarded_rates
+from switchid.dynamics.scaled_data import consecutive, unbroken_lengths
+
+# Where switches are left to chance, the forecast is the mean of this many runs.
+DRAWS = 32
+# The predictor has long forgotten its start after this many rows.
+_PREDICTOR_ROWS = 1000
+
+
+class HeldOut(NamedTuple):
+    """A stretch without gaps, of record ``number``. Its rows are scored from ``first`` on."""
+
+    number: int
+    record: Record
+    first: int
+
+
+@dataclass(frozen=True, eq=False)
+class Holdout:
+    """The scored rows: ``y`` beside the run from the inputs alone, and the prediction."""
+
+    horizon: int
+    records: Ints
+    t: Floats
+    y: Floats
+    simulated: Floats
+    predicted: Floats
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """Several outputs share a BFR, and each has an RMS error under its position from 1."""
+        found = {}
+        for way, y_model in {"simulation": self.simulated, "prediction": self.predicted}.items():
+            found[f"holdout.{way}_bfr"] = bfr(self.y, y_model)
+            for position, error in enumerate(errors := rms_error(self.y, y_model), 1):
+                suffix = f".{position}" if len(errors) > 1 else ""
+                found[f"holdout.{way}_rmse{suffix}"] = float(error)
+        return found | {"holdout.horizon": self.horizon, "holdout.rows": len(self.t)}
+
+
+def held_out(number: int, record: Record, fitted_rows: int = 0) -> list[HeldOut]:
+    """All after the ``fitted_rows``, less those that must set the state at the start or a gap."""
+    pieces = []
+    for span in consecutive(unbroken_lengths(record)):
+        length = span.stop - span.start
+        first = max(fitted_rows - span.start, min(STARTING_OUTPUTS, length // 4), 1)
+        if first < length:
+            pieces.append(HeldOut(number, record[span], first))
+    return pieces
+
+
+def tested(model: Model, pieces: Sequence[HeldOut], horizon: int) -> Holdout:
+    columns = []
+    for number, record, first in pieces:
+        record = replace(matched(record, model), known_modes=None)
+        t, y = record.t[first:], record.y[first:]
+        runs = [np.full_like(y, np.nan)] * 2
+        # A model that cannot follow these rows gets the worst score.
+        with suppress(IdentificationError):
+            runs[0] = _simulated(model, record, first)
+        with suppress(IdentificationError):
+            runs[1] = _predicted(model, record, first, horizon)
+        columns.append((np.full(len(t), number), t, y, *runs))
+    return Holdout(horizon, *map(np.concatenate, zip(*columns, strict=True)))
+
+
+def _simulated(model: Model, record: Record, first: int) -> Floats:
+    """A delayed model runs on the inputs that act, which may have been logged long before."""
+    acting, split = split_record(record, model.delay)
+    model, begin = (
+        replace(model, delay=0 * model.delay),
+        split.rows[max(first - STARTING_OUTPUTS, 0)],
+    )
+    t, u, rows = acting.t[begin:], acting.u[begin:], split.rows[first:] - begin
+    start = acting.y[begin : split.rows[first]]
+    run = model.free_run(t, u, start if np.isfinite(start).any() else None)
+    x0, total = run.states[0], run.y_sim[rows]
+    draws = DRAWS if unguarded_rates(model).any() and np.isfinite(x0).all() else 1
+    with np.errstate(all="ignore"):
+        for seed in range(1, draws):
+            total += model.free_run(t, u, seed=seed, x0=x0, mode=run.modes[0]).y_sim[rows]
+    return total / draws
+
+
+def _predicted(model: Model, record: Record, first: int, horizon: int) -> Floats:
+    since = record.t[max(first - horizon - _PREDICTOR_ROWS, 0)] - model.delay.max(initial=0)
+    begin = int(np.searchsorted(record.t, since))
+    return model.predict(record[begin:], steps=horizon)[first - begin :]

@@ -1,0 +1,1 @@
+"""The vocabulary: models, guards, records, results, scores and errors."""

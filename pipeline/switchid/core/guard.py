@@ -1,0 +1,73 @@
+"""A rule by which a model switches. Thresholds, hysteresis and planes are all made of these."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from switchid.core.arrays import Floats, copy_as_floats, whole_number
+from switchid.core.errors import InputError
+from switchid.core.limits import MAX_GUARDS, MAX_MODES
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Guard:
+    """In mode ``source``, go to mode ``target`` once ``weights · [x, u, 1]`` is above zero.
+
+    Hysteresis is two guards with different thresholds. A plane between two modes is two guards
+    with opposite weights. ``spread`` is the standard deviation of the weighted sum at real
+    switches; only ``decode`` and ``predict`` use it. A model's guards print as sentences.
+
+    Example:
+        >>> guards = [switchid.Guard(0, 1, [1, 0, -1.5]), switchid.Guard(1, 0, [-1, 0, 1.4])]
+        >>> switchid.Model(system.A, system.B, system.C, guards=guards).guards[0]
+        mode 0 → mode 1 when y rises above 1.5
+    """
+
+    source: int
+    target: int
+    weights: Floats
+    spread: float = 0.0
+    sentence: str = field(default="", kw_only=True)
+
+    def __post_init__(self) -> None:
+        for end in ("source", "target"):
+            vars(self)[end] = whole_number(f"a guard's {end}", getattr(self, end), 0, MAX_MODES)
+        if self.source == self.target:
+            raise InputError(f"a guard leads from mode {self.source} to itself")
+        weights = copy_as_floats("a guard's weights", self.weights)
+        if weights.ndim != 1 or not np.isfinite(weights).all() or not weights[:-1].any():
+            raise InputError(
+                "a guard's weights must be a row of finite numbers, and not zero for every state "
+                f"and input, not {weights.tolist()}"
+            )
+        spread = copy_as_floats("a guard's spread", self.spread)
+        if spread.ndim or not 0 <= spread < np.inf:
+            raise InputError(f"a guard's spread must be a number from 0, not {self.spread!r}")
+        vars(self).update(weights=weights, spread=float(spread))
+
+    def opposes(self, other: "Guard") -> bool:
+        """Whether the two lead each way across one plane."""
+        if (self.source, self.target) != (other.target, other.source):
+            return False
+        ours, theirs = (each.weights / np.abs(each.weights).max() for each in (self, other))
+        return bool(np.allclose(ours, -theirs, rtol=1e-10, atol=0))
+
+    def __repr__(self) -> str:
+        return self.sentence or f"Guard({self.source}, {self.target}, {self.weights.tolist()})"
+
+
+def checked_guards(guards: Any, modes: int, width: int) -> tuple[Guard, ...]:
+    if not isinstance(guards, list | tuple) or not all(isinstance(g, Guard) for g in guards):
+        raise InputError(f"guards must be a list of Guard, not {guards!r}")
+    if len(guards) > MAX_GUARDS:
+        raise InputError(f"the model has {len(guards)} guards; the limit is {MAX_GUARDS}")
+    for index, guard in enumerate(guards):
+        if (mode := max(guard.source, guard.target)) >= modes:
+            raise InputError(f"guard {index} names mode {mode}, but modes run to {modes - 1}")
+        if len(guard.weights) != width:
+            raise InputError(
+                f"guard {index} has {len(guard.weights)} weights, but needs {width}: one for each "
+                "state and input, and a constant"
+            )
+    return tuple(guards)

@@ -1,0 +1,131 @@
+"""Say a guard in the user's terms: outputs, inputs and the outputs' slopes, before states.
+
+A fitted plane is never quite a threshold on one signal. If one or two signals give its weighted sum
+to within a tenth, over the range of the training data, the sentence uses them and says "about".
+"""
+
+from itertools import combinations
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from switchid.core.arrays import Floats
+from switchid.core.guard import Guard
+from switchid.core.record import Channel
+from switchid.core.rows import output_rows, slope_rows
+
+if TYPE_CHECKING:
+    from switchid.core.model import Model
+
+_EXACT, _NEAR = 1e-6, 0.1
+# Past this many signals, trying every pair would take longer than it is worth.
+_MOST_FOR_PAIRS = 12
+
+
+class Signal(NamedTuple):
+    """``weights · [x, u, 1]`` is the signal's value."""
+
+    name: str
+    unit: str
+    weights: Floats
+
+
+class Condition(NamedTuple):
+    """The guard fires when ``signal`` passes ``level``, upwards if ``rising``."""
+
+    signal: Signal
+    rising: bool
+    level: float
+    exact: bool
+
+    @property
+    def threshold(self) -> str:
+        return f"{'' if self.exact else 'about '}{self.level:.4g} {self.signal.unit}".rstrip()
+
+
+def mode_label(model: "Model", mode: int) -> str:
+    return model.mode_names[mode] if model.mode_names else f"mode {mode}"
+
+
+def sentence(model: "Model", guard: Guard) -> str:
+    rule = condition(model, guard)
+    way = "rises above" if rule.rising else "falls below"
+    modes = f"{mode_label(model, guard.source)} → {mode_label(model, guard.target)}"
+    return f"{modes} when {rule.signal.name} {way} {rule.threshold}"
+
+
+def condition(model: "Model", guard: Guard) -> Condition:
+    centre, root = _usual_values(model)
+    named, wanted = signals(model, guard.source), guard.weights[:-1] @ root
+    pairs = list(combinations(named, 2)) if len(named) <= _MOST_FOR_PAIRS else []
+    n = model.order
+    states = [Signal(f"x[{i}]", "", row) for i, row in enumerate(np.eye(n, len(guard.weights)))]
+    plain = [*states, *named[len(model.outputs) :][: len(model.inputs)]]
+    for choices in ([(each,) for each in named], pairs, [named], [plain]):
+        fits = [(*_combination(each, root, wanted), each) for each in choices]
+        miss, factors, used = min(fits, key=lambda fit: round(fit[0], 9), default=(1, wanted, ()))
+        if miss < _NEAR:
+            break
+    sizes = np.abs(factors) * [np.linalg.norm(each.weights[:-1] @ root) for each in used]
+    lead = factors[sizes.argmax()]
+    terms = [(factors[i] / lead, used[i]) for i in np.argsort(-sizes, kind="stable")]
+    signal = _sum(terms[: max(1, int(np.sum(sizes > _EXACT * sizes.max())))])
+    # The level is read at the point of the plane that is nearest to the data's centre.
+    nearest = centre - root @ wanted * (guard.weights @ [*centre, 1]) / (wanted @ wanted)
+    level = float(signal.weights @ [*nearest, 1])
+    rounding = 1e-12 * np.abs(signal.weights) @ [*(np.abs(nearest) + np.abs(root).sum(axis=1)), 1]
+    return Condition(signal, bool(lead > 0), level if abs(level) > rounding else 0.0, miss < _EXACT)
+
+
+def signals(model: "Model", mode: int) -> list[Signal]:
+    """The outputs, the inputs, and the outputs' slopes while the inputs are held."""
+    n, m = model.B.shape[1:]
+    outputs, slopes = output_rows(model)[mode], model.C[mode] @ slope_rows(model)[mode]
+    named = [
+        Signal(_without_unit(channel), channel.unit, row)
+        for channel, row in zip(
+            model.outputs + model.inputs, [*outputs, *np.eye(m, n + m + 1, n)], strict=True
+        )
+    ]
+    return named + [
+        Signal(f"the slope of {own.name}", own.unit and f"{own.unit}/s", row)
+        for own, row in zip(named, slopes, strict=False)
+    ]
+
+
+def _without_unit(channel: Channel) -> str:
+    """A name from a file may end in its unit, which the threshold repeats."""
+    endings = (f"[{channel.unit}]", f"({channel.unit})")
+    short = min((channel.name.removesuffix(ending) for ending in endings), key=len)
+    return short.rstrip() or channel.name
+
+
+def _usual_values(model: "Model") -> tuple[Floats, Floats]:
+    """The centre of [x, u] in the training data, and a root of their covariance."""
+    n, m = model.B.shape[1:]
+    centre, root = np.append(model.state_mean, np.zeros(m)), np.eye(n + m)
+    if model.data_range is not None:
+        low, high = model.data_range[:, : n + m]
+        centre, root = (low + high) / 2, np.diag(np.where(high > low, high - low, 1.0) / 4)
+    values, vectors = np.linalg.eigh(model.state_covariance)
+    if values[0] > 0:
+        root[:n, :n] = vectors * np.sqrt(values)
+    return centre, root
+
+
+def _combination(
+    used: list[Signal] | tuple[Signal, ...], root: Floats, wanted: Floats
+) -> tuple[float, Floats]:
+    """The relative miss of the best sum of ``used``, and its factors."""
+    columns = np.array([each.weights[:-1] @ root for each in used]).T
+    size = np.linalg.norm(columns, axis=0)
+    size[size == 0] = 1
+    factors = np.linalg.lstsq(columns / size, wanted, rcond=1e-9)[0] / size
+    return float(np.linalg.norm(columns @ factors - wanted) / np.linalg.norm(wanted)), factors
+
+
+def _sum(terms: list[tuple[float, Signal]]) -> Signal:
+    lead = terms[0][1]
+    rest = (f" {'−' if k < 0 else '+'} {abs(k):.3g} × {each.name}" for k, each in terms[1:])
+    weights = np.sum([factor * each.weights for factor, each in terms], axis=0)
+    return Signal(lead.name + "".join(rest), lead.unit, weights)

@@ -1,0 +1,349 @@
+"""The continuous-time switched model. The first axis of every per-mode array is the mode."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+import numpy as np
+
+from switchid.core import response
+from switchid.core.arrays import Floats, copy_as_floats, whole_number
+from switchid.core.errors import InputError
+from switchid.core.guard import Guard, checked_guards
+from switchid.core.guard_wording import sentence
+from switchid.core.record import Channel, Record, as_channels
+
+if TYPE_CHECKING:
+    from switchid.core.results import Estimate, FreeRun
+
+Integrator = Literal["exact", "euler", "trapezoid"]
+
+# Stands for an array whose shape, and so whose default, follows from A, B and C.
+_DERIVED: Any = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """K modes of order n, with m inputs and p outputs. In mode s::
+
+        dx/dt = A[s] x + B[s] u + state_offset[s] + w
+            y = C[s] x + D[s] u + output_offset[s] + v
+
+    ``process_noise`` (n, n) is the spectral density of w, and ``noise_std`` (p,) the standard
+    deviation of v; in mode s, both w and v are multiplied by ``noise_scale[s]``.
+    ``transition_rates`` (K, K) generates the Markov chain of modes: entry [i, j] is the rate from
+    i to j, and rows sum to zero. ``state_mean`` and ``state_covariance`` say where a new record
+    may begin. ``integrator`` is the rule that steps the model from sample to sample. Arrays that
+    are left out are zero, and ``noise_scale`` one.
+
+    ``guards`` switch the modes by the state and the inputs. A transition that has a guard is not
+    drawn from the chain. Input j acts ``delay[j]`` late. ``mode_names`` are for printing.
+    A fit records what its data covered:
+    ``data_range`` (2, n + m + p) is the least and the greatest of [x, u, y], and ``mode_shares``
+    (K,) each mode's share of the samples.
+    """
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats = _DERIVED
+    state_offset: Floats = field(default=_DERIVED, kw_only=True)
+    output_offset: Floats = field(default=_DERIVED, kw_only=True)
+    noise_std: Floats = field(default=_DERIVED, kw_only=True)
+    process_noise: Floats = field(default=_DERIVED, kw_only=True)
+    noise_scale: Floats = field(default=_DERIVED, kw_only=True)
+    transition_rates: Floats = field(default=_DERIVED, kw_only=True)
+    state_mean: Floats = field(default=_DERIVED, kw_only=True)
+    state_covariance: Floats = field(default=_DERIVED, kw_only=True)
+    integrator: Integrator = field(default="exact", kw_only=True)
+    inputs: tuple[Channel, ...] = field(default=(), kw_only=True)
+    outputs: tuple[Channel, ...] = field(default=(), kw_only=True)
+    guards: tuple[Guard, ...] = field(default=(), kw_only=True)
+    delay: Floats = field(default=_DERIVED, kw_only=True)
+    mode_names: tuple[str, ...] = field(default=(), kw_only=True)
+    data_range: Floats | None = field(default=None, kw_only=True)
+    mode_shares: Floats | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        B, C = copy_as_floats("B", self.B), copy_as_floats("C", self.C)
+        if B.ndim != 3 or C.ndim != 3 or 0 in C.shape:
+            raise InputError(
+                "B and C must have shapes (modes, order, inputs) and (modes, outputs, order), "
+                f"not {B.shape} and {C.shape}"
+            )
+        (K, n, m), p = B.shape, C.shape[1]
+        optional = {"data_range": (2, n + m + p), "mode_shares": (K,)}
+        for name, shape in (array_shapes(K, n, m, p) | optional | {"delay": (m,)}).items():
+            if (given := getattr(self, name)) is None and name in optional:
+                continue
+            default = np.full(shape, 1.0 if name == "noise_scale" else 0.0)
+            array = default if given is None else copy_as_floats(name, given)
+            if array.shape != shape:
+                raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+            if not np.isfinite(array).all():
+                raise InputError(f"{name} holds a value that is not finite")
+            vars(self)[name] = array
+        if (self.delay < 0).any():
+            raise InputError(f"delay must not be negative, not {self.delay.tolist()}")
+        if self.integrator not in get_args(Integrator):
+            choices = ", ".join(get_args(Integrator))
+            raise InputError(f"integrator must be one of {choices}, not {self.integrator!r}")
+        vars(self).update(
+            inputs=as_channels("u", self.inputs, m), outputs=as_channels("y", self.outputs, p)
+        )
+        names = self.mode_names
+        if not isinstance(names, list | tuple) or [type(a) for a in names] not in ([], [str] * K):
+            raise InputError(f"mode_names must be a text for each of {K} mode(s), not {names!r}")
+        vars(self)["mode_names"] = tuple(names)
+        guards = checked_guards(self.guards, K, n + m + 1)
+        if guards and self.integrator != "exact":
+            raise InputError(f"guards need the integrator 'exact', not {self.integrator!r}")
+        vars(self)["guards"] = tuple(replace(g, sentence=sentence(self, g)) for g in guards)
+
+    @property
+    def n_modes(self) -> int:
+        return len(self.A)
+
+    @property
+    def order(self) -> int:
+        return int(self.A.shape[1])
+
+    def poles(self) -> Any:
+        """The eigenvalues of each mode's A.
+
+        Returns:
+            (K, n) complex poles, slowest first, a pair's upper half before its lower.
+
+        Example:
+            >>> system.poles().real.tolist()
+            [[-0.5], [-3.0]]
+        """
+        return response.poles(self.A)
+
+    def transfer_function(self) -> tuple[Floats, Floats]:
+        """Each mode's C (sI - A)⁻¹ B + D as polynomials, highest power first, less any delay.
+
+        Returns:
+            Numerators (K, p, m, n + 1) and monic denominators (K, n + 1).
+
+        Example:
+            >>> numerators, denominators = system.transfer_function()
+            >>> numerators[1, 0, 0], denominators[1]
+            (array([0., 4.]), array([1., 3.]))
+        """
+        return response.transfer_function(self.A, self.B, self.C, self.D)
+
+    def frequency_response(self, omega: Any) -> Any:
+        """Each mode's C (jωI - A)⁻¹ B + D, with the phase of any delay.
+
+        Args:
+            omega: (F,) angular frequencies, in radians per unit of time.
+
+        Returns:
+            (K, F, p, m) complex gains.
+
+        Example:
+            >>> complex(system.frequency_response([0.5])[0, 0, 0, 0])
+            (1-1j)
+        """
+        gains = response.frequency_response(self.A, self.B, self.C, self.D, omega)
+        return gains * np.exp(-1j * np.multiply.outer(np.ravel(omega), self.delay))[:, None]
+
+    def simulate(self, t: Any, u: Any, modes: Any, x0: Any = None) -> Floats:
+        """The noise-free outputs along modes that you give.
+
+        Args:
+            t: (N,) increasing times.
+            u: (N,) or (N, m) inputs, each held until the next sample; None if there are none.
+            modes: (N,) integers; ``modes[k]`` acts from ``t[k]`` to ``t[k + 1]``.
+            x0: (n,) the first state. The default is zero.
+
+        Returns:
+            (N, p) outputs. A run that overflows holds infinities or NaN.
+
+        Example:
+            >>> system.simulate([0, 100], [1, 1], [0, 0]).round(6).tolist()
+            [[0.0], [2.0]]
+        """
+        from switchid.dynamics.running.simulate import simulate
+
+        return simulate(self, t, u, modes, x0)[1]
+
+    def free_run(
+        self,
+        t: Any,
+        u: Any = None,
+        y_start: Any = None,
+        *,
+        seed: int = 0,
+        x0: Any = None,
+        mode: int | None = None,
+    ) -> "FreeRun":
+        """Simulate from the inputs alone, without noise. The model switches by itself.
+
+        Guards fire in continuous time, between samples too. Other switches are drawn from the
+        chain, and take effect at the next sample.
+
+        Args:
+            t: (N,) increasing times.
+            u: (N,) or (N, m) inputs, each held until the next sample; None if there are none.
+            y_start: The first few measured outputs, (L,) or (L, p), to set the first state and
+                mode. NaN marks a missing one.
+            seed: Fixes the switches that are drawn from the chain.
+            x0: (n,) the first state, in place of ``y_start``. The default is ``state_mean``.
+            mode: The first mode, unless a guard leads out of it at once.
+
+        Returns:
+            A ``FreeRun``, with a row for each of ``t``.
+
+        Example:
+            >>> run = fit.model.free_run(t, u, y_start=y[:10], seed=1)
+            >>> run.y_sim.shape, run.modes.shape
+            ((600, 1), (600,))
+        """
+        from switchid.dynamics.running.free_run import free_run
+
+        return free_run(self, t, u, y_start, seed, x0, mode)
+
+    def decode(self, t: Any, u: Any = None, y: Any = None, known_modes: Any = None) -> "Estimate":
+        """Find the modes and states of new data, from all of its outputs.
+
+        Args:
+            t: (N,) increasing times; or a ``Record``, in place of all the arguments.
+            u: (N,) or (N, m) inputs, or None.
+            y: (N,) or (N, p) outputs, with NaN where one is missing.
+            known_modes: (N,) modes that you know, with -1 or NaN elsewhere.
+
+        Returns:
+            An ``Estimate``.
+
+        Example:
+            >>> switchid.mode_fit(modes, fit.model.decode(t, u, y).modes) > 98
+            True
+        """
+        from switchid.dynamics.inference.estimates import decode
+
+        return decode(self, t if isinstance(t, Record) else Record(t, u, y, known_modes))
+
+    def predict(self, t: Any, u: Any = None, y: Any = None, steps: int = 1) -> Floats:
+        """The expected outputs, given only the earlier ones.
+
+        Args:
+            t: (N,) increasing times; or a ``Record``, in place of ``t``, ``u`` and ``y``.
+            u: (N,) or (N, m) inputs, or None.
+            y: (N,) or (N, p) outputs, with NaN where one is missing.
+            steps: Row k uses the outputs up to row ``k - steps``.
+
+        Returns:
+            (N, p) predictions.
+
+        Example:
+            >>> fit.model.predict(t, u, y, steps=5).shape
+            (600, 1)
+        """
+        from switchid.dynamics.inference.estimates import predict
+
+        return predict(self, t if isinstance(t, Record) else Record(t, u, y), steps)
+
+    def to_scipy(self, mode: int) -> Any:
+        """One mode, without its offsets, as a ``scipy.signal.StateSpace``.
+
+        Each delay adds five states, for its Padé approximation.
+
+        Args:
+            mode: From 0 to K - 1.
+
+        Example:
+            >>> system.to_scipy(1).A
+            array([[-3.]])
+        """
+        from scipy import signal
+
+        return signal.StateSpace(*self._matrices(mode))
+
+    def to_control(self, mode: int | None = None) -> Any:
+        """One mode as a python-control ``StateSpace``, or the whole model as a nonlinear system.
+
+        The whole model is in continuous time, and switches by its guards. With hysteresis it has
+        a further state for each mode, which remembers the active one. With several modes and no
+        guards, it takes the mode as a last input. Each delay adds five states, for its Padé
+        approximation.
+
+        Args:
+            mode: From 0 to K - 1, for that mode without its offsets. None for the whole model.
+
+        Example:
+            >>> float(system.to_control(0).dcgain())
+            2.0
+            >>> system.to_control().input_labels
+            ['u', 'mode']
+        """
+        import control
+
+        from switchid.export.python_control import nonlinear_system
+
+        if mode is None:
+            return nonlinear_system(self)
+        A, B, C, D = self._matrices(mode)
+        # python-control cannot shape a system with no input, so it gets one that does nothing.
+        return (
+            control.ss(A, B, C, D)
+            if B.size or (len(A) > 1 and len(C) > 1)
+            else control.ss(A, 0 * A[:, :1], C, 0 * C[:, :1])
+        )
+
+    def relabelled(self, order: Any) -> "Model":
+        """The same model, with its modes numbered anew.
+
+        Args:
+            order: (K,) each mode once. Old mode ``order[i]`` becomes mode i.
+
+        Example:
+            >>> system.relabelled([1, 0]).A[0]
+            array([[-3.]])
+        """
+        if sorted(order) != list(range(self.n_modes)):
+            raise InputError(f"order must list each of {self.n_modes} modes once, not {order!r}")
+        order = list(order)
+        per_mode = ("A", "B", "C", "D", "state_offset", "output_offset", "noise_scale")
+        moved = {name: getattr(self, name)[order] for name in per_mode}
+        new = order.index
+        return replace(
+            self,
+            **moved,
+            transition_rates=self.transition_rates[np.ix_(order, order)],
+            guards=tuple(
+                replace(g, source=new(g.source), target=new(g.target)) for g in self.guards
+            ),
+            mode_names=self.mode_names and tuple(self.mode_names[old] for old in order),
+            mode_shares=None if self.mode_shares is None else self.mode_shares[order],
+        )
+
+    def __repr__(self) -> str:
+        inputs, outputs = ([c.name for c in side] for side in (self.inputs, self.outputs))
+        guards = f"{len(self.guards)} guards, " if self.guards else ""
+        return f"Model({self.n_modes} modes, order {self.order}, {guards}{inputs=}, {outputs=})"
+
+    def _matrices(self, mode: int) -> list[Floats]:
+        mode = whole_number("mode", mode, 0, self.n_modes - 1)
+        from switchid.export.pade import without_delay
+
+        model = without_delay(self)
+        return [matrix[mode].copy() for matrix in (model.A, model.B, model.C, model.D)]
+
+
+def array_shapes(K: int, n: int, m: int, p: int) -> dict[str, tuple[int, ...]]:
+    """Every array of a model, with its shape."""
+    return {
+        "A": (K, n, n),
+        "B": (K, n, m),
+        "C": (K, p, n),
+        "D": (K, p, m),
+        "state_offset": (K, n),
+        "output_offset": (K, p),
+        "noise_std": (p,),
+        "process_noise": (n, n),
+        "noise_scale": (K,),
+        "transition_rates": (K, K),
+        "state_mean": (n,),
+        "state_covariance": (n, n),
+    }

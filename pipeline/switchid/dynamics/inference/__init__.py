@@ -1,0 +1,1 @@
+"""Follow measured outputs with a known model: filter, decode and predict."""

@@ -1,0 +1,179 @@
+"""The mode step: run the beam over each record, given the parameters."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from switchid.core.arrays import Floats, Ints
+from switchid.core.model import Integrator
+from switchid.dynamics.discretise import step_table
+from switchid.dynamics.inference.beam import DiscreteModel, Hypotheses, Stretch, Trail, run_forward
+from switchid.dynamics.inference.innovation import OUTLIER_THRESHOLD
+from switchid.dynamics.inference.parameters import Parameters
+from switchid.dynamics.inference.smoother import Future, run_backward
+from switchid.dynamics.markov import long_run_shares, switching_table
+from switchid.dynamics.numerics import Diverged
+from switchid.dynamics.scaled_data import ScaledData
+
+# States are compared by their effect on the next 2 ** 6 outputs.
+_HORIZON_DOUBLINGS = 6
+_TRAIL_ENTRIES = 8_000_000
+
+
+@dataclass(frozen=True)
+class Beam:
+    """Slots per mode, the squared merging distance in noise units, and the pruning ratio."""
+
+    quota: int
+    cell: float
+    negligible: float
+
+
+QUICK = Beam(quota=6, cell=1.0, negligible=1e-5)
+MEDIUM = Beam(quota=12, cell=0.5, negligible=1e-6)
+THOROUGH = Beam(quota=24, cell=0.25, negligible=1e-7)
+
+
+class Decoding(NamedTuple):
+    """``cost`` is minus the log-likelihood, summed over all mode sequences in the beam.
+
+    ``draws`` are mode sequences from the posterior, and ``probabilities`` need them to mean much.
+    """
+
+    cost: float
+    modes: Ints
+    probabilities: Floats
+    draws: list[Ints]
+    states: Floats
+    moments: Floats
+    costs: Floats
+
+
+def decode_modes(
+    data: ScaledData,
+    parameters: Parameters,
+    beam: Beam,
+    *,
+    doubt_x0: bool = False,
+    draws: int = 0,
+    rng: np.random.Generator | None = None,
+    rule: Integrator = "exact",
+    chains: Floats | None = None,
+) -> Decoding:
+    """With ``doubt_x0``, a span may begin anywhere that the state is known to go.
+
+    A span whose ``x0`` is NaN begins where the one before it leads. ``chains`` (N, K, K) gives
+    the transition probabilities after each row, in place of those of the rates.
+    """
+    (K, p, n), samples = parameters.C.shape, len(data.y)
+    table = discrete_modes(parameters, np.append(data.grid.nodes, 1.0), rule)
+    metric = np.ascontiguousarray(observability_root(parameters, table[-1]))
+    system = DiscreteModel(
+        table=table[:-1],
+        switching=switching_table(parameters.rates, data.grid.nodes),
+        grid=data.grid,
+        output=np.concatenate([parameters.C, parameters.D], axis=2),
+        common_output=not (parameters.terms.per_mode_output or parameters.terms.per_mode_noise),
+        variance=np.outer(parameters.noise_scale, parameters.sigma) ** 2,
+        reset_variance=parameters.reset_variance,
+        outlier_threshold=OUTLIER_THRESHOLD,
+    )
+    slots = K * beam.quota
+    length = min(samples, max(1, _TRAIL_ENTRIES // (slots * (n * (n + 1) + 2))))
+    kept = np.empty((length * slots, n, n + 1)), np.empty(length * slots)
+    kept_modes, ends = np.empty(length * slots, np.int64), np.empty(length, np.int64)
+    trust, moments, costs = np.empty((samples, p)), np.empty((samples, K, n + 1)), np.zeros(samples)
+    paths, probabilities = np.empty((1 + draws, samples), np.int64), np.zeros((samples, K))
+    next_states, states = np.empty((samples, n)), np.empty((samples, n))
+
+    def forward(rows: slice, hypotheses: Hypotheses) -> tuple[Stretch, Trail]:
+        own = np.empty((0, K, K)) if chains is None else chains[rows]
+        stretch = Stretch(data.step[rows], data.drive[rows], data.y[rows], data.known[rows], own)
+        moments[rows] = 0
+        trail = Trail(ends, *kept, kept_modes, trust[rows], moments[rows], costs[rows])
+        run_forward(system, stretch, metric, beam.cell, beam.negligible, hypotheses, trail)
+        if not np.isfinite(costs[rows]).all():
+            raise Diverged("the predictions overflowed under every mode")
+        return stretch, trail
+
+    P0 = parameters.state_covariance * doubt_x0
+    for x0, span in zip(parameters.x0, data.spans, strict=True):
+        x0 = next_states[span.start - 1] if np.isnan(x0).any() else x0
+        # A long record's trail is rebuilt from checkpoints, piece by piece, to bound the memory.
+        pieces = [
+            slice(k, min(k + length, span.stop)) for k in range(span.start, span.stop, length)
+        ]
+        checkpoints = [_first_hypothesis(x0, P0, long_run_shares(parameters.rates), beam)]
+        for rows in pieces[:-1]:
+            checkpoints.append(deepcopy(checkpoints[-1]))
+            forward(rows, checkpoints[-1])
+        future = Future(np.zeros((1 + draws, n, n + 1)), np.full(1 + draws, -1))
+        for rows in reversed(pieces):
+            stretch, trail = forward(rows, checkpoints.pop())
+            shape = (1 + draws, len(stretch.y))
+            uniform, chosen = (
+                rng.random(shape) if rng else np.zeros(shape),
+                np.empty(shape, np.int64),
+            )
+            run_backward(
+                system,
+                stretch,
+                trail,
+                future,
+                uniform,
+                chosen,
+                probabilities[rows],
+                next_states[rows],
+            )
+            paths[:, rows] = chosen
+        R, r = future.evidence[0, :, :n], future.evidence[0, :, n]
+        states[span.start] = x0 + P0 @ R.T @ np.linalg.solve(np.eye(n) + R @ P0 @ R.T, r - R @ x0)
+        states[span][1:] = next_states[span][:-1]
+    cost = float(costs.sum() + 0.5 * np.log(2 * np.pi) * data.observations)
+    return Decoding(
+        cost, paths[0], probabilities / max(draws, 1), list(paths[1:]), states, moments, costs
+    )
+
+
+def draws_for(data: ScaledData) -> int:
+    """Enough draws for probabilities within a few points; fewer where each is costly."""
+    return 24 if len(data.y) < 20_000 else 8
+
+
+def _first_hypothesis(x0: Floats, P0: Floats, shares: Floats, beam: Beam) -> Hypotheses:
+    K = len(shares)
+    gauss, weight = np.zeros((K * beam.quota, len(x0), len(x0) + 1)), np.zeros(K * beam.quota)
+    used = np.zeros(K, np.int64)
+    gauss[0], weight[0], used[0] = np.column_stack([P0, x0]), 1.0, 1
+    return Hypotheses(gauss, weight, used, np.tile(shares, (K, 1)), np.full(K, beam.cell))
+
+
+def discrete_modes(parameters: Parameters, steps: Floats, rule: Integrator = "exact") -> Floats:
+    """[F | G | W] for each step and mode."""
+    Q = parameters.noise_scale[:, None, None] ** 2 * parameters.Q
+    return step_table(np.concatenate([parameters.A, parameters.B], axis=2), steps, rule, Q)
+
+
+def observability_root(parameters: Parameters, unit_step: Floats) -> Floats:
+    """R such that |R δ|² is the evidence, in noise units, that later outputs hold on a shift δ.
+
+    This is the backward information filter, by doubling. Process noise shortens its memory.
+    """
+    n = parameters.order
+    F, W = unit_step[..., :n], unit_step[..., -n:]
+    seen = parameters.C / parameters.sigma[:, None]
+    H, noisy, identity = seen.mT @ seen, W.any(), np.eye(n)
+    for doubling in range(_HORIZON_DOUBLINGS):
+        # An unstable mode would otherwise claim to see everything.
+        if doubling > 1 and not np.abs(F).max() < 30:
+            break
+        kept = F
+        if noisy:
+            forgetting = np.linalg.inv(identity + W @ H)
+            kept, W = forgetting @ F, W + F @ forgetting @ W @ F.mT
+        F, H = F @ kept, H + F.mT @ H @ kept
+    values, vectors = np.linalg.eigh(H.mean(axis=0))
+    root: Floats = (vectors * np.sqrt(np.abs(values))).T
+    return root

@@ -1,0 +1,81 @@
+"""The state and mode from which a model's run best matches some first outputs.
+
+The cost is N/2 log(mean square error) for each output, so the noise need not be known, plus a wide
+prior around the training states, which settles what the outputs leave open. Guards can give it
+several minima, as a sensor does that hides a sign, so the search starts from several places.
+"""
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from switchid.core.arrays import Floats
+from switchid.core.model import Model
+from switchid.dynamics.running.automaton import Automaton
+from switchid.dynamics.running.runs import Drive, run_from
+
+# A new record may begin this many of the training states' standard deviations away.
+START_SPREAD = 3.0
+_ROWS_TO_CHOOSE, _ROUNDS, _STEPS = 200, 3, 12
+_OVERFLOW, _SHIFT = 1e50, 1e-6
+
+
+def first_state(
+    model: Model, automaton: Automaton, drive: Drive, y: Floats, modes: list[int]
+) -> tuple[Floats, int]:
+    """The first mode is one of ``modes``."""
+    n, root = model.order, prior_root(model)
+    unit = np.sqrt(np.nansum(y**2, axis=0) / len(y)) + model.noise_std + 1e-300
+    # A model that was not fitted says nothing of where its state may be.
+    prior = 1.0 if model.state_covariance.any() else 1e-9
+
+    def errors(offset: Floats, mode: int, rows: int) -> Floats:
+        x0 = model.state_mean + root @ offset
+        run = run_from(automaton, drive.head(min(rows, len(y))), x0, mode)
+        misses = np.where(np.isnan(y[:rows]), 0.0, (run.outputs - y[:rows]) / unit)
+        return np.asarray(np.clip(np.nan_to_num(misses, nan=_OVERFLOW), -_OVERFLOW, _OVERFLOW))
+
+    def improved(offset: Floats, mode: int, rows: int) -> tuple[float, Floats, int]:
+        counts = np.isfinite(y[:rows]).sum(axis=0)
+
+        def sizes(at: Floats) -> Floats:
+            squares = (errors(at, mode, rows) ** 2).sum(axis=0) / np.maximum(counts, 1)
+            return np.asarray(np.sqrt(squares + 1e-18))
+
+        def residuals(at: Floats, size: Floats) -> Floats:
+            return np.append(errors(at, mode, rows) / size, prior * at)
+
+        def jacobian(at: Floats, size: Floats) -> Floats:
+            moved = np.array([residuals(at + shift, size) for shift in _SHIFT * np.eye(n)])
+            return (moved - residuals(at, size)).T / _SHIFT
+
+        for _ in range(_ROUNDS):
+            size = sizes(offset)
+            offset = least_squares(residuals, offset, jacobian, args=(size,), max_nfev=_STEPS).x
+        return counts @ np.log(sizes(offset)) + prior**2 * offset @ offset / 2, offset, mode
+
+    offsets = (
+        np.vstack([np.zeros(n), np.eye(n), -np.eye(n)]) / 2 if model.guards else np.zeros((1, n))
+    )
+    # Where the state sets the mode, several modes make one and the same start.
+    starts = {
+        (
+            index,
+            int(run_from(automaton, drive.head(1), model.state_mean + root @ at, mode).modes[0]),
+        )
+        for index, at in enumerate(offsets)
+        for mode in modes
+    }
+    with np.errstate(all="ignore"):
+        found = [improved(offsets[index], mode, _ROWS_TO_CHOOSE) for index, mode in sorted(starts)]
+        _, offset, mode = min(found, key=lambda each: each[0])
+        if len(y) > _ROWS_TO_CHOOSE:
+            offset = improved(offset, mode, len(y))[1]
+    return model.state_mean + root @ offset, mode
+
+
+def prior_root(model: Model) -> Floats:
+    values, vectors = np.linalg.eigh(model.state_covariance)
+    if not values[-1] > 0:
+        return np.eye(model.order)
+    root: Floats = START_SPREAD * vectors * np.sqrt(np.maximum(values, 1e-12 * values[-1]))
+    return root

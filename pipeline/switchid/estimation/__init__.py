@@ -1,1 +1,0 @@
-"""The estimators. Nothing here knows of Hydra, MLflow, matplotlib or files."""

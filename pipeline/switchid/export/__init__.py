@@ -1,0 +1,1 @@
+"""Models out: as JSON, for MATLAB and for python-control."""

@@ -1,0 +1,44 @@
+"""A model as a ``.mat`` file. ``docs/model-format.md`` describes it."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from switchid.core.model import Model
+from switchid.export.matlab_text import text_cells
+from switchid.export.model_json import stored_arrays
+from switchid.files.writing import replacing
+
+_PER_MODE = ("A", "B", "C", "D", "state_offset", "output_offset")
+
+
+def export_mat(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write a model for MATLAB, with the mode as the last index: ``A(:, :, 1)`` is mode 0.
+
+    Args:
+        model: The ``Model``.
+        path: The file, which is replaced if it exists.
+
+    Example:
+        >>> switchid.export_mat(fit.model, "model.mat")
+    """
+    from scipy.io import savemat
+
+    variables = stored_arrays(model) | {"delay": model.delay}
+    variables |= {name: np.moveaxis(variables[name], 0, -1) for name in _PER_MODE}
+    variables["integrator"] = model.integrator
+    texts = {}
+    for side, channels in (("input", model.inputs), ("output", model.outputs)):
+        texts[f"{side}_names"] = [each.name for each in channels]
+        texts[f"{side}_units"] = [each.unit for each in channels]
+    if model.guards:
+        # MATLAB counts from 1, as the last index of A does.
+        variables["guard_modes"] = [[g.source + 1.0, g.target + 1.0] for g in model.guards]
+        variables["guard_weights"] = np.array([g.weights for g in model.guards])
+        texts["guard_sentences"] = [g.sentence for g in model.guards]
+    if model.mode_names:
+        texts["mode_names"] = list(model.mode_names)
+    with replacing(Path(path)) as draft, draft.open("wb") as stream:
+        savemat(stream, variables, oned_as="column")
+        stream.writelines(text_cells(name, each) for name, each in texts.items())

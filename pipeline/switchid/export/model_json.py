@@ -1,0 +1,207 @@
+"""A model as plain JSON that loads back exactly.
+
+``docs/model-format.md`` describes it. Adding a key keeps the version; changing one raises it.
+"""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from switchid.core.arrays import copy_as_floats
+from switchid.core.errors import InputError
+from switchid.core.guard import Guard
+from switchid.core.limits import MAX_CHANNELS, MAX_MODES, MAX_ORDER
+from switchid.core.model import Model, array_shapes
+from switchid.core.record import Channel
+from switchid.files.writing import replacing
+
+FORMAT = "switchid-model"
+# A file gets the lowest version whose readers understand all of it.
+# Guards came with version 2, and delays with version 3.
+VERSION = 3
+MAX_MODEL_BYTES = 20_000_000
+_ROUNDING = 1e-3
+
+_ARRAYS = tuple(array_shapes(1, 1, 1, 1))
+_OPTIONAL_ARRAYS = ("data_range", "mode_shares", "delay")
+_NUMBER_LIST = re.compile(r"\[\n\s*([-+.\deE,\s]+?)\n\s*\]")
+
+
+def save_model(
+    model: Model, path: str | os.PathLike[str], *, reading: Mapping[str, Any] | None = None
+) -> None:
+    """Write a model as plain JSON, whole or not at all.
+
+    Args:
+        model: The ``Model``.
+        path: The file, which is replaced if it exists.
+        reading: The options that its data were read with, for ``switchid apply`` to reuse.
+
+    Example:
+        >>> switchid.save_model(fit.model, "model.json")
+    """
+    document = model_document(model) | {"reading": dict(reading or {})}
+    text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
+    # A matrix row goes on one line. No string can match, as its line ends are escaped.
+    text = _NUMBER_LIST.sub(lambda row: f"[{' '.join(row[1].split())}]", text)
+    with replacing(Path(path)) as draft:
+        draft.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+
+
+def model_document(model: Model) -> dict[str, Any]:
+    """The model as JSON values. What it lacks has no key."""
+    guards = [
+        {"source": g.source, "target": g.target, "weights": g.weights.tolist(), "spread": g.spread}
+        | {"sentence": g.sentence}
+        for g in model.guards
+    ]
+    return {
+        "format": FORMAT,
+        "version": 3 if model.delay.any() else 2 if guards else 1,
+        "inputs": [asdict(channel) for channel in model.inputs],
+        "outputs": [asdict(channel) for channel in model.outputs],
+        "integrator": model.integrator,
+        **{name: array.tolist() for name, array in stored_arrays(model).items()},
+        **({"mode_names": list(model.mode_names)} if model.mode_names else {}),
+        **({"guards": guards} if guards else {}),
+    }
+
+
+def stored_arrays(model: Model) -> dict[str, Any]:
+    arrays = {name: getattr(model, name) for name in _ARRAYS + _OPTIONAL_ARRAYS}
+    arrays["delay"] = model.delay if model.delay.any() else None
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
+def read_model(path: str | os.PathLike[str], name: str = "") -> tuple[Model, dict[str, Any]]:
+    """The model, and the options that its data were read with. An error gives its ``name``."""
+    try:
+        document = _document(Path(path))
+        reading = document.get("reading", {})
+        if not isinstance(reading, dict):
+            raise InputError("'reading' must be an object")
+        return model_from_document(document), reading
+    except InputError as error:
+        raise InputError(f"{name or path}: {error}") from None
+
+
+def _document(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(MAX_MODEL_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the model: {error.strerror}") from None
+    if len(content) > MAX_MODEL_BYTES:
+        raise InputError(f"not a switchid model: it is over {MAX_MODEL_BYTES:,} bytes")
+    try:
+        document = json.loads(content, object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"not a switchid model, or a damaged one: the JSON breaks at line {error.lineno}, "
+            f"column {error.colno} ({error.msg})"
+        ) from None
+    except (ValueError, RecursionError):
+        raise InputError("not a switchid model: it is not JSON in UTF-8 or UTF-16") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'not a switchid model: it lacks "format": "{FORMAT}"')
+    version: Any = document.get("version")
+    if type(version) not in (int, float) or not version >= 1:
+        raise InputError(f"'version' must be a whole number from 1, not {version!r}")
+    if version > VERSION:
+        raise InputError(
+            f"the model has format version {version}, and this release reads up to {VERSION}: "
+            "upgrade switchid"
+        )
+    return document
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in members:
+            raise InputError(f"the key {key!r} appears twice")
+        members[key] = value
+    return members
+
+
+def model_from_document(document: dict[str, Any]) -> Model:
+    for key in ("inputs", "outputs", "integrator", *_ARRAYS):
+        if key not in document:
+            raise InputError(f"the key {key!r} is missing")
+    arrays = {name: document[name] for name in _ARRAYS + _OPTIONAL_ARRAYS if name in document}
+    for name, values in arrays.items():
+        if not _only_numbers(values, depth=3):
+            raise InputError(f"{name} must hold nothing but numbers, in nested lists")
+    inputs, outputs = (_channels(side, document[side]) for side in ("inputs", "outputs"))
+    _check_shapes(arrays, len(inputs), len(outputs))
+    model = Model(**arrays, integrator=document["integrator"], inputs=inputs, outputs=outputs)
+    for what, size, limit in (
+        ("modes", model.n_modes, MAX_MODES),
+        ("states", model.order, MAX_ORDER),
+        ("channels", max(len(model.inputs), len(model.outputs)), MAX_CHANNELS),
+    ):
+        if size > limit:
+            raise InputError(f"the model has {size} {what}; the limit is {limit}")
+    for name in ("noise_std", "noise_scale"):
+        if (getattr(model, name) < 0).any():
+            raise InputError(f"{name} holds a negative value")
+    if (model.transition_rates[~np.eye(model.n_modes, dtype=bool)] < 0).any():
+        raise InputError("transition_rates holds a negative rate between two modes")
+    rates = model.transition_rates
+    # The margins allow for a file that was typed, or written with few digits.
+    if (np.abs(rates.sum(axis=1)) > _ROUNDING * np.abs(rates).sum(axis=1)).any():
+        raise InputError("each row of transition_rates must sum to zero")
+    for name in ("process_noise", "state_covariance"):
+        matrix = getattr(model, name)
+        margin = _ROUNDING * np.abs(matrix).max()
+        if np.abs(matrix - matrix.T).max() > margin or np.linalg.eigvalsh(matrix)[0] < -margin:
+            raise InputError(f"{name} must be a covariance: symmetric, with no negative variance")
+    guards, names = _guards(document.get("guards", [])), document.get("mode_names", ())
+    return replace(model, guards=guards, mode_names=names)
+
+
+def _check_shapes(arrays: dict[str, Any], m: int, p: int) -> None:
+    """A and the named channels give the sizes, so that the key at fault is named."""
+    A = copy_as_floats("A", arrays["A"])
+    for name, shape in array_shapes(len(A), A.shape[1], m, p).items() if A.ndim == 3 else ():
+        if (found := copy_as_floats(name, arrays[name]).shape) != shape:
+            raise InputError(f"{name} must have shape {shape}, not {found}")
+
+
+def _guards(entries: Any) -> tuple[Guard, ...]:
+    """A guard's sentence is only for the reader of the file, and is worked out again."""
+    keys = ("source", "target", "weights")
+    if not isinstance(entries, list) or not all(
+        isinstance(entry, dict)
+        and all(_only_numbers(entry.get(key), depth=1) for key in keys)
+        and _only_numbers(entry.get("spread", 0), depth=0)
+        for entry in entries
+    ):
+        raise InputError(f"'guards' must be a list of objects with numbers under {', '.join(keys)}")
+    return tuple(
+        Guard(**{key: entry[key] for key in keys}, spread=entry.get("spread", 0))
+        for entry in entries
+    )
+
+
+def _only_numbers(value: Any, depth: int) -> bool:
+    if isinstance(value, list):
+        return depth > 0 and all(_only_numbers(each, depth - 1) for each in value)
+    return type(value) is float or (type(value) is int and abs(value) < 1e308)
+
+
+def _channels(side: str, entries: Any) -> tuple[Channel, ...]:
+    if not isinstance(entries, list) or not all(
+        isinstance(entry, dict) and all(isinstance(entry.get(k), str) for k in ("name", "unit"))
+        for entry in entries
+    ):
+        raise InputError(f"{side!r} must be a list of objects with a text 'name' and 'unit'")
+    return tuple(Channel(entry["name"], entry["unit"]) for entry in entries)

@@ -1,0 +1,200 @@
+"""Estimate each input's delay: a guess from an ARX model, then a search on the method's own cost.
+
+Delays are in median steps here. The costs are in nats.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from switchid.core.arrays import Floats, Ints
+from switchid.core.delay import mean_inputs, split_inputs
+from switchid.core.errors import InputError
+from switchid.core.record import Record
+from switchid.dynamics.numerics import NUMERICAL_FAILURES
+from switchid.dynamics.scaled_data import ScaledData, Steps, bridged, consecutive
+from switchid.fitting.excitation import has_frequencies
+from switchid.fitting.options import SharedOptions
+from switchid.fitting.thinning import oversampling, thinned_rows
+
+_LONGEST_GUESS, _ROWS = 150, 6000
+_FIRST_TRY, _FINEST = 0.3, 0.01
+
+Trial = TypeVar("Trial")
+
+
+class Delays(NamedTuple):
+    """Where to begin, and which inputs' delays are ``open`` to the data."""
+
+    start: Floats
+    open: NDArray[np.bool_]
+
+
+def asked_delays(
+    options: SharedOptions, records: Sequence[Record], order: int, step: float
+) -> Delays:
+    m = len(records[0].inputs)
+    given = options.delay if isinstance(options.delay, list | tuple) else [options.delay] * m
+    if len(given) != m or (options.delay and not m):
+        raise InputError(f"delay={options.delay!r} does not suit the {m} input(s) of the data")
+    values = np.array(given, dtype=float)
+    longest = max(float(np.ptp(record.t)) for record in records)
+    if (values > longest / 2).any():
+        raise InputError(
+            f"delay={options.delay!r} is over half of the longest record, {longest:.6g}"
+        )
+    # With no frequency to spare, a delay cannot be told from the dynamics.
+    rich = np.array([has_frequencies(records, j, order + 1) for j in range(m)], dtype=bool)
+    start = np.zeros(m) if options.initial is None else options.initial.delay
+    return Delays(np.where(np.isnan(values), start, values) / step, np.isnan(values) & rich)
+
+
+def delayed(
+    data: ScaledData, delay: Floats, blind: float | None = None, *, exact: bool = False
+) -> tuple[ScaledData, Ints | slice]:
+    """With the inputs that act, and no outputs until those are known, or for ``blind`` steps.
+
+    ``exact`` adds a row wherever an input changes. Each row's last original one comes second.
+    """
+    if not delay.any() and not blind:
+        return data, slice(None)
+    delay, pieces = np.append(delay, 0.0), []
+    for span in data.spans:
+        dt, drive = data.dt[span], data.drive[span]
+        t = np.cumsum(dt) - dt
+        hidden = t < (delay.max() if blind is None else blind) * (1 - 1e-9)
+        y = np.where((hidden & (hidden.mean() < 0.75))[:, None], np.nan, data.y[span])
+        if exact:
+            split = split_inputs(t, drive, delay)
+            dt = np.append(np.diff(split.t), dt[-1]) if len(split.t) > len(t) else dt
+            pieces.append((dt, split.u, split.outputs(y), span.start + split.source))
+        else:
+            acting = mean_inputs(t, drive, delay) if len(t) > 1 else drive
+            pieces.append((dt, acting, y, np.arange(span.start, span.stop)))
+    dt, drive, y, source = map(np.concatenate, zip(*pieces, strict=True))
+    steps, spans = Steps(dt) if exact else data.steps, consecutive([len(p[0]) for p in pieces])
+    return ScaledData(drive, y, data.known[source], steps, spans, data.units), source
+
+
+def guessed_delays(
+    dt: Floats, u: Floats, y: Floats, order: int, delays: Delays, modes: Ints | None = None
+) -> Floats:
+    """For each open input, the oldest window of its past that explains the outputs well.
+
+    An input's effects in different modes can cancel. With ``modes``, each has a model of its own.
+    """
+    if not delays.open.any():
+        return delays.start
+    every = oversampling(u, bridged(np.cumsum(dt), y), 400, 0.05, 3e-4)
+    dt, u, y = (each[:_ROWS] for each in thinned_rows(dt, u, y, every))
+    width, longest = order + 3, min(_LONGEST_GUESS, len(y) // 6)
+    lags = np.minimum(np.round(delays.start / every).astype(int), longest)
+    rows = np.arange(longest + 2 * width, len(y))
+    rows = rows[np.isfinite(y[rows]).any(axis=1)]
+    groups = [rows]
+    if modes is not None:
+        recent = modes[::every][rows[:, None] - np.arange(width + 1)]
+        groups = [rows[(recent == mode).all(axis=1)] for mode in np.unique(modes)]
+    groups = [own for own in groups if len(own) >= 6 * width * (u.shape[1] + y.shape[1])]
+    if not groups:
+        return delays.start
+    y = bridged(np.cumsum(dt), y)
+    for j in np.tile(np.flatnonzero(delays.open), min(2, delays.open.sum())):
+        gains = np.sum(
+            [_window_gains(u, y, own, j, lags, width, longest) for own in groups], axis=0
+        )
+        enough = gains.max() - max(4.0, 0.05 * gains.max())
+        # A periodic input fits as well a period later, so the first good window counts.
+        best = int(np.argmax(gains >= enough))
+        falls = np.flatnonzero(gains[best:] < enough)
+        # The lag of a sample's own input is 0, and that of the first to move the state 1.
+        lags[j] = max(best + falls[0] - 2, 0) if len(falls) and gains[best] > 10 * width else 0
+    return np.where(delays.open, lags * every, delays.start).astype(float)
+
+
+def _window_gains(
+    u: Floats, y: Floats, rows: Ints, j: int, lags: Ints, width: int, longest: int
+) -> Floats:
+    """By lag, what a window of input j adds to an ARX model that has the others at ``lags``."""
+    windows = sliding_window_view(u, 2 * width, axis=0)
+    past = [y[rows - lag] for lag in range(1, width + 1)] + [np.ones((len(rows), 1))]
+    others = [windows[rows - lag - 2 * width + 1, k] for k, lag in enumerate(lags) if k != j]
+    basis = np.linalg.qr(np.hstack([*past, *others]))[0]
+    shifted = u[rows[:, None] - np.arange(longest + width), j]
+    left, shifted = (each - basis @ (basis.T @ each) for each in (y[rows], shifted))
+    square, cross, total = shifted.T @ shifted, shifted.T @ left, (left**2).sum(axis=0)
+    near = [slice(lag, lag + width) for lag in range(longest + 1)]
+    ridge = 1e-9 * (square.trace() + 1e-30) * np.eye(width)
+    explained = np.array(
+        [(cross[k] * np.linalg.solve(square[k, k] + ridge, cross[k])).sum(axis=0) for k in near]
+    )
+    unexplained = np.maximum(1 - explained / (total + 1e-300), 1e-12)
+    return np.asarray(-len(rows) / 2 * np.log(unexplained).sum(axis=1))
+
+
+def searched_delays(
+    refit: Callable[[Trial, Floats, float], tuple[Trial, float]],
+    model: Trial,
+    delays: Delays,
+    scale: float,
+    worth: float,
+) -> tuple[Floats, Trial] | None:
+    """Better delays than those that ``model`` has, with a model for them. None if there are none.
+
+    ``refit(model, delay, blind)`` gives a model for a delay, and its cost. Each goes on from the
+    model that was last fitted nearest to that delay.
+    """
+    fitted = [(delays.start, model)]
+
+    def nearest(delay: Floats) -> Trial:
+        return min(reversed(fitted), key=lambda each: np.abs(each[0] - delay).sum())[1]
+
+    def cost(delay: Floats, blind: float) -> float:
+        try:
+            found, value = refit(nearest(delay), delay, blind)
+        except NUMERICAL_FAILURES:
+            return np.inf
+        fitted.append((delay, found))
+        return value
+
+    delay = _pattern_search(cost, delays, scale, worth)
+    return None if np.array_equal(delay, delays.start) else (delay, nearest(delay))
+
+
+def _pattern_search(
+    cost: Callable[[Floats, float], float], delays: Delays, scale: float, worth: float
+) -> Floats:
+    """Move each open delay while ``cost(delay, blind)`` falls. One that gains little becomes zero.
+
+    ``scale`` is the number of steps over which the outputs change visibly.
+    """
+    delay = delays.start.copy()
+    for j in np.tile(
+        np.flatnonzero(delays.open), 1 if not delay.any() else min(2, delays.open.sum())
+    ):
+        blind = float(delay.max() + 2 * scale) * bool(delay.any())
+        tried: dict[float, float] = {}
+
+        def at(
+            value: float, j: int = j, blind: float = blind, tried: dict[float, float] = tried
+        ) -> float:
+            if (value := round(value, 9)) not in tried:
+                tried[value] = cost(np.where(np.arange(len(delay)) == j, value, delay), blind)
+            return tried[value]
+
+        here, step = float(delay[j]), _FIRST_TRY * scale
+        # Each fit goes on from an earlier one, so zero comes second, and has that advantage.
+        if here == 0 and at(step) + min(worth * _FIRST_TRY / 4, 3) > at(0.0):
+            continue
+        for _ in range(40):
+            sides = (side for side in (here + step, max(here - step, 0.0)) if at(side) < at(here))
+            better = next(sides, None)
+            here, step = (here, step / 3) if better is None else (better, 1.5 * step)
+            if step < _FINEST * scale:
+                break
+        tried.pop(0.0, None)
+        delay[j] = 0.0 if here < 4 * scale and at(0.0) < at(here) + worth else here
+    return delay

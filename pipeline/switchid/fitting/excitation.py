@@ -1,0 +1,26 @@
+"""Whether an input is rich enough to determine a model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from switchid.core.record import Record
+
+EXCITATION_FLOOR, _MOST_ROWS = 1e-4, 20_000
+
+
+def has_frequencies(records: Sequence[Record], channel: int, count: int) -> bool:
+    """Shifted copies of an input with ``count`` frequencies span twice as many dimensions.
+
+    The shifts are far apart, since neighbouring samples of any smooth signal are nearly dependent.
+    """
+    u = [record.u[:, channel] for record in records]
+    longest, total = max(max(map(len, u)) // 3, 1), sum(map(len, u))
+    shifts = np.unique(np.geomspace(1, longest, 6 * count + 6).round().astype(int) - 1)
+    every, mean = 1 + total // _MOST_ROWS, np.concatenate(u).mean()
+    copies = np.vstack([own[np.arange(shifts[-1], len(own), every)[:, None] - shifts] for own in u])
+    sizes = np.linalg.svd(copies - mean, compute_uv=False) ** 2
+    varies = bool(np.ptp(np.concatenate(u)) > 0)
+    return varies and (
+        len(sizes) < 2 * count or bool(sizes[2 * count - 1] > EXCITATION_FLOOR * sizes[0])
+    )

@@ -1,0 +1,65 @@
+"""What a user may know beforehand, for two of the methods. This loads no numerical library."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Self
+
+from switchid.core.errors import InputError
+
+if TYPE_CHECKING:
+    from switchid.core.model import Model
+    from switchid.core.record import Record
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedOptions:
+    """``delay`` is one number or one for each input, and None leaves it to the data."""
+
+    delay: Any = None
+    stable: bool = False
+    initial: "Model | None" = None
+    keep_artefacts: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("stable", "keep_artefacts"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise InputError(f"{name} must be True or False, not {value!r}")
+        given = self.delay.tolist() if hasattr(self.delay, "tolist") else self.delay
+        for value in given if isinstance(given, list | tuple) else [given]:
+            number = isinstance(value, Real) and not isinstance(value, bool)
+            if value is not None and not (number and 0 <= value < math.inf):
+                raise InputError(
+                    f"delay must be a time from 0, one for each input, or None, not {given!r}"
+                )
+        vars(self)["delay"] = given
+        if self.initial is not None:
+            from switchid.core.model import Model
+
+            if not isinstance(self.initial, Model):
+                raise InputError(f"initial must be a Model, not {self.initial!r}")
+
+    def suited_to(self, record: "Record", order: int, modes: int | None = None) -> Self:
+        """The model to start from must have these sizes. Its channels take the data's order."""
+        from switchid.core.channels import reordered
+
+        if (model := self.initial) is None:
+            return self
+        if model.order != order or modes not in (None, model.n_modes):
+            raise InputError(
+                f"initial has {model.n_modes} mode(s) of order {model.order}, but "
+                f"{f'modes={modes} and ' if modes else ''}order={order} were asked for"
+            )
+        if (len(model.inputs), len(model.outputs)) != (len(record.inputs), len(record.outputs)):
+            raise InputError(f"initial is a {model}, which does not suit the data: {record}")
+        return replace(self, initial=reordered(model, record, "initial"))
+
+    def without_artefacts(
+        self, records: "Sequence[Record]", *, clipped: bool
+    ) -> "tuple[list[Record], list[str]]":
+        from switchid.fitting.artefacts import without_artefacts
+
+        if self.keep_artefacts:
+            return list(records), []
+        return without_artefacts(records, clipped=clipped)

@@ -1,0 +1,120 @@
+"""A fit's errors, worked out once for all the checks, and one regression test on them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import fdtrc
+
+from switchid.core.arrays import Floats
+from switchid.core.delay import mean_inputs
+from switchid.core.errors import IdentificationError
+from switchid.core.metrics import bfr_per_output, scored_outputs
+from switchid.core.results import Fit
+
+_MOST_ROWS = 20_000
+# A free run that explains less than this percentage of an output is of no use.
+POOR_FREE_RUN = 30.0
+# A mode can stand in for another if that adds less than this share to the squared error there.
+_STAND_IN = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """With ``regions``, the model's own guards give the modes, so no others can be imposed."""
+
+    fit: Fit
+    regions: bool
+
+    @cached_property
+    def y(self) -> Floats:
+        return scored_outputs(self.fit.model, [each.record for each in self.fit.estimates])
+
+    @cached_property
+    def white(self) -> bool:
+        """Whether the free run explains most of the outputs, and all but uncorrelated noise."""
+        errors = self.y - self.fit.y_sim
+        for own in errors.T:
+            own = own[np.isfinite(own)]
+            if not abs(own[1:] @ own[:-1]) <= 3 / np.sqrt(len(own) + 1) * (own @ own):
+                return False
+        return self.fit.bfr > 50
+
+    @cached_property
+    def innovations(self) -> Floats:
+        """The one-step errors along the decoded modes, and so with no unforeseen switch."""
+        return self.along(self.fit.modes)
+
+    @cached_property
+    def acting_inputs(self) -> Floats:
+        delay, records = self.fit.model.delay, [each.record for each in self.fit.estimates]
+        return np.concatenate([mean_inputs(each.t, each.u, delay) for each in records])
+
+    def runs_alike(self, old: int, new: int) -> bool:
+        """Whether mode ``new`` can stand in for ``old`` in the free run."""
+        fit = self.fit
+        runs = [
+            fit.model.simulate(e.record.t, e.record.u, np.where(e.modes == old, new, e.modes), e.x0)
+            for e in fit.estimates
+        ]
+        error, changed = (100 - bfr_per_output(self.y, y) for y in (fit.y_sim, np.vstack(runs)))
+        allowed = error * np.sqrt(1 + _STAND_IN * np.mean(fit.modes == old))
+        # A free run that is poor anyway cannot show what a mode adds.
+        return bool(np.all((error < 50) & (changed < allowed)))
+
+    def predicts_alike(self, old: int, new: int) -> bool:
+        """The same one step ahead."""
+        modes = self.fit.modes
+        rows, changed = np.roll(modes == old, 1), self.along(np.where(modes == old, new, modes))
+        before, after = (np.nansum(e[rows] ** 2, axis=0) for e in (self.innovations, changed))
+        return bool(np.all(after <= (1 + _STAND_IN) * before))
+
+    def along(self, modes: np.ndarray) -> Floats:
+        """Infinite if the predictions overflow, as an unstable mode's can when it is held."""
+        try:
+            return self._along(modes)
+        except IdentificationError:
+            return np.full_like(self.y, np.inf)
+
+    def _along(self, modes: np.ndarray) -> Floats:
+        fit, errors, first = self.fit, [], 0
+        for each in fit.estimates:
+            record, own = each.record, modes[first : first + len(each.record)]
+            first += len(record)
+            if self.regions:
+                predicted = each.y_pred
+            else:
+                predicted = replace(fit.model, guards=()).predict(replace(record, known_modes=own))
+            errors.append(scored_outputs(fit.model, [record], 1) - predicted)
+        return np.concatenate(errors)
+
+
+def lagged(values: Floats, lags: range | list[int]) -> Floats:
+    """NaN where a lag reaches before the first row."""
+    padded = np.vstack([np.full((max(lags), values.shape[1]), np.nan), values])
+    return np.hstack([padded[max(lags) - lag :][: len(values)] for lag in lags])
+
+
+def added_share(target: Floats, known: Floats, added: Floats) -> float:
+    """The share of what ``known`` leaves of ``target`` that ``added`` explains; 0 if by chance."""
+    rows = np.flatnonzero(np.isfinite(np.column_stack([target, known, added])).all(axis=1))[
+        :_MOST_ROWS
+    ]
+    known = np.column_stack([known[rows], np.ones(len(rows))])
+    count, spare = added.shape[1], len(rows) - known.shape[1] - added.shape[1]
+    if spare < 2 * count + 10:
+        return 0.0
+    before, after = (
+        np.sum(
+            (target[rows] - columns @ np.linalg.lstsq(columns, target[rows], rcond=1e-9)[0]) ** 2
+        )
+        for columns in (known, np.column_stack([known, added[rows]]))
+    )
+    if not before > 1e-16 * np.sum(target[rows] ** 2):
+        return 0.0
+    ratio = (before - after) / count / (after / spare + 1e-300)
+    return (
+        float(1 - after / before - count / spare)
+        if fdtrc(count, spare, max(ratio, 0)) < 1e-5
+        else 0.0
+    )

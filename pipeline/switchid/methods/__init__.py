@@ -1,0 +1,1 @@
+"""The estimators: the protocol, the registry, and a folder for each method."""

@@ -1,0 +1,75 @@
+"""What an estimator is. Importing this loads no numerical library."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, ClassVar, Protocol, runtime_checkable
+
+if TYPE_CHECKING:
+    from switchid.core.model import Model
+    from switchid.core.record import Record
+    from switchid.core.results import Fit
+    from switchid.fitting.residuals import Residuals
+
+Check = Callable[["Fit", "Residuals"], Iterable[str]]
+
+
+@runtime_checkable
+class Estimator(Protocol):
+    """Any class with this ``fit``. Its options are its constructor's keywords.
+
+    Pass an instance as ``identify(..., method=Mine())``, or name the class in a study with
+    ``method=custom method._target_=mine.Mine``.
+    """
+
+    def fit(
+        self, records: "Sequence[Record]", modes: int, order: int, *, seed: int
+    ) -> "Model | Fit":
+        """A model of at most ``modes`` modes and ``order`` states, with the records' channels.
+
+        Noise levels and switching rates that a ``Model`` lacks are fitted afterwards. ``starts``
+        and ``n_jobs`` are passed too, if the signature names them.
+        """
+
+
+class BaseEstimator:
+    """An estimator as the pipeline runs it. Shared code asks it these, and never for its name."""
+
+    name: str
+    # What it suits, for --help.
+    purpose: ClassVar[str] = ""
+    # Its fits have a BIC, so it can choose the number of modes and the order.
+    has_likelihood: ClassVar[bool] = False
+    # Its modes are regions of state and input. They share their parameters, ``modes`` is only the
+    # most that the data may visit, and none can be known beforehand.
+    finds_regions: ClassVar[bool] = False
+    # Its noise levels are good enough for tests on the one-step errors.
+    fits_noise: ClassVar[bool] = True
+    free_run_advice: ClassVar[str] = "Try a lower order, or other options."
+    stability_advice: ClassVar[str] = "the refined method with stable=True"
+
+    def fit(
+        self,
+        records: "Sequence[Record]",
+        modes: int,
+        order: int,
+        *,
+        seed: int,
+        starts: int = 5,
+        n_jobs: int = 1,
+    ) -> "Fit":
+        raise NotImplementedError
+
+    def fewest_modes(self, modes: int) -> int:
+        """The modes that the data must suffice for."""
+        return 1 if self.finds_regions else modes
+
+    def cleaned(self, records: "Sequence[Record]") -> "tuple[list[Record], list[str]]":
+        """The records less the readings that this method must not see, and a notice of each."""
+        return list(records), []
+
+    def own_checks(self) -> Sequence[Check]:
+        """Reasons to doubt a fit, beyond those that every method is checked for."""
+        return ()
+
+    def own_scores(self, fit: "Fit") -> dict[str, float]:
+        """More columns for a study's ``results.csv``."""
+        return {"guards": len(fit.model.guards)}

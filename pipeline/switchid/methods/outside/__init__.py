@@ -1,0 +1,1 @@
+"""An estimator from outside the package, given all that ours have."""

@@ -1,0 +1,43 @@
+"""Call a user's estimator, and trust nothing of what it does."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from switchid.core.errors import IdentificationError, user_code
+from switchid.methods.estimator import BaseEstimator
+
+if TYPE_CHECKING:
+    from switchid.core.record import Record
+    from switchid.core.results import Fit
+
+
+@dataclass(frozen=True)
+class Outside(BaseEstimator):
+    estimator: Any
+    name: str
+
+    has_likelihood = True
+
+    def fit(
+        self,
+        records: "Sequence[Record]",
+        modes: int,
+        order: int,
+        *,
+        seed: int,
+        starts: int = 5,
+        n_jobs: int = 1,
+    ) -> "Fit":
+        from switchid.methods.outside.result import as_fit
+
+        with user_code(f"{self.name}.fit", IdentificationError):
+            named = inspect.signature(self.estimator.fit).parameters
+            more = {
+                key: n for key, n in {"starts": starts, "n_jobs": n_jobs}.items() if key in named
+            }
+            # Copies, since it may write to them.
+            copies = [record[:] for record in records]
+            returned = self.estimator.fit(copies, modes, order, seed=seed, **more)
+        return as_fit(returned, self.name, records, modes, order)

@@ -1,0 +1,49 @@
+"""One run of Algorithm 1 from a given starting point, until it has a reason to stop."""
+
+import numpy as np
+
+from switchid.core.arrays import Floats
+from switchid.methods.paper.options import PaperOptions
+from switchid.methods.paper.problem import Problem, Unknowns
+from switchid.methods.paper.smoothing import choose_smooth_states, variation
+from switchid.methods.paper.steps import ALL_STEPS, MATRICES, MODES, iterate
+
+CONVERGED = "converged: J changed by no more than the tolerance"
+ITERATION_LIMIT = "reached the iteration limit"
+DIVERGED = "diverged: J is not finite; lower the order or rescale the data"
+
+_TERMS = ("J", "J_y", "J_x", "mode_loss")
+# Compiled code cannot be interrupted, so a call is kept to a fraction of a second.
+_WORK_PER_CALL = 40_000_000
+
+
+def descend(
+    problem: Problem, unknowns: Unknowns, options: PaperOptions
+) -> tuple[dict[str, Floats], str]:
+    """Improve ``unknowns`` in place. Returns J and its terms by iteration, and the stop reason."""
+    smooth = options.smoothness > 0
+    names = (*_TERMS, "variation") if smooth else _TERMS
+    history = np.empty((options.max_iterations, len(names)))
+    per_call = max(_WORK_PER_CALL // (unknowns.xu.size * unknowns.AB.shape[1] ** 2), 1)
+    done, last, reason = 0, np.inf, ITERATION_LIMIT
+    while done < len(history) and reason == ITERATION_LIMIT:
+        if smooth:
+            _iterate_smoothly(problem, unknowns, options.smoothness, history[done : done + 1])
+            done += 1
+        else:
+            rows = history[done : done + per_call]
+            done += iterate(problem, unknowns, ALL_STEPS, options.tolerance, last, rows)
+        last = history[done - 1, 0]
+        if not np.isfinite(last):
+            reason = DIVERGED
+        elif done > 1 and abs(last - history[done - 2, 0]) <= options.tolerance:
+            reason = CONVERGED
+    return dict(zip(names, history[:done].T.copy(), strict=True)), reason
+
+
+def _iterate_smoothly(problem: Problem, unknowns: Unknowns, smoothness: float, row: Floats) -> None:
+    iterate(problem, unknowns, MATRICES | MODES, 0.0, np.inf, row)
+    choose_smooth_states(problem, unknowns, smoothness)
+    iterate(problem, unknowns, 0, 0.0, np.inf, row)
+    row[0, -1] = variation(problem, unknowns)
+    row[0, 0] += smoothness * row[0, -1]

@@ -1,0 +1,39 @@
+"""Algorithm 1, as the registry knows it. Its kernels load only when it is used."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from switchid.methods.estimator import BaseEstimator
+from switchid.methods.paper.options import PaperOptions
+
+if TYPE_CHECKING:
+    from switchid.core.record import Record
+    from switchid.core.results import Fit
+
+
+@dataclass(frozen=True)
+class Paper(PaperOptions, BaseEstimator):
+    name = "paper"
+    purpose = "for Algorithm 1"
+    fits_noise = False
+    free_run_advice = "Try more starts, a lower order, or the refined method."
+
+    def fit(
+        self,
+        records: "Sequence[Record]",
+        modes: int,
+        order: int,
+        *,
+        seed: int,
+        starts: int = 5,
+        n_jobs: int = 1,
+    ) -> "Fit":
+        from switchid.methods.paper.fit import fit_paper
+
+        return fit_paper(records, modes, order, self, starts, seed, n_jobs)
+
+    def own_scores(self, fit: "Fit") -> dict[str, float]:
+        from switchid.methods.paper.statistics import state_bfr
+
+        return {"state_bfr": state_bfr(fit)}

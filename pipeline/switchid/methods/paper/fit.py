@@ -1,0 +1,165 @@
+"""Algorithm 1 from several starts. The start whose free run fits best is the result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from switchid.core.arrays import Floats, Ints
+from switchid.core.metrics import bfr
+from switchid.core.model import Model
+from switchid.core.record import Record
+from switchid.core.results import Estimate, Fit, Start
+from switchid.core.status import Status
+from switchid.dynamics.scaled_data import bridged
+from switchid.fitting.starts import best_start, run_starts, with_agreement
+from switchid.fitting.subspace import canonical_states
+from switchid.methods.paper.descent import CONVERGED, DIVERGED, descend
+from switchid.methods.paper.options import PaperOptions
+from switchid.methods.paper.problem import Problem, Unknowns, problem_of, unknowns_from
+from switchid.methods.paper.statistics import with_statistics
+
+_KIND = "subspace"
+_WARM_UP, _HORIZON = 100, 10
+
+
+@dataclass(frozen=True)
+class _Run:
+    start: Start
+    unknowns: Unknowns
+    initial_modes: Ints
+    history: dict[str, Floats]
+
+
+def fit_paper(
+    records: Sequence[Record],
+    modes: int,
+    order: int,
+    options: PaperOptions,
+    starts: int,
+    seed: int,
+    n_jobs: int,
+) -> Fit:
+    problem = problem_of(records, modes, options)
+    one_mode_states = options.state_scale * subspace_states(records, order)
+    runs = run_starts(partial(_run, records, modes, one_mode_states, options), starts, seed, n_jobs)
+    best = runs[best_start([run.start for run in runs])]
+    model = with_statistics(_model_of(records, problem, best.unknowns), problem, best.unknowns)
+    return Fit(
+        model=model,
+        method="paper",
+        estimates=_estimates(model, records, best.unknowns),
+        status=Status.CONVERGED
+        if best.start.stop_reason.startswith(CONVERGED)
+        else Status.BUDGET_SPENT,
+        stop_reason=best.start.stop_reason,
+        starts=tuple(
+            with_agreement(
+                run.start, None if run.start.failed else run.unknowns.modes, best.unknowns.modes
+            )
+            for run in runs
+        ),
+        cost_history=best.history,
+        initial_modes=best.initial_modes,
+        warnings=_scale_warnings(problem, options),
+    )
+
+
+def subspace_states(records: Sequence[Record], order: int) -> Floats:
+    """States (N, order) of a one-mode model, uncorrelated and each of RMS 1, or zero if unseen."""
+    signals = [np.hstack([bridged(each.t, each.y), each.u]) for each in records]
+    samples, width, p = sum(map(len, signals)), signals[0].shape[1], len(records[0].outputs)
+    size = np.sqrt(sum((signal**2).sum(axis=0) for signal in signals) / samples)
+    signals = [signal / np.where(size > 0, size, 1) for signal in signals]
+    # Long horizons see slow dynamics, but the regression needs more rows than columns.
+    horizon = max(min(max(_HORIZON, 2 * order), samples // (6 * width)), -(-order // p))
+    basis, sizes, _ = np.linalg.svd(canonical_states(signals, p, order, horizon), False)
+    whitened: Floats = basis * np.sqrt(samples) * (sizes > 1e-10 * sizes[0])
+    return whitened
+
+
+def starting_point(
+    records: Sequence[Record],
+    problem: Problem,
+    one_mode_states: Floats,
+    options: PaperOptions,
+    generator: np.random.Generator,
+) -> Unknowns:
+    """Perturbed states of the one-mode model, and modes drawn at random."""
+    states = generator.normal(one_mode_states, options.perturbation)
+    modes = generator.integers(len(problem.mode_cost), size=len(states))
+    return unknowns_from(problem, states, np.concatenate([each.u for each in records]), modes)
+
+
+def _scale_warnings(problem: Problem, options: PaperOptions) -> tuple[str, ...]:
+    """alpha has units. In very small units of y, it holds the states away from the outputs."""
+    output_power = np.sum(problem.y**2) / len(problem.dt)
+    balance = options.alpha * problem.weights.mean() * options.state_scale**2 / output_power
+    if balance < 10:
+        return ()
+    return (
+        f"alpha={options.alpha:g} is large for the units of these data, so the states barely "
+        f"follow the outputs. Try alpha={options.alpha / balance / 1000:.0e}.",
+    )
+
+
+def _run(
+    records: Sequence[Record],
+    modes: int,
+    one_mode_states: Floats,
+    options: PaperOptions,
+    _index: int,
+    generator: np.random.Generator,
+) -> _Run:
+    # Arrays sent to a worker can arrive read-only, and numba would compile again for those.
+    problem = problem_of(records, modes, options)
+    unknowns = starting_point(records, problem, one_mode_states, options, generator)
+    initial_modes = unknowns.modes.copy()
+    if options.per_mode_output:
+        # Separate Cs would explain the outputs along the random modes, and so freeze them.
+        briefly = replace(options, max_iterations=min(options.max_iterations, _WARM_UP))
+        descend(problem._replace(per_mode_output=False), unknowns, briefly)
+    history, reason = descend(problem, unknowns, options)
+    score = None
+    if reason != DIVERGED:
+        estimates = _estimates(_model_of(records, problem, unknowns), records, unknowns)
+        y = np.concatenate([each.y for each in records])
+        score = bfr(y, np.concatenate([each.y_sim for each in estimates]))
+        # A start that empties a mode keeps its score: with a large tau, every start does.
+        empty = np.flatnonzero(np.bincount(unknowns.modes, minlength=modes) == 0)
+        if len(empty):
+            reason += f", with no sample left in mode {' or '.join(map(str, empty))}"
+        if score == -np.inf:
+            reason += ", and the free run diverges"
+    return _Run(Start(_KIND, reason, len(history["J"]), score), unknowns, initial_modes, history)
+
+
+def _model_of(records: Sequence[Record], problem: Problem, unknowns: Unknowns) -> Model:
+    order = unknowns.AB.shape[1]
+    return Model(
+        *np.split(unknowns.AB, [order], axis=2),
+        *np.split(unknowns.CD, [order], axis=2),
+        integrator="trapezoid" if problem.end_share else "euler",
+        inputs=records[0].inputs,
+        outputs=records[0].outputs,
+    )
+
+
+def _estimates(model: Model, records: Sequence[Record], unknowns: Unknowns) -> tuple[Estimate, ...]:
+    ends = np.cumsum([len(record) for record in records])[:-1]
+    all_states = np.ascontiguousarray(unknowns.xu[: model.order].T)
+    return tuple(
+        Estimate(
+            model=model,
+            record=record,
+            modes=modes,
+            probabilities=np.eye(model.n_modes)[modes],
+            states=states,
+            x0=states[0].copy(),
+            y_sim=model.simulate(record.t, record.u, modes, states[0]),
+        )
+        for record, modes, states in zip(
+            records, np.split(unknowns.modes, ends), np.split(all_states, ends), strict=True
+        )
+    )

@@ -1,0 +1,85 @@
+"""Refit a chosen model to all of the data, and make it a ``Model`` whose exact run is the best.
+
+The search's run steps by Runge-Kutta's rule, with rounded corners. What it differs by from the
+exact run is taken off the measured outputs, and the model is fitted again (defect correction).
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from switchid.core.arrays import Floats
+from switchid.core.model import Model
+from switchid.core.record import Record
+from switchid.dynamics.numerics import NUMERICAL_FAILURES
+from switchid.dynamics.running.automaton import automaton
+from switchid.dynamics.running.runs import Drive, Path, run_from
+from switchid.dynamics.scaled_data import ScaledData
+from switchid.methods.piecewise.output_error import NEARLY_SHARP, OutputError, observer_gain
+from switchid.methods.piecewise.planes import PlaneModel
+from switchid.methods.piecewise.regions import as_model, kept_regions
+from switchid.methods.piecewise.trials import log_error
+
+_STEPS, _CORRECTIONS = 40, 2
+
+
+class Finished(NamedTuple):
+    """``path`` is the exact run of ``model``, in the user's units, and ``error`` its log error."""
+
+    planes: PlaneModel
+    model: Model
+    path: Path
+    error: float
+    output_errors: Floats
+    spans: tuple[slice, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Finishing:
+    signals: ScaledData
+    named_like: Record
+    most_regions: int
+
+    def finished(self, start: PlaneModel, noise_ratio: float, stable: bool) -> Finished | None:
+        """The best usable stage, from ``start`` on. None if none has a finite run."""
+        signals, stages = self.signals, []
+        with suppress(*NUMERICAL_FAILURES):
+            stages.append(self._exact(start))
+            z = OutputError(signals).regressors(start)
+            gain = observer_gain(start, z, noise_ratio * signals.usual_step)
+            cost = OutputError(signals, NEARLY_SHARP, gain, stable)
+            stages.append(self._exact(cost.fitted(start, _STEPS)))
+            for _ in range(0 if noise_ratio else _CORRECTIONS):
+                planes, _, path, *_ = stages[-1]
+                defect = self._scaled(path.outputs) - cost.run(planes).outputs
+                if not np.log(np.mean(defect**2)) > stages[-1].error - 7:
+                    break
+                corrected = replace(cost, signals=replace(signals, y=signals.y - defect))
+                stages.append(self._exact(corrected.fitted(planes, _STEPS // 4)))
+        usable = [
+            stage
+            for stage in stages
+            if np.isfinite(stage.error) and len(np.unique(stage.path.modes)) <= self.most_regions
+        ]
+        return min(usable, key=lambda stage: stage.error, default=None)
+
+    def _exact(self, planes: PlaneModel) -> Finished:
+        signals, units = self.signals, self.signals.units
+        z = OutputError(signals).regressors(planes)
+        regions = kept_regions(planes, z, self.most_regions, signals.duration)
+        model = as_model(planes, regions, units, self.named_like)
+        tables, rows = automaton(model, units.time), signals.drive.copy()
+        rows[:, :-1] = rows[:, :-1] * units.u + units.u_centre
+        runs = [
+            run_from(tables, Drive(rows[span], signals.dt[span]), x0, 0)
+            for span, x0 in zip(signals.spans, planes.x0, strict=True)
+        ]
+        path = Path(*map(np.concatenate, zip(*runs, strict=True)))
+        outputs = self._scaled(path.outputs)
+        rms = np.sqrt(signals.mean_squares(outputs, 1e-18)) * units.y
+        return Finished(planes, model, path, log_error(signals, outputs), rms, signals.spans)
+
+    def _scaled(self, y: Floats) -> Floats:
+        return (y - self.signals.units.y_centre) / self.signals.units.y

@@ -1,0 +1,96 @@
+"""Grow planes in rounds. In each, every start adds to one of the best models so far.
+
+Greedy growth alone varies with the seed. So several models stay alive, and some starts first drop
+a plane, to draw it again.
+"""
+
+from dataclasses import replace
+from functools import partial
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from switchid.core.errors import IdentificationError
+from switchid.fitting.progress import Progress
+from switchid.fitting.starts import run_starts
+from switchid.methods.piecewise.growth import Growth, best
+from switchid.methods.piecewise.trials import Trial
+
+_MOST_ROUNDS, _PATIENCE, _ALIVE = 6, 2, 3
+# Scores this close are taken as one and the same model.
+_ALIKE = 0.01
+ROUND_LIMIT = "round limit: the last rounds still improved the model"
+
+
+class Found(NamedTuple):
+    """The best few models, each start's best, and the best after each round."""
+
+    finalists: list[Trial]
+    by_start: list[Trial | None]
+    history: list[Trial]
+    stop_reason: str
+
+
+def searched(growth: Growth, starts: int, seed: int, n_jobs: int, progress: Progress) -> Found:
+    by_start = run_starts(growth.linear, starts, seed, n_jobs)
+    parents = pool = [trial for own in by_start for trial in own]
+    if not pool:
+        raise IdentificationError(f"all {starts} start(s) failed: no linear model has a finite run")
+    history = [best(pool)]
+    while not (reason := _stop_reason(history, growth.most_planes)):
+        leader, number = history[-1], len(history)
+        progress(f"round {number}: {leader.model.planes} plane(s), {_held_out_text(leader)}")
+        task = partial(_one_round, growth, parents, number)
+        found = run_starts(task, starts, seed, n_jobs, stream=number)
+        by_start = [old + own for old, own in zip(by_start, found, strict=True)]
+        new = [trial for own in found for trial in own]
+        new += [growth.simplified(best(new))] if new else []
+        pool = sorted(pool + new, key=attrgetter("score"))
+        # The round's best goes on even if it is no better yet: its next plane may be the one.
+        parents = _distinct([pool[0], *([best(new)] if new else []), *pool])
+        history.append(pool[0])
+    progress(f"simplifying: {history[-1].model.planes} plane(s), {_held_out_text(history[-1])}")
+    finalists = [
+        growth.simplified(each) for each in _distinct(sorted(pool, key=attrgetter("score")))
+    ]
+    finalists.sort(key=attrgetter("score"))
+    return Found(finalists, [best(own) if own else None for own in by_start], history, reason)
+
+
+def _one_round(
+    growth: Growth, parents: list[Trial], number: int, index: int, rng: np.random.Generator
+) -> list[Trial]:
+    parent, trials = parents[index % len(parents)], []
+    planes = parent.model.planes
+    # Some plants do have an unstable region, so one start in four is free to find it.
+    growth = replace(
+        growth, stable=growth.always_stable or (parent.stable and (index + number) % 4 != 1)
+    )
+    if planes >= growth.most_planes or (planes and number > 2 and (index + number) % 3 == 0):
+        if not (trials := growth.without_plane(parent, int(rng.integers(planes)))):
+            return []
+        parent = trials[0]
+    return trials + growth.grown(parent, (index + number) % 2 == 0, rng)
+
+
+def _stop_reason(history: list[Trial], most_planes: int) -> str:
+    if not most_planes:
+        return "converged: a linear model was asked for"
+    if history[-1].white:
+        return "converged: the free run leaves only white noise"
+    if len(history) > _PATIENCE and history[-1].score > history[-1 - _PATIENCE].score - _ALIKE:
+        return "converged: more planes did not help on held-out data"
+    return ROUND_LIMIT if len(history) > _MOST_ROUNDS else ""
+
+
+def _distinct(trials: list[Trial]) -> list[Trial]:
+    kept: list[Trial] = []
+    for trial in trials:
+        if len(kept) < _ALIVE and all(abs(trial.score - other.score) > _ALIKE for other in kept):
+            kept.append(trial)
+    return kept
+
+
+def _held_out_text(trial: Trial) -> str:
+    return f"held-out error {100 * np.exp(trial.held_out / 2):.3g} %"

@@ -1,0 +1,68 @@
+"""The parameters' covariance: the inverse of Fisher's information, with the state basis pinned."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from switchid.core.arrays import Floats, Ints
+from switchid.dynamics.inference.parameters import Parameters
+from switchid.dynamics.scaled_data import ScaledData
+from switchid.methods.refined.likelihood.evaluation import Likelihood
+from switchid.methods.refined.likelihood.layout import Layout
+
+# An entry that the data do not see gets a standard error of 10, where its natural size is 1.
+_VAGUE_PRIOR = 1e-2
+_LEAST_NOISE = 1e-3
+
+
+def covariance_root(layout: Layout, information: Floats) -> Floats:
+    """Rows are independent changes of the parameter vector, by one standard deviation each."""
+    scale = np.sqrt(information.diagonal() + _VAGUE_PRIOR)
+    pinned = np.linalg.qr((_basis_changes(layout) * scale).T)[0]
+    precision = (information + _VAGUE_PRIOR * np.eye(len(scale))) / np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(precision + pinned @ pinned.T)
+    root: Floats = (vectors / np.sqrt(np.maximum(values, 1e-14))).T / scale
+    return root
+
+
+def matrix_deviations(
+    data: ScaledData, parameters: Parameters, modes: Ints, mode_errors: Floats | None
+) -> Floats | None:
+    """The principal deviations of [[A, B], [C, D]] in the user's units, for ``Uncertainty``.
+
+    ``mode_errors`` carry the doubt about the modes into the doubt about the matrices. None if the
+    information is not finite.
+    """
+    if np.linalg.eigvals(parameters.A).real.max() * data.dt.sum() > 1:
+        # With no process noise, an unstable run would seem to pin its pole exponentially well.
+        noisy = parameters.terms._replace(process_noise=True)
+        level = _LEAST_NOISE * np.min(parameters.sigma) ** 2
+        parameters = replace(
+            parameters, Q=parameters.Q + level * np.eye(parameters.order), terms=noisy
+        )
+    likelihood, n = Likelihood(data, parameters, mode_errors), parameters.order
+    information = likelihood.at(parameters, modes).information
+    layout, m = likelihood.layout, data.plain_drive.shape[1]
+    if not np.isfinite(information).all():
+        return None
+    root = covariance_root(layout, information)
+    # The other entries are noise levels and initial states, which the matrices do not depend on.
+    principal = np.linalg.qr(root[:, layout.matrices])[1]
+    changes = np.zeros((len(principal), layout.size))
+    changes[:, layout.matrices] = principal
+    dynamics, output = layout.blocks(changes)
+    units = data.units
+    blocks = np.concatenate([dynamics / units.time, output * units.y[:, None]], axis=2)
+    deviations: Floats = blocks[..., : n + m] / np.append(np.ones(n), units.u)
+    return deviations
+
+
+def _basis_changes(layout: Layout) -> Floats:
+    """The directions in which the matrices move without the model's behaviour changing."""
+    parameters, n, small = layout.template, layout.template.order, 1e-6
+    quiet = replace(parameters, Q=0 * parameters.Q)
+    units = small * np.eye(n * n).reshape(-1, n, n)
+    moved = [quiet.projected(np.eye(n) + unit, np.eye(n) - unit) for unit in units]
+    if parameters.terms.offset:
+        moved += [quiet.shifted(shift) for shift in small * np.eye(n)]
+    return (np.array([layout.vector(each) for each in moved]) - layout.vector(quiet)) / small

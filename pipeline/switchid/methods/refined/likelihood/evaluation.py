@@ -1,0 +1,97 @@
+"""The likelihood of the outputs given the modes, as a function of the parameter vector."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from switchid.core.arrays import Floats, Ints
+from switchid.dynamics.discretise import discretised
+from switchid.dynamics.inference.parameters import Parameters
+from switchid.dynamics.scaled_data import ScaledData
+from switchid.methods.refined.likelihood.kalman import FilterModel, Samples, Totals, filter_record
+from switchid.methods.refined.likelihood.layout import Layout, lower_triangle
+
+
+class Evaluation(NamedTuple):
+    """Minus the log-likelihood and its derivatives, with each sample's state and share."""
+
+    cost: float
+    gradient: Floats
+    information: Floats
+    states: Floats
+    costs: Floats
+
+
+class Likelihood:
+    """``mode_errors`` (N, n) are the sizes of the state errors that a wrong mode would leave.
+
+    With ``hold_gain``, the derivatives treat the Kalman gain as a function of the noises alone.
+    That is far cheaper at a high order, and serves well until the optimum is near.
+    """
+
+    def __init__(
+        self,
+        data: ScaledData,
+        template: Parameters,
+        mode_errors: Floats | None = None,
+        hold_gain: bool = False,
+    ) -> None:
+        self.data, self.layout, self.hold_gain = data, Layout(data, template), hold_gain
+        self.mode_errors = np.empty((0, 0)) if mode_errors is None else mode_errors
+
+    def at(self, parameters: Parameters, modes: Ints) -> Evaluation:
+        return self.evaluate(self.layout.vector(parameters), modes, derivatives=True)
+
+    def evaluate(self, theta: Floats, modes: Ints, derivatives: bool) -> Evaluation:
+        data, layout = self.data, self.layout
+        model, n, shared = self._model(theta, derivatives), layout.x0.shape[1], layout.columns.x0
+        size, local = (layout.size, shared + n) if derivatives else (0, 0)
+        gradient, information = np.zeros(size), np.zeros((size, size))
+        states, costs = np.empty((len(data.y), n)), np.empty(len(data.y))
+        signals = (data.step, layout.drive, data.y, modes, self.mode_errors)
+        for span, x0 in zip(data.spans, layout.x0, strict=True):
+            totals = Totals(states[span], costs[span], np.zeros(local), np.zeros((local, local)))
+            samples = Samples._make(signal[span] for signal in signals)
+            filter_record(model, layout.columns, samples, theta[x0], totals)
+            if derivatives:
+                own = np.append(np.arange(shared), x0)
+                gradient[own] += totals.gradient
+                information[own[:, None], own] += totals.information
+        cost = costs.sum() + 0.5 * np.log(2 * np.pi) * data.observations
+        if not (np.isfinite(cost) and np.isfinite(information).all()):
+            cost = np.inf
+        elif derivatives and len(layout.symmetric):
+            self._through_root(layout.noise_root(theta), gradient, information)
+        return Evaluation(float(cost), gradient, information, states, costs)
+
+    def _model(self, theta: Floats, derivatives: bool) -> FilterModel:
+        layout, template, grid = self.layout, self.layout.template, self.data.grid
+        (dynamics, output), root, n = layout.blocks(theta), layout.noise_root(theta), template.order
+        blocks = layout.unit_changes[..., : None if derivatives else 1].copy()
+        blocks[:, :, :-n, 0], blocks[:, :, -n:, 0] = dynamics, root @ root
+        power = layout.noise_scales(theta) ** 2
+        if template.terms.per_mode_noise:
+            blocks[:, :, -n:] *= power[:, None, None, None]
+        variance, reset = power[:, None] * np.exp(2 * theta[layout.sigma]), template.reset_variance
+        noisy = template.terms.process_noise or reset > 0 or len(self.mode_errors) > 0
+        table = discretised(blocks, grid.nodes)
+        return FilterModel(table, grid, output, variance, reset, noisy, self.hold_gain)
+
+    def _through_root(self, root: Floats, gradient: Floats, information: Floats) -> None:
+        """Turn derivatives by Q into derivatives by its root, in place."""
+        E, noise, lower = (
+            self.layout.symmetric,
+            self.layout.process_noise,
+            lower_triangle(len(root)),
+        )
+        flat = E.reshape(len(E), -1)
+        chain = (E @ root + root @ E)[:, lower[0], lower[1]]
+        by_Q = (gradient[noise] @ flat).reshape(root.shape) * (1 + np.eye(len(root))) / 2
+        gradient[noise] = chain @ gradient[noise]
+        information[noise] = chain @ information[noise]
+        information[:, noise] = information[:, noise] @ chain.T
+        # Fisher's information vanishes with the root. This second-order term does not, and
+        # lets a process noise that the data reject reach zero in a few steps.
+        values, vectors = np.linalg.eigh(by_Q)
+        pushing = vectors * np.abs(values) @ vectors.T
+        information[noise, noise] += 2 * (pushing @ E).reshape(flat.shape) @ flat.T

@@ -1,0 +1,27 @@
+"""The refined estimator's options. Importing this loads no numerical library."""
+
+from dataclasses import dataclass
+
+from switchid.core.errors import InputError
+from switchid.fitting.options import SharedOptions
+
+TERMS = ("offset", "feedthrough", "per_mode_output", "process_noise", "per_mode_noise")
+FREE_RUN_ADVICE = "Try process_noise=False, which fits the free run itself."
+
+
+@dataclass(frozen=True)
+class RefinedOptions(SharedOptions):
+    """Which optional terms the model has. ``None`` leaves the choice to the BIC."""
+
+    offset: bool | None = None
+    feedthrough: bool | None = None
+    per_mode_output: bool | None = None
+    process_noise: bool | None = None
+    per_mode_noise: bool | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in TERMS:
+            value = getattr(self, name)
+            if value is not None and not isinstance(value, bool):
+                raise InputError(f"{name} must be True, False or None, not {value!r}")

@@ -1,0 +1,113 @@
+"""From the best candidate to a ``Fit``: numbering, guards, estimates and standard errors."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from switchid.core.delay import split_inputs
+from switchid.core.metrics import match_modes
+from switchid.core.record import Record
+from switchid.core.results import Fit, Start
+from switchid.core.status import Status
+from switchid.core.uncertainty import Uncertainty
+from switchid.dynamics.inference.estimates import decode, estimate
+from switchid.dynamics.inference.parameters import as_model
+from switchid.dynamics.scaled_data import ScaledData, consecutive
+from switchid.fitting.coverage import with_coverage
+from switchid.fitting.stability import stabilised
+from switchid.fitting.starts import with_agreement
+from switchid.methods.refined.alternation.turns import Candidate, mode_error_sizes
+from switchid.methods.refined.likelihood.covariance import matrix_deviations
+from switchid.methods.refined.options import RefinedOptions
+from switchid.methods.refined.rules.guards import decoded_rows, with_guards
+from switchid.methods.refined.search.survey import Lead
+
+INITIAL = "given model"
+_STOP_REASONS = {
+    Status.CONVERGED: "converged: the likelihood stopped rising",
+    Status.STALLED: "stalled: no step raised the likelihood, although its slope promised one",
+    Status.WORSENED: "worsened: the last turns lowered the likelihood, so the best one was kept",
+    Status.BUDGET_SPENT: "turn limit: the likelihood was still rising",
+}
+_NO_ERRORS = (
+    "There are no standard errors: the information matrix is not finite. Try stable=True, or a "
+    "lower order."
+)
+
+
+def _starts(lead: Lead) -> tuple[Start, ...]:
+    summaries, data = [], lead.search.data
+    for index, (kind, _, candidate, failure) in enumerate(lead.attempts):
+        if (candidate := lead.candidate if index == lead.winner else candidate) is None:
+            summaries.append(Start(kind, f"failed: {failure}"))
+            continue
+        score = -candidate.criterion - data.cost_of_units
+        start = Start(kind, _STOP_REASONS[candidate.status], len(candidate.history), score)
+        summaries.append(with_agreement(start, candidate.modes, lead.candidate.modes))
+    return tuple(summaries)
+
+
+def _labels(data: ScaledData, best: Candidate, lead: Lead) -> list[int]:
+    """Modes are numbered as they appear, unless the user's known modes or model number them."""
+    K, given = best.parameters.modes, lead.attempts[0]
+    if data.labelled:
+        return list(range(K))
+    if given.kind == INITIAL and given.initial_modes is not None:
+        return list(match_modes(given.initial_modes, lead.candidate.modes, K).tolist())
+    return list(dict.fromkeys([*best.modes.tolist(), *range(K)]))
+
+
+def _relabelled(best: Candidate, labels: list[int]) -> Candidate:
+    decoded = best.decoded._replace(
+        modes=np.argsort(labels)[best.modes], probabilities=best.decoded.probabilities[:, labels]
+    )
+    return replace(best, parameters=best.parameters.with_modes(labels), decoded=decoded)
+
+
+def result(
+    data: ScaledData,
+    records: Sequence[Record],
+    best: Candidate,
+    lead: Lead,
+    options: RefinedOptions,
+) -> Fit:
+    labels, first_modes = _labels(data, best, lead), lead.attempts[lead.winner].initial_modes
+    if first_modes is None or len(first_modes) != len(best.modes):
+        first_modes = best.modes
+    best = _relabelled(best, labels)
+    parameters, decoded = best.parameters, best.decoded
+    model = replace(
+        as_model(parameters, data.units, records[0]), delay=lead.delay * data.units.time
+    )
+    if options.initial is not None:
+        model = replace(model, mode_names=options.initial.mode_names)
+    if options.stable:
+        model = stabilised(model, data.dt.sum() * data.units.time)
+    model = with_coverage(model, records, decoded.states, best.modes)
+    acting = [replace(r, u=(s := split_inputs(r.t, r.u, model.delay)).u[s.rows]) for r in records]
+    model, advice = with_guards(model, decoded_rows(acting, decoded.states, best.modes, data.spans))
+    if model.delay.any():
+        estimates = [decode(model, record) for record in records]
+    else:
+        spans = consecutive([len(record) for record in records])
+        estimates = [
+            estimate(model, r, decoded, rows) for r, rows in zip(records, spans, strict=True)
+        ]
+    deviations = matrix_deviations(
+        data, parameters, best.modes, mode_error_sizes(data, parameters, decoded)
+    )
+    return Fit(
+        model=model,
+        method="refined",
+        estimates=tuple(estimates),
+        status=best.status,
+        stop_reason=_STOP_REASONS[best.status],
+        starts=_starts(lead),
+        cost_history={"negative_log_likelihood": np.array(best.history) + data.cost_of_units},
+        initial_modes=np.argsort(labels)[first_modes],
+        log_likelihood=-decoded.cost - data.cost_of_units,
+        bic=2 * (decoded.cost + best.penalty + data.cost_of_units),
+        uncertainty=None if deviations is None else Uncertainty(model, deviations),
+        warnings=advice + ((_NO_ERRORS,) if deviations is None else ()),
+    )

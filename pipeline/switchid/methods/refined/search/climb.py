@@ -1,0 +1,197 @@
+"""One start, from a guess at the modes to a local optimum, and the search that goes on from it.
+
+The search moves on for as long as the model is in doubt and the moves keep paying. It stops at once
+at a model that leaves nothing but measurement noise.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from switchid.core.arrays import Ints
+from switchid.core.model import Model
+from switchid.dynamics.inference.decoding import MEDIUM
+from switchid.dynamics.inference.parameters import Parameters
+from switchid.dynamics.numerics import NUMERICAL_FAILURES
+from switchid.dynamics.scaled_data import ScaledData
+from switchid.fitting.workers import run_ahead
+from switchid.methods.refined.alternation.terms import as_asked, grown, open_terms, pruned
+from switchid.methods.refined.alternation.turns import (
+    Candidate,
+    alternate,
+    inflated,
+    parameter_step,
+)
+from switchid.methods.refined.likelihood.optimise import is_high_order
+from switchid.methods.refined.options import RefinedOptions
+from switchid.methods.refined.search.free_run import refit_the_free_run
+from switchid.methods.refined.search.misfit import is_in_doubt
+from switchid.methods.refined.search.moves import MOVES, Move
+from switchid.methods.refined.starts.first_guess import KINDS, first_guess, given_guess
+
+_ANNEALING = (0.1, 0.03, 0.01, 0.003, 0.001)
+_MOST_MOVES, _WORK_FOR_MOVES = 40, 2e9
+# A move that gains fewer nats than this is kept, but does not prolong the search.
+_REAL_GAIN = 5.0
+# The first moves of a round, which hold each kind once.
+_EACH_KIND_ONCE = len(set(MOVES))
+_BRIEF_PATIENCE = 2
+
+
+class Attempt(NamedTuple):
+    kind: str
+    initial_modes: Ints | None
+    candidate: Candidate | None
+    failure: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """A ``brief`` search begins from modes that have been through the moves already."""
+
+    data: ScaledData
+    modes: int
+    order: int
+    options: RefinedOptions
+    brief: bool = False
+
+    def start(self, index: int, rng: np.random.Generator) -> Attempt:
+        data, kind = self.data, KINDS[index % len(KINDS)]
+        try:
+            guess, model = first_guess(data, self.modes, self.order, self.options, kind, rng)
+            turns = 1 if self._refits_first else 3
+            return Attempt(kind.name, guess, alternate(data, model, turns, inflations=[0.1]))
+        except NUMERICAL_FAILURES as error:
+            return Attempt(kind.name, None, None, str(error))
+
+    def start_from(self, kind: str, model: Model) -> Attempt:
+        try:
+            given = given_guess(self.data, model, self.options)
+            candidate = alternate(self.data, given, 4, inflations=[0.1])
+        except NUMERICAL_FAILURES as error:
+            return Attempt(kind, None, None, str(error))
+        return Attempt(kind, candidate.modes, candidate)
+
+    def improved(
+        self,
+        candidate: Candidate,
+        rng: np.random.Generator,
+        say: Callable[[str], None],
+        n_jobs: int = 1,
+    ) -> Candidate:
+        if self._refits_first and not self.brief:
+            candidate = self._better(candidate, self._moved, refit_the_free_run, rng)
+        best = self._tidied(self._better(candidate, self._climbed))
+        seed, budget, tried = int(rng.integers(2**32)), self._affordable_moves(best.parameters), 0
+        while tried < budget and is_in_doubt(self.data, best):
+            base, numbers = best, range(tried, min(tried + self._patience(best), budget))
+            likelihood = -base.decoded.cost - self.data.cost_of_units
+            say(f"leaving local optima, log-likelihood {likelihood:.1f}")
+            # Until a move really gains, all begin from one model, so workers can run ahead.
+            with run_ahead(partial(self._after_move, base), numbers, seed, n_jobs) as trials:
+                for trial in trials:
+                    tried, best = tried + 1, min(best, trial, key=lambda each: each.criterion)
+                    if trial.criterion < base.criterion - _REAL_GAIN:
+                        best = self._tidied(trial)
+                        break
+                    if not is_in_doubt(self.data, best):
+                        break
+                else:
+                    break
+        return self._with_noise_as_asked(best)
+
+    @property
+    def _refits_first(self) -> bool:
+        """At a high order, a start is good for little but its modes."""
+        return is_high_order(self.order)
+
+    def _patience(self, candidate: Candidate) -> int:
+        """How many moves may fail in a row. Without process noise they are cheap."""
+        if self.brief and candidate.parameters.terms.process_noise:
+            return _BRIEF_PATIENCE
+        # A single state or mode leaves few local optima, so one try of each kind will do.
+        return _EACH_KIND_ONCE if 1 in (self.order, self.modes) else len(MOVES)
+
+    def _after_move(self, base: Candidate, number: int, rng: np.random.Generator) -> Candidate:
+        return self._better(base, self._moved, MOVES[number % len(MOVES)], rng)
+
+    def _affordable_moves(self, model: Parameters) -> int:
+        """A Jacobian costs about the output values times the square of the matrices' entries."""
+        work = self.data.observations * (model.A.size + model.B.size) ** 2
+        return int(np.clip(_WORK_FOR_MOVES / work, 3, _MOST_MOVES))
+
+    def _tidied(self, candidate: Candidate) -> Candidate:
+        # Every step is cheaper without process noise, so that is tried first.
+        plain = self._better(candidate, self._without_process_noise)
+        if (richer := self._better(plain, self._with_more_terms)) is not plain:
+            richer = self._better(richer, self._without_process_noise)
+        return self._better(richer, self._with_fewer_terms)
+
+    def _better(
+        self, candidate: Candidate, step: Callable[..., Candidate | None], *arguments: Any
+    ) -> Candidate:
+        try:
+            trial = step(candidate, *arguments)
+        except NUMERICAL_FAILURES:
+            return candidate
+        return trial if trial and trial.criterion < candidate.criterion else candidate
+
+    def _climbed(
+        self,
+        candidate: Candidate,
+        model: Parameters | None = None,
+        inflations: tuple[float, ...] = (),
+    ) -> Candidate:
+        model = model or candidate.parameters
+        return alternate(self.data, model, 6, inflations, candidate.history, MEDIUM)
+
+    def _moved(
+        self, candidate: Candidate, move: Move, rng: np.random.Generator
+    ) -> Candidate | None:
+        trials = []
+        for model in move(self.data, candidate, rng):
+            per_mode_noise = model.terms.per_mode_noise or candidate.parameters.terms.per_mode_noise
+            terms = model.terms._replace(per_mode_noise=per_mode_noise)
+            trial = self._climbed(candidate, model.with_terms(as_asked(terms, self.options)))
+            # The move's extra terms alone may be what makes it look worse.
+            if (
+                trial.decoded.cost < candidate.decoded.cost
+                and trial.criterion > candidate.criterion
+            ):
+                trial = self._better(trial, self._with_fewer_terms)
+            trials.append(trial)
+            if trial.criterion < candidate.criterion - _REAL_GAIN:
+                break
+        return min(trials, key=lambda trial: trial.criterion, default=None)
+
+    def _with_more_terms(self, candidate: Candidate) -> Candidate | None:
+        model = grown(self.data, candidate.parameters, candidate.modes, self.options)
+        if model.terms == candidate.parameters.terms:
+            return None
+        return self._climbed(candidate, parameter_step(self.data, model, candidate.modes, 6))
+
+    def _with_fewer_terms(self, candidate: Candidate) -> Candidate | None:
+        names = open_terms(self.options, candidate.parameters)
+        model = pruned(self.data, candidate.parameters, candidate.modes, names)
+        return (
+            None if model.terms == candidate.parameters.terms else self._climbed(candidate, model)
+        )
+
+    def _without_process_noise(self, candidate: Candidate) -> Candidate | None:
+        model = candidate.parameters
+        if not model.terms.process_noise:
+            return None
+        quiet = model.with_terms(model.terms._replace(process_noise=False))
+        return self._climbed(candidate, quiet, _ANNEALING)
+
+    def _with_noise_as_asked(self, candidate: Candidate) -> Candidate:
+        model, asked = candidate.parameters, self.options.process_noise
+        if asked is False:
+            return self._without_process_noise(candidate) or candidate
+        if asked and not model.terms.process_noise:
+            terms = model.terms._replace(process_noise=True)
+            return replace(candidate, parameters=replace(inflated(model, 1e-3), terms=terms))
+        return candidate

@@ -1,0 +1,34 @@
+"""Judge a candidate far ahead, where a mode that only soaks up noise is no help."""
+
+import numpy as np
+
+from switchid.core.arrays import Ints
+from switchid.dynamics.inference.decoding import discrete_modes
+from switchid.dynamics.scaled_data import ScaledData
+from switchid.methods.refined.alternation.turns import Candidate
+
+# A rival wins if its error far ahead is at most this share.
+CLEARLY_BETTER = 0.8
+_ORIGINS, _SHORTEST, _LONGEST = 300, 10, 300
+
+
+def long_horizon_error(data: ScaledData, candidate: Candidate, stays_of: Ints) -> float:
+    """The median RMS error of runs along the candidate's modes, each two usual stays long."""
+    model, modes, n = candidate.parameters, candidate.modes, candidate.parameters.order
+    starts, stops = data.stays(stays_of)
+    horizon = int(min(np.clip(2 * np.mean(stops - starts), _SHORTEST, _LONGEST), len(modes) // 4))
+    table = discrete_modes(model, data.grid.nodes)[..., :-n]
+    output = np.concatenate([model.C, model.D], axis=2)
+    rows = np.unique(np.linspace(0, len(modes) - horizon - 1, _ORIGINS).astype(int))
+    x, squares, counts = candidate.decoded.states[rows], np.zeros(len(rows)), np.zeros(len(rows))
+    for _ in range(horizon):
+        z = np.hstack([x, data.drive[rows]])[..., None]
+        errors = (output[modes[rows]] @ z)[..., 0] - data.y[rows]
+        squares += np.where(np.isnan(data.y[rows]), 0, errors**2).sum(axis=1)
+        counts += np.isfinite(data.y[rows]).sum(axis=1)
+        step = data.grid.blend(table, data.step[rows])[np.arange(len(rows)), modes[rows]]
+        x = np.where(
+            data.continues[rows, None], (step @ z)[..., 0], candidate.decoded.states[rows + 1]
+        )
+        rows = rows + 1
+    return float(np.sqrt(np.median(np.nan_to_num(squares / counts, nan=np.inf)[counts > 0])))

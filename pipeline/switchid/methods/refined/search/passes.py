@@ -1,0 +1,137 @@
+"""Further passes of the search: at a lower rate first, on more windows, and without bursts."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from switchid.core.arrays import Floats
+from switchid.core.errors import IdentificationError
+from switchid.core.record import Record
+from switchid.dynamics.inference.parameters import Parameters, as_model
+from switchid.dynamics.numerics import NUMERICAL_FAILURES
+from switchid.dynamics.scaled_data import ScaledData, consecutive, natural_units, scaled_data
+from switchid.fitting.dead_time import delayed, guessed_delays
+from switchid.fitting.thinning import oversampling, thinned_records
+from switchid.methods.refined.alternation.turns import Candidate, alternate
+from switchid.methods.refined.search.bursts import blanked, burst_rows, narrowed, switches_at_bursts
+from switchid.methods.refined.search.excerpts import Windows
+from switchid.methods.refined.search.horizon import CLEARLY_BETTER, long_horizon_error
+from switchid.methods.refined.search.misfit import is_inexact
+from switchid.methods.refined.search.survey import Lead, Survey
+
+# A model from an excerpt that costs this many more nats a sample on the whole has missed something.
+_POOR_ELSEWHERE, _MOST_SEARCHES = 0.15, 3
+# A record is also searched at a rate this much lower, or more, if that keeps enough rows.
+_LEAST_THINNING, _FEWEST_THINNED = 4, 200
+
+
+def with_coarse_start(survey: Survey, records: Sequence[Record]) -> tuple[Survey, list[Floats]]:
+    """The survey, with a start from a lower rate if the records are oversampled; and the delays.
+
+    One step of such a record shows little but noise, so the usual starts can miss its modes.
+    """
+    plain, delays = survey.windows.data, survey.delays
+    guesses = [
+        delays.start,
+        guessed_delays(plain.dt, plain.plain_drive, plain.y, survey.order, delays),
+    ]
+    every = oversampling(plain.drive, plain.filled_y, _FEWEST_THINNED, 0.05, 3e-4)
+    if every >= _LEAST_THINNING and (coarse := thinned_records(records, every)):
+        survey.say(f"searching every {every}th sample")
+        with suppress(IdentificationError, *NUMERICAL_FAILURES):
+            data = scaled_data(coarse, natural_units(coarse))
+            steps = plain.units.time / data.units.time
+            thinned = replace(
+                survey, windows=Windows(data), delays=delays._replace(start=delays.start * steps)
+            )
+            lead = thinned.best(
+                _distinct([each * steps for each in guesses]),
+                np.random.default_rng(survey.run.seed),
+            )
+            model = as_model(lead.candidate.parameters, data.units, records[0])
+            # Each coarse output was a mean of several.
+            model = replace(model, noise_std=model.noise_std * np.sqrt(every))
+            kind = f"every {every}th sample"
+            survey = replace(survey, given=survey.given | {kind: model}, coarse=kind)
+            guesses[1] = np.where(delays.open, lead.delay / steps, delays.start)
+    return survey, _distinct(guesses)
+
+
+def _distinct(guesses: list[Floats]) -> list[Floats]:
+    return guesses[:1] if np.array_equal(guesses[0], guesses[1]) else guesses
+
+
+def on_all_rows(
+    survey: Survey, guesses: list[Floats], rng: np.random.Generator
+) -> tuple[Lead, Candidate]:
+    """The search's lead, and its candidate on all of the data."""
+    windows = survey.windows
+    for _ in range(_MOST_SEARCHES):
+        lead = survey.best(guesses, rng)
+        best = found = lead.candidate
+        if windows.whole:
+            break
+        data = delayed(windows.data, lead.delay)[0]
+        x0 = np.tile(found.parameters.state_mean, (len(data.spans), 1))
+        best = alternate(data, replace(found.parameters, x0=x0), 1)
+        if best.decoded.costs.mean() < found.decoded.costs.mean() + _POOR_ELSEWHERE:
+            break
+        windows.add_worst(best.decoded.costs, windows.size, len(windows.chosen))
+        survey = replace(survey, brief=lead.search.brief)
+    return lead, best
+
+
+def without_bursts(
+    survey: Survey,
+    lead: Lead,
+    best: Candidate,
+    named_like: Record,
+    again: bool,
+    rng: np.random.Generator,
+) -> tuple[Survey, Lead, Candidate] | None:
+    """A search without the rows that ring, if its model is clearly the better far ahead."""
+    plain, model = survey.windows.data, best.parameters
+    if survey.options.keep_artefacts or model.modes == 1:
+        return None
+    acting = delayed(plain, lead.delay)[0]
+    if not (again or is_inexact(acting, best)) or (rows := burst_rows(acting, best, again)) is None:
+        return None
+    survey.say("searching without the bursts at the switches")
+
+    def started(name: str, data: ScaledData, parameters: Parameters) -> Survey:
+        start = {name: as_model(parameters, plain.units, named_like)}
+        return replace(survey, windows=Windows(data), given=survey.given | start)
+
+    with suppress(IdentificationError, *NUMERICAL_FAILURES):
+        calm = started("model with the bursts", blanked(plain, rows), model)
+        rival, its_best = on_all_rows(calm, [lead.delay], rng)
+        rows, narrow = narrowed(delayed(plain, rival.delay)[0], rows, its_best)
+        calm = started("model without the bursts", blanked(plain, rows), narrow)
+        rival, its_best = on_all_rows(calm, [rival.delay], rng)
+        data = calm.windows.data
+        blank = np.asarray(np.isnan(data.y).all(axis=1))
+        known = data.with_known(switches_at_bursts(blank, its_best.modes))
+        timed = replace(calm, windows=Windows(replace(data, known=known)), given={})
+        start = on_all_rows(timed, [rival.delay], rng)[1].parameters
+        again_from = replace(
+            started("switches at the bursts", data, start), run=calm.run._replace(starts=1)
+        )
+        rival, its_best = min(
+            (rival, its_best),
+            on_all_rows(again_from, [rival.delay], rng),
+            key=lambda pair: pair[1].criterion,
+        )
+        data = delayed(calm.windows.data, rival.delay)[0]
+        ours, theirs = (long_horizon_error(data, each, its_best.modes) for each in (best, its_best))
+        exact = is_inexact(acting, best) and not is_inexact(data, its_best)
+        if theirs < CLEARLY_BETTER * ours or exact:
+            return calm, rival, its_best
+    return None
+
+
+def blanked_records(records: Sequence[Record], data: ScaledData) -> list[Record]:
+    """Without the outputs that ``data`` lack."""
+    spans = consecutive([len(record) for record in records])
+    return [replace(r, y=r.y + 0 * data.y[s]) for r, s in zip(records, spans, strict=True)]

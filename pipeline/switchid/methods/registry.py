@@ -1,0 +1,51 @@
+"""The methods by name, and the way in for any other. Importing this loads no numerical library."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from switchid.core.errors import InputError, user_code
+from switchid.methods.estimator import BaseEstimator
+from switchid.methods.outside.estimator import Outside
+from switchid.methods.paper.estimator import Paper
+from switchid.methods.piecewise.estimator import Piecewise
+from switchid.methods.refined.estimator import Refined
+
+METHODS: dict[str, Any] = {kind.name: kind for kind in (Refined, Piecewise, Paper)}
+
+
+def option_names(name: str) -> list[str]:
+    return [option.name for option in fields(METHODS[name])]
+
+
+def with_likelihood() -> str:
+    return " or ".join(name for name, kind in METHODS.items() if kind.has_likelihood)
+
+
+def estimator_for(method: Any, options: Mapping[str, Any]) -> BaseEstimator:
+    """``method`` is a name or an ``Estimator`` class, to take the options, or else an instance."""
+    if isinstance(method, str) and method in METHODS:
+        known = option_names(method)
+        if unknown := [name for name in options if name not in known]:
+            raise InputError(
+                f"method {method!r} has no option {unknown[0]!r}; it has {', '.join(known)}"
+            )
+        method = METHODS[method](**options)
+    elif not callable(getattr(method, "fit", None)):
+        *names, last = map(repr, METHODS)
+        raise InputError(
+            f"method must be {', '.join(names)} or {last}, not {method!r}. An estimator of your "
+            "own is an object with fit(records, modes, order, *, seed)"
+        )
+    elif inspect.isclass(method):
+        with user_code(
+            f"{method.__name__}({', '.join(f'{key}=…' for key in options)})", InputError
+        ):
+            method = method(**options)
+    elif options:
+        raise InputError(
+            f"{next(iter(options))!r} is no argument of identify: give an estimator's options to "
+            f"its constructor, {type(method).__name__}(...)"
+        )
+    return method if isinstance(method, BaseEstimator) else Outside(method, type(method).__name__)

@@ -1,0 +1,118 @@
+"""The settings of a simulated source: a system, and how its records are generated."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from switchid.core.errors import InputError
+from switchid.core.limits import MAX_CHANNELS, MAX_MODES, MAX_ORDER, MAX_SAMPLES
+from switchid.studies.config.sections import Settings
+from switchid.studies.outside import OutsideCode
+from switchid.studies.schema import between, fraction, not_negative, positive
+
+Matrices = tuple[tuple[tuple[float, ...], ...], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SystemGuard:
+    """A ``Guard``. ``both_ways`` adds the guard back across the same plane."""
+
+    source: int
+    target: int
+    weights: tuple[float, ...]
+    both_ways: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class System:
+    """A matrix per mode, and the sampling step in seconds. With guards it switches by itself."""
+
+    name: str = "custom"
+    dt: float = positive()
+    A: Matrices
+    B: Matrices
+    C: Matrices
+    D: Matrices | None = None
+    state_offset: tuple[tuple[float, ...], ...] | None = None
+    output_offset: tuple[tuple[float, ...], ...] | None = None
+    guards: tuple[SystemGuard, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in "ABC":
+            if not (getattr(self, name) and getattr(self, name)[0] and getattr(self, name)[0][0]):
+                raise InputError(f"system.{name} must list a matrix for each mode")
+        K, n, m, p = len(self.A), len(self.A[0]), len(self.B[0][0]), len(self.C[0])
+        if K > MAX_MODES or n > MAX_ORDER or max(m, p) > MAX_CHANNELS:
+            raise InputError(
+                f"system is too large: the limits are {MAX_MODES} modes, order {MAX_ORDER} and "
+                f"{MAX_CHANNELS} inputs or outputs"
+            )
+        for name, (rows, columns) in {"A": (n, n), "B": (n, m), "C": (p, n), "D": (p, m)}.items():
+            given = getattr(self, name)
+            if given is not None and [list(map(len, M)) for M in given] != [[columns] * rows] * K:
+                raise InputError(f"system.{name} must list {K} matrices of {rows} by {columns}")
+        for name, size in {"state_offset": n, "output_offset": p}.items():
+            if (given := getattr(self, name)) is not None and list(map(len, given)) != [size] * K:
+                raise InputError(f"system.{name} must list {K} rows of {size}")
+        for index, guard in enumerate(self.guards):
+            key, ends = f"system.guards[{index}]", {guard.source, guard.target}
+            if len(ends) < 2 or not ends <= set(range(K)):
+                raise InputError(f"{key} must join two different modes, from 0 to {K - 1}")
+            if len(guard.weights) != n + m + 1 or not any(guard.weights[:-1]):
+                raise InputError(
+                    f"{key}.weights must list {n + m + 1} numbers, for the states, the inputs and "
+                    "a constant, and not be zero for all but the constant"
+                )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomSystems:
+    """The sizes that a random system may have."""
+
+    name: str = "random"
+    dt: float = positive(0.01)
+    modes: tuple[int, ...] = between(1, MAX_MODES, (2, 3, 4))
+    orders: tuple[int, ...] = between(1, MAX_ORDER, (2, 3, 4, 5))
+    inputs: tuple[int, ...] = between(1, MAX_CHANNELS, (1, 2))
+    outputs: tuple[int, ...] = between(1, MAX_CHANNELS, (1, 2))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Data:
+    """How a record is generated."""
+
+    samples: int = between(10, MAX_SAMPLES)
+    integrator: Literal["euler", "exact"]
+    switch_probability: float = between(0, 1)
+    input: Literal["gaussian", "prbs", "multisine"] = "gaussian"
+    hold: int = between(1, MAX_SAMPLES, 1)
+    noise_std: float | None = not_negative(None)
+    snr_db: float | None = between(-100, 300, None)
+    jitter: float = fraction(0.0)
+    missing: float = fraction(0.0)
+
+    def __post_init__(self) -> None:
+        if (self.noise_std is None) == (self.snr_db is None):
+            raise InputError("exactly one of data.noise_std and data.snr_db must be set")
+        if self.samples < 4 * self.hold:
+            raise InputError(
+                f"data.hold must be at most a quarter of data.samples, not {self.hold}"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config(Settings):
+    """A study on simulated data: one of ours, or else the one in ``study_code``."""
+
+    system: System | RandomSystems
+    data: Data
+    parts: tuple["Config", ...]
+    study_code: OutsideCode | None = None
+
+    @property
+    def outside_code(self) -> list[OutsideCode]:
+        return [*super().outside_code, *filter(None, [self.study_code])]
+
+    def pinned(self) -> "Config":
+        parts = tuple(part.pinned() for part in self.parts)
+        code = self.study_code and self.study_code.pinned()
+        return replace(self, method=self.method.pinned(), parts=parts, study_code=code)

@@ -1,0 +1,1 @@
+"""Take any tasks through the cache and the workers."""

@@ -1,0 +1,221 @@
+"""Run a planned command as a plain Hydra application, with one parent run for a sweep."""
+
+import io
+import os
+import tempfile
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stderr, suppress
+from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.utils import env_override
+from omegaconf import DictConfig, OmegaConf
+
+from switchid.core.errors import InputError, SwitchidError
+from switchid.report.study.folder import write_findings, write_report
+from switchid.studies.config import Config, FitConfig
+from switchid.studies.execution.cache import RESUME
+from switchid.studies.execution.dispatch import answered_ahead
+from switchid.studies.execution.workers import dead_worker_explained
+from switchid.studies.job import run_job, work_of
+from switchid.studies.launching.compose import Plan
+from switchid.studies.launching.optuna_storage import prepare_storage
+from switchid.studies.launching.overlaps import current_job
+from switchid.studies.launching.session import as_typed, by_key, hydra_main, is_tuning, quoted
+from switchid.studies.launching.sweep_summary import JobRow, finished_row, log_ranking, summary
+from switchid.studies.published import Finished, disk_errors, output_folder
+from switchid.tracking.processes import host_identity, own_identity, serve
+from switchid.tracking.provenance import COMMAND, command_line, provenance
+from switchid.tracking.runs import close_abandoned_runs, tracked_run
+
+
+class JobFailedError(SwitchidError):
+    """What Hydra, its callbacks and Optuna see of a failed job."""
+
+
+class _Refused(BaseException):
+    """Hydra lets this through, so it ends the sweep."""
+
+
+def run_single(plan: Plan, arguments: Sequence[str]) -> Finished:
+    """``arguments`` are Hydra's own."""
+    (job,), ended = plan.jobs, list[Finished]()
+    with disk_errors():
+        given = job.config.output_dir or _given_folder(plan.root, "run")
+        folder = output_folder(given, job.config.experiment.name)
+
+    def task(_: DictConfig) -> None:
+        try:
+            ended.append(run_job(job.config, job.name, folder, shown=True))
+        except Exception:
+            # Hydra raises it again, after a line of its own that says nothing more.
+            silenced.enter_context(redirect_stderr(io.StringIO()))
+            raise
+
+    with ExitStack() as silenced:
+        hydra_main(task, [*arguments, f"hydra.run.dir={quoted(folder)}"])
+    return ended[0]
+
+
+def run_sweep(plan: Plan, arguments: Sequence[str]) -> Finished:
+    """One parent run, a child for each job, and a summary against the swept keys."""
+    root, first = plan.root, plan.jobs[0]
+    name = " ".join(["sweep", *dict.fromkeys(job.config.experiment.name for job in plan.jobs)])
+    name += f" over {', '.join(first.swept)}" if first.swept else ""
+    if is_tuning(root):
+        prepare_storage(root.hydra.sweeper.storage)
+    with (
+        env_override(first.store_settings),
+        tracked_run("sweep", name, enabled=first.config.tracking) as run,
+        disk_errors(),
+    ):
+        # Jobs that were each given a folder keep it. Otherwise they get Hydra's.
+        apart = len({job.config.output_dir for job in plan.jobs}) == len(plan.jobs) > 1
+        given = (None if apart else first.config.output_dir) or _given_folder(root, "sweep")
+        folder = output_folder(given, "sweep")
+        placing = [f"hydra.sweep.dir={quoted(folder)}", *["hydra.sweep.subdir=''"] * apart]
+        try:
+            with tempfile.TemporaryDirectory(prefix=".jobs-", dir=folder) as notes:
+                task = _Task(first.swept, tuple(first.typed), apart, run.id, Path(notes))
+                rows, stopped = _swept(plan, task, [*arguments, *placing])
+        finally:
+            # A job whose process was stopped could not close its own runs.
+            if run.store:
+                close_abandoned_runs(run.store)
+        keys = list(dict.fromkeys(key for row in rows for key in row.varied))
+        run.params({k: ",".join(dict.fromkeys(r.varied.get(k, "") for r in rows)) for k in keys})
+        direction = root.hydra.sweeper.direction if is_tuning(root) else None
+        direction = getattr(direction, "name", direction)
+        findings = summary(name, rows, keys, first.config, direction)
+        findings.summary.extend(stopped)
+        about = {"run": run.id, "command": run.record.get("command_line"), **provenance()}
+        for path in (*write_findings(findings, folder), write_report(findings, {}, folder, about)):
+            run.artifact(path)
+        run.metrics(findings.metrics)
+        log_ranking(run, findings)
+        if failed := findings.metrics["failed_jobs"]:
+            run.fail(f"{failed} of {len(rows)} jobs failed")
+    return Finished(findings, {}, folder, run.where, sum(row.cached for row in rows))
+
+
+def _given_folder(root: DictConfig, section: str) -> str | None:
+    """None for our default, which two commands begun in one second must not share."""
+    shipped = yaml.safe_load((files("switchid.conf") / "config.yaml").read_text(encoding="utf-8"))
+    unresolved: Any = OmegaConf.to_container(root.hydra[section])
+    if unresolved["dir"] == shipped["hydra"][section]["dir"]:
+        return None
+    return str(root.hydra[section].dir)
+
+
+def _swept(plan: Plan, task: "_Task", arguments: list[str]) -> tuple[list[JobRow], list[str]]:
+    """Each job's row, and a line if the sweep ended early."""
+    stopped = []
+    try:
+        with dead_worker_explained(), _fitted_ahead(plan), suppress(_Refused):
+            hydra_main(task, ["--multirun", *arguments])
+    except JobFailedError:
+        stopped = ["The search stopped early, as hydra.sweeper.max_failure_rate asks."]
+    except (RuntimeError, ValueError) as error:
+        rows, reason = JobRow.saved_in(task.notes), " ".join(str(error).split())[:400].rstrip(".")
+        if isinstance(error, SwitchidError):
+            raise
+        if isinstance(error, RuntimeError) and not any(row.refusal for row in rows):
+            if is_tuning(plan.root) and isinstance(error, NotImplementedError):
+                raise InputError(f"Optuna cannot search this: {reason}") from None
+            # Such as a job that SLURM refused or cancelled. A job's own errors are in its row.
+            raise SwitchidError(f"Hydra's launcher failed: {reason}. {RESUME}") from None
+        if not rows and is_tuning(plan.root):
+            raise InputError(f"Optuna cannot search this: {reason}") from None
+        # Optuna has no best trial if all of them failed, and the summary says why they did.
+        if not rows or any(row.objective is not None for row in rows):
+            raise
+    rows = JobRow.saved_in(task.notes)
+    if refusal := next((row.refusal for row in rows if row.refusal), None):
+        raise InputError(refusal)
+    return rows, stopped
+
+
+@contextmanager
+def _fitted_ahead(plan: Plan) -> Iterator[None]:
+    """A candidate is one task, so jobs that run in turn would leave all workers but one idle."""
+    configs, first, tasks = [job.config for job in plan.jobs], plan.jobs[0].config, []
+    in_turn = not is_tuning(plan.root) and plan.root.hydra.launcher._target_.endswith(
+        "BasicLauncher"
+    )
+    alike = len({(each.parallel, each.n_jobs, each.cache) for each in configs}) == 1
+    if in_turn and alike and (first.n_jobs != 1 or first.parallel.name == "dask"):
+        for config in configs:
+            # Its own job will say what is wrong with it.
+            with suppress(SwitchidError):
+                tasks += (
+                    [task for _, task in work_of(config)] if isinstance(config, FitConfig) else []
+                )
+    with answered_ahead(first, tasks):
+        yield
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Hydra's task function. It may run in another process, or on another host.
+
+    Sweepers drop what a job returns, or stop at what it raises, so it leaves its row in ``notes``.
+    """
+
+    swept: tuple[str, ...]
+    planned_keys: tuple[str, ...]
+    apart: bool
+    parent_run: str
+    notes: Path
+    command: tuple[str, ...] = field(default_factory=lambda: tuple(command_line()))
+    parent_process: tuple[str, str] = field(
+        default_factory=lambda: (host_identity(), own_identity())
+    )
+
+    def __call__(self, settings: DictConfig) -> float | None:
+        hydra: Any = HydraConfig.get()
+        values = by_key(as_typed(hydra.overrides.task))
+        # Optuna may also search keys that no override names.
+        swept = (*self.swept, *(key for key in values if key not in self.planned_keys))
+        row = JobRow(hydra.job.num, {key: values.get(key, "") for key in swept})
+        token = COMMAND.set(self.command)
+        try:
+            job = current_job(settings, swept)
+            config = self._placed(job.config, hydra.launcher)
+            folder = None if self.apart else Path(hydra.runtime.output_dir)
+            row = finished_row(row, run_job(config, job.name, folder, self.parent_run), config)
+        except Exception as error:
+            if not isinstance(error, SwitchidError):
+                traceback.print_exc()
+            replace(row, cells={"status": "failed", "error": str(error)}).save(self.notes)
+            raise JobFailedError(str(error)) from None
+        finally:
+            COMMAND.reset(token)
+        row.save(self.notes)
+        if row.refusal:
+            raise _Refused
+        return row.objective
+
+    def _placed(self, config: Config | FitConfig, launcher: Any) -> Config | FitConfig:
+        host, parent = self.parent_process
+        if (host, parent.split()[0]) == (host_identity(), str(os.getpid())):
+            return config
+        if config.parallel.name == "dask" and config.parallel.address is None:
+            raise InputError("parallel=dask needs parallel.address under a parallel launcher")
+        if "joblib" in launcher._target_:
+            _serve_once(parent)
+            # The launcher has the processes, and pools are never nested.
+            return replace(config, n_jobs=1)
+        # A cluster's job has the cores that it asked for, not the whole node.
+        asked = launcher.get("cpus_per_task") or 1
+        return replace(config, n_jobs=asked) if config.n_jobs == -1 else config
+
+
+@cache
+def _serve_once(parent: str) -> None:
+    serve(parent)

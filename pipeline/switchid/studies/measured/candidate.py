@@ -1,0 +1,132 @@
+"""One fit of a user's records as a value that goes to a worker, and back from its outcome.
+
+It sees the training rows alone, so other held-out files or another horizon refit nothing.
+"""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from switchid.assessment.baselines import one_mode_baselines
+from switchid.assessment.identify import checked_records, with_doubts
+from switchid.core import status
+from switchid.core.model import Model
+from switchid.core.record import Record
+from switchid.core.results import Estimate, Fit, Start
+from switchid.core.uncertainty import Uncertainty
+from switchid.export.model_json import model_document, model_from_document
+from switchid.studies.config import FitConfig, Method
+from switchid.studies.execution.outcome import Outcome, identified, outcome_of
+from switchid.studies.measured.source import source_of
+from switchid.tracking.models import load_model
+
+_ESTIMATED = ("modes", "probabilities", "states", "x0", "y_sim")
+_GRAVITY = {
+    kind.__name__: kind for kind in (status.Notice, status.BarsSimulation, status.BarsAnyUse)
+}
+
+
+class Fitted(NamedTuple):
+    """``baselines`` has each one-mode model's estimates, and ``structures`` the sizes tried."""
+
+    fit: Fit
+    baselines: list[tuple[Estimate, ...]]
+    doubts: list[str]
+    structures: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Candidate:
+    records: Sequence[Record]
+    method: Method
+    modes: tuple[int, ...]
+    order: tuple[int, ...]
+    seed: int
+    initial: Model | None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {
+            "records": [_digest(record) for record in self.records],
+            "method": self.method.settings,
+            "sizes": [self.modes, self.order],
+            "seed": self.seed,
+            "initial": self.initial and model_document(self.initial),
+        }
+
+    def perform(self, n_jobs: int) -> Outcome:
+        search = {"starts": self.method.starts, "seed": self.seed, "n_jobs": n_jobs}
+        estimator = self.method.estimator(**({"initial": self.initial} if self.initial else {}))
+        # Copies, since a worker may receive read-only arrays.
+        records = [record[:] for record in self.records]
+        fit, selection = identified(records, self.modes, self.order, estimator, **search)
+        baselines, doubts = one_mode_baselines(fit, **search)
+        outcome = outcome_of(fit, fit.model)
+        outcome.notes.update(
+            {name: getattr(fit, name) for name in ("method", "status", "log_likelihood", "bic")},
+            gravity=[type(warning).__name__ for warning in fit.warnings],
+            baselines=[model_document(each.model) for each in baselines],
+            doubts=doubts,
+            structures={} if selection is None else selection.table.to_dict("list"),
+        )
+        if fit.uncertainty is not None:
+            outcome.arrays["deviations"] = fit.uncertainty.deviations
+        for rank, each in enumerate([fit, *baselines]):
+            for number, estimate in enumerate(each.estimates):
+                own = {"y": estimate.record.y} | {key: getattr(estimate, key) for key in _ESTIMATED}
+                outcome.arrays.update({f"{rank}.{number}.{key}": own[key] for key in own})
+        return outcome
+
+    def fitted(self, outcome: Outcome) -> Fitted:
+        notes, arrays = outcome.notes, outcome.arrays
+        models = [outcome.model, *map(model_from_document, notes["baselines"])]
+
+        def estimate(rank: int, number: int, record: Record) -> Estimate:
+            # The outputs are those that the method saw, with any artefacts missing.
+            known = None if rank else record.known_modes
+            seen = replace(record, y=arrays[f"{rank}.{number}.y"], known_modes=known)
+            own = {key: arrays[f"{rank}.{number}.{key}"] for key in _ESTIMATED}
+            return Estimate(model=models[rank], record=seen, **own)
+
+        estimates, *baselines = (
+            tuple(estimate(rank, *each) for each in enumerate(self.records))
+            for rank in range(len(models))
+        )
+        deviations = arrays.get("deviations")
+        fit = Fit(
+            **{name: notes[name] for name in ("method", "stop_reason", "log_likelihood", "bic")},
+            model=models[0],
+            estimates=estimates,
+            starts=tuple(Start(**start) for start in notes["starts"]),
+            cost_history=outcome.cost_history,
+            initial_modes=arrays["initial_modes"],
+            uncertainty=None if deviations is None else Uncertainty(models[0], deviations),
+            status=status.Status(notes["status"]),
+        )
+        graded = zip(notes["gravity"], notes["warnings"], strict=True)
+        fit = with_doubts(fit, [_GRAVITY.get(kind, str)(text) for kind, text in graded])
+        return Fitted(fit, baselines, notes["doubts"], pd.DataFrame(notes["structures"]))
+
+
+def candidate(config: FitConfig) -> Candidate:
+    """Reads the files, and refuses a request that they are too short for."""
+    fewest = config.method.estimator().fewest_modes(max(config.modes))
+    return Candidate(
+        records=checked_records(source_of(config).training, fewest, max(config.order)),
+        method=config.method,
+        modes=config.modes,
+        order=config.order,
+        seed=config.seed,
+        initial=None if config.initial is None else load_model(config.initial),
+    )
+
+
+def _digest(record: Record) -> str:
+    channels = [asdict(channel) for channel in (*record.inputs, *record.outputs)]
+    digest = hashlib.sha256(ascii([record.u.shape, record.y.shape, channels]).encode())
+    for array in (record.t, record.u, record.y, record.known_modes):
+        digest.update(b"" if array is None else array.tobytes())
+    return digest.hexdigest()

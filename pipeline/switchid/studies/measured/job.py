@@ -1,0 +1,173 @@
+"""One candidate for a user's files: read, identify, assess, report and log."""
+
+import hashlib
+import re
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from switchid.assessment.holdout import tested
+from switchid.assessment.identify import with_doubts
+from switchid.assessment.scores import Assessment, Part, validation_doubts
+from switchid.core.results import Fit
+from switchid.export.matlab import export_mat
+from switchid.export.model_json import save_model
+from switchid.files.output_folder import check_folder, staged
+from switchid.report.fit.frames import estimate_frame, holdout_frame
+from switchid.report.fit.free_runs import range_warnings
+from switchid.report.fit.summary import fit_text, table_text
+from switchid.report.study.findings import Findings
+from switchid.report.study.folder import write_table
+from switchid.studies.config import FitConfig
+from switchid.studies.execution.dispatch import answered
+from switchid.studies.execution.workers import Workers
+from switchid.studies.measured import publish
+from switchid.studies.measured.candidate import Fitted, candidate
+from switchid.studies.measured.source import Source, source_of
+from switchid.studies.published import Finished, log_config
+from switchid.tracking.models import log_model, note_model
+from switchid.tracking.runs import TRAINING, VALIDATION, Run
+
+HOLDOUT = "holdout.csv"
+
+
+def run_candidate(
+    config: FitConfig, workers: Workers, run: Run, folder: Path, shown: bool
+) -> Finished:
+    check_folder(folder, "fit", config.sources, ["results.csv", HOLDOUT] if config.resolved else [])
+    run.params(_params(config))
+    if config.resolved:
+        log_config(config, run, folder)
+    task, source = candidate(config), source_of(config)
+    if shown:
+        publish.announce(source.readings)
+    _log_data(config, source, run)
+    with closing(answered(config, [task], workers)) as arriving:
+        ((_, outcome, cached),) = arriving
+    outcome.raise_failure()
+    fit, assessment = _assessed(config, source, task.fitted(outcome))
+
+    with staged(folder, "fit") as draft:
+        save_model(fit.model, draft / "model.json", reading=config.data.reading.remembered())
+        export_mat(fit.model, draft / "model.mat")
+        _write_tables(assessment, draft, joined=bool(config.data.split))
+        publish.write_report(assessment, "fit", f"Model of {title_of(config)}", draft)
+    if shown:
+        tables = [table_text(assessment.structures.round(2))] if len(assessment.structures) else []
+        description = "\n\n".join([*tables, fit_text(replace(fit, warnings=()), scores=False)])
+        publish.show_assessment(assessment, description, folder)
+    findings = _findings(config, assessment, fit)
+    if config.resolved:
+        _write_rows(findings, assessment, run, folder)
+    run.curves({f"cost.{name}": values for name, values in fit.cost_history.items()})
+    address = log_model(run, folder / "model.json")
+    publish.log_assessment(run, assessment, "fit", folder)
+    return Finished(findings, {}, folder, run.where, int(cached), address)
+
+
+def title_of(config: FitConfig) -> str:
+    return Path(config.data.files[0]).name + " and others" * (len(config.data.files) > 1)
+
+
+def sizes_text(sizes: tuple[int, ...]) -> str:
+    if len(sizes) > 1 and sizes == tuple(range(sizes[0], sizes[-1] + 1)):
+        return f"{sizes[0]}-{sizes[-1]}"
+    return ",".join(map(str, sizes))
+
+
+def _params(config: FitConfig) -> dict[str, Any]:
+    method, data = config.method, config.data
+    shared = {
+        "method": method.name,
+        "modes": sizes_text(config.modes),
+        "order": sizes_text(config.order),
+        "seed": config.seed,
+        "split": data.split,
+        "method.name": method.name,
+        "holdout.horizon": config.experiment.horizon,
+    }
+    if config.resolved:
+        given = {key: value for key, value in config.resolved["data"].items() if value is not None}
+        options = {f"method.{k}": v for k, v in config.resolved["method"].items() if k != "name"}
+        return shared | options | {"data": given, "experiment.name": config.experiment.name}
+    search = {"starts": method.starts, "n_jobs": config.n_jobs}
+    return shared | search | {"set": method.options, "reading": data.reading.given()}
+
+
+def _log_data(config: FitConfig, source: Source, run: Run) -> None:
+    for file in config.data.files:
+        run.data_file(file, TRAINING, source.digests[file])
+    for file in config.data.files if config.data.split else config.data.validate:
+        digest = source.digests[file]
+        if file in config.data.files:
+            # MLflow gives a data set one role in a run, so its held-out rows are another.
+            part = f"{digest} {config.data.split}".encode()
+            run.dataset(file, hashlib.sha256(part).hexdigest(), VALIDATION)
+        else:
+            run.data_file(file, VALIDATION, digest)
+    if config.initial:
+        note_model(run, config.initial)
+
+
+def _assessed(config: FitConfig, source: Source, fitted: Fitted) -> tuple[Fit, Assessment]:
+    fit, warnings = _named(fitted.fit, source.labels), list(source.warnings)
+    parts, doubts, holdout = [Part("training", fit.estimates, fitted.baselines)], [], None
+    if source.validation:
+        records, notices = config.method.estimator().cleaned(source.validation)
+        warnings += [f"In the validation data: {notice}" for notice in notices]
+        plain = [
+            [each[0].model.decode(replace(record, known_modes=None)) for record in records]
+            for each in fitted.baselines
+        ]
+        parts.append(Part("validation", [fit.model.decode(each) for each in records], plain))
+        doubts = [*range_warnings(parts[-1].runs, "validation"), *validation_doubts(parts[-1])]
+        holdout = tested(fit.model, source.tests, config.experiment.horizon)
+    fit = with_doubts(fit, [*warnings, *fitted.doubts, *doubts])
+    return fit, Assessment(parts, source.readings, fit.warnings, fit, fitted.structures, holdout)
+
+
+def _named(fit: Fit, labels: list[str]) -> Fit:
+    """Words in the column of known modes become the modes' names."""
+    if not any(re.search(r"[^\W\d_]", label) for label in labels):
+        return fit
+    unlabelled = (f"mode {mode}" for mode in range(len(labels), fit.model.n_modes))
+    model = replace(fit.model, mode_names=(*labels, *unlabelled))
+    estimates = tuple(replace(each, model=model) for each in fit.estimates)
+    return replace(fit, model=model, estimates=estimates)
+
+
+def _findings(config: FitConfig, assessment: Assessment, fit: Fit) -> Findings:
+    numbers = {k: v for k, v in publish.logged_numbers(assessment).items() if v is not None}
+    row = {"method": fit.method, "status": "finished", "verdict": str(fit.verdict), **numbers}
+    results = pd.DataFrame([row | {"warnings": " ".join(fit.warnings)}])
+    metrics = {"fits": 1, "failed": 0, **numbers}
+    return Findings(title=f"Model of {title_of(config)}", results=results, metrics=metrics)
+
+
+def _write_rows(findings: Findings, assessment: Assessment, run: Run, folder: Path) -> None:
+    """What a job of ``switchid run`` adds: its row, and the rows that a sweep compares."""
+    run.artifact(write_table(findings.results, folder / "results.csv"), compared=True)
+    (folder / HOLDOUT).unlink(missing_ok=True)
+    if assessment.holdout and assessment.fit:
+        frame = holdout_frame(assessment.holdout, assessment.fit.model)
+        publish.write_table(frame, folder / HOLDOUT)
+        run.artifact(folder / HOLDOUT, compared=True)
+
+
+def _write_tables(assessment: Assessment, folder: Path, *, joined: bool) -> None:
+    """``estimate.csv`` has every sample of the fitted files, and so their held-out ends too."""
+    frames = {part.name: estimate_frame(part.estimates) for part in assessment.parts}
+    samples = frames["training"]
+    if joined:
+        samples = pd.concat(frames.values(), ignore_index=True)
+        samples["part"] = np.repeat(list(frames), [len(frame) for frame in frames.values()])
+        samples = samples.sort_values("record", kind="stable") if "record" in samples else samples
+    elif "validation" in frames:
+        publish.write_table(frames["validation"], folder / "validation.csv")
+    publish.write_table(samples, folder / "estimate.csv")
+    if len(assessment.structures):
+        publish.write_table(assessment.structures, folder / "structures.csv")

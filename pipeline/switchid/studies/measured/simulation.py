@@ -1,0 +1,59 @@
+"""The work of ``switchid simulate``, apart from its flags so that ``--help`` loads no library."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from switchid.assessment.scored_run import ScoredRun, scored_run
+from switchid.core.errors import InputError
+from switchid.core.model import Model
+from switchid.dynamics.running.automaton import unguarded_rates
+from switchid.files.measurements import Reading, reading_warnings
+from switchid.files.output_folder import staged
+from switchid.report.fit.frames import run_frame
+from switchid.report.fit.free_runs import range_warnings, run_facts
+from switchid.report.fit.page import simulation_page
+from switchid.report.plain_text import aligned
+from switchid.studies.measured import publish
+from switchid.studies.measured.saved_model import model_and_reading
+from switchid.tracking.models import note_model
+from switchid.tracking.runs import EVALUATION, tracked_run
+
+
+def run_simulation(flags: Namespace, folder: Path, arguments: Sequence[str]) -> None:
+    model, reading, options = model_and_reading(flags, inputs_only=True)
+    record = reading.record
+    if (flags.start_rows or 0) >= len(record):
+        raise InputError(f"--start-rows must be under the {len(record):,} rows of {flags.file}")
+    publish.announce([reading])
+    enabled = not flags.no_tracking
+    with tracked_run("simulate", record.name, arguments=arguments, enabled=enabled) as tracked:
+        note_model(tracked, flags.model)
+        tracked.data_file(flags.file, EVALUATION)
+        tracked.params({"model": flags.model, "seed": flags.seed, "reading": options.given()})
+        if options.outputs:
+            test = scored_run(model, record, flags.start_rows, flags.seed)
+        else:
+            test = ScoredRun(model.free_run(record.t, record.u, seed=flags.seed), None, 0)
+        warnings = [*_doubts(model, reading, flags.seed), *range_warnings([test], "new")]
+        numbers = {"samples": len(record), "switches": test.run.switches}
+        scores = {"outside_percent": 100 * test.run.outside.mean()}
+        scores |= {} if test.y is None else {"free_run_bfr": test.bfr}
+        with staged(folder, "simulate") as draft:
+            publish.write_table(run_frame(test.run, test.y), draft / "simulation.csv")
+            page = simulation_page(test, reading, warnings, f"{flags.model} run on {record.name}")
+            publish.write_page(page, "simulate", {**numbers, **scores, "warnings": warnings}, draft)
+        publish.show_results(aligned(run_facts(test)), warnings, folder)
+        tracked.metrics({**numbers, **scores})
+        publish.log_files(tracked, "simulate", folder)
+    print(tracked.where)
+
+
+def _doubts(model: Model, reading: Reading, seed: int) -> list[str]:
+    doubts = list(reading_warnings([reading], model))
+    if unguarded_rates(model).any():
+        doubts.append(
+            f"Some of this model's switches follow no guard, and were drawn at random with --seed "
+            f"{seed}. The run is one possible course, not a forecast."
+        )
+    return doubts

@@ -1,0 +1,1 @@
+"""Records from a known system, and their fits scored against the truth."""

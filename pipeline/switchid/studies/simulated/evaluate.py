@@ -1,0 +1,99 @@
+"""Score a fit against the truth. Scores are in percent unless their names say otherwise."""
+
+import numpy as np
+
+from switchid.assessment.scored_run import scored_run
+from switchid.core.arrays import Floats, Ints
+from switchid.core.metrics import bfr, coefficient_error, match_modes, mode_fit, scored_outputs
+from switchid.core.model import Model
+from switchid.core.results import Fit
+from switchid.core.status import Notice
+from switchid.methods.estimator import BaseEstimator
+from switchid.studies.simulated.generate import Dataset
+
+# A fit solves its record with this mode fit, and a BFR this close to the true system's.
+SOLVED_MODE_FIT = 95.0
+SOLVED_BFR_GAP = 1.0
+# With guards, the test BFR decides instead.
+SOLVED_TEST_GAP = 1.5
+_NORMAL_95 = 1.959963984540054
+
+
+def matched(fit: Fit, dataset: Dataset) -> tuple[Model, Ints]:
+    """The model and modes under the true labels, if there are as many modes as the truth has."""
+    if fit.model.n_modes != dataset.model.n_modes:
+        return fit.model, fit.modes
+    order = match_modes(dataset.modes, fit.modes, fit.model.n_modes)
+    return fit.model.relabelled(order), np.argsort(order)[fit.modes]
+
+
+def scores(
+    fit: Fit, estimator: BaseEstimator, dataset: Dataset, validation: Dataset | None
+) -> dict[str, float]:
+    model, record, true = fit.model, dataset.record, dataset.model
+    y = scored_outputs(model, [record])
+    found = {
+        "mode_fit": mode_fit(dataset.modes, fit.modes),
+        "bfr": bfr(y, fit.y_sim),
+        "true_bfr": bfr(y, dataset.y_clean),
+        "largest_mode_share": float(100 * np.bincount(fit.modes).max() / len(record)),
+        "agreeing_starts": fit.agreeing_starts,
+        # The verdict leads the warnings, and a notice of artefacts casts no doubt on the model.
+        "doubts": sum(not isinstance(each, Notice) for each in fit.warnings[1:]),
+    }
+    if dataset.y_unspoilt is not None:
+        found |= _unspoilt_scores(fit, dataset, dataset.y_unspoilt)
+    close = found["bfr"] >= found["true_bfr"] - SOLVED_BFR_GAP
+    found["solved"] = int(found["mode_fit"] >= SOLVED_MODE_FIT and close)
+    found |= estimator.own_scores(fit)
+    if true.guards and validation is not None:
+        found |= _free_run_scores(model, validation)
+    if (model.n_modes, model.order) == (true.n_modes, true.order):
+        found["coefficient_error"] = coefficient_error(true, matched(fit, dataset)[0])
+        if fit.uncertainty is not None:
+            found["coverage"] = _coverage(fit, dataset)
+    if validation is not None:
+        fresh = validation.record[:]
+        estimate = model.decode(fresh)
+        found |= {
+            "validation_bfr": estimate.bfr,
+            "validation_prediction_bfr": estimate.prediction_bfr,
+        }
+    return found
+
+
+def _unspoilt_scores(fit: Fit, dataset: Dataset, y: Floats) -> dict[str, float]:
+    """No method can time a switch among lost readings, so the model runs as the truth did."""
+    record, sound = dataset.record, (dataset.record.y == y).any(axis=1)
+    run = fit.y_sim
+    if fit.model.n_modes >= dataset.model.n_modes:
+        run = matched(fit, dataset)[0].simulate(record.t, record.u, dataset.modes)
+    modes = mode_fit(dataset.modes[sound], fit.modes[sound])
+    return {"mode_fit": modes, "bfr": bfr(y, run), "true_bfr": bfr(y, dataset.y_clean)}
+
+
+def _free_run_scores(model: Model, test: Dataset) -> dict[str, float]:
+    """A plant with guards is solved by its free run on a new input, whatever the modes."""
+    tested = scored_run(model, test.record)
+    scored = slice(tested.start_rows, None)
+    ours, true = tested.bfr, bfr(test.record.y[scored], test.y_clean[scored])
+    solved = int(ours >= true - SOLVED_TEST_GAP)
+    return {"test_bfr": ours, "true_test_bfr": true, "solved": solved}
+
+
+def _coverage(fit: Fit, dataset: Dataset) -> float:
+    """The share of transfer-function coefficients whose 95 % interval holds the true value."""
+    assert fit.uncertainty is not None
+    order = match_modes(dataset.modes, fit.modes, fit.model.n_modes)
+    covered = []
+    for true, estimate, error in zip(
+        dataset.model.transfer_function(),
+        fit.model.transfer_function(),
+        fit.uncertainty.transfer_function(),
+        strict=True,
+    ):
+        miss, error = np.abs(estimate[order] - true), error[order]
+        # A coefficient that the structure fixes, such as a leading 1, has no interval to check.
+        free = (error != 0) | (miss != 0)
+        covered.append((miss <= _NORMAL_95 * error)[free])
+    return float(100 * np.concatenate(covered).mean())

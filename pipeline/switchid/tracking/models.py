@@ -1,0 +1,127 @@
+"""Models in MLflow: log one with a run, and open one by its path or its address."""
+
+import hashlib
+import json
+import os
+import re
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from switchid.core.errors import InputError
+from switchid.core.model import Model
+from switchid.export.model_json import model_document, read_model
+
+if TYPE_CHECKING:
+    from switchid.tracking.runs import Run
+
+NAME, FILE = "model", "model.json"
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """The model that ``save_model`` wrote or that a fit logged, to the last bit.
+
+    Args:
+        path: A file from this release or an earlier one. Or an address in the MLflow store, such
+            as ``runs:/ID/model``, ``models:/NAME/1`` or ``models:/NAME@ALIAS``.
+
+    Example:
+        >>> switchid.save_model(system, "model.json")
+        >>> switchid.load_model("model.json").n_modes
+        2
+    """
+    return load_model_and_reading(path)[0]
+
+
+def load_model_and_reading(path: str | os.PathLike[str]) -> tuple[Model, dict[str, Any]]:
+    if not is_address(path):
+        return read_model(path)
+    with tempfile.TemporaryDirectory() as folder:
+        return read_model(_fetched(os.fspath(path), folder), os.fspath(path))
+
+
+def is_address(path: str | os.PathLike[str]) -> bool:
+    return os.fspath(path).startswith(("runs:/", "models:/"))
+
+
+def note_model(run: "Run", path: str) -> None:
+    """Record which model a run read. An alias may point elsewhere by the time of a replay."""
+    if not is_address(path):
+        run.data_file(path, None)
+    elif run.store:
+        document = json.dumps(model_document(load_model(path)))
+        run.record["data"][path] = hashlib.sha256(document.encode()).hexdigest()
+
+
+def log_model(run: "Run", file: Path) -> str:
+    """Log a ``model.json`` as the run's MLflow model. Returns its address, if it has a store."""
+    if not (store := run.store):
+        return ""
+    from mlflow.entities import LoggedModelOutput
+
+    from switchid.tracking.pyfunc import write_pyfunc
+    from switchid.tracking.store import store_errors
+
+    with store_errors(store.uri), tempfile.TemporaryDirectory() as folder:
+        logged = store.client.create_logged_model(store.experiment_id, NAME, run.id)
+        status = "FAILED"
+        try:
+            write_pyfunc(file, Path(folder), run.id, logged.model_id)
+            store.artifacts(logged.artifact_location).log_artifacts(folder)
+            store.client.log_outputs(run.id, [LoggedModelOutput(logged.model_id, 0)])
+            status = "READY"
+        finally:
+            store.client.finalize_logged_model(logged.model_id, status)
+    run.model_id = logged.model_id
+    return f"runs:/{run.id}/{NAME}"
+
+
+def _fetched(address: str, folder: str) -> str:
+    from switchid.tracking.store import existing_store, store_errors
+
+    store = existing_store()
+    from mlflow.exceptions import MlflowException
+
+    with store_errors(store.uri):
+        try:
+            location, name = _location(store.client, address)
+            found = store.artifacts(location)
+            if name not in [
+                each.path for each in found.list_artifacts(str(Path(name).parent).strip("."))
+            ]:
+                raise InputError(f"{address} holds no {FILE}, so it is no model of switchid's")
+            return str(found.download_artifacts(name, folder))
+        except MlflowException as error:
+            if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+                raise
+            raise InputError(f"{address}: {str(error).partition(chr(10))[0]}") from None
+
+
+def _location(client: Any, address: str) -> tuple[str, str]:
+    """The folder of artifacts that holds the model's file, and the file's path in it."""
+    if found := re.fullmatch(r"runs:/+(\w+)(?:/(.*?))?/?", address):
+        # A run's own copy serves runs from before models were logged, and those of studies.
+        path = FILE if found[2] in (None, "", NAME) else found[2]
+        name = path if path.endswith(".json") else f"{path}/{FILE}"
+        return client.get_run(found[1]).info.artifact_uri, name
+    if found := re.fullmatch(r"models:/(m-\w+)/?", address):
+        return client.get_logged_model(found[1]).artifact_location, FILE
+    if not (found := re.fullmatch(r"models:/([^/]+?)(?:@([^/@]+)|/([^/]+))/?", address)):
+        raise InputError(
+            f"{address} is no address of a model: write runs:/ID/model, models:/NAME/VERSION or "
+            "models:/NAME@ALIAS"
+        )
+    name, alias, version = found.groups()
+    if alias:
+        version = client.get_model_version_by_alias(name, alias).version
+    elif not version.isdigit():
+        stages = {
+            str(each.current_stage).lower(): each
+            for each in client.get_registered_model(name).latest_versions
+        }
+        chosen = [each for stage, each in stages.items() if version.lower() in ("latest", stage)]
+        if not chosen:
+            raise InputError(f"{address}: the model {name!r} has no version {version!r}")
+        version = max(int(each.version) for each in chosen)
+    source = client.get_model_version(name, str(version)).source
+    return _location(client, source) if is_address(source) else (source, FILE)
