@@ -121,7 +121,7 @@ def test_after_a_sweep_of_a_file_the_link_opens_on_the_ranked_candidates(store):
         page.goto(link)
         page.get_by_text("3 matching runs").wait_for()
         for column in ("simulation_bfr", "simulation_rmse", "prediction_bfr", "prediction_rmse"):
-            page.get_by_role("columnheader").filter(has_text=f"holdout.{column}").wait_for()
+            page.get_by_role("columnheader").filter(has_text=f"holdout.{column}").first.wait_for()
         names = [f"fit method.shrink={shrink}" for shrink in (1, 0.8, 0.5)]
         links = [page.get_by_role("link", name=name, exact=True) for name in names]
         heights = [each.bounding_box()["y"] for each in links]

@@ -9,7 +9,7 @@ from switchid.core.errors import InputError
 from switchid.core.model import Model
 from switchid.dynamics.running import simulate as simulation
 from switchid.dynamics.running.simulate import simulate
-from tests.test_model import random_model
+from tests.core.test_model import random_model
 
 
 def experiment(seed=0, samples=40):

@@ -100,7 +100,7 @@ def _simulated(model: Model, record: Record, first: int) -> Floats:
     with np.errstate(all="ignore"):
         for seed in range(1, draws):
             total += model.free_run(t, u, seed=seed, x0=x0, mode=run.modes[0]).y_sim[rows]
-    return total / draws
+    return np.asarray(total / draws)
 
 
 def _predicted(model: Model, record: Record, first: int, horizon: int) -> Floats:

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from switchid import Record
-from switchid.methods.piecewise.output_error import OutputError
+from switchid.methods.piecewise.output_error import OutputError, Run
 from switchid.methods.piecewise.planes import Effect, PlaneModel
 from switchid.methods.piecewise.regions import as_model, kept_regions
 from switchid.methods.piecewise.signals import centred_data
-from switchid.methods.piecewise.stability import Barrier
 
 
 def random_case(seed, effects, n=2):
@@ -48,15 +47,18 @@ def test_the_gradient_is_that_of_the_cost(effects, n):
 
 
 def test_the_barrier_has_the_slopes_of_the_unstable_poles():
-    _, model, _, _ = random_case(0, list(Effect), 3)
+    _, model, signals, _ = random_case(0, list(Effect), 3)
     model = replace(model, blocks=model.blocks._replace(M=model.blocks.M + 0.3 * np.eye(3, 6)))
-    barrier = Barrier(np.arange(8), 2.0)
-    residuals, jacobian = barrier.residuals(model, True)
-    expected = differences(
-        lambda at: np.sum(barrier.residuals(model.at(at), False)[0] ** 2), model.vector()
-    )
-    assert len(residuals) > 3
-    np.testing.assert_allclose(2 * residuals @ jacobian, expected, atol=1e-6)
+    cost, size = OutputError(signals), len(model.vector())
+    nothing = Run(0.0, np.zeros(size), np.zeros((size, size)), None, None)
+
+    def barrier(at, derivatives=False):
+        return cost._held_stable(nothing, at, np.arange(8), derivatives)
+
+    expected = differences(lambda at: barrier(model.at(at)).cost, model.vector())
+    assert (model.poles.real > 0).sum() > 3
+    found = barrier(model, True).gradient
+    np.testing.assert_allclose(found, expected, atol=1e-7 * np.abs(expected).max())
 
 
 @pytest.mark.parametrize(("effect", "tolerance"), [(Effect.BEND, 5e-3), (Effect.SWAP, 3e-2)])
