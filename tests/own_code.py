@@ -38,10 +38,9 @@ class Wide:
     def fit(self, records, modes, order, *, seed):
         return switchid.Model([[[-1.0]]], [[[1.0]]], [[[1.0], [2.0]]])
 
-class Unbalanced:
+class Invalid:
     def fit(self, records, modes, order, *, seed):
-        rates = [[0, 5], [5, 0]]
-        return switchid.Model([[[-1]], [[-2]]], [[[1]]] * 2, [[[1]]] * 2, transition_rates=rates)
+        return switchid.Model([[[-1]]], [[[1]]], [[[1]]], noise_std=[1], process_noise=[[-1e-9]])
 """
 LAG = switchid.Model([[[-0.5]]], [[[1.0]]], [[[1.0]]])
 COLUMNS = ["data.inputs=pump", "data.outputs=level"]

@@ -6,6 +6,7 @@ feedthrough: null
 per_mode_output: null
 process_noise: null
 per_mode_noise: null
+hold: zero # or linear, for inputs that run straight between samples
 delay: null # seconds; null leaves it to the data
 stable: false
 keep_artefacts: false

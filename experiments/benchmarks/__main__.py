@@ -11,7 +11,7 @@ from switchid.report.plain_text import aligned, show
 from switchid.report.study.folder import write_table
 from switchid.tracking.runs import tracked_run
 
-from . import commands, hard_fits, iteration, peers, scaling, tanks, waits
+from . import commands, hard_fits, iteration, peers, scaling, stepping, tanks, waits
 from .measuring import SMALL, Size
 from .saved_rows import FOLDER, save_row, table
 
@@ -32,6 +32,9 @@ ROWS = {
     "compilation": commands.compilation,
     "tracking": commands.tracking,
     "model_logging": waits.model_logging,
+    "automata": stepping.automata,
+    "step": stepping.step,
+    "lid_filter": stepping.lid_filter,
 }
 
 

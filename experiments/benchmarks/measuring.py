@@ -52,10 +52,12 @@ class Size:
     file_rows: int = 2_000_000
     emps_rows: int = 24_840
     hard_structure: tuple[int, int] = (4, 4)
+    automata: int = 500
 
 
 SMALL = Size(
     repeats=1,
+    automata=4,
     samples=200,
     peer_records=1,
     lengths=(100, 1000),

@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from switchid.core.arrays import Ints
 from switchid.core.record import Record
 from switchid.files.measurements import read_record
 
@@ -55,6 +57,14 @@ def emps(folder: Path) -> Protocol:
 
 def emps_record(file: Path, every: int = 1) -> Record:
     return read_record(file, time="t", inputs="vir", outputs="qm", decimate=every)
+
+
+def lid_record(folder: Path) -> tuple[Record, Ints]:
+    """With the count of the lid's logged movements so far, which is odd while it is open."""
+    file = folder / INCUBATOR
+    record = read_record(file, time="time", inputs="heater_on,t1", outputs="average_temperature")
+    events = pd.read_csv(folder / INCUBATOR.replace(".csv", "_events.csv"))["time"]
+    return record, np.searchsorted(events, pd.read_csv(file)["time"], "right")
 
 
 def thermostat(folder: Path) -> tuple[Record, Record, int]:

@@ -17,6 +17,7 @@ COMMANDS = {
     "fit": "identify a model from measurement files",
     "apply": "decode and score a new record with a saved model",
     "simulate": "run a saved model on new inputs",
+    "monitor": "follow live CSV lines on standard input with a saved model",
     "inspect": "show how a measurement file is understood",
     "replay": "recompute a past run and compare the results",
     "ui": "serve the MLflow UI on this computer",

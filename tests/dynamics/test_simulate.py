@@ -7,7 +7,6 @@ from scipy.integrate import solve_ivp
 
 from switchid.core.errors import InputError
 from switchid.core.model import Model
-from switchid.dynamics.running import simulate as simulation
 from switchid.dynamics.running.simulate import simulate
 from tests.core.test_model import random_model
 
@@ -40,7 +39,8 @@ def test_exact_integration_equals_an_ode_solver(seed):
 def test_one_mode_equals_python_control(rule, method):
     full, (_, u, _, x0), t = random_model(), experiment(), np.arange(40) * 0.05
     model = Model(full.A, full.B, full.C, full.D, integrator=rule)
-    expected = control.forced_response(model.to_control(1).sample(0.05, method), t, u.T, x0)
+    sampled = control.ss(full.A[1], full.B[1], full.C[1], full.D[1]).sample(0.05, method)
+    expected = control.forced_response(sampled, t, u.T, x0)
     np.testing.assert_allclose(model.simulate(t, u, [1] * 40, x0), expected.outputs.T, atol=1e-9)
 
 
@@ -51,12 +51,6 @@ def test_the_approximate_rules_satisfy_their_equations(rule, end_share):
     for k, dt in enumerate(np.diff(t)):
         mean = (1 - end_share) * x[k] + end_share * x[k + 1]
         np.testing.assert_allclose(x[k + 1] - x[k], dt * slope(0, mean, model, modes[k], u[k]))
-
-
-def test_blocks_join_without_a_seam(monkeypatch):
-    whole = simulate(random_model(), *experiment())[1]
-    monkeypatch.setattr(simulation, "_BLOCK", 13)
-    np.testing.assert_allclose(simulate(random_model(), *experiment())[1], whole, rtol=1e-13)
 
 
 def test_units_of_the_input_cost_no_accuracy():

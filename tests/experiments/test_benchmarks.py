@@ -146,3 +146,8 @@ def test_an_unknown_row_is_refused_before_any_work(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["iterations"])
     assert "no row is named 'iterations'" in capsys.readouterr().err
+
+
+def test_the_stepping_rows_count_agreements_and_give_ratios():
+    assert values("automata")["unexplained"] == 0
+    assert set(values("step")) == {"tank", "delayed", "batch"}

@@ -85,7 +85,7 @@ def test_a_bad_one_fails_its_own_job_with_the_cause_and_the_sweep_goes_on(source
         "own.Raises": "Raises.fit raised KeyError: 'gain' (own.py, line 22)",
         "own.Exits": "SystemExit: gave up",
         "own.Wide": "it has 2 outputs, and the data have 1",
-        "own.Unbalanced": "transition_rates must sum to zero",
+        "own.Invalid": "process_noise must be a covariance",
         "own.Lag": "",
     }
     sweep = ["-m", "method=custom", f"method._target_={','.join(causes)}", "output_dir=out"]

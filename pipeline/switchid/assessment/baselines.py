@@ -14,12 +14,13 @@ def one_mode_baselines(fit: Fit, **search: Any) -> tuple[list[Fit], list[str]]:
     baselines, doubts = [], []
     records = [replace(each.record, known_modes=None) for each in fit.estimates]
     alike: dict[str, Any] = {"delay": fit.model.delay, "keep_artefacts": True}
+    own: dict[str, Any] = {"refined": {"hold": fit.model.hold}, "piecewise": {}}
     # The best linear model for prediction is seldom the best for a free run.
-    for method in ("refined", "piecewise") if fit.model.n_modes > 1 else ():
+    for method, options in own.items() if fit.model.n_modes > 1 else ():
         try:
             with quiet():
                 baselines.append(
-                    fit_records(records, 1, fit.model.order, method, **search, **alike)
+                    fit_records(records, 1, fit.model.order, method, **search, **alike | options)
                 )
         except SwitchidError as error:
             doubts.append(f"The {method} one-mode baseline is missing, as its fit failed: {error}")

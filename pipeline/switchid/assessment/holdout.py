@@ -87,7 +87,7 @@ def tested(model: Model, pieces: Sequence[HeldOut], horizon: int) -> Holdout:
 
 def _simulated(model: Model, record: Record, first: int) -> Floats:
     """A delayed model runs on the inputs that act, which may have been logged long before."""
-    acting, split = split_record(record, model.delay)
+    acting, split = split_record(record, model.delay, model.hold)
     model, begin = (
         replace(model, delay=0 * model.delay),
         split.rows[max(first - STARTING_OUTPUTS, 0)],

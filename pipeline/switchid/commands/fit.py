@@ -44,7 +44,7 @@ def _config(flags: argparse.Namespace) -> FitConfig:
     reading = ReadOptions.from_mapping(vars(flags))
     if not 1 <= flags.starts <= MAX_STARTS:
         raise InputError(f"--starts must be from 1 to {MAX_STARTS}, not {flags.starts}")
-    known = {"delay": flags.delay, "stable": flags.stable, "keep_artefacts": flags.keep_artefacts}
+    known = {name: vars(flags)[name] for name in ("delay", "hold", "stable", "keep_artefacts")}
     options = dict(flags.settings) | {
         k: v for k, v in known.items() if v is not None and v is not False
     }
@@ -98,6 +98,9 @@ def _parser() -> file_flags.Parser:
         type=_delays,
         metavar="SECONDS",
         help="the inputs' dead time, as 0.3 or 0.3,0 (default: estimated)",
+    )
+    add(
+        "--hold", choices=("zero", "linear"), help="linear: the inputs run straight between samples"
     )
     add("--stable", action="store_true", help="keep every mode stable")
     add("--initial", metavar="MODEL", help="a model.json or an MLflow address to start from")

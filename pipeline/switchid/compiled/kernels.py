@@ -38,18 +38,34 @@ def kernel(function: Function) -> Function:
         function.__qualname__ = f"{name}_{kernel_digest(cast(FunctionType, function), _HELPERS)}"
         return _cached_dispatcher(function)
 
+    def compiled_for(arguments: tuple[Any, ...]) -> Any:
+        # Whoever waits at the lock finds the other's result in the cache. Several users may
+        # share one writable installation.
+        lock = FileLock(Path(cached().stats.cache_path, "compile.lock"), mode=0o666)
+        with lock, event.install_listener("numba:compile", _Announcer()):
+            return cached().compile(tuple(map(numba.typeof, arguments)))
+
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        dispatcher = cached()
-        if not dispatcher.overloads:
-            # Whoever waits at the lock finds the other's result in the cache. Several users may
-            # share one writable installation.
-            lock = FileLock(Path(dispatcher.stats.cache_path, "compile.lock"), mode=0o666)
-            with lock, event.install_listener("numba:compile", _Announcer()):
-                dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        return dispatcher(*arguments)
+        if not cached().overloads:
+            compiled_for(arguments)
+        return cached()(*arguments)
 
+    def direct(arguments: tuple[Any, ...]) -> Any:
+        known = cached().overloads.get(tuple(map(numba.typeof, arguments)))
+        return known.entry_point if known else compiled_for(arguments)
+
+    vars(call)["direct"] = direct
     return cast(Function, call)
+
+
+def entry_point(function: Function, *arguments: Any) -> Function:
+    """A kernel for arguments of just these types, which it then takes without checking them.
+
+    Finding the types of many arrays takes far longer than one sample's arithmetic does.
+    """
+    direct = vars(function).get("direct")
+    return cast(Function, direct(arguments)) if direct else function
 
 
 def helper(function: Function) -> Function:
@@ -63,8 +79,18 @@ def inner(function: Function) -> Function:
     Counting them would cost a filter as much time as its arithmetic does. The option that stops it
     is numba's own; where it is gone, the code is only slower.
     """
-    known = hasattr(numba.core.cpu.CPUTargetOptions, "_nrt")
-    return _inlined(function, **({"_nrt": False} if known else {}))
+    return _inlined(function, **_uncounted())
+
+
+def routine(function: Function) -> Function:
+    """An ``inner`` that is large or seldom called. It is compiled once, not into each caller."""
+    _HELPERS.append(function)
+    overload(function, _uncounted() | _OPTIONS, strict=False)(lambda *_types: function)
+    return function
+
+
+def _uncounted() -> dict[str, Any]:
+    return {"_nrt": False} if hasattr(numba.core.cpu.CPUTargetOptions, "_nrt") else {}
 
 
 def _inlined(function: Function, **options: Any) -> Function:
@@ -107,7 +133,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         marker = Path(_cached_dispatcher(kernel).stats.cache_path, "compile.announced")
         with FileLock(marker.with_suffix(".announcing"), mode=0o666):
             if not marker.exists() or time.time() - marker.stat().st_mtime > _QUIET_SECONDS:
-                print("switchid: compiling numerical kernels (once; up to 60 s)", file=sys.stderr)
+                print("switchid: compiling numerical kernels (once; up to 2 min)", file=sys.stderr)
             with suppress(PermissionError):
                 marker.touch()
 

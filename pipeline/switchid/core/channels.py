@@ -21,7 +21,7 @@ def channel_order(given: Sequence[Channel], needed: Sequence[Channel], what: str
         raise InputError(f"{what} has {len(given)} column(s), but the model has {len(needed)}")
     ours, theirs = [each.name for each in given], [each.name for each in needed]
     if sorted(ours) != sorted(theirs):
-        ours, theirs = list(map(_bare, ours)), list(map(_bare, theirs))
+        ours, theirs = list(map(bare_name, ours)), list(map(bare_name, theirs))
     if len(set(theirs)) == len(theirs) and sorted(ours) == sorted(theirs):
         return [ours.index(key) for key in theirs]
     for place, (own, expected) in enumerate(zip(ours, theirs, strict=True)):
@@ -59,7 +59,14 @@ def reordered(model: "Model", like: Record, what: str) -> "Model":
         output_offset=model.output_offset[:, y],
         noise_std=model.noise_std[y],
         delay=model.delay[u],
-        guards=tuple(replace(guard, weights=guard.weights[columns]) for guard in model.guards),
+        guards=tuple(
+            replace(
+                g,
+                weights=g.weights[..., columns],
+                reset=None if g.reset is None else g.reset[:, columns],
+            )
+            for g in model.guards
+        ),
         inputs=like.inputs,
         outputs=like.outputs,
         data_range=None,
@@ -74,7 +81,7 @@ def in_order(values: Any, needed: Sequence[Channel], what: str) -> Any:
     return values.iloc[:, channel_order(given, needed, what)]
 
 
-def _bare(name: str) -> str:
+def bare_name(name: str) -> str:
     """Without its case, its spaces and a last unit in brackets. An index in brackets stays."""
     short = re.sub(r"[(\[](?!\d+[)\]])[^()\[\]]*[)\]]\s*$", "", name) or name
     return re.sub(r"[\s_]+", "", short).casefold()

@@ -5,7 +5,7 @@ is added at that moment. A search can make do with the input's mean over each st
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 from switchid.core.arrays import Floats, Ints
 from switchid.core.gaps import gap_rows
 from switchid.core.record import Record
+
+# Between two samples an input keeps its value, or runs straight to the next.
+Hold = Literal["zero", "linear"]
 
 
 class Split(NamedTuple):
@@ -30,29 +33,37 @@ class Split(NamedTuple):
         return spread
 
 
-def split_inputs(t: Floats, u: Floats, delay: Floats) -> Split:
+def split_inputs(t: Floats, u: Floats, delay: Floats, hold: Hold = "zero") -> Split:
     if not delay.any():
         return Split(t, u, np.arange(len(t)), np.arange(len(t)))
     near = max(1e-6 * float(np.median(np.diff(t))), 4 * float(np.spacing(np.abs(t).max())))
-    changes = np.sort(
-        np.concatenate([t[1:][np.diff(own) != 0] + d for own, d in zip(u.T, delay, strict=True)])
-    )
-    changes = changes[(changes < t[-1]) & (np.diff(changes, prepend=-np.inf) > near)]
+    moving = np.diff(u, axis=0, prepend=u[:1]) != 0
+    if hold == "linear":
+        moving[:-1] |= moving[1:].copy()
+    changes = np.sort(np.concatenate([t[own] + d for own, d in zip(moving.T, delay, strict=True)]))
+    changes = changes[
+        (changes > t[0]) & (changes < t[-1]) & (np.diff(changes, prepend=-np.inf) > near)
+    ]
     after = np.searchsorted(t, changes)
     apart = (t[after] - changes > near) & (changes - t[after - 1] > near)
     times = np.insert(t, after[apart], changes[apart])
     acting = [
-        own[np.maximum(np.searchsorted(t + d, times + 2 * near) - 1, 0)]
+        np.interp(times - d, t, own)
+        if hold == "linear"
+        else own[np.maximum(np.searchsorted(t + d, times + 2 * near) - 1, 0)]
         for own, d in zip(u.T, delay, strict=True)
     ]
     source = np.searchsorted(t, times, side="right") - 1
     return Split(times, np.column_stack(acting), np.searchsorted(times, t), source)
 
 
-def mean_inputs(t: Floats, u: Floats, delay: Floats) -> Floats:
-    """The acting inputs' means from each row to the next."""
+def mean_inputs(t: Floats, u: Floats, delay: Floats, hold: Hold = "zero") -> Floats:
+    """The acting inputs' means from each row to the next. Straight ones are read at each row."""
     if not delay.any():
         return u
+    if hold == "linear":
+        split = split_inputs(t, u, delay, hold)
+        return split.u[split.rows]
     split = split_inputs(np.append(t, 2 * t[-1] - t[-2]), np.vstack([u, u[-1:]]), delay)
     rows, first = split.rows[:-1], split.u[split.rows]
     # Averaging the changes leaves an input that is constant over the step exactly as it is.
@@ -78,11 +89,16 @@ def blind_rows(t: Floats, delay: Floats) -> NDArray[np.bool_]:
     return np.asarray(blind & (blind.mean() < 0.75))
 
 
-def split_record(record: Record, delay: Floats) -> tuple[Record, Split]:
+def explicable(record: Record, delay: Floats) -> Floats:
+    """The outputs, less those whose acting inputs were never logged."""
+    return np.where(blind_rows(record.t, delay)[:, None], np.nan, record.y)
+
+
+def split_record(record: Record, delay: Floats, hold: Hold = "zero") -> tuple[Record, Split]:
     """The record as a model without a delay would have to see it."""
-    split = split_inputs(record.t, record.u, delay)
+    split = split_inputs(record.t, record.u, delay, hold)
     if not delay.any():
         return record, split
-    y = split.outputs(np.where(blind_rows(record.t, delay)[:, None], np.nan, record.y))
+    y = split.outputs(explicable(record, delay))
     known = None if record.known_modes is None else record.known_modes[split.source]
     return replace(record, t=split.t, u=split.u, y=y, known_modes=known), split

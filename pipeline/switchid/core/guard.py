@@ -7,12 +7,15 @@ import numpy as np
 
 from switchid.core.arrays import Floats, copy_as_floats, whole_number
 from switchid.core.errors import InputError
-from switchid.core.limits import MAX_GUARDS, MAX_MODES
+from switchid.core.limits import MAX_CONDITIONS, MAX_GUARDS, MAX_MODES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Guard:
     """In mode ``source``, go to mode ``target`` once ``weights · [x, u, 1]`` is above zero.
+
+    With several rows of ``weights``, all of their sums must be. With a ``reset``, the state then
+    becomes ``reset @ [x, u, 1]``, and the target may be the source itself.
 
     Hysteresis is two guards with different thresholds. A plane between two modes is two guards
     with opposite weights. ``spread`` is the standard deviation of the weighted sum at real
@@ -28,19 +31,28 @@ class Guard:
     target: int
     weights: Floats
     spread: float = 0.0
+    reset: Floats | None = field(default=None, kw_only=True)
     sentence: str = field(default="", kw_only=True)
 
     def __post_init__(self) -> None:
         for end in ("source", "target"):
             vars(self)[end] = whole_number(f"a guard's {end}", getattr(self, end), 0, MAX_MODES)
-        if self.source == self.target:
-            raise InputError(f"a guard leads from mode {self.source} to itself")
+        if self.source == self.target and self.reset is None:
+            raise InputError(f"a guard leads from mode {self.source} to itself, and has no reset")
         weights = copy_as_floats("a guard's weights", self.weights)
-        if weights.ndim != 1 or not np.isfinite(weights).all() or not weights[:-1].any():
+        shaped = weights.ndim in (1, 2) and 0 < len(np.atleast_2d(weights)) <= MAX_CONDITIONS
+        if not (shaped and np.isfinite(weights).all() and weights[..., :-1].any(axis=-1).all()):
             raise InputError(
-                "a guard's weights must be a row of finite numbers, and not zero for every state "
-                f"and input, not {weights.tolist()}"
+                f"a guard's weights must be a row of finite numbers, or up to {MAX_CONDITIONS} "
+                f"rows, and not zero for every state and input, not {weights.tolist()}"
             )
+        weights = weights[0] if weights.ndim == 2 and len(weights) == 1 else weights
+        if self.reset is not None:
+            vars(self)["reset"] = reset = np.atleast_2d(
+                copy_as_floats("a guard's reset", self.reset)
+            )
+            if not np.isfinite(reset).all():
+                raise InputError(f"a guard's reset must hold finite numbers, not {reset.tolist()}")
         spread = copy_as_floats("a guard's spread", self.spread)
         if spread.ndim or not 0 <= spread < np.inf:
             raise InputError(f"a guard's spread must be a number from 0, not {self.spread!r}")
@@ -48,7 +60,8 @@ class Guard:
 
     def opposes(self, other: "Guard") -> bool:
         """Whether the two lead each way across one plane."""
-        if (self.source, self.target) != (other.target, other.source):
+        facing = (self.source, self.target) == (other.target, other.source)
+        if not (facing and is_threshold(self) and is_threshold(other)):
             return False
         ours, theirs = (each.weights / np.abs(each.weights).max() for each in (self, other))
         return bool(np.allclose(ours, -theirs, rtol=1e-10, atol=0))
@@ -57,7 +70,12 @@ class Guard:
         return self.sentence or f"Guard({self.source}, {self.target}, {self.weights.tolist()})"
 
 
-def checked_guards(guards: Any, modes: int, width: int) -> tuple[Guard, ...]:
+def is_threshold(guard: Guard) -> bool:
+    """Whether it has one condition and no reset."""
+    return guard.weights.ndim == 1 and guard.reset is None
+
+
+def checked_guards(guards: Any, modes: int, order: int, width: int) -> tuple[Guard, ...]:
     if not isinstance(guards, list | tuple) or not all(isinstance(g, Guard) for g in guards):
         raise InputError(f"guards must be a list of Guard, not {guards!r}")
     if len(guards) > MAX_GUARDS:
@@ -65,9 +83,14 @@ def checked_guards(guards: Any, modes: int, width: int) -> tuple[Guard, ...]:
     for index, guard in enumerate(guards):
         if (mode := max(guard.source, guard.target)) >= modes:
             raise InputError(f"guard {index} names mode {mode}, but modes run to {modes - 1}")
-        if len(guard.weights) != width:
+        if (count := guard.weights.shape[-1]) != width:
             raise InputError(
-                f"guard {index} has {len(guard.weights)} weights, but needs {width}: one for each "
-                "state and input, and a constant"
+                f"guard {index} has {count} weights, but needs {width}: one for each state and "
+                "input, and a constant"
+            )
+        if guard.reset is not None and guard.reset.shape != (order, width):
+            raise InputError(
+                f"the reset of guard {index} must have shape {(order, width)}, not "
+                f"{guard.reset.shape}: a row for each state, which multiplies [x, u, 1]"
             )
     return tuple(guards)

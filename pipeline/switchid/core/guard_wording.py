@@ -48,18 +48,57 @@ def mode_label(model: "Model", mode: int) -> str:
 
 
 def sentence(model: "Model", guard: Guard) -> str:
-    rule = condition(model, guard)
-    way = "rises above" if rule.rising else "falls below"
-    modes = f"{mode_label(model, guard.source)} → {mode_label(model, guard.target)}"
-    return f"{modes} when {rule.signal.name} {way} {rule.threshold}"
+    rules = [_condition(model, guard.source, row) for row in np.atleast_2d(guard.weights)]
+    ways = ("is below", "is above") if len(rules) > 1 else ("falls below", "rises above")
+    when = " and ".join(f"{r.signal.name} {ways[r.rising]} {r.threshold}" for r in rules)
+    source, target = (mode_label(model, mode) for mode in (guard.source, guard.target))
+    changes = " and ".join(_changes(model, guard))
+    if guard.source == guard.target:
+        return f"in {source}, when {when}, {changes or 'nothing changes'}"
+    return f"{source} → {target} when {when}" + (f", and then {changes}" if changes else "")
 
 
 def condition(model: "Model", guard: Guard) -> Condition:
+    """The guard's first."""
+    return _condition(model, guard.source, np.atleast_2d(guard.weights)[0])
+
+
+def _changes(model: "Model", guard: Guard) -> list[str]:
+    """What the reset does to each state, which goes by the name of a signal that it equals."""
+    if guard.reset is None:
+        return []
+    named, units = signals(model, guard.source), np.eye(guard.reset.shape[1])
+    names = [
+        next((each.name for each in named if np.array_equal(each.weights, unit)), f"x[{i}]")
+        for i, unit in enumerate(units[:-1])
+    ]
+    changes = []
+    for i, row in enumerate(guard.reset):
+        used, constant = np.flatnonzero(row[:-1]).tolist(), row[-1]
+        if not used:
+            changes.append(f"{names[i]} is set to {_number(constant)}")
+        elif used == [i] and row[i] == 1:
+            way = "rises" if constant > 0 else "falls"
+            changes += [f"{names[i]} {way} by {_number(abs(constant))}"] if constant else []
+        elif used == [i] and not constant:
+            changes.append(f"{names[i]} is multiplied by {_number(row[i])}")
+        else:
+            terms = [f"{_number(row[j])} × {names[j]}" for j in used]
+            total = " + ".join([*terms, _number(constant)] if constant else terms)
+            changes.append(f"{names[i]} becomes {total.replace('+ −', '− ')}")
+    return changes
+
+
+def _number(value: float) -> str:
+    return f"{'−' if value < 0 else ''}{abs(value):.4g}"
+
+
+def _condition(model: "Model", mode: int, weights: Floats) -> Condition:
     centre, root = _usual_values(model)
-    named, wanted = signals(model, guard.source), guard.weights[:-1] @ root
+    named, wanted = signals(model, mode), weights[:-1] @ root
     pairs = list(combinations(named, 2)) if len(named) <= _MOST_FOR_PAIRS else []
     n = model.order
-    states = [Signal(f"x[{i}]", "", row) for i, row in enumerate(np.eye(n, len(guard.weights)))]
+    states = [Signal(f"x[{i}]", "", row) for i, row in enumerate(np.eye(n, len(weights)))]
     plain = [*states, *named[len(model.outputs) :][: len(model.inputs)]]
     for choices in ([(each,) for each in named], pairs, [named], [plain]):
         fits = [(*_combination(each, root, wanted), each) for each in choices]
@@ -71,7 +110,7 @@ def condition(model: "Model", guard: Guard) -> Condition:
     terms = [(factors[i] / lead, used[i]) for i in np.argsort(-sizes, kind="stable")]
     signal = _sum(terms[: max(1, int(np.sum(sizes > _EXACT * sizes.max())))])
     # The level is read at the point of the plane that is nearest to the data's centre.
-    nearest = centre - root @ wanted * (guard.weights @ [*centre, 1]) / (wanted @ wanted)
+    nearest = centre - root @ wanted * (weights @ [*centre, 1]) / (wanted @ wanted)
     level = float(signal.weights @ [*nearest, 1])
     rounding = 1e-12 * np.abs(signal.weights) @ [*(np.abs(nearest) + np.abs(root).sum(axis=1)), 1]
     return Condition(signal, bool(lead > 0), level if abs(level) > rounding else 0.0, miss < _EXACT)

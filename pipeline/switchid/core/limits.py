@@ -6,6 +6,7 @@ MAX_CHANNELS = 32
 MAX_SAMPLES = 5_000_000
 MAX_STARTS = 1000
 MAX_GUARDS = 1024
+MAX_CONDITIONS = 16
 
 # So many first outputs set a free run's state, and are not scored. Benchmarks use the same.
 STARTING_OUTPUTS = 50

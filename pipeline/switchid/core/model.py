@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 
 from switchid.core import response
-from switchid.core.arrays import Floats, copy_as_floats, whole_number
+from switchid.core.arrays import Floats, copy_as_floats
+from switchid.core.delay import Hold
 from switchid.core.errors import InputError
 from switchid.core.guard import Guard, checked_guards
 from switchid.core.guard_wording import sentence
@@ -14,6 +15,8 @@ from switchid.core.record import Channel, Record, as_channels
 
 if TYPE_CHECKING:
     from switchid.core.results import Estimate, FreeRun
+    from switchid.dynamics.inference.online import Filter
+    from switchid.dynamics.running.simulator import Simulator
 
 Integrator = Literal["exact", "euler", "trapezoid"]
 
@@ -36,10 +39,10 @@ class Model:
     are left out are zero, and ``noise_scale`` one.
 
     ``guards`` switch the modes by the state and the inputs. A transition that has a guard is not
-    drawn from the chain. Input j acts ``delay[j]`` late. ``mode_names`` are for printing.
-    A fit records what its data covered:
-    ``data_range`` (2, n + m + p) is the least and the greatest of [x, u, y], and ``mode_shares``
-    (K,) each mode's share of the samples.
+    drawn from the chain. Input j acts ``delay[j]`` late. Between samples an input keeps its
+    value, or with ``hold="linear"`` runs straight to the next. ``mode_names`` are for printing.
+    A fit records what its data covered: ``data_range`` (2, n + m + p) is the least and the
+    greatest of [x, u, y], and ``mode_shares`` (K,) each mode's share of the samples.
     """
 
     A: Floats
@@ -59,6 +62,7 @@ class Model:
     outputs: tuple[Channel, ...] = field(default=(), kw_only=True)
     guards: tuple[Guard, ...] = field(default=(), kw_only=True)
     delay: Floats = field(default=_DERIVED, kw_only=True)
+    hold: Hold = field(default="zero", kw_only=True)
     mode_names: tuple[str, ...] = field(default=(), kw_only=True)
     data_range: Floats | None = field(default=None, kw_only=True)
     mode_shares: Floats | None = field(default=None, kw_only=True)
@@ -84,9 +88,14 @@ class Model:
             vars(self)[name] = array
         if (self.delay < 0).any():
             raise InputError(f"delay must not be negative, not {self.delay.tolist()}")
-        if self.integrator not in get_args(Integrator):
-            choices = ", ".join(get_args(Integrator))
-            raise InputError(f"integrator must be one of {choices}, not {self.integrator!r}")
+        for name, choices in (("integrator", get_args(Integrator)), ("hold", get_args(Hold))):
+            if (value := getattr(self, name)) not in choices:
+                raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        if self.hold == "linear" and self.integrator != "exact":
+            raise InputError(f"hold='linear' needs the integrator 'exact', not {self.integrator!r}")
+        # The rates between modes say all, so a diagonal that was left out or is wrong follows them.
+        excess, size = self.transition_rates.sum(axis=1), np.abs(self.transition_rates).sum(axis=1)
+        vars(self)["transition_rates"] -= np.diag(np.where(np.abs(excess) > 1e-9 * size, excess, 0))
         vars(self).update(
             inputs=as_channels("u", self.inputs, m), outputs=as_channels("y", self.outputs, p)
         )
@@ -94,7 +103,7 @@ class Model:
         if not isinstance(names, list | tuple) or [type(a) for a in names] not in ([], [str] * K):
             raise InputError(f"mode_names must be a text for each of {K} mode(s), not {names!r}")
         vars(self)["mode_names"] = tuple(names)
-        guards = checked_guards(self.guards, K, n + m + 1)
+        guards = checked_guards(self.guards, K, n, n + m + 1)
         if guards and self.integrator != "exact":
             raise InputError(f"guards need the integrator 'exact', not {self.integrator!r}")
         vars(self)["guards"] = tuple(replace(g, sentence=sentence(self, g)) for g in guards)
@@ -148,14 +157,19 @@ class Model:
         gains = response.frequency_response(self.A, self.B, self.C, self.D, omega)
         return gains * np.exp(-1j * np.multiply.outer(np.ravel(omega), self.delay))[:, None]
 
-    def simulate(self, t: Any, u: Any, modes: Any, x0: Any = None) -> Floats:
+    def simulate(
+        self, t: Any, u: Any, modes: Any, x0: Any = None, *, u_before: Any = None
+    ) -> Floats:
         """The noise-free outputs along modes that you give.
+
+        Guards to other modes do not fire, but a change of mode gets its guard's reset.
 
         Args:
             t: (N,) increasing times.
-            u: (N,) or (N, m) inputs, each held until the next sample; None if there are none.
+            u: (N,) or (N, m) inputs; None if there are none.
             modes: (N,) integers; ``modes[k]`` acts from ``t[k]`` to ``t[k + 1]``.
             x0: (n,) the first state. The default is zero.
+            u_before: The inputs before ``t[0]``, which a delay brings in. The default is ``u[0]``.
 
         Returns:
             (N, p) outputs. A run that overflows holds infinities or NaN.
@@ -166,7 +180,7 @@ class Model:
         """
         from switchid.dynamics.running.simulate import simulate
 
-        return simulate(self, t, u, modes, x0)[1]
+        return simulate(self, t, u, modes, x0, u_before)[1]
 
     def free_run(
         self,
@@ -177,6 +191,7 @@ class Model:
         seed: int = 0,
         x0: Any = None,
         mode: int | None = None,
+        u_before: Any = None,
     ) -> "FreeRun":
         """Simulate from the inputs alone, without noise. The model switches by itself.
 
@@ -185,12 +200,13 @@ class Model:
 
         Args:
             t: (N,) increasing times.
-            u: (N,) or (N, m) inputs, each held until the next sample; None if there are none.
+            u: (N,) or (N, m) inputs; None if there are none.
             y_start: The first few measured outputs, (L,) or (L, p), to set the first state and
                 mode. NaN marks a missing one.
             seed: Fixes the switches that are drawn from the chain.
             x0: (n,) the first state, in place of ``y_start``. The default is ``state_mean``.
             mode: The first mode, unless a guard leads out of it at once.
+            u_before: The inputs before ``t[0]``, which a delay brings in. The default is ``u[0]``.
 
         Returns:
             A ``FreeRun``, with a row for each of ``t``.
@@ -202,7 +218,43 @@ class Model:
         """
         from switchid.dynamics.running.free_run import free_run
 
-        return free_run(self, t, u, y_start, seed, x0, mode)
+        return free_run(self, t, u, y_start, seed, x0, mode, u_before)
+
+    def simulator(
+        self, x0: Any = None, mode: int | None = None, seed: int = 0, *, u_before: Any = None
+    ) -> "Simulator":
+        """The free run one sample at a time, as the plant in a loop.
+
+        Args:
+            x0, mode, seed, u_before: As for ``free_run``.
+
+        Returns:
+            A ``Simulator``, whose ``step(u, dt)`` gives the outputs now and then lets ``dt`` pass.
+
+        Example:
+            >>> plant = system.simulator(mode=0)
+            >>> [plant.step(1.0, 100).round(6).tolist() for _ in range(2)]
+            [[0.0], [2.0]]
+        """
+        from switchid.dynamics.running.simulator import Simulator
+
+        return Simulator(self, x0, mode, seed, u_before)
+
+    def filter(self) -> "Filter":
+        """Follow a live signal, in constant time and memory for each sample.
+
+        Returns:
+            A ``Filter``, whose ``update(t, u, y)`` takes each sample as it comes.
+
+        Example:
+            >>> monitor = fit.model.filter()
+            >>> seen = [monitor.update(*sample).mode for sample in zip(t, u, y)]
+            >>> switchid.mode_fit(modes, seen) > 95
+            True
+        """
+        from switchid.dynamics.inference.online import Filter
+
+        return Filter(self)
 
     def decode(self, t: Any, u: Any = None, y: Any = None, known_modes: Any = None) -> "Estimate":
         """Find the modes and states of new data, from all of its outputs.
@@ -256,40 +308,31 @@ class Model:
             >>> system.to_scipy(1).A
             array([[-3.]])
         """
-        from scipy import signal
+        from switchid.export.linear import scipy_system
 
-        return signal.StateSpace(*self._matrices(mode))
+        return scipy_system(self, mode)
 
-    def to_control(self, mode: int | None = None) -> Any:
+    def to_control(self, mode: int | None = None, *, dt: float | None = None) -> Any:
         """One mode as a python-control ``StateSpace``, or the whole model as a nonlinear system.
 
-        The whole model is in continuous time, and switches by its guards. With hysteresis it has
-        a further state for each mode, which remembers the active one. With several modes and no
-        guards, it takes the mode as a last input. Each delay adds five states, for its Padé
-        approximation.
+        With several modes and no guards, the whole model takes the mode as a last input. Switches
+        that have no guard are left out. The model's own states come first, and any that the export
+        adds may start from zero.
 
         Args:
             mode: From 0 to K - 1, for that mode without its offsets. None for the whole model.
+            dt: The step of a discrete-time system, which is exact. Without it the system is in
+                continuous time, approximates delays and switches, and can have no resets.
 
         Example:
             >>> float(system.to_control(0).dcgain())
             2.0
-            >>> system.to_control().input_labels
+            >>> system.to_control(dt=0.1).input_labels
             ['u', 'mode']
         """
-        import control
+        from switchid.export.python_control import control_system
 
-        from switchid.export.python_control import nonlinear_system
-
-        if mode is None:
-            return nonlinear_system(self)
-        A, B, C, D = self._matrices(mode)
-        # python-control cannot shape a system with no input, so it gets one that does nothing.
-        return (
-            control.ss(A, B, C, D)
-            if B.size or (len(A) > 1 and len(C) > 1)
-            else control.ss(A, 0 * A[:, :1], C, 0 * C[:, :1])
-        )
+        return control_system(self, mode, dt)
 
     def relabelled(self, order: Any) -> "Model":
         """The same model, with its modes numbered anew.
@@ -322,13 +365,6 @@ class Model:
         inputs, outputs = ([c.name for c in side] for side in (self.inputs, self.outputs))
         guards = f"{len(self.guards)} guards, " if self.guards else ""
         return f"Model({self.n_modes} modes, order {self.order}, {guards}{inputs=}, {outputs=})"
-
-    def _matrices(self, mode: int) -> list[Floats]:
-        mode = whole_number("mode", mode, 0, self.n_modes - 1)
-        from switchid.export.pade import without_delay
-
-        model = without_delay(self)
-        return [matrix[mode].copy() for matrix in (model.A, model.B, model.C, model.D)]
 
 
 def array_shapes(K: int, n: int, m: int, p: int) -> dict[str, tuple[int, ...]]:

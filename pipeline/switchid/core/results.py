@@ -1,6 +1,6 @@
 """What an estimator returns. Results are plain values: they pickle, print and tabulate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,9 @@ from switchid.core.uncertainty import Uncertainty
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+# The first three are switches. The others begin or end a contact within one mode.
+EVENT_KINDS = ("guard", "chance", "slide", "rest", "release")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -87,7 +90,8 @@ class Estimate:
 class FreeRun:
     """A model's run from inputs alone: ``y_sim`` (N, p), ``modes`` (N,) and ``states`` (N, n).
 
-    A run that overflows holds infinities or NaN.
+    ``approximate`` (N,) marks the rows after which switches came too fast to be located one by
+    one. A run that overflows holds infinities or NaN.
     """
 
     model: Model
@@ -96,10 +100,23 @@ class FreeRun:
     y_sim: Floats
     modes: Ints
     states: Floats
+    approximate: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
+    # A row for each event: its time, its index in ``EVENT_KINDS``, its modes and its guard.
+    _events: Floats | None = None
 
     @property
     def switches(self) -> int:
-        return int(np.count_nonzero(np.diff(self.modes)))
+        """Those between samples count too, and so does each reset."""
+        if self._events is None:
+            return int(np.count_nonzero(np.diff(self.modes)))
+        return int(np.count_nonzero(self._events[:, 1] <= EVENT_KINDS.index("slide")))
+
+    @property
+    def events(self) -> "pd.DataFrame":
+        """A row per event: its exact ``time``, ``kind``, ``source``, ``target`` and ``guard``."""
+        from switchid.report.fit.frames import event_frame
+
+        return event_frame(np.empty((0, 5)) if self._events is None else self._events)
 
     @cached_property
     def outside(self) -> NDArray[np.bool_]:
@@ -138,7 +155,8 @@ class FreeRun:
 
     def __repr__(self) -> str:
         outside = f"{self.outside.sum()} outside the training data"
-        return f"FreeRun({len(self.t)} samples, {self.switches} switches, {outside})"
+        rough = f", {self.approximate.sum()} approximate" if self.approximate.any() else ""
+        return f"FreeRun({len(self.t)} samples, {self.switches} switches, {outside}{rough})"
 
 
 @dataclass(frozen=True)

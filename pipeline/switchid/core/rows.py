@@ -18,3 +18,15 @@ def slope_rows(model: "Model") -> Floats:
 def output_rows(model: "Model") -> Floats:
     """[C | D | output_offset] by mode."""
     return np.concatenate([model.C, model.D, model.output_offset[..., None]], axis=2)
+
+
+def with_ramps(rows: Floats, inputs: int) -> Floats:
+    """Rows of [x, u, 1] as rows of [x, u, du/dt, 1]."""
+    return np.insert(rows, [rows.shape[-1] - 1] * inputs, 0.0, axis=-1)
+
+
+def ramped_slopes(slopes: Floats, inputs: int) -> Floats:
+    """An input that runs straight is one more state, whose slope is held in its place."""
+    K, n, _ = slopes.shape
+    ramps = np.eye(inputs, n + 2 * inputs + 1, n + inputs)
+    return np.concatenate([with_ramps(slopes, inputs), np.tile(ramps, (K, 1, 1))], axis=1)

@@ -108,3 +108,16 @@ def step_table(
             change = np.linalg.solve(np.eye(n) - change[..., :n] / 2, change)
         table = np.concatenate([change + np.eye(n, width), W], axis=3)
     return np.ascontiguousarray(table[..., : width if noise is None else None])
+
+
+def ramped_table(blocks: Floats, steps: Floats, inputs: int) -> Floats:
+    """``discretised`` for ``inputs`` that run straight: [F | G | H | W], where H multiplies du/dt.
+
+    The inputs, which come first in B, become states, and their slopes are held in their place.
+    """
+    K, n, columns, depth = blocks.shape
+    size, held = n + inputs, columns - n
+    wider = np.zeros((K, size, held + inputs + size, depth))
+    wider[:, :n, :held], wider[:, :n, -size:-inputs] = blocks[:, :, :held], blocks[:, :, held:]
+    wider[:, n:, held : held + inputs, 0] = np.eye(inputs)
+    return np.ascontiguousarray(discretised(wider, steps)[:, :, :n, :-inputs])

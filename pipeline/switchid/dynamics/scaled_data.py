@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from switchid.core.arrays import Floats, Ints
+from switchid.core.delay import Hold
 from switchid.core.gaps import NEIGHBOURS, gap_rows
 from switchid.core.record import UNKNOWN_MODE, Record
 from switchid.dynamics.step_grid import StepGrid, step_grid
@@ -57,6 +58,7 @@ class ScaledData:
     steps: Steps
     spans: tuple[slice, ...]
     units: Units
+    hold: Hold = "zero"
 
     @property
     def dt(self) -> Floats:
@@ -103,6 +105,14 @@ class ScaledData:
     @cached_property
     def plain_drive(self) -> Floats:
         return np.ascontiguousarray(self.drive[:, :-1])
+
+    @cached_property
+    def ramps(self) -> Floats:
+        """Each input's slope until the next row. It has no columns unless the hold is linear."""
+        u = self.plain_drive if self.hold == "linear" else self.drive[:, :0]
+        ramps: Floats = np.diff(u, axis=0, append=u[-1:]) / self.dt[:, None]
+        ramps[~self.continues] = 0
+        return ramps
 
     @cached_property
     def filled_y(self) -> Floats:
@@ -203,7 +213,7 @@ def natural_units(records: Sequence[Record]) -> Units:
     return Units(float(time), u_unit, np.nanstd(y / y_largest, axis=0) * y_largest)
 
 
-def scaled_data(records: Sequence[Record], units: Units) -> ScaledData:
+def scaled_data(records: Sequence[Record], units: Units, hold: Hold = "zero") -> ScaledData:
     u = (np.concatenate([record.u for record in records]) - units.u_centre) / units.u
     dt = np.concatenate([np.pad(np.diff(record.t), (0, 1), mode="edge") for record in records])
     known = [
@@ -217,6 +227,7 @@ def scaled_data(records: Sequence[Record], units: Units) -> ScaledData:
         steps=Steps(dt / units.time),
         spans=consecutive([length for record in records for length in unbroken_lengths(record)]),
         units=units,
+        hold=hold,
     )
 
 

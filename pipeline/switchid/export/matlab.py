@@ -28,6 +28,7 @@ def export_mat(model: Model, path: str | os.PathLike[str]) -> None:
     variables = stored_arrays(model) | {"delay": model.delay}
     variables |= {name: np.moveaxis(variables[name], 0, -1) for name in _PER_MODE}
     variables["integrator"] = model.integrator
+    variables["input_hold"] = model.hold
     texts = {}
     for side, channels in (("input", model.inputs), ("output", model.outputs)):
         texts[f"{side}_names"] = [each.name for each in channels]
@@ -35,7 +36,12 @@ def export_mat(model: Model, path: str | os.PathLike[str]) -> None:
     if model.guards:
         # MATLAB counts from 1, as the last index of A does.
         variables["guard_modes"] = [[g.source + 1.0, g.target + 1.0] for g in model.guards]
-        variables["guard_weights"] = np.array([g.weights for g in model.guards])
+        rows = [np.atleast_2d(g.weights) for g in model.guards]
+        variables["guard_weights"] = np.vstack(rows)
+        variables["guard_of_row"] = np.repeat(np.arange(1.0, len(rows) + 1), list(map(len, rows)))
+        unchanged = np.eye(model.order, rows[0].shape[1])
+        resets = [unchanged if g.reset is None else g.reset for g in model.guards]
+        variables["guard_resets"] = np.stack(resets, axis=-1)
         texts["guard_sentences"] = [g.sentence for g in model.guards]
     if model.mode_names:
         texts["mode_names"] = list(model.mode_names)

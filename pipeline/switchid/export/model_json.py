@@ -15,7 +15,7 @@ import numpy as np
 
 from switchid.core.arrays import copy_as_floats
 from switchid.core.errors import InputError
-from switchid.core.guard import Guard
+from switchid.core.guard import Guard, is_threshold
 from switchid.core.limits import MAX_CHANNELS, MAX_MODES, MAX_ORDER
 from switchid.core.model import Model, array_shapes
 from switchid.core.record import Channel
@@ -23,8 +23,8 @@ from switchid.files.writing import replacing
 
 FORMAT = "switchid-model"
 # A file gets the lowest version whose readers understand all of it.
-# Guards came with version 2, and delays with version 3.
-VERSION = 3
+# Guards came with 2, delays with 3, and resets, joint conditions and the linear hold with 4.
+VERSION = 4
 MAX_MODEL_BYTES = 20_000_000
 _ROUNDING = 1e-3
 
@@ -47,6 +47,12 @@ def save_model(
         >>> switchid.save_model(fit.model, "model.json")
     """
     document = model_document(model) | {"reading": dict(reading or {})}
+    try:
+        model_from_document(document)
+    except InputError as error:
+        raise InputError(
+            f"this model could not be loaded again, so it is not saved: {error}"
+        ) from None
     text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
     # A matrix row goes on one line. No string can match, as its line ends are escaped.
     text = _NUMBER_LIST.sub(lambda row: f"[{' '.join(row[1].split())}]", text)
@@ -58,15 +64,18 @@ def model_document(model: Model) -> dict[str, Any]:
     """The model as JSON values. What it lacks has no key."""
     guards = [
         {"source": g.source, "target": g.target, "weights": g.weights.tolist(), "spread": g.spread}
+        | ({} if g.reset is None else {"reset": g.reset.tolist()})
         | {"sentence": g.sentence}
         for g in model.guards
     ]
+    newest = model.hold != "zero" or not all(map(is_threshold, model.guards))
     return {
         "format": FORMAT,
-        "version": 3 if model.delay.any() else 2 if guards else 1,
+        "version": 4 if newest else 3 if model.delay.any() else 2 if guards else 1,
         "inputs": [asdict(channel) for channel in model.inputs],
         "outputs": [asdict(channel) for channel in model.outputs],
         "integrator": model.integrator,
+        **({"hold": model.hold} if model.hold != "zero" else {}),
         **{name: array.tolist() for name, array in stored_arrays(model).items()},
         **({"mode_names": list(model.mode_names)} if model.mode_names else {}),
         **({"guards": guards} if guards else {}),
@@ -142,7 +151,13 @@ def model_from_document(document: dict[str, Any]) -> Model:
             raise InputError(f"{name} must hold nothing but numbers, in nested lists")
     inputs, outputs = (_channels(side, document[side]) for side in ("inputs", "outputs"))
     _check_shapes(arrays, len(inputs), len(outputs))
-    model = Model(**arrays, integrator=document["integrator"], inputs=inputs, outputs=outputs)
+    model = Model(
+        **arrays,
+        integrator=document["integrator"],
+        hold=document.get("hold", "zero"),
+        inputs=inputs,
+        outputs=outputs,
+    )
     for what, size, limit in (
         ("modes", model.n_modes, MAX_MODES),
         ("states", model.order, MAX_ORDER),
@@ -155,7 +170,7 @@ def model_from_document(document: dict[str, Any]) -> Model:
             raise InputError(f"{name} holds a negative value")
     if (model.transition_rates[~np.eye(model.n_modes, dtype=bool)] < 0).any():
         raise InputError("transition_rates holds a negative rate between two modes")
-    rates = model.transition_rates
+    rates = np.asarray(arrays["transition_rates"])
     # The margins allow for a file that was typed, or written with few digits.
     if (np.abs(rates.sum(axis=1)) > _ROUNDING * np.abs(rates).sum(axis=1)).any():
         raise InputError("each row of transition_rates must sum to zero")
@@ -181,13 +196,18 @@ def _guards(entries: Any) -> tuple[Guard, ...]:
     keys = ("source", "target", "weights")
     if not isinstance(entries, list) or not all(
         isinstance(entry, dict)
-        and all(_only_numbers(entry.get(key), depth=1) for key in keys)
+        and all(_only_numbers(entry.get(key), depth=2) for key in keys)
+        and _only_numbers(entry.get("reset", 0), depth=2)
         and _only_numbers(entry.get("spread", 0), depth=0)
         for entry in entries
     ):
         raise InputError(f"'guards' must be a list of objects with numbers under {', '.join(keys)}")
     return tuple(
-        Guard(**{key: entry[key] for key in keys}, spread=entry.get("spread", 0))
+        Guard(
+            **{key: entry[key] for key in keys},
+            spread=entry.get("spread", 0),
+            reset=entry.get("reset"),
+        )
         for entry in entries
     )
 

@@ -10,22 +10,33 @@ from switchid.core.arrays import Floats
 from switchid.core.model import Model
 from switchid.core.rows import output_rows, slope_rows
 
-_ORDER = 5
+_ORDER, _LAGS = 5, 20
 
 
 def without_delay(model: Model) -> Model:
-    """The added states come last. They follow the inputs in every mode alike."""
+    """The added states come last. They follow the inputs in every mode alike.
+
+    Padé's approximation overshoots, which would trip guards. So a guard on a delayed input reads a
+    chain of lags instead, whose response never leaves the input's own range.
+    """
     if not model.delay.any():
         return model
-    A, B, C, D = (block_diag(*each) for each in zip(*map(_lag, model.delay), strict=True))
-    (K, n, m), added = model.B.shape, len(A)
-    # The old [x, u, 1] from the new [x, added states, u, 1].
-    old = block_diag(np.eye(n), np.hstack([C, D]), 1)
-    lags = np.tile(np.hstack([np.zeros((added, n)), A, B, np.zeros((added, 1))]), (K, 1, 1))
-    slopes, outputs = (
-        np.concatenate([slope_rows(model) @ old, lags], axis=1),
-        output_rows(model) @ old,
+    K, n, m = model.B.shape
+    watched = [any(g.weights[..., n + j].any() for g in model.guards) for j in range(m)]
+    chains = (
+        _lag_chain(d) if seen else _lag(0.0) for d, seen in zip(model.delay, watched, strict=True)
     )
+    flow, rule = (
+        [block_diag(*each) for each in zip(*lags, strict=True)]
+        for lags in (map(_lag, model.delay), chains)
+    )
+    A, B = block_diag(flow[0], rule[0]), np.vstack([flow[1], rule[1]])
+    # The old [x, u, 1] from the new [x, added states, u, 1].
+    old = block_diag(np.eye(n), np.hstack([flow[2], 0 * rule[2], flow[3]]), 1)
+    guarded = block_diag(np.eye(n), np.hstack([0 * flow[2], rule[2], rule[3]]), 1)
+    lags = np.tile(np.hstack([np.zeros((len(A), n)), A, B, np.zeros((len(A), 1))]), (K, 1, 1))
+    slopes = np.concatenate([slope_rows(model) @ old, lags], axis=1)
+    outputs = output_rows(model) @ old
     return Model(
         slopes[..., : -m - 1],
         slopes[..., -m - 1 : -1],
@@ -33,9 +44,21 @@ def without_delay(model: Model) -> Model:
         outputs[..., -m - 1 : -1],
         state_offset=slopes[..., -1],
         output_offset=outputs[..., -1],
-        guards=tuple(replace(guard, weights=guard.weights @ old) for guard in model.guards),
+        guards=tuple(replace(guard, weights=guard.weights @ guarded) for guard in model.guards),
         inputs=model.inputs,
         outputs=model.outputs,
+    )
+
+
+def _lag_chain(delay: float) -> tuple[Floats, ...]:
+    if not delay:
+        return _lag(delay)
+    rate, first = _LAGS / delay, np.eye(_LAGS, 1)
+    return (
+        rate * (np.eye(_LAGS, k=-1) - np.eye(_LAGS)),
+        rate * first,
+        first[::-1].T,
+        np.zeros((1, 1)),
     )
 
 

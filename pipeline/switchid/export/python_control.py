@@ -1,70 +1,114 @@
-"""A whole model as a python-control nonlinear system, in continuous time.
+"""A model as a python-control system: exact in discrete time, or as an ODE.
 
-An ODE has no discrete state. Where the guards are planes, the mode follows from [x, u]. Hysteresis
-needs a memory: a further state for each mode, which moves quickly to 1 while the guards lead to
-that mode, and else to 0. The largest is the active mode.
+An ODE has no discrete state. Where the guards part the space into regions, the mode follows from
+[x, u]. Any other needs a memory: a further state for each mode, which moves quickly to 1 while that
+mode is asked for, and else to 0. The largest is the active mode.
 """
 
 from collections import Counter
+from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from switchid.core.arrays import Floats, whole_number
+from switchid.core.errors import InputError
 from switchid.core.model import Model
 from switchid.core.record import Channel
 from switchid.core.rows import output_rows, slope_rows
+from switchid.dynamics.running.automaton import automaton
+from switchid.dynamics.running.runs import run_from
+from switchid.dynamics.running.stepping import drive_of
+from switchid.export.linear import mode_matrices, warn_if_inexact
 from switchid.export.pade import without_delay
+from switchid.export.sampled import Sampled
 
 # Beside the fastest pole, the memory flips this much faster, and then settles this much faster.
 _FLIP, _SETTLE = 1e5, 3.0
 
 
-def nonlinear_system(model: Model) -> Any:
+def control_system(model: Model, mode: int | None, dt: float | None) -> Any:
     import control
 
-    model = without_delay(model)
-    K, (n, m) = model.n_modes, model.B.shape[1:]
-    slopes, outputs = slope_rows(model), output_rows(model)
-    given = K > 1 and not model.guards
-    remembers = not all(any(map(guard.opposes, model.guards)) for guard in model.guards)
-    fastest = np.abs(model.poles()).max() or 1.0
-
-    def mode_and_z(x: Floats, u: Floats) -> tuple[int, Floats]:
-        z = np.concatenate([x[:n], u[:m], [1.0]])
-        if given:
-            return whole_number("the input 'mode'", int(np.rint(u[m])), 0, K - 1), z
-        return int(x[n:].argmax()) if remembers else _led(model, z, 0), z
-
-    def update(_t: float, x: Floats, u: Floats, _parameters: Any) -> Floats:
-        mode, z = mode_and_z(x, u)
-        if not remembers:
-            return np.asarray(slopes[mode] @ z)
-        led = _led(model, z, mode)
-        speed = fastest * (_SETTLE if led == mode else _FLIP)
-        return np.append(slopes[mode] @ z, speed * (np.eye(K)[led] - x[n:]))
-
-    def output(_t: float, x: Floats, u: Floats, _parameters: Any) -> Floats:
-        mode, z = mode_and_z(x, u)
-        return np.asarray(outputs[mode] @ z)
-
+    outputs = _labels(model.outputs)
+    if mode is not None:
+        (A, B, C, D), inputs = mode_matrices(model, mode, dt), _labels(model.inputs)
+        if not inputs and (len(A) == 1 or len(C) == 1):
+            # python-control cannot shape a system with no input, so it gets one that does nothing.
+            B, D, inputs = 0 * A[:, :1], 0 * C[:, :1], ["u"]
+        return control.ss(A, B, C, D, dt or 0, inputs=inputs or None, outputs=outputs)
+    rule = _Ode(model) if dt is None else Sampled(model, dt)
     return control.nlsys(
-        update,
-        output,
-        states=[f"x[{i}]" for i in range(n)] + [f"mode[{s}]" for s in range(K * remembers)],
-        inputs=_labels(model.inputs + (Channel("mode"),) * given) or 0,
-        outputs=_labels(model.outputs),
-        dt=0,
+        lambda _t, x, u, _parameters: rule.stepped(x, u)[0],
+        lambda _t, x, u, _parameters: rule.stepped(x, u)[1],
+        states=rule.labels,
+        inputs=_labels(model.inputs + (Channel("mode"),) * rule.takes_mode) or 0,
+        outputs=outputs,
+        dt=dt or 0,
     )
 
 
-def _led(model: Model, z: Floats, mode: int) -> int:
-    for _ in range(model.n_modes):
-        fired = (g.target for g in model.guards if g.source == mode and g.weights @ z > 0)
-        before, mode = mode, next(fired, mode)
-        if mode == before:
-            break
-    return mode
+class _Ode:
+    def __init__(self, model: Model) -> None:
+        if any(guard.reset is not None for guard in model.guards):
+            raise InputError("a state cannot jump in continuous time: use to_control(dt=...)")
+        warn_if_inexact(model)
+        self.model = model = without_delay(replace(model, hold="zero"))
+        K, self.tables = model.n_modes, automaton(model, 1.0)
+        self.takes_mode = K > 1 and not model.guards
+        # python-control interpolates the input "mode", which would pass through those between.
+        self.remembers = K > 2 if self.takes_mode else K > 1 and _modes_overlap(model)
+        self.labels = [f"x[{i}]" for i in range(model.order)]
+        self.labels += [f"mode[{s}]" for s in range(K * self.remembers)]
+        self.slopes, self.outputs = slope_rows(model), output_rows(model)
+        self.fastest = np.abs(model.poles()).max() or 1.0
+
+    def stepped(self, x: Floats, u: Floats) -> tuple[Floats, Floats]:
+        """The slope, and the outputs."""
+        K, n, m = self.model.B.shape
+        z, held = (
+            np.concatenate([x[:n], u[:m], [1.0]]),
+            int(x[n:].argmax()) if self.remembers else 0,
+        )
+        if not self.takes_mode:
+            asked = int(
+                run_from(self.tables, drive_of(np.zeros(1), z[None, n:-1]), x[:n], held).modes[0]
+            )
+        elif self.remembers and abs(u[m] - np.rint(u[m])) > 1e-12:
+            asked = held
+        else:
+            asked = whole_number("the input 'mode'", int(np.rint(u[m])), 0, K - 1)
+        slope = self.slopes[asked] @ z
+        if self.remembers:
+            speed = self.fastest * (_SETTLE if asked == held else _FLIP)
+            slope = np.append(slope, speed * (np.eye(K)[asked] - x[n:]))
+        return slope, self.outputs[asked] @ z
+
+
+def _modes_overlap(model: Model) -> bool:
+    """Whether some [x, u] fires no guard of either of two modes, by linear programming."""
+    from scipy.optimize import linprog
+
+    if not all(any(map(guard.opposes, model.guards)) for guard in model.guards):
+        return True
+    for pair in combinations(range(model.n_modes), 2):
+        rows = np.array([guard.weights for guard in model.guards if guard.source in pair])
+        if not len(rows):
+            return True
+        # The widest margin, up to 1, by which every sum stays below zero.
+        rows = rows / np.linalg.norm(rows[:, :-1], axis=1, keepdims=True)
+        size = rows.shape[1]
+        bounds = [(None, None)] * (size - 1) + [(None, 1)]
+        margin = linprog(
+            -np.eye(size)[-1],
+            np.column_stack([rows[:, :-1], np.ones(len(rows))]),
+            -rows[:, -1],
+            bounds=bounds,
+        )
+        if margin.success and margin.x[-1] > 1e-7:
+            return True
+    return False
 
 
 def _labels(channels: tuple[Channel, ...]) -> list[str]:

@@ -15,11 +15,11 @@ from switchid.files.cells import MISSING, NUMBER, NUMBER_WITH, TEXT
 from switchid.files.table import Column, SourceTable
 from switchid.files.units import is_unit
 
-_TRUE = ("true", "on", "yes", "high", "wahr", "vrai", "verdadero", "vero")
-_FALSE = ("false", "off", "no", "low", "falsch", "faux", "falso")
+TRUE_WORDS = ("true", "on", "yes", "high", "wahr", "vrai", "verdadero", "vero")
+FALSE_WORDS = ("false", "off", "no", "low", "falsch", "faux", "falso")
 _EVIDENCE_ROWS = 500
 # What SCPI instruments write for infinity and for not a number.
-_OVERLOAD = (9.9e37, 9.91e37)
+OVERLOAD = (9.9e37, 9.91e37)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,16 +62,16 @@ def numbers_of(table: SourceTable, column: Column, decimal: str | None) -> Numbe
             digits = digits.str.replace(",", ".").str.replace("[dD]", "e", regex=True)
         values = np.asarray(pa.array(digits).cast(pa.float64())).copy()
         if not readable.all():
-            values[cells.str.lower().isin(_TRUE).to_numpy(bool)] = 1
-            values[cells.str.lower().isin(_FALSE).to_numpy(bool)] = 0
+            values[cells.str.lower().isin(TRUE_WORDS).to_numpy(bool)] = 1
+            values[cells.str.lower().isin(FALSE_WORDS).to_numpy(bool)] = 0
     elif digits.dtype.kind in "biuf":
         values = digits.to_numpy(np.float64, na_value=np.nan, copy=True)
     else:
         values = np.full(len(digits), np.nan)
     bad = ~np.isfinite(values) & ~missing
     values[bad] = np.nan
-    huge = (values >= min(_OVERLOAD)).any() or (values <= -min(_OVERLOAD)).any()
-    if huge and (overloads := np.isin(np.abs(values), _OVERLOAD)).any():
+    huge = (values >= min(OVERLOAD)).any() or (values <= -min(OVERLOAD)).any()
+    if huge and (overloads := np.isin(np.abs(values), OVERLOAD)).any():
         values[overloads] = np.nan
         first = table.place(int(overloads.argmax()), column)
         table.notice(f"Took {overloads.sum():,} overload mark(s) as missing, the first at {first}.")

@@ -14,7 +14,7 @@ METRICS = "metrics.json"
 # Everything that each command may write.
 FILES = {
     "apply": ("estimate.csv", METRICS, "report.html"),
-    "simulate": ("simulation.csv", METRICS, "report.html"),
+    "simulate": ("simulation.csv", "events.csv", METRICS, "report.html"),
     "fit": (
         *("estimate.csv", METRICS, "report.html"),
         *("model.json", "model.mat", "structures.csv", "validation.csv"),

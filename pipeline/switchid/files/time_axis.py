@@ -170,19 +170,19 @@ def _refuse_doubtful(table: SourceTable, column: Column, values: Floats, counts:
                 "or --time-unit s for seconds"
             )
     # A clock's seconds since 1970 are doubted only before 2005, and not in whole minutes.
-    unit = _epoch_unit(typical)
+    unit = epoch_unit_of(typical)
     plausible_date = unit not in ("", "s") or (unit == "s" and (typical > 1.1e9 or step % 60 == 0))
     if step >= _TICKS_APART and not (values % 1).any() and not plausible_date and typical <= 1e11:
         table.notice(
             f"Column {column.name!r} has no unit, and was taken as seconds, {step:g} apart. If it "
             "counts ticks, pass --time-unit ms or us; if not, --time-unit s."
         )
-    if column.unit or (typical > 1e11 and not _epoch_unit(typical)):
+    if column.unit or (typical > 1e11 and not epoch_unit_of(typical)):
         subject = repr(column.unit) if column.unit else f"the unit of {values[0]:.15g}"
         raise InputError(f"{where}: {subject} is not a known unit of time; pass --time-unit")
 
 
-def _epoch_unit(typical: float) -> str:
+def epoch_unit_of(typical: float) -> str:
     low, high = _EPOCH_SECONDS
     sizes = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
     return next((unit for unit, size in sizes.items() if low < typical / size < high), "")
@@ -190,7 +190,7 @@ def _epoch_unit(typical: float) -> str:
 
 def _in_seconds(column: Column, numbers: Numbers, unit: str) -> TimeAxis:
     typical = float(np.nanmedian(numbers.values))
-    epoch_unit = _epoch_unit(typical)
+    epoch_unit = epoch_unit_of(typical)
     size = seconds_in(unit or epoch_unit) or Fraction(1)
     title = f"column {column.name!r}"
     if seconds_in(epoch_unit) != size:

@@ -68,15 +68,15 @@ def delayed(
         hidden = t < (delay.max() if blind is None else blind) * (1 - 1e-9)
         y = np.where((hidden & (hidden.mean() < 0.75))[:, None], np.nan, data.y[span])
         if exact:
-            split = split_inputs(t, drive, delay)
+            split = split_inputs(t, drive, delay, data.hold)
             dt = np.append(np.diff(split.t), dt[-1]) if len(split.t) > len(t) else dt
             pieces.append((dt, split.u, split.outputs(y), span.start + split.source))
         else:
-            acting = mean_inputs(t, drive, delay) if len(t) > 1 else drive
+            acting = mean_inputs(t, drive, delay, data.hold) if len(t) > 1 else drive
             pieces.append((dt, acting, y, np.arange(span.start, span.stop)))
     dt, drive, y, source = map(np.concatenate, zip(*pieces, strict=True))
     steps, spans = Steps(dt) if exact else data.steps, consecutive([len(p[0]) for p in pieces])
-    return ScaledData(drive, y, data.known[source], steps, spans, data.units), source
+    return ScaledData(drive, y, data.known[source], steps, spans, data.units, data.hold), source
 
 
 def guessed_delays(

@@ -9,6 +9,7 @@ from scipy.special import fdtrc
 from switchid.core.arrays import Floats
 from switchid.core.delay import mean_inputs
 from switchid.core.errors import IdentificationError
+from switchid.core.guard import is_threshold
 from switchid.core.metrics import bfr_per_output, scored_outputs
 from switchid.core.results import Fit
 
@@ -48,7 +49,9 @@ class Residuals:
     @cached_property
     def acting_inputs(self) -> Floats:
         delay, records = self.fit.model.delay, [each.record for each in self.fit.estimates]
-        return np.concatenate([mean_inputs(each.t, each.u, delay) for each in records])
+        return np.concatenate(
+            [mean_inputs(each.t, each.u, delay, self.fit.model.hold) for each in records]
+        )
 
     def runs_alike(self, old: int, new: int) -> bool:
         """Whether mode ``new`` can stand in for ``old`` in the free run."""
@@ -81,7 +84,7 @@ class Residuals:
         for each in fit.estimates:
             record, own = each.record, modes[first : first + len(each.record)]
             first += len(record)
-            if self.regions:
+            if self.regions or not all(map(is_threshold, fit.model.guards)):
                 predicted = each.y_pred
             else:
                 predicted = replace(fit.model, guards=()).predict(replace(record, known_modes=own))

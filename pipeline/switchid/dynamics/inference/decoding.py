@@ -8,7 +8,7 @@ import numpy as np
 
 from switchid.core.arrays import Floats, Ints
 from switchid.core.model import Integrator
-from switchid.dynamics.discretise import step_table
+from switchid.dynamics.discretise import ramped_table, step_table
 from switchid.dynamics.inference.beam import DiscreteModel, Hypotheses, Stretch, Trail, run_forward
 from switchid.dynamics.inference.innovation import OUTLIER_THRESHOLD
 from switchid.dynamics.inference.parameters import Parameters
@@ -16,6 +16,7 @@ from switchid.dynamics.inference.smoother import Future, run_backward
 from switchid.dynamics.markov import long_run_shares, switching_table
 from switchid.dynamics.numerics import Diverged
 from switchid.dynamics.scaled_data import ScaledData
+from switchid.dynamics.step_grid import StepGrid
 
 # States are compared by their effect on the next 2 ** 6 outputs.
 _HORIZON_DOUBLINGS = 6
@@ -68,18 +69,8 @@ def decode_modes(
     the transition probabilities after each row, in place of those of the rates.
     """
     (K, p, n), samples = parameters.C.shape, len(data.y)
-    table = discrete_modes(parameters, np.append(data.grid.nodes, 1.0), rule)
-    metric = np.ascontiguousarray(observability_root(parameters, table[-1]))
-    system = DiscreteModel(
-        table=table[:-1],
-        switching=switching_table(parameters.rates, data.grid.nodes),
-        grid=data.grid,
-        output=np.concatenate([parameters.C, parameters.D], axis=2),
-        common_output=not (parameters.terms.per_mode_output or parameters.terms.per_mode_noise),
-        variance=np.outer(parameters.noise_scale, parameters.sigma) ** 2,
-        reset_variance=parameters.reset_variance,
-        outlier_threshold=OUTLIER_THRESHOLD,
-    )
+    system, metric = discrete_model(parameters, data.grid, data.ramps.shape[1], rule)
+    drive = np.hstack([data.drive, data.ramps]) if data.ramps.size else data.drive
     slots = K * beam.quota
     length = min(samples, max(1, _TRAIL_ENTRIES // (slots * (n * (n + 1) + 2))))
     kept = np.empty((length * slots, n, n + 1)), np.empty(length * slots)
@@ -90,7 +81,7 @@ def decode_modes(
 
     def forward(rows: slice, hypotheses: Hypotheses) -> tuple[Stretch, Trail]:
         own = np.empty((0, K, K)) if chains is None else chains[rows]
-        stretch = Stretch(data.step[rows], data.drive[rows], data.y[rows], data.known[rows], own)
+        stretch = Stretch(data.step[rows], drive[rows], data.y[rows], data.known[rows], own)
         moments[rows] = 0
         trail = Trail(ends, *kept, kept_modes, trust[rows], moments[rows], costs[rows])
         run_forward(system, stretch, metric, beam.cell, beam.negligible, hypotheses, trail)
@@ -105,7 +96,7 @@ def decode_modes(
         pieces = [
             slice(k, min(k + length, span.stop)) for k in range(span.start, span.stop, length)
         ]
-        checkpoints = [_first_hypothesis(x0, P0, long_run_shares(parameters.rates), beam)]
+        checkpoints = [first_hypothesis(x0, P0, long_run_shares(parameters.rates), beam)]
         for rows in pieces[:-1]:
             checkpoints.append(deepcopy(checkpoints[-1]))
             forward(rows, checkpoints[-1])
@@ -137,12 +128,31 @@ def decode_modes(
     )
 
 
+def discrete_model(
+    parameters: Parameters, grid: StepGrid, ramps: int, rule: Integrator, usual_step: float = 1.0
+) -> tuple[DiscreteModel, Floats]:
+    """What the beam runs on, and its metric. The slopes of ``ramps`` inputs end each drive row."""
+    table = discrete_modes(parameters, np.append(grid.nodes, usual_step), rule, ramps)
+    silent = np.zeros((*parameters.C.shape[:2], ramps))
+    system = DiscreteModel(
+        table=table[:-1],
+        switching=switching_table(parameters.rates, grid.nodes),
+        grid=grid,
+        output=np.concatenate([parameters.C, parameters.D, silent], axis=2),
+        common_output=not (parameters.terms.per_mode_output or parameters.terms.per_mode_noise),
+        variance=np.outer(parameters.noise_scale, parameters.sigma) ** 2,
+        reset_variance=parameters.reset_variance,
+        outlier_threshold=OUTLIER_THRESHOLD,
+    )
+    return system, np.ascontiguousarray(observability_root(parameters, table[-1]))
+
+
 def draws_for(data: ScaledData) -> int:
     """Enough draws for probabilities within a few points; fewer where each is costly."""
     return 24 if len(data.y) < 20_000 else 8
 
 
-def _first_hypothesis(x0: Floats, P0: Floats, shares: Floats, beam: Beam) -> Hypotheses:
+def first_hypothesis(x0: Floats, P0: Floats, shares: Floats, beam: Beam) -> Hypotheses:
     K = len(shares)
     gauss, weight = np.zeros((K * beam.quota, len(x0), len(x0) + 1)), np.zeros(K * beam.quota)
     used = np.zeros(K, np.int64)
@@ -150,9 +160,14 @@ def _first_hypothesis(x0: Floats, P0: Floats, shares: Floats, beam: Beam) -> Hyp
     return Hypotheses(gauss, weight, used, np.tile(shares, (K, 1)), np.full(K, beam.cell))
 
 
-def discrete_modes(parameters: Parameters, steps: Floats, rule: Integrator = "exact") -> Floats:
-    """[F | G | W] for each step and mode."""
+def discrete_modes(
+    parameters: Parameters, steps: Floats, rule: Integrator = "exact", ramps: int = 0
+) -> Floats:
+    """[F | G | W] for each step and mode. With ``ramps``, G ends in columns for their slopes."""
     Q = parameters.noise_scale[:, None, None] ** 2 * parameters.Q
+    if ramps:
+        blocks = np.concatenate([parameters.A, parameters.B, Q], axis=2)
+        return ramped_table(blocks[..., None], steps, ramps)[..., 0]
     return step_table(np.concatenate([parameters.A, parameters.B], axis=2), steps, rule, Q)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from switchid.core.arrays import Floats, Ints, refuse_rows, whole_number
 from switchid.core.channels import matched
-from switchid.core.delay import Split, mean_inputs, split_record
+from switchid.core.delay import Split, explicable, mean_inputs, split_record
 from switchid.core.errors import IdentificationError, InputError
+from switchid.core.guard import is_threshold
 from switchid.core.model import Model
 from switchid.core.record import Record
 from switchid.core.results import Estimate
@@ -21,15 +22,16 @@ from switchid.dynamics.inference.decoding import (
     discrete_modes,
     draws_for,
 )
-from switchid.dynamics.inference.guarded_filter import filtered, filtered_cost, filtered_moments
+from switchid.dynamics.inference.guarded_filter import filtered, smoothed_probabilities
 from switchid.dynamics.inference.hazard import guarded_chains
 from switchid.dynamics.inference.lookahead import carried
 from switchid.dynamics.inference.parameters import Parameters, from_model
 from switchid.dynamics.markov import switching_table
 from switchid.dynamics.numerics import NUMERICAL_FAILURES, one_blas_thread
-from switchid.dynamics.running.automaton import automaton, switches_by_guards_alone
+from switchid.dynamics.running.automaton import switches_by_guards_alone
 from switchid.dynamics.running.first_state import START_SPREAD, first_state
-from switchid.dynamics.running.runs import drive_of, run_from
+from switchid.dynamics.running.runs import run_from
+from switchid.dynamics.running.stepping import prepared
 from switchid.dynamics.scaled_data import ScaledData, Units, scaled_data
 
 _BLOCK = 20_000
@@ -38,12 +40,15 @@ _START_ROWS = 200
 
 
 def decode(model: Model, record: Record) -> Estimate:
-    record = _checked(model, record)
-    seen, split = split_record(record, model.delay)
-    if _needs_no_chain(model, record):
-        (drive, step), y = drive_of(seen.t, seen.u), seen.y[: split.rows[:_START_ROWS][-1] + 1]
-        modes = list(range(model.n_modes))
-        return followed(model, record, *first_state(model, automaton(model, step), drive, y, modes))
+    record = checked_record(model, record)
+    if _by_own_run(model, record):
+        tables, drive, _ = prepared(model, record.t, record.u)
+        if tables.chance.any() or record.known_modes is not None:
+            return _with_chance(model, record)
+        y, modes = explicable(record, model.delay), list(range(model.n_modes))
+        rows = _START_ROWS + int(np.isfinite(y).any(axis=1).argmax())
+        return followed(model, record, *first_state(model, tables, drive, y[:rows], modes))
+    seen, split = split_record(record, model.delay, model.hold)
     data, parameters = _scaled(model, seen)
     decoded = _filtered(model, seen, split, data, parameters, draws_for(data))
     return estimate(model, record, decoded, split.rows)
@@ -51,18 +56,33 @@ def decode(model: Model, record: Record) -> Estimate:
 
 def followed(model: Model, record: Record, x0: Floats, mode: int) -> Estimate:
     """The estimate of a model that switches by guards alone, from a known start."""
-    seen, split = split_record(record, model.delay)
-    run = filtered(model, seen, x0, mode)
-    drive, step = drive_of(seen.t, seen.u)
+    run, (tables, drive, _) = filtered(model, record, x0, mode), prepared(model, record.t, record.u)
+    modes = run.modes
     return Estimate(
         model=model,
         record=record,
-        modes=run.modes[split.rows],
-        probabilities=np.eye(model.n_modes)[run.modes[split.rows]],
-        states=run.states[split.rows],
+        modes=modes,
+        probabilities=np.eye(model.n_modes)[modes],
+        states=run.states,
         x0=x0,
-        y_sim=run_from(automaton(model, step), drive, x0, mode).outputs[split.rows],
+        y_sim=run_from(tables, drive, x0, mode).outputs,
     )
+
+
+def _with_chance(model: Model, record: Record) -> Estimate:
+    """For a model with resets or joint conditions, whose modes are not all its guards' doing."""
+    run = filtered(model, record, parents=True)
+    if not np.isfinite(run.costs).all():
+        raise IdentificationError(
+            "the model cannot follow this record; are the units those of its fit?"
+        )
+    probabilities, y = smoothed_probabilities(run), explicable(record, model.delay)[:_START_ROWS]
+    modes = probabilities.argmax(axis=1)
+    tables, drive, _ = prepared(model, record.t, record.u, given_modes=True)
+    x0, _ = first_state(model, tables, drive, y, [int(modes[0])], modes)
+    y_sim = model.simulate(record.t, record.u, modes, x0)
+    found = {"modes": modes, "probabilities": probabilities, "states": run.states}
+    return Estimate(model=model, record=record, **found, x0=x0, y_sim=y_sim)
 
 
 def estimate(model: Model, record: Record, decoded: Decoding, rows: slice | Ints) -> Estimate:
@@ -81,35 +101,39 @@ def estimate(model: Model, record: Record, decoded: Decoding, rows: slice | Ints
 def predict(model: Model, record: Record, steps: int) -> Floats:
     """The expected outputs, over all the modes that may come, given the samples ``steps`` back."""
     steps = whole_number("steps", steps, 1)
-    record = _checked(model, record)
-    seen, split = split_record(record, model.delay)
-    data, parameters = _scaled(model, seen)
-    if _needs_no_chain(model, record):
-        moments = filtered_moments(model, seen)[split.rows]
+    record = checked_record(model, record)
+    seen, split = split_record(record, model.delay, model.hold)
+    if _by_own_run(model, record):
+        moments = filtered(model, record).before
     else:
-        moments = _filtered(model, seen, split, data, parameters, draws=0).moments[split.rows]
+        moments = _filtered(model, seen, split, *_scaled(model, seen), draws=0).moments[split.rows]
     with np.errstate(all="ignore"):
-        if ahead := min(steps - 1, len(record) - 1):
+        if (ahead := min(steps - 1, len(record) - 1)) and model.guards:
+            moments = carried(model, record, moments, ahead)
+        elif ahead:
             # Over several steps, the timing of an input within one matters little.
-            held = replace(record, u=mean_inputs(record.t, record.u, model.delay))
-            if model.guards:
-                moments = carried(model, held, moments, ahead)
-            else:
-                _carry_by_chain(model, *_scaled(model, held), moments, ahead)
-        # The weights' sum is off by the chain's rounding, which a large offset would magnify.
-        moments /= moments[..., -1:].sum(axis=1, keepdims=True)
-        output = output_rows(model)
-        drive = np.column_stack([seen.u[split.rows], np.ones(len(record))])
-        predictions: Floats = _applied(output, moments, drive).sum(axis=1)
-    return predictions
+            held = replace(record, u=mean_inputs(record.t, record.u, model.delay, model.hold))
+            _carry_by_chain(model, *_scaled(model, held), moments, ahead)
+        return expected_outputs(model, moments, seen.u[split.rows])
+
+
+def expected_outputs(model: Model, moments: Floats, u: Floats) -> Floats:
+    """From E[(x, 1) in mode s] and the acting inputs, for each row."""
+    # The weights' sum is off by the chain's rounding, which a large offset would magnify.
+    shares = moments / moments[..., -1:].sum(axis=1, keepdims=True)
+    drive = np.column_stack([u, np.ones(len(u))])
+    return np.asarray(_applied(output_rows(model), shares, drive).sum(axis=1))
 
 
 def negative_log_likelihood(model: Model, record: Record, beam: Beam = THOROUGH) -> float:
     """Of the outputs, over all the modes that they may have had."""
-    seen, split = split_record(_checked(model, record), model.delay)
-    if _needs_no_chain(model, record):
+    record = checked_record(model, record)
+    seen, split = split_record(record, model.delay, model.hold)
+    if _by_own_run(model, record):
         constant = 0.5 * np.log(2 * np.pi) * np.isfinite(seen.y).sum()
-        cost = filtered_cost(model, seen) + constant
+        cost = np.nan_to_num(
+            filtered(model, record).costs.sum() + constant, nan=np.inf, posinf=np.inf
+        )
     else:
         data, parameters = _scaled(model, seen)
         cost = _filtered(model, seen, split, data, parameters, 0, beam).cost + data.cost_of_units
@@ -120,13 +144,16 @@ def _carry_by_chain(
     model: Model, data: ScaledData, parameters: Parameters, moments: Floats, ahead: int
 ) -> None:
     grid, last, n = data.grid, len(moments) - 1, model.order
-    table = discrete_modes(parameters, grid.nodes, model.integrator)[..., :-n]
+    table = discrete_modes(parameters, grid.nodes, model.integrator, data.ramps.shape[1])[..., :-n]
     switching = switching_table(parameters.rates, grid.nodes)
     for first in reversed(range(0, last, _BLOCK)):
         # Going backwards, each block can begin early, from rows that are not yet overwritten.
         rows = slice(max(first - ahead, 0), min(first + _BLOCK, last))
         step, chain = (grid.blend(each, data.step[rows]) for each in (table, switching))
-        drive, block = data.drive[rows], moments[rows.start : rows.stop + 1].copy()
+        drive, block = (
+            np.hstack([data.drive[rows], data.ramps[rows]]),
+            moments[rows.start : rows.stop + 1].copy(),
+        )
         for _ in range(ahead):
             block[:-1, :, :n], kept = _applied(step, block[:-1], drive), block[0].copy()
             block[1:], block[0] = chain.mT @ block[:-1], kept
@@ -139,11 +166,18 @@ def _applied(matrices: Floats, moments: Floats, drive: Floats) -> Floats:
     return (matrices @ joint[..., None])[..., 0]
 
 
-def _needs_no_chain(model: Model, record: Record) -> bool:
-    return switches_by_guards_alone(model) and record.known_modes is None
+def needs_own_run(model: Model) -> bool:
+    """Whether the beam of linear filters cannot follow it, or has no chain to follow."""
+    return switches_by_guards_alone(model) or not all(map(is_threshold, model.guards))
 
 
-def _checked(model: Model, record: Record) -> Record:
+def _by_own_run(model: Model, record: Record) -> bool:
+    """Along known modes, thresholds need no run of their own."""
+    plain = all(map(is_threshold, model.guards))
+    return needs_own_run(model) and not (plain and record.known_modes is not None)
+
+
+def checked_record(model: Model, record: Record) -> Record:
     record = matched(record, model)
     if not (np.outer(model.noise_scale, model.noise_std) > 0).all():
         raise InputError(
@@ -162,7 +196,7 @@ def _scaled(model: Model, record: Record) -> tuple[ScaledData, Parameters]:
     units = Units(record.dt, np.ones(len(model.inputs)), model.noise_std)
     parameters = from_model(model, units)
     spread = START_SPREAD**2 * parameters.state_covariance
-    data = scaled_data([record], units)
+    data = scaled_data([record], units, model.hold)
     x0 = np.vstack([parameters.x0, np.full((len(data.spans) - 1, model.order), np.nan)])
     return data, replace(parameters, state_covariance=spread, x0=x0)
 
@@ -186,8 +220,8 @@ def _filtered(
                 chains = data.grid.blend(table, data.step)
                 if model.guards:
                     expected = beam().moments[..., :-1].sum(axis=1)
-                    chains = guarded_chains(model, record, expected, chains)
-                chains = _at_samples(chains, split)
+                    chains = guarded_chains(model, record.t, record.u, expected, chains)
+                chains = at_samples(chains, split.rows)
             return beam(draws=draws, rng=np.random.default_rng(0), chains=chains)
     except NUMERICAL_FAILURES as error:
         raise IdentificationError(
@@ -195,8 +229,8 @@ def _filtered(
         ) from None
 
 
-def _at_samples(chains: Floats, split: Split) -> Floats:
+def at_samples(chains: Floats, rows: Ints) -> Floats:
     """Modes change only at the record's own rows, not at those added for a delay."""
-    for row in np.setdiff1d(np.arange(len(chains)), split.rows):
+    for row in np.setdiff1d(np.arange(len(chains)), rows):
         chains[row], chains[row - 1] = chains[row - 1] @ chains[row], np.eye(chains.shape[1])
     return chains

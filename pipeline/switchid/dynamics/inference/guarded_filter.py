@@ -1,7 +1,8 @@
-"""Follow measured outputs with a model that switches by guards alone.
+"""Follow measured outputs through a model's own run, with all its guards and resets.
 
-This is an extended Kalman filter. Its state moves by the exact run, and its covariance by that
-run's finite differences, which so include the effect of a switch's timing.
+Each mode has one extended Kalman filter. Its state moves by the exact run, and its covariance by
+that run's finite differences, which so include the effect of a switch's timing. Filters that arrive
+in the same mode, by a guard or by chance, are merged (Blom and Bar-Shalom's interacting models).
 """
 
 import math
@@ -10,18 +11,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchid.compiled import kernel
+from switchid.compiled import check_signals, kernel, routine
 from switchid.core.arrays import Floats, Ints
+from switchid.core.delay import explicable
 from switchid.core.gaps import gap_rows
 from switchid.core.model import Model
-from switchid.core.record import Record
+from switchid.core.record import UNKNOWN_MODE, Record
 from switchid.dynamics.inference.innovation import OUTLIER_THRESHOLD, robust_update
-from switchid.dynamics.running.automaton import Automaton, automaton
-from switchid.dynamics.running.events import WORK_ROWS, advance, row_times, settled
+from switchid.dynamics.running.automaton import Automaton
+from switchid.dynamics.running.course import (
+    PHASE,
+    SLIDING,
+    STARTED,
+    STATE,
+    Course,
+    course_from,
+    row_times,
+)
 from switchid.dynamics.running.first_state import prior_root
-from switchid.dynamics.running.runs import ON_THE_PLANE, Drive, drive_of, run_from
+from switchid.dynamics.running.stepping import DURATION, Drive, prepared, run_on, sample
 
-_SHIFT = 1e-5
+_SHIFT, _NEGLIGIBLE = 1e-5, 1e-12
 
 
 class Noise(NamedTuple):
@@ -30,143 +40,268 @@ class Noise(NamedTuple):
     variance: Floats
     process: Floats
     prior: Floats
+
+
+class Readings(NamedTuple):
+    y: Floats
+    known: Ints
     after_gap: np.ndarray
 
 
 class Filtered(NamedTuple):
-    """The state and mode before and after each output is seen, and minus its log-density."""
+    """By row: E[(x, 1) in mode s] before and after its outputs, and minus their log-density.
+
+    ``inputs`` are those that act. ``parents`` is empty, or has the weight that each mode at the
+    row before gave to each mode at this one.
+    """
 
     before: Floats
-    modes_before: Ints
-    states: Floats
-    modes: Ints
+    after: Floats
+    inputs: Floats
     costs: Floats
+    parents: Floats
+
+    @property
+    def modes(self) -> Ints:
+        return np.asarray(self.after[..., -1].argmax(axis=1))
+
+    @property
+    def states(self) -> Floats:
+        return np.asarray(self.after[..., :-1].sum(axis=1))
 
 
-def filtered(model: Model, record: Record, x0: Floats, mode: int) -> Filtered:
-    drive, step = drive_of(record.t, record.u)
-    return _filtered(automaton(model, step), drive, _noise(model, record, step), record.y, x0, mode)
+def noise_of(model: Model, step: float) -> Noise:
+    root, process = prior_root(model), model.noise_scale[:, None, None] ** 2 * model.process_noise
+    return Noise(np.outer(model.noise_scale, model.noise_std) ** 2, process * step, root @ root.T)
+
+
+def first_belief(model: Model, x0: Floats | None = None, mode: int | None = None) -> Floats:
+    """[[P, x], [0, weight]] for each mode, and as many again as room to work in."""
+    K, n = model.n_modes, model.order
+    belief = np.zeros((2 * K, n + 1, n + 1))
+    belief[:K, :n, n] = model.state_mean if x0 is None else x0
+    belief[:K, n, n] = 1 / K if mode is None else np.arange(K) == mode
+    return belief
+
+
+def empty_filtered(model: Model, rows: int, *, parents: bool = False) -> Filtered:
+    K, moments = model.n_modes, np.zeros((2, rows, model.n_modes, model.order + 1))
+    inputs = np.zeros((rows, len(model.inputs)))
+    return Filtered(
+        moments[0], moments[1], inputs, np.zeros(rows), np.zeros((rows * parents, K, K))
+    )
+
+
+def filtered(
+    model: Model,
+    record: Record,
+    x0: Floats | None = None,
+    mode: int | None = None,
+    *,
+    parents: bool = False,
+) -> Filtered:
+    """Without ``x0`` and ``mode``, the record may begin anywhere."""
+    return _filter_of(model, record, x0, mode, parents)(model.noise_std, model.process_noise)
 
 
 def filter_cost(
     model: Model, record: Record, x0: Floats, mode: int
 ) -> Callable[[Floats, Floats], float]:
     """Minus the log-likelihood, as a function of ``noise_std`` and ``process_noise``."""
-    drive, step = drive_of(record.t, record.u)
-    tables, noise = automaton(model, step), _noise(model, record, step)
+    run = _filter_of(model, record, x0, mode, False)
 
     def cost(noise_std: Floats, process_noise: Floats) -> float:
-        variance, process = 0 * noise.variance + noise_std**2, 0 * noise.process + process_noise
-        trial = noise._replace(variance=variance, process=process * step)
-        total = _filtered(tables, drive, trial, record.y, x0, mode).costs.sum()
+        total = run(noise_std, process_noise).costs.sum()
         return float(total) if np.isfinite(total) else np.inf
 
     return cost
 
 
-def filtered_moments(model: Model, record: Record) -> Floats:
-    """E[(x, 1) in mode s] given the earlier outputs, from a filter for each possible first mode."""
-    runs, N = _from_each_mode(model, record), len(record)
-    costs = np.array([np.append(0, np.cumsum(run.costs[:-1])) for run in runs])
-    weights = np.exp(np.fmin.reduce(costs) - costs)
-    weights = np.nan_to_num(weights / np.nansum(weights, axis=0))
-    moments = np.zeros((N, model.n_modes, model.order + 1))
-    for run, weight in zip(runs, weights, strict=True):
-        joint = np.column_stack([run.before, np.ones(N)])
-        moments[np.arange(N), run.modes_before] += np.nan_to_num(weight[:, None] * joint)
-    moments[~weights.any(axis=0)] = np.nan
-    return moments
+def smoothed_probabilities(run: Filtered) -> Floats:
+    """Of the modes, given the whole record, by Kim's backward pass."""
+    probabilities = run.after[..., -1].copy()
+    origins = run.parents / np.maximum(run.parents.sum(axis=1, keepdims=True), 1e-300)
+    for k in range(len(probabilities) - 1, 0, -1):
+        probabilities[k - 1] = origins[k] @ probabilities[k]
+    return probabilities
 
 
-def filtered_cost(model: Model, record: Record) -> float:
-    """Minus the log-likelihood from the likeliest first mode, less its constant."""
-    costs = [run.costs.sum() for run in _from_each_mode(model, record)]
-    return float(np.fmin.reduce([*costs, np.inf]))
-
-
-def _from_each_mode(model: Model, record: Record) -> list[Filtered]:
-    (drive, step), x0 = drive_of(record.t, record.u), model.state_mean
-    tables, noise = automaton(model, step), _noise(model, record, step)
-    first = {int(run_from(tables, drive.head(1), x0, s).modes[0]) for s in range(model.n_modes)}
-    return [_filtered(tables, drive, noise, record.y, x0, mode) for mode in sorted(first)]
-
-
-def _noise(model: Model, record: Record, step: float) -> Noise:
-    root, after_gap = prior_root(model), np.zeros(len(record), dtype=bool)
-    after_gap[gap_rows(record.t) + 1] = True
-    process = model.noise_scale[:, None, None] ** 2 * model.process_noise * step
-    return Noise(
-        np.outer(model.noise_scale, model.noise_std) ** 2, process, root @ root.T, after_gap
+def _filter_of(
+    model: Model, record: Record, x0: Floats | None, mode: int | None, parents: bool
+) -> Callable[[Floats, Floats], Filtered]:
+    (tables, drive, step), N = prepared(model, record.t, record.u), len(record)
+    after_gap, noise = np.isin(np.arange(N), [0, *(gap_rows(record.t) + 1)]), noise_of(model, step)
+    known = np.full(N, UNKNOWN_MODE) if record.known_modes is None else record.known_modes
+    readings, power = (
+        Readings(explicable(record, model.delay), known, after_gap),
+        model.noise_scale**2,
     )
 
+    def run(noise_std: Floats, process_noise: Floats) -> Filtered:
+        variance, process = np.outer(power, noise_std**2), np.multiply.outer(power, process_noise)
+        out, course = (
+            empty_filtered(model, N, parents=parents),
+            course_from(tables, model.state_mean, 0),
+        )
+        levels = Noise(variance, process * step, noise.prior)
+        filter_rows(tables, drive, levels, readings, first_belief(model, x0, mode), course, out, 0)
+        return out
 
-def _filtered(
-    tables: Automaton, drive: Drive, noise: Noise, y: Floats, x0: Floats, mode: int
-) -> Filtered:
-    N, n = len(y), len(x0)
-    states, modes = np.empty((2, N, n)), np.empty((2, N), np.int64)
-    out = Filtered(states[0], modes[0], states[1], modes[1], np.zeros(N))
-    out.before[0], out.modes_before[0] = x0, mode
-    _filter(tables, drive, noise, y, out)
-    return out
+    return run
 
 
 @kernel
-def _filter(tables: Automaton, drive: Drive, noise: Noise, y: Floats, out: Filtered) -> None:
-    (N, n), width, mode = out.states.shape, tables.slopes.shape[2], out.modes_before[0]
-    z, moved, work = np.zeros(width), np.zeros((n + 1, width)), np.zeros((WORK_ROWS, width))
-    P, F, FP, b = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n)), np.zeros(n)
-    for i in range(n):
-        z[i] = out.before[0, i]
-    for k in range(N):
-        for j in range(n, width):
-            z[j] = drive.rows[k, j - n]
-        out.modes_before[k] = mode = settled(tables, z, mode, ON_THE_PLANE)
-        for i in range(n):
-            out.before[k, i] = z[i]
-            for j in range(n if k == 0 or noise.after_gap[k] else 0):
-                P[i, j] += noise.prior[i, j]
-        for o in range(y.shape[1]):
-            if math.isnan(y[k, o]):
+def filter_rows(
+    tables: Automaton,
+    drive: Drive,
+    noise: Noise,
+    readings: Readings,
+    belief: Floats,
+    course: Course,
+    out: Filtered,
+    first: int,
+) -> None:
+    """Row 0 of ``readings`` and of ``out`` is row ``first`` of the drive."""
+    K, n = len(belief) // 2, belief.shape[1] - 1
+    now, z = belief[:K], course.room[STATE]
+    moved, F, b, costs = np.zeros((n + 1, n + 1)), np.zeros((n, n)), np.zeros(n), np.zeros(K)
+    for row in range(len(readings.y)):
+        k = first + row
+        if k % 1024 == 1023:
+            check_signals()
+        belief[K:] = 0.0
+        for source in range(K):
+            weight = now[source, n, n]
+            if not weight > _NEGLIGIBLE:
                 continue
-            e, S = y[k, o] - row_times(tables.outputs[mode], o, z), noise.variance[mode, o]
-            for i in range(n):
-                b[i] = 0.0
-                for j in range(n):
-                    b[i] += P[i, j] * tables.outputs[mode, o, j]
-                S += tables.outputs[mode, o, i] * b[i]
-            cost, gain, contraction, _ = robust_update(e, S, OUTLIER_THRESHOLD)
-            out.costs[k] += cost
-            for i in range(n):
-                z[i] += gain * e * b[i]
-                for j in range(n):
-                    P[i, j] -= contraction * gain * b[i] * b[j]
-        out.modes[k] = start = settled(tables, z, mode, ON_THE_PLANE)
-        for i in range(n):
-            out.states[k, i], b[i] = z[i], _SHIFT * math.sqrt(noise.prior[i, i])
+            mode = _moved(tables, drive, noise, k, now[source], source, course, F, moved)
+            duration = drive.rows[k - 1, DURATION] if k else 0.0
+            stay, known = math.exp(tables.chance[mode, mode] * duration), readings.known[row]
+            for target in range(K):
+                share = stay if target == mode else 0.0
+                if target != mode and stay < 1:
+                    share = (1 - stay) * tables.chance[mode, target] / -tables.chance[mode, mode]
+                # A known mode holds, whatever the model makes of it.
+                share = max(share, _NEGLIGIBLE) if target == known else share
+                if share > 0:
+                    _merge(moved, weight * share, belief[K + target])
+                    if len(out.parents):
+                        out.parents[row, source, target] = weight * share
+        for j in range(out.inputs.shape[1]):
+            out.inputs[row, j] = z[n + j]
 
-        # The last of these runs is the state's own, and the others begin a little to one side.
-        for run in range(n + 1):
-            for j in range(width):
-                moved[run, j] = z[j] + (b[j] if j == run and run < n else 0.0)
-            mode = advance(tables, moved[run], start, drive.durations[k], work)
+        for mode in range(K):
+            own = now[mode]
+            for i in range(n + 1):
+                for j in range(n + 1):
+                    own[i, j] = belief[K + mode, i, j]
+                    if readings.after_gap[row] and i < n and j < n:
+                        own[i, j] += noise.prior[i, j]
+            _add_moments(own, out.before[row, mode])
+            if readings.known[row] not in (UNKNOWN_MODE, mode):
+                own[n, n] = 0.0
+            costs[mode] = np.inf
+            if own[n, n] > 0:
+                costs[mode] = _updated(tables, noise, readings.y[row], mode, own, z, b)
+        lowest, total = costs.min(), 0.0
+        for mode in range(K):
+            now[mode, n, n] *= math.exp(lowest - costs[mode])
+            total += now[mode, n, n]
+        out.costs[row] = lowest - math.log(total)
+        for mode in range(K):
+            now[mode, n, n] /= total
+            _add_moments(now[mode], out.after[row, mode])
+
+
+@routine
+def _moved(
+    tables: Automaton,
+    drive: Drive,
+    noise: Noise,
+    k: int,
+    belief: Floats,
+    source: int,
+    course: Course,
+    F: Floats,
+    moved: Floats,
+) -> int:
+    """One filter's mean and covariance at row k, from the row before. Returns its mode there."""
+    n, z, mode = len(F), course.room[STATE], source
+    # The last of these runs is the state's own, and the others begin a little to one side.
+    for run in range(0 if k else n, n + 1):
         for i in range(n):
-            z[i] = moved[n, i]
-            for j in range(n):
-                F[i, j] = (moved[j, i] - moved[n, i]) / b[j]
-            for j in range(n):
-                FP[i, j] = 0.0
-                for r in range(n):
-                    FP[i, j] += F[i, r] * P[r, j]
-        widest = 1.0
+            z[i] = belief[i, n] + (_SHIFT * math.sqrt(noise.prior[i, i]) if i == run else 0.0)
+        course.marks[PHASE], course.marks[SLIDING], course.marks[STARTED] = source, -1, 0
+        if k:
+            run_on(tables, drive, k - 1, course)
+        mode = sample(tables, drive, k, course)
         for i in range(n):
-            for j in range(i + 1):
-                value = noise.process[start, i, j] * drive.durations[k]
-                for r in range(n):
-                    value += FP[i, r] * F[j, r]
-                P[i, j] = P[j, i] = value
-            widest = max(widest, P[i, i] / noise.prior[i, i])
-        # A run that just misses a switch makes a difference without bound.
-        for i in range(n if widest > 1 else 0):
+            moved[i, run] = z[i]
+    for i in range(n):
+        for j in range(n):
+            shift = _SHIFT * math.sqrt(noise.prior[j, j])
+            F[i, j] = (moved[i, j] - moved[i, n]) / shift if k else 0.0
+    widest, duration = 1.0, drive.rows[k - 1, DURATION] if k else 0.0
+    for i in range(n):
+        for j in range(n):
+            moved[n, j] = 0.0
+            for r in range(n):
+                moved[n, j] += F[i, r] * belief[r, j]
+        for j in range(i + 1):
+            value = noise.process[source, i, j] * duration
+            for r in range(n):
+                value += moved[n, r] * F[j, r]
+            moved[i, j] = moved[j, i] = value
+        widest = max(widest, moved[i, i] / noise.prior[i, i])
+    # A run that just misses a switch makes a difference without bound.
+    for i in range(n):
+        for j in range(n):
+            moved[i, j] /= widest
+    return mode
+
+
+@routine
+def _merge(moved: Floats, weight: float, into: Floats) -> None:
+    """Keep the total weight, and the mean and the covariance of the mixture."""
+    n = len(into) - 1
+    old = into[n, n] / (into[n, n] + weight)
+    into[n, n] += weight
+    for i in range(n):
+        for j in range(n):
+            apart = (moved[i, n] - into[i, n]) * (moved[j, n] - into[j, n]) if old else 0.0
+            into[i, j] = old * into[i, j] + (1 - old) * (moved[i, j] + old * apart)
+    for i in range(n):
+        into[i, n] = old * into[i, n] + (1 - old) * moved[i, n]
+
+
+@routine
+def _updated(
+    tables: Automaton, noise: Noise, y: Floats, mode: int, belief: Floats, z: Floats, b: Floats
+) -> float:
+    """Condition one filter on the outputs, and return minus their log-density."""
+    n, total, outputs = len(b), 0.0, tables.outputs[mode]
+    for i in range(n):
+        z[i] = belief[i, n]
+    for o in range(len(y)):
+        if math.isnan(y[o]):
+            continue
+        e, S = y[o] - row_times(outputs, o, z), noise.variance[mode, o]
+        for i in range(n):
+            b[i] = 0.0
             for j in range(n):
-                P[i, j] /= widest
+                b[i] += belief[i, j] * outputs[o, j]
+            S += outputs[o, i] * b[i]
+        cost, gain, contraction, _ = robust_update(e, S, OUTLIER_THRESHOLD)
+        total += cost
+        for i in range(n):
+            z[i] = belief[i, n] = z[i] + gain * e * b[i]
+            for j in range(n):
+                belief[i, j] -= contraction * gain * b[i] * b[j]
+    return total
+
+
+@routine
+def _add_moments(belief: Floats, moments: Floats) -> None:
+    n = len(belief) - 1
+    for i in range(n + 1):
+        moments[i] = belief[n, n] * (belief[i, n] if i < n else 1.0) if belief[n, n] else 0.0

@@ -9,13 +9,14 @@ import numpy as np
 
 from switchid.core.arrays import Floats
 from switchid.core.model import Model
-from switchid.core.record import Record
 from switchid.core.rows import slope_rows
 
 LOGISTIC_STD = np.pi / np.sqrt(3)
 _CREEP = 0.05
 # This share of switches is put down to chance, and of stays to a guard that failed to fire.
 STRAY = 0.02
+# Added to the chain's chance of a switch in one step, so that none is ruled out.
+_UNFORESEEN = 1e-3
 
 
 def firing_chance(
@@ -41,13 +42,13 @@ def sum_and_travel(
     return z @ weights + by_state / 2, np.abs(by_state) + np.abs(input_steps @ weights[n:-1])
 
 
-def guarded_chains(model: Model, record: Record, expected: Floats, chains: Floats) -> Floats:
+def guarded_chains(model: Model, t: Floats, u: Floats, expected: Floats, chains: Floats) -> Floats:
     """The transition probabilities ``chains`` (N, K, K) after each row, changed by the guards.
 
     ``expected`` (N, n) is the state at each row, given the earlier outputs.
     """
-    z = np.column_stack([expected, record.u, np.ones(len(record))])[1:]
-    steps, input_steps = np.diff(record.t)[:, None], np.diff(record.u, axis=0)
+    z = np.column_stack([expected, u, np.ones(len(t))])[1:]
+    steps, input_steps = np.diff(t)[:, None], np.diff(u, axis=0)
     guarded, every = chains.copy(), np.arange(model.n_modes)
     for guard in model.guards:
         guarded[:-1, guard.source, guard.target] = 0
@@ -55,7 +56,7 @@ def guarded_chains(model: Model, record: Record, expected: Floats, chains: Float
         slopes = z @ slope_rows(model)[guard.source].T * steps
         value, moved = sum_and_travel(guard.weights, z, slopes, input_steps)
         spread = np.maximum(guard.spread, 1e-2 * moved + 1e-12 * np.abs(guard.weights).max())
-        by_chance = chains[:-1, guard.source, guard.target] + 1 / len(record)
+        by_chance = chains[:-1, guard.source, guard.target] + _UNFORESEEN
         guarded[:-1, guard.source, guard.target] += firing_chance(value, moved, spread, by_chance)
     guarded[:, every, every] = 0
     guarded /= np.maximum(guarded.sum(axis=2, keepdims=True) / (1 - STRAY / 2), 1)

@@ -11,27 +11,26 @@ from switchid.compiled import kernel
 from switchid.core.arrays import Floats
 from switchid.core.model import Model
 from switchid.core.record import Record
-from switchid.dynamics.running.automaton import Automaton, automaton, unguarded_rates
-from switchid.dynamics.running.events import WORK_ROWS, advance, settled
-from switchid.dynamics.running.runs import ON_THE_PLANE, Drive, drive_of
+from switchid.dynamics.running.automaton import Automaton
+from switchid.dynamics.running.course import PHASE, SLIDING, STARTED, STATE, Course, course_from
+from switchid.dynamics.running.stepping import DURATION, Drive, prepared, run_on, sample
 
 _NEGLIGIBLE = 1e-9
 
 
 def carried(model: Model, record: Record, moments: Floats, ahead: int) -> Floats:
     """E[(x, 1) in mode s] for each row, from the ``moments`` of ``ahead`` rows before."""
-    drive, step = drive_of(record.t, record.u)
-    later = moments.copy()
-    _carry(automaton(model, step), drive, unguarded_rates(model) * step, ahead, moments, later)
+    (tables, drive, _), later = prepared(model, record.t, record.u), moments.copy()
+    _carry(tables, drive, course_from(tables, model.state_mean, 0), ahead, moments, later)
     return later
 
 
 @kernel
 def _carry(
-    tables: Automaton, drive: Drive, rates: Floats, ahead: int, moments: Floats, later: Floats
+    tables: Automaton, drive: Drive, course: Course, ahead: int, moments: Floats, later: Floats
 ) -> None:
-    N, (K, n, width) = len(moments), tables.slopes.shape
-    z, work, both = np.zeros(width), np.zeros((WORK_ROWS, width)), np.zeros((2, K, n + 1))
+    (N, K, size), z, rates = moments.shape, course.room[STATE], tables.chance
+    n, both = size - 1, np.zeros((2, K, size))
     for origin in range(N - ahead):
         now, then = both[0], both[1]
         for s in range(K):
@@ -42,13 +41,12 @@ def _carry(
             for s in range(K):
                 if now[s, n] < _NEGLIGIBLE:
                     continue
-                for j in range(width):
-                    z[j] = now[s, j] / now[s, n] if j < n else drive.rows[k, j - n]
-                mode = advance(tables, z, s, drive.durations[k], work)
-                for j in range(n, width):
-                    z[j] = drive.rows[k + 1, j - n]
-                mode = settled(tables, z, mode, ON_THE_PLANE)
-                stay = math.exp(rates[mode, mode] * drive.durations[k])
+                for i in range(n):
+                    z[i] = now[s, i] / now[s, n]
+                course.marks[PHASE], course.marks[SLIDING], course.marks[STARTED] = s, -1, 0
+                run_on(tables, drive, k, course)
+                mode = sample(tables, drive, k + 1, course)
+                stay = math.exp(rates[mode, mode] * drive.rows[k, DURATION])
                 for to in range(K):
                     leave = (1 - stay) * rates[mode, to] / -rates[mode, mode] if stay < 1 else 0.0
                     weight = now[s, n] * (stay if to == mode else leave)

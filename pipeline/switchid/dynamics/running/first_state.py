@@ -8,10 +8,12 @@ several minima, as a sensor does that hides a sign, so the search starts from se
 import numpy as np
 from scipy.optimize import least_squares
 
-from switchid.core.arrays import Floats
+from switchid.core.arrays import Floats, Ints
 from switchid.core.model import Model
 from switchid.dynamics.running.automaton import Automaton
-from switchid.dynamics.running.runs import Drive, run_from
+from switchid.dynamics.running.course import course_from
+from switchid.dynamics.running.runs import run_along, run_from
+from switchid.dynamics.running.stepping import Drive
 
 # A new record may begin this many of the training states' standard deviations away.
 START_SPREAD = 3.0
@@ -20,9 +22,14 @@ _OVERFLOW, _SHIFT = 1e50, 1e-6
 
 
 def first_state(
-    model: Model, automaton: Automaton, drive: Drive, y: Floats, modes: list[int]
+    model: Model,
+    automaton: Automaton,
+    drive: Drive,
+    y: Floats,
+    modes: list[int],
+    given: Ints | None = None,
 ) -> tuple[Floats, int]:
-    """The first mode is one of ``modes``."""
+    """The first mode is one of ``modes``. With ``given``, the run follows those."""
     n, root = model.order, prior_root(model)
     unit = np.sqrt(np.nansum(y**2, axis=0) / len(y)) + model.noise_std + 1e-300
     # A model that was not fitted says nothing of where its state may be.
@@ -30,7 +37,14 @@ def first_state(
 
     def errors(offset: Floats, mode: int, rows: int) -> Floats:
         x0 = model.state_mean + root @ offset
-        run = run_from(automaton, drive.head(min(rows, len(y))), x0, mode)
+        head = drive.head(rows := min(rows, len(y)))
+        run = run_along(
+            automaton,
+            head,
+            course_from(automaton, x0, mode),
+            n,
+            None if given is None else given[:rows],
+        )
         misses = np.where(np.isnan(y[:rows]), 0.0, (run.outputs - y[:rows]) / unit)
         return np.asarray(np.clip(np.nan_to_num(misses, nan=_OVERFLOW), -_OVERFLOW, _OVERFLOW))
 
@@ -65,10 +79,11 @@ def first_state(
         for index, at in enumerate(offsets)
         for mode in modes
     }
+    few = _ROWS_TO_CHOOSE + int(np.isfinite(y).any(axis=1).argmax())
     with np.errstate(all="ignore"):
-        found = [improved(offsets[index], mode, _ROWS_TO_CHOOSE) for index, mode in sorted(starts)]
+        found = [improved(offsets[index], mode, few) for index, mode in sorted(starts)]
         _, offset, mode = min(found, key=lambda each: each[0])
-        if len(y) > _ROWS_TO_CHOOSE:
+        if len(y) > few:
             offset = improved(offset, mode, len(y))[1]
     return model.state_mean + root @ offset, mode
 

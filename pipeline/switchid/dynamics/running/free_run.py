@@ -6,49 +6,71 @@ import numpy as np
 
 from switchid.core.arrays import Floats, copy_as_floats, refuse_rows, whole_number
 from switchid.core.channels import in_order
-from switchid.core.delay import blind_rows, split_inputs
+from switchid.core.delay import blind_rows
 from switchid.core.errors import InputError
 from switchid.core.model import Model
 from switchid.core.record import UNKNOWN_MODE, Record
 from switchid.core.results import FreeRun
 from switchid.dynamics.markov import long_run_shares
-from switchid.dynamics.running.automaton import automaton, unguarded_rates
+from switchid.dynamics.running.course import LOGGED, course_from
 from switchid.dynamics.running.first_state import first_state
-from switchid.dynamics.running.runs import chance_of, drive_of, run_from
-from switchid.dynamics.running.simulate import checked_drive, checked_state, simulate
+from switchid.dynamics.running.runs import run_along
+from switchid.dynamics.running.simulate import checked_before, checked_drive, checked_state
+from switchid.dynamics.running.stepping import prepared
+
+# A run lists no more events than this. They take 40 bytes each.
+_MOST_EVENTS = 5_000_000
 
 
 def free_run(
-    model: Model, t: Any, u: Any, y_start: Any, seed: int, x0: Any, mode: int | None
+    model: Model, t: Any, u: Any, y_start: Any, seed: int, x0: Any, mode: int | None, u_before: Any
 ) -> FreeRun:
     t, u = checked_drive(model, t, u)
-    rng = np.random.default_rng(whole_number("seed", seed, 0))
-    mode = None if mode is None else whole_number("mode", mode, 0, model.n_modes - 1)
-    split = split_inputs(t, u, model.delay)
-    (drive, step), rates = drive_of(split.t, split.u), unguarded_rates(model)
-    tables = automaton(model, step)
+    tables, drive, step = prepared(model, t, u, before := checked_before(model, u_before))
     if y_start is None:
-        x0 = model.state_mean if x0 is None else checked_state(model, x0)
-        mode = _usual_mode(model, rng) if mode is None else mode
+        x0, mode = checked_start(model, x0, mode, seed)
     elif x0 is not None:
         raise InputError("pass y_start or x0, not both: each sets the first state")
     else:
-        y = _checked_start(model, y_start, len(t))
-        if rates.any() and len(y) > 1 and (np.outer(model.noise_scale, model.noise_std) > 0).all():
+        first, y = (
+            checked_start(model, None, mode, seed)[1],
+            _checked_outputs(model, y_start, len(t)),
+        )
+        blind = blind_rows(t, model.delay)[: len(y), None] & (before is None)
+        # Outputs within the dead time are better than none.
+        y = y if np.isnan(seen := np.where(blind, np.nan, y)).all() else seen
+        noisy = (np.outer(model.noise_scale, model.noise_std) > 0).all()
+        if tables.chance.any() and len(y) > 1 and noisy:
             x0, mode = _decoded_start(model, Record(t[: len(y)], u[: len(y)], y), mode)
         else:
-            modes = list(range(model.n_modes)) if mode is None else [mode]
-            blind = blind_rows(t[: len(y)], model.delay)[:, None] if len(y) > 1 else False
+            modes = list(range(model.n_modes)) if mode is None else [first]
             x0, mode = first_state(
-                model, tables, drive, split.outputs(np.where(blind, np.nan, y)), modes
+                model, tables._replace(chance=0 * tables.chance), drive, y, modes
             )
-    chance = chance_of(rates * step, drive.durations, rng)
-    path, rows = run_from(tables, drive, x0, mode, chance), split.rows
-    states, y_sim, modes_run = path.states[rows], path.outputs[rows], path.modes[rows]
-    if not model.guards:
-        # The model's own integrator, which need not be the exact one.
-        states, y_sim = simulate(model, t, u, modes_run, x0)
-    return FreeRun(model=model, t=t, u=u, y_sim=y_sim, modes=modes_run, states=states)
+    room = 1024 + len(t) // 4
+    while True:
+        course = course_from(tables, x0, mode, seed, room)
+        path = run_along(tables, drive, course, model.order)
+        if (logged := int(course.marks[LOGGED])) <= room or room >= _MOST_EVENTS:
+            break
+        room = min(logged, _MOST_EVENTS)
+    events = course.events[:logged]
+    # A guard that only finds the first mode is no switch.
+    resets = np.array([*(guard.reset is not None for guard in model.guards), True])
+    events = events[(events[:, 0] > 0) | resets[events[:, 4].astype(int)]]
+    events[:, 0] = t[0] + step * events[:, 0]
+    own: dict[str, Any] = {"y_sim": path.outputs, "states": path.states, "modes": path.modes}
+    return FreeRun(model=model, t=t, u=u, **own, approximate=path.rough > 0, _events=events)
+
+
+def checked_start(model: Model, x0: Any, mode: int | None, seed: int) -> tuple[Floats, int]:
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    mode = (
+        _usual_mode(model, rng)
+        if mode is None
+        else whole_number("mode", mode, 0, model.n_modes - 1)
+    )
+    return model.state_mean if x0 is None else checked_state(model, x0), mode
 
 
 def _usual_mode(model: Model, rng: np.random.Generator) -> int:
@@ -68,7 +90,7 @@ def _decoded_start(model: Model, record: Record, mode: int | None) -> tuple[Floa
     return estimate.x0, int(estimate.modes[0])
 
 
-def _checked_start(model: Model, y_start: Any, samples: int) -> Floats:
+def _checked_outputs(model: Model, y_start: Any, samples: int) -> Floats:
     y, p = (
         copy_as_floats("y_start", in_order(y_start, model.outputs, "y_start")),
         len(model.outputs),

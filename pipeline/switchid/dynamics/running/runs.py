@@ -1,93 +1,82 @@
-"""The compiled run of a model that switches by itself, from a given state and mode."""
+"""The compiled run over many samples, from a given state and mode."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from switchid.compiled import kernel
+from switchid.compiled import check_signals, kernel
 from switchid.core.arrays import Floats, Ints
-from switchid.dynamics.running.automaton import Automaton
-from switchid.dynamics.running.events import WORK_ROWS, advance, row_times, settled
+from switchid.dynamics.running.automaton import MODE, Automaton
+from switchid.dynamics.running.course import (
+    APPROXIMATE,
+    PHASE,
+    STATE,
+    Course,
+    course_from,
+    row_times,
+)
+from switchid.dynamics.running.firing import jump
+from switchid.dynamics.running.stepping import DURATION, Drive, draw_switches, run_on, sample
 
-# A guard that was crossed less than this share of a step ago has not changed the reported mode.
-ON_THE_PLANE = 1e-8
-# After this many draws in one step, the chain has forgotten where it began.
-_MOST_DRAWS = 40
-
-
-class Drive(NamedTuple):
-    """The inputs and a 1, and the duration after each row."""
-
-    rows: Floats
-    durations: Floats
-
-    def head(self, samples: int) -> "Drive":
-        return Drive(self.rows[:samples], self.durations[:samples])
-
-
-class Chance(NamedTuple):
-    """After row k the mode is redrawn ``counts[k]`` times, from its row of ``cumulative``."""
-
-    counts: Ints
-    uniform: Floats
-    cumulative: Floats
+_ROWS_BETWEEN_SIGNALS = 1 << 14
 
 
 class Path(NamedTuple):
+    """``rough`` is 1 for a row whose step was approximated."""
+
     states: Floats
     outputs: Floats
     modes: Ints
+    rough: Ints
 
 
-NO_CHANCE = Chance(np.zeros(0, np.int64), np.zeros(0), np.zeros((0, 0)))
+def empty_path(samples: int, order: int, outputs: int) -> Path:
+    """Its modes are -1, which leaves them to the model."""
+    marks = np.full(samples, -1, np.int64), np.zeros(samples, np.int64)
+    return Path(np.empty((samples, order)), np.empty((samples, outputs)), *marks)
 
 
-def drive_of(t: Floats, u: Floats) -> tuple[Drive, float]:
-    """The drive, and the usual step that is its unit of time."""
-    steps = np.diff(t)
-    # Not the median: rows added for a delay can make half of the steps tiny.
-    step = float(np.quantile(steps, 0.75, method="higher"))
-    return Drive(np.column_stack([u, np.ones(len(t))]), np.append(steps / step, 0.0)), step
+def run_from(tables: Automaton, drive: Drive, x0: Floats, mode: int) -> Path:
+    return run_along(tables, drive, course_from(tables, x0, mode), len(x0))
 
 
-def chance_of(rates: Floats, durations: Floats, rng: np.random.Generator) -> Chance:
-    """The chain by uniformisation, which is exact for any step."""
-    if not (pace := float(-rates.diagonal().min())) > 0:
-        return NO_CHANCE
-    # A margin keeps a two-mode chain from alternating with every draw.
-    counts = rng.poisson(np.minimum(2 * pace * durations, _MOST_DRAWS))
-    cumulative = np.cumsum(np.eye(len(rates)) + rates / (2 * pace), axis=1)
-    return Chance(counts, rng.random(counts.sum()), cumulative)
-
-
-def run_from(
-    automaton: Automaton, drive: Drive, x0: Floats, mode: int, chance: Chance = NO_CHANCE
+def run_along(
+    tables: Automaton, drive: Drive, course: Course, order: int, modes: Ints | None = None
 ) -> Path:
-    N, p = len(drive.rows), automaton.outputs.shape[1]
-    path = Path(np.empty((N, len(x0))), np.empty((N, p)), np.empty(N, np.int64))
-    path.states[0], path.modes[0] = x0, mode
-    _run(automaton, drive, chance, path)
+    path = empty_path(len(drive.rows), order, tables.outputs.shape[1])
+    if modes is not None:
+        path.modes[:] = modes
+    run_rows(tables, drive, course, path, 0, len(drive.rows), len(drive.rows) - 1)
     return path
 
 
 @kernel
-def _run(automaton: Automaton, drive: Drive, chance: Chance, path: Path) -> None:
-    (N, n), width, mode, drawn = path.states.shape, automaton.slopes.shape[2], path.modes[0], 0
-    z, work = np.zeros(width), np.zeros((WORK_ROWS, width))
-    for i in range(n):
-        z[i] = path.states[0, i]
-    for k in range(N):
-        for j in range(n, width):
-            z[j] = drive.rows[k, j - n]
-        path.modes[k] = mode = settled(automaton, z, mode, ON_THE_PLANE)
-        for i in range(n):
-            path.states[k, i] = z[i]
+def run_rows(
+    tables: Automaton, drive: Drive, course: Course, path: Path, first: int, stop: int, last: int
+) -> None:
+    """Sample the rows from ``first`` to before ``stop``, and run on from those before ``last``.
+
+    Row ``first`` is the path's row 0. A mode that the path already has is imposed.
+    """
+    z, marks = course.room[STATE], course.marks
+    for k in range(first, stop):
+        if k % _ROWS_BETWEEN_SIGNALS == _ROWS_BETWEEN_SIGNALS - 1:
+            check_signals()
+        row = k - first
+        mode, imposed = tables.phases[marks[PHASE], MODE], path.modes[row]
+        if imposed >= 0 and imposed != mode:
+            if tables.given[mode, imposed] >= 0:
+                # The reset reads this row's inputs.
+                sample(tables, drive, k, course)
+                jump(tables, tables.given[mode, imposed], course)
+            marks[PHASE] = imposed
+        path.modes[row] = mode = sample(tables, drive, k, course)
+        for i in range(path.states.shape[1]):
+            path.states[row, i] = z[i]
         for o in range(path.outputs.shape[1]):
-            path.outputs[k, o] = row_times(automaton.outputs[mode], o, z)
-        mode = advance(automaton, z, mode, drive.durations[k], work)
-        for _ in range(chance.counts[k] if len(chance.counts) else 0):
-            before, mode, drawn = mode, 0, drawn + 1
-            while mode + 1 < len(chance.cumulative):
-                if chance.uniform[drawn - 1] < chance.cumulative[before, mode]:
-                    break
-                mode += 1
+            path.outputs[row, o] = row_times(tables.outputs[mode], o, z)
+        if k < last:
+            marks[APPROXIMATE] = 0
+            run_on(tables, drive, k, course)
+            draw_switches(tables, course, drive.rows[k, DURATION])
+            path.rough[row] = marks[APPROXIMATE]

@@ -1,41 +1,33 @@
-"""Free runs. ``modes[k]`` and ``u[k]`` act from ``t[k]`` to ``t[k + 1]``, under every rule."""
+"""Runs along given modes, where ``modes[k]`` acts from ``t[k]`` to ``t[k + 1]``."""
 
+import math
+from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from switchid.compiled import kernel
 from switchid.core.arrays import Floats, Ints, copy_as_floats, refuse_rows
-from switchid.core.channels import in_order
-from switchid.core.delay import split_inputs
+from switchid.core.channels import channel_order, in_order
 from switchid.core.errors import InputError
 from switchid.core.model import Model
-from switchid.core.record import checked_inputs, checked_modes, checked_time
-from switchid.core.rows import slope_rows
-from switchid.dynamics.discretise import step_table
-
-# Bounds the memory that unevenly sampled records take for their step matrices.
-_BLOCK = 2_000
+from switchid.core.record import Channel, checked_inputs, checked_modes, checked_time
+from switchid.dynamics.running.course import course_from
+from switchid.dynamics.running.runs import run_along
+from switchid.dynamics.running.stepping import prepared
 
 
-def simulate(model: Model, t: Any, u: Any, modes: Any, x0: Any = None) -> tuple[Floats, Floats]:
+def simulate(
+    model: Model, t: Any, u: Any, modes: Any, x0: Any = None, u_before: Any = None
+) -> tuple[Floats, Floats]:
     """The states (N, n) and outputs (N, p). A run that overflows holds infinities or NaN."""
     t, u = checked_drive(model, t, u)
     modes = checked_modes("modes", modes, len(t))
     refuse_rows("modes", modes, modes >= model.n_modes, f"the model has {model.n_modes} mode(s)")
-    t, u, own_rows, source = split_inputs(t, u, model.delay)
-    states, modes = np.zeros((len(t), model.order)), modes[source]
-    if x0 is not None:
-        states[0] = checked_state(model, x0)
-
-    drive = np.column_stack([u, np.ones(len(t))])
-    with np.errstate(over="ignore", invalid="ignore"):
-        for first in range(0, len(t) - 1, _BLOCK):
-            rows = slice(first, first + _BLOCK + 1)
-            steps, step_of = np.unique(np.diff(t[rows]), return_inverse=True)
-            table = step_table(slope_rows(model), steps, model.integrator)
-            _run(table, step_of, modes[rows], drive[rows], states[rows])
-        return states[own_rows], outputs_of(model, states, u, modes)[own_rows]
+    x0 = np.zeros(model.order) if x0 is None else checked_state(model, x0)
+    tables, drive, _ = prepared(model, t, u, checked_before(model, u_before), given_modes=True)
+    path = run_along(tables, drive, course_from(tables, x0, modes[0]), model.order, modes)
+    return path.states, path.outputs
 
 
 def checked_drive(model: Model, t: Any, u: Any) -> tuple[Floats, Floats]:
@@ -53,6 +45,34 @@ def checked_state(model: Model, x0: Any) -> Floats:
     return state
 
 
+def checked_sample(values: Any, channels: Sequence[Channel], what: str) -> Floats:
+    """One row. A mapping or a pandas series is matched by name, and None stands for no channel."""
+    if hasattr(values, "keys") and all(isinstance(key, str) for key in values.keys()):  # noqa: SIM118
+        names = list(values.keys())
+        order = channel_order([Channel(name) for name in names], channels, what)
+        values = [values[names[place]] for place in order]
+    row = np.ravel(copy_as_floats(what, [] if values is None else values))
+    if len(row) != len(channels):
+        raise InputError(f"{what} has {len(row)} value(s), but the model has {len(channels)}")
+    return row
+
+
+def checked_step(dt: Any) -> float:
+    if isinstance(dt, bool) or not isinstance(dt, float | Real) or not 0 < float(dt) < math.inf:
+        raise InputError(f"dt must be a finite time above 0, not {dt!r}")
+    return float(dt)
+
+
+def checked_before(model: Model, u_before: Any) -> Floats | None:
+    """One number stands for every input."""
+    if u_before is None:
+        return None
+    values, m = copy_as_floats("u_before", u_before), len(model.inputs)
+    if values.shape not in ((), (m,)) or not np.isfinite(values).all():
+        raise InputError(f"u_before must be one or {m} finite number(s), not {values.tolist()}")
+    return values * np.ones(m)
+
+
 def outputs_of(model: Model, states: Floats, u: Floats, modes: Ints) -> Floats:
     """The output equation alone, along given states."""
     y: Floats = model.output_offset[modes]
@@ -60,16 +80,3 @@ def outputs_of(model: Model, states: Floats, u: Floats, modes: Ints) -> Floats:
         rows = modes == mode
         y[rows] += states[rows] @ model.C[mode].T + u[rows] @ model.D[mode].T
     return y
-
-
-@kernel
-def _run(table: Floats, step: Ints, modes: Ints, drive: Floats, states: Floats) -> None:
-    n = states.shape[1]
-    for k in range(len(step)):
-        for i in range(n):
-            total = 0.0
-            for j in range(n):
-                total += table[step[k], modes[k], i, j] * states[k, j]
-            for j in range(drive.shape[1]):
-                total += table[step[k], modes[k], i, n + j] * drive[k, j]
-            states[k + 1, i] = total

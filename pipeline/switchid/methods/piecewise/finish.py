@@ -15,7 +15,8 @@ from switchid.core.model import Model
 from switchid.core.record import Record
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.running.automaton import automaton
-from switchid.dynamics.running.runs import Drive, Path, run_from
+from switchid.dynamics.running.runs import Path, run_from
+from switchid.dynamics.running.stepping import drive_of
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.methods.piecewise.output_error import NEARLY_SHARP, OutputError, observer_gain
 from switchid.methods.piecewise.planes import PlaneModel
@@ -70,10 +71,10 @@ class Finishing:
         z = OutputError(signals).regressors(planes)
         regions = kept_regions(planes, z, self.most_regions, signals.duration)
         model = as_model(planes, regions, units, self.named_like)
-        tables, rows = automaton(model, units.time), signals.drive.copy()
-        rows[:, :-1] = rows[:, :-1] * units.u + units.u_centre
+        tables, rows = automaton(model, units.time, signals.dt.max()), signals.drive[:, :-1]
+        rows = rows * units.u + units.u_centre
         runs = [
-            run_from(tables, Drive(rows[span], signals.dt[span]), x0, 0)
+            run_from(tables, drive_of(signals.dt[span], rows[span]), x0, 0)
             for span, x0 in zip(signals.spans, planes.x0, strict=True)
         ]
         path = Path(*map(np.concatenate, zip(*runs, strict=True)))

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from switchid.core.arrays import Floats
-from switchid.core.delay import split_record
 from switchid.core.errors import IdentificationError, InputError
 from switchid.core.metrics import mode_fit
 from switchid.core.record import UNKNOWN_MODE, Record
@@ -123,9 +122,7 @@ def _result(
     model = with_coverage(model, records, path.states, path.modes)
     if stable:
         model = stabilised(model, sum(float(np.ptp(record.t)) for record in records))
-    model = with_noise(
-        model, split_record(records[0], model.delay)[0], path, finished.output_errors
-    )
+    model = with_noise(model, records[0], path, finished.output_errors)
     # A record with gaps has several spans, and begins with the first of them.
     spans = np.cumsum([0, *(len(unbroken_lengths(record)) for record in records[:-1])])
     firsts = [finished.spans[index].start for index in spans]

@@ -13,7 +13,7 @@ import numpy as np
 
 from switchid.compiled import inner, kernel
 from switchid.core.arrays import Floats
-from switchid.dynamics.running.events import row_times
+from switchid.dynamics.running.course import row_times
 from switchid.methods.piecewise.planes import Blocks, Columns
 
 _ROWS = 128

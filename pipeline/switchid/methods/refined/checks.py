@@ -32,7 +32,7 @@ def no_gain(fit: Fit, residuals: Residuals) -> Iterator[str]:
     try:
         with quiet():
             # One mode that is right needs no long polish.
-            options = RefinedOptions(delay=model.delay)
+            options = RefinedOptions(delay=model.delay, hold=model.hold)
             one = fit_refined(records, 1, model.order, options, 2, 0, 1, polishing_turns=1)
     except IdentificationError:
         return

@@ -38,7 +38,10 @@ def fit_refined(
     n_jobs: int,
     polishing_turns: int = MOST_TURNS,
 ) -> Fit:
-    plain, rng = scaled_data(records, natural_units(records)), np.random.default_rng([seed, starts])
+    plain, rng = (
+        scaled_data(records, natural_units(records), options.hold),
+        np.random.default_rng([seed, starts]),
+    )
     if (
         options.offset is None
         and (plain.plain_drive.all(axis=0) & (np.ptp(plain.plain_drive, axis=0) == 0)).any()

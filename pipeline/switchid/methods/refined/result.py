@@ -78,14 +78,19 @@ def result(
     best = _relabelled(best, labels)
     parameters, decoded = best.parameters, best.decoded
     model = replace(
-        as_model(parameters, data.units, records[0]), delay=lead.delay * data.units.time
+        as_model(parameters, data.units, records[0]),
+        delay=lead.delay * data.units.time,
+        hold=data.hold,
     )
     if options.initial is not None:
         model = replace(model, mode_names=options.initial.mode_names)
     if options.stable:
         model = stabilised(model, data.dt.sum() * data.units.time)
     model = with_coverage(model, records, decoded.states, best.modes)
-    acting = [replace(r, u=(s := split_inputs(r.t, r.u, model.delay)).u[s.rows]) for r in records]
+    acting = [
+        replace(r, u=(s := split_inputs(r.t, r.u, model.delay, model.hold)).u[s.rows])
+        for r in records
+    ]
     model, advice = with_guards(model, decoded_rows(acting, decoded.states, best.modes, data.spans))
     if model.delay.any():
         estimates = [decode(model, record) for record in records]

@@ -8,7 +8,7 @@ import pandas as pd
 from switchid.assessment.holdout import Holdout
 from switchid.core.arrays import Floats
 from switchid.core.model import Model
-from switchid.core.results import Estimate, FreeRun
+from switchid.core.results import EVENT_KINDS, Estimate, FreeRun
 
 
 def estimate_frame(estimates: Sequence[Estimate]) -> pd.DataFrame:
@@ -37,6 +37,13 @@ def run_frame(run: FreeRun, measured: Floats | None = None) -> pd.DataFrame:
     ways = ({} if measured is None else {"measured": measured}) | {"simulated": run.y_sim}
     columns = {"time": run.t, "mode": run.modes, **_outputs(run.model, ways)}
     return pd.DataFrame(columns | {"outside": run.outside})
+
+
+def event_frame(events: Floats) -> pd.DataFrame:
+    """``guard`` counts among the model's guards, and is -1 for a switch by chance."""
+    kind, source, target, guard = events[:, 1:].astype(np.int64).T
+    columns = {"time": events[:, 0], "kind": np.array(EVENT_KINDS)[kind]}
+    return pd.DataFrame(columns | {"source": source, "target": target, "guard": guard})
 
 
 def holdout_frame(holdout: Holdout, model: Model) -> pd.DataFrame:

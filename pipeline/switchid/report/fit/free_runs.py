@@ -14,6 +14,12 @@ _WORTH_A_WARNING = 0.01
 def range_warnings(tests: Sequence[ScoredRun], data: str) -> list[str]:
     warnings = []
     for run, _, _ in tests:
+        if run.approximate.any():
+            warnings.append(
+                f"In {run.approximate.sum():,} step(s) of the free run on the {data} data, first "
+                f"at time {run.t[run.approximate.argmax()]:.6g}, switches came too fast to be "
+                "located one by one. The run is only approximate there."
+            )
         overflowed = ~np.isfinite(run.y_sim).all(axis=1)
         if overflowed.any():
             at = run.t[overflowed.argmax()]

@@ -37,7 +37,7 @@ def plot_residuals(estimates: Sequence[Estimate], data: str) -> Figure:
         row[0].set_ylabel(plain(clipped(channel.name, 22)) + "\ncorrelation")
         for index, (source, ax) in enumerate(zip(inputs, row[1:], strict=True)):
             u = [
-                mean_inputs(each.record.t, each.record.u, model.delay)[rows, index]
+                mean_inputs(each.record.t, each.record.u, model.delay, model.hold)[rows, index]
                 for each in estimates
             ]
             # Bartlett's variance allows for the colour of both signals.

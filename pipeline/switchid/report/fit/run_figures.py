@@ -83,7 +83,7 @@ def plot_regions(estimates: Sequence[Estimate], data: str) -> Figure:
     values = np.einsum(
         "ksz,kz->ks", np.array([[s.weights for s in own] for own in by_mode])[modes], z
     )
-    sums = z @ np.array([guard.weights for guard in model.guards]).T
+    sums = z @ np.vstack([guard.weights for guard in model.guards]).T
     closeness = np.abs(_standard(values).T @ _standard(sums)).max(axis=1)
     pairs = list(combinations(np.sort(np.argsort(-closeness)[:3]), 2))
     figure, axes = subplots(1, len(pairs), height=3.6, width=min(WIDTH, 5 * len(pairs)))

@@ -14,12 +14,17 @@ Matrices = tuple[tuple[tuple[float, ...], ...], ...]
 
 @dataclass(frozen=True, kw_only=True)
 class SystemGuard:
-    """A ``Guard``. ``both_ways`` adds the guard back across the same plane."""
+    """A ``Guard``. ``both_ways`` adds the guard back across the same plane.
+
+    ``also`` has the weights of any further conditions.
+    """
 
     source: int
     target: int
     weights: tuple[float, ...]
     both_ways: bool = False
+    also: tuple[tuple[float, ...], ...] = ()
+    reset: tuple[tuple[float, ...], ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,9 +60,17 @@ class System:
                 raise InputError(f"system.{name} must list {K} rows of {size}")
         for index, guard in enumerate(self.guards):
             key, ends = f"system.guards[{index}]", {guard.source, guard.target}
-            if len(ends) < 2 or not ends <= set(range(K)):
-                raise InputError(f"{key} must join two different modes, from 0 to {K - 1}")
-            if len(guard.weights) != n + m + 1 or not any(guard.weights[:-1]):
+            if (len(ends) < 2 and not guard.reset) or not ends <= set(range(K)):
+                raise InputError(
+                    f"{key} must join two different modes, from 0 to {K - 1}, or have a reset"
+                )
+            if guard.reset is not None and list(map(len, guard.reset)) != [n + m + 1] * n:
+                raise InputError(f"{key}.reset must list {n} rows of {n + m + 1}")
+            if guard.both_ways and (guard.also or guard.reset):
+                raise InputError(f"{key}.both_ways needs one condition, and no reset")
+            if any(
+                len(row) != n + m + 1 or not any(row[:-1]) for row in (guard.weights, *guard.also)
+            ):
                 raise InputError(
                     f"{key}.weights must list {n + m + 1} numbers, for the states, the inputs and "
                     "a constant, and not be zero for all but the constant"

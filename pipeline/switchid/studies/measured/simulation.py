@@ -41,6 +41,7 @@ def run_simulation(flags: Namespace, folder: Path, arguments: Sequence[str]) -> 
         scores |= {} if test.y is None else {"free_run_bfr": test.bfr}
         with staged(folder, "simulate") as draft:
             publish.write_table(run_frame(test.run, test.y), draft / "simulation.csv")
+            publish.write_table(test.run.events, draft / "events.csv")
             page = simulation_page(test, reading, warnings, f"{flags.model} run on {record.name}")
             publish.write_page(page, "simulate", {**numbers, **scores, "warnings": warnings}, draft)
         publish.show_results(aligned(run_facts(test)), warnings, folder)

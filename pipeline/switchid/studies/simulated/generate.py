@@ -104,7 +104,8 @@ def true_model(system: System) -> Model:
     guards = []
     for each in system.guards:
         weights = np.array(each.weights)
-        guards.append(Guard(each.source, each.target, weights))
+        reset = None if each.reset is None else np.array(each.reset)
+        guards.append(Guard(each.source, each.target, np.array([weights, *each.also]), reset=reset))
         guards += [Guard(each.target, each.source, -weights)] if each.both_ways else []
     names = ("A", "B", "C", "D", "state_offset", "output_offset")
     return Model(**{name: getattr(system, name) for name in names}, guards=tuple(guards))

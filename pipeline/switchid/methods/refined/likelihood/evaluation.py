@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from switchid.core.arrays import Floats, Ints
-from switchid.dynamics.discretise import discretised
+from switchid.dynamics.discretise import discretised, ramped_table
 from switchid.dynamics.inference.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.methods.refined.likelihood.kalman import FilterModel, Samples, Totals, filter_record
@@ -37,6 +37,16 @@ class Likelihood:
         hold_gain: bool = False,
     ) -> None:
         self.data, self.layout, self.hold_gain = data, Layout(data, template), hold_gain
+        self.drive, self.columns, ramps = (
+            self.layout.drive,
+            self.layout.columns,
+            data.ramps.shape[1],
+        )
+        if ramps:
+            # The inputs' slopes drive the state, and reach no output.
+            absent = np.full((*self.columns.output.shape[:2], ramps), -1)
+            self.drive = np.hstack([self.drive, data.ramps])
+            self.columns = self.columns._replace(output=np.dstack([self.columns.output, absent]))
         self.mode_errors = np.empty((0, 0)) if mode_errors is None else mode_errors
 
     def at(self, parameters: Parameters, modes: Ints) -> Evaluation:
@@ -48,11 +58,11 @@ class Likelihood:
         size, local = (layout.size, shared + n) if derivatives else (0, 0)
         gradient, information = np.zeros(size), np.zeros((size, size))
         states, costs = np.empty((len(data.y), n)), np.empty(len(data.y))
-        signals = (data.step, layout.drive, data.y, modes, self.mode_errors)
+        signals = (data.step, self.drive, data.y, modes, self.mode_errors)
         for span, x0 in zip(data.spans, layout.x0, strict=True):
             totals = Totals(states[span], costs[span], np.zeros(local), np.zeros((local, local)))
             samples = Samples._make(signal[span] for signal in signals)
-            filter_record(model, layout.columns, samples, theta[x0], totals)
+            filter_record(model, self.columns, samples, theta[x0], totals)
             if derivatives:
                 own = np.append(np.arange(shared), x0)
                 gradient[own] += totals.gradient
@@ -74,7 +84,11 @@ class Likelihood:
             blocks[:, :, -n:] *= power[:, None, None, None]
         variance, reset = power[:, None] * np.exp(2 * theta[layout.sigma]), template.reset_variance
         noisy = template.terms.process_noise or reset > 0 or len(self.mode_errors) > 0
-        table = discretised(blocks, grid.nodes)
+        if ramps := self.data.ramps.shape[1]:
+            table = ramped_table(blocks, grid.nodes, ramps)
+            output = np.pad(output, ((0, 0), (0, 0), (0, ramps)))
+        else:
+            table = discretised(blocks, grid.nodes)
         return FilterModel(table, grid, output, variance, reset, noisy, self.hold_gain)
 
     def _through_root(self, root: Floats, gradient: Floats, information: Floats) -> None:

@@ -1,0 +1,60 @@
+"""All that a run carries from one sample to the next, and its log of events."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from switchid.compiled import inner
+from switchid.core.arrays import Floats, Ints
+from switchid.core.results import EVENT_KINDS
+from switchid.dynamics.running.automaton import Automaton
+
+# The rows of ``Course.room``: z itself, the clocks, and room to work in.
+STATE, CLOCKS, TRIAL, SLOPE, MIDDLE, WHOLE, STAGE, FIRST_FREE = range(8)
+# The clocks: the time now, and the hazard that is left until the next switch by chance.
+NOW, HAZARD = range(2)
+# The entries of ``Course.marks``. SLIDING is the rule along whose plane the state slides, or -1.
+PHASE, SLIDING, LOGGED, APPROXIMATE, RANDOM, STARTED, EFFORT = range(7)
+BY_GUARD, BY_CHANCE, TO_SLIDE, TO_REST, RELEASED = map(
+    EVENT_KINDS.index, ("guard", "chance", "slide", "rest", "release")
+)
+
+
+class Course(NamedTuple):
+    """``events`` has a row each: time, kind, source, target and guard. More are only counted."""
+
+    room: Floats
+    marks: Ints
+    events: Floats
+
+    def copy(self) -> "Course":
+        return Course(self.room.copy(), self.marks.copy(), self.events)
+
+
+def course_from(tables: Automaton, x0: Floats, mode: int, seed: int = 0, events: int = 0) -> Course:
+    size, width = tables.slopes.shape[1:]
+    room, marks = np.zeros((FIRST_FREE + size, width)), np.zeros(EFFORT + 1, np.int64)
+    room[STATE, : len(x0)], room[STATE, -1], room[CLOCKS, HAZARD] = x0, 1.0, -1.0
+    marks[PHASE], marks[SLIDING] = mode, -1
+    if tables.chance.any():
+        marks[RANDOM] = (
+            np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64).view(np.int64)[0]
+        )
+    return Course(room, marks, np.empty((events, 5)))
+
+
+@inner
+def log_event(course: Course, kind: int, source: int, target: int, guard: int) -> None:
+    row = course.marks[LOGGED]
+    course.marks[LOGGED] += 1
+    if row < len(course.events):
+        course.events[row, 0], course.events[row, 1] = course.room[CLOCKS, NOW], kind
+        course.events[row, 2], course.events[row, 3], course.events[row, 4] = source, target, guard
+
+
+@inner
+def row_times(rows: Floats, row: int, z: Floats) -> float:
+    total = 0.0
+    for j in range(len(z)):
+        total += rows[row, j] * z[j]
+    return total

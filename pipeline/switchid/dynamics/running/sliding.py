@@ -1,0 +1,162 @@
+"""Motion along a plane onto which both of its modes push the state, as sticking friction does.
+
+The state moves under the blend of the two modes that keeps it there (Filippov's solution). That is
+not linear, so it takes Runge-Kutta steps, whose error is measured by step doubling.
+"""
+
+import math
+
+from switchid.compiled import inner, routine
+from switchid.core.arrays import Floats
+from switchid.dynamics.running.automaton import (
+    FIRST_ROW,
+    FIRST_RULE,
+    GUARD,
+    KIND,
+    OPPOSITE,
+    SOURCE,
+    TARGET,
+    Automaton,
+)
+from switchid.dynamics.running.course import (
+    MIDDLE,
+    PHASE,
+    RELEASED,
+    SLIDING,
+    SLOPE,
+    STAGE,
+    STATE,
+    TRIAL,
+    WHOLE,
+    Course,
+    log_event,
+    row_times,
+)
+from switchid.dynamics.running.firing import ROUNDING, fire, fired, holds, is_held, rate_of, size_of
+from switchid.dynamics.running.rules import PASSAGE
+from switchid.dynamics.running.watching import CLEAR, CROSSED, IN_DOUBT, peak
+
+# Of a state's size, and of the distance that its terms would carry it.
+_TOLERANCE = 1e-10
+
+
+@routine
+def slide(tables: Automaton, course: Course, step: float) -> int:
+    """Take one step into the trial row, and judge it as ``watched`` does."""
+    rule, room = course.marks[SLIDING], course.room
+    z, middle, trial = room[STATE], room[MIDDLE], room[TRIAL]
+    for part in range(3):
+        start, end = MIDDLE if part == 2 else STATE, (WHOLE, MIDDLE, TRIAL)[part]
+        _runge_kutta(tables, rule, room[start], step / 2 if part else step, room[end], course)
+    if not is_held(tables, rule, trial) or _fired_beside(tables, rule, trial, z) >= 0:
+        return CROSSED
+    source, target = tables.rules[rule, SOURCE], tables.rules[rule, TARGET]
+    for i in range(tables.slopes.shape[1]):
+        size = abs(z[i])
+        for j in range(len(z)):
+            size += (
+                step
+                * (abs(tables.slopes[source, i, j]) + abs(tables.slopes[target, i, j]))
+                * abs(z[j])
+            )
+        if not abs(trial[i] - room[WHOLE, i]) <= _TOLERANCE * size:
+            return IN_DOUBT
+
+    plane = tables.rules[rule, FIRST_ROW]
+    for phase in (source, target):
+        away = -1.0 if phase == source else 1.0
+        before, between = (
+            away * rate_of(tables, plane, phase, z),
+            away * rate_of(tables, plane, phase, middle),
+        )
+        if _peak_of(before, between, away * rate_of(tables, plane, phase, trial)) > 0:
+            return IN_DOUBT
+        for other in range(tables.phases[phase, FIRST_RULE], tables.phases[phase + 1, FIRST_RULE]):
+            if other == rule or other == tables.rules[rule, OPPOSITE]:
+                continue
+            if tables.rules[other, KIND] == PASSAGE and holds(tables, other, z):
+                if not (holds(tables, other, middle) and holds(tables, other, trial)):
+                    return IN_DOUBT
+                continue
+            steady, rows = False, tables.conditions
+            for row in range(tables.rules[other, FIRST_ROW], tables.rules[other + 1, FIRST_ROW]):
+                top = _peak_of(
+                    row_times(rows, row, z),
+                    row_times(rows, row, middle),
+                    row_times(rows, row, trial),
+                )
+                steady |= top <= ROUNDING * size_of(tables, row, z)
+            if not steady:
+                return IN_DOUBT
+    return CLEAR
+
+
+@routine
+def end_if_over(tables: Automaton, course: Course, before: Floats) -> None:
+    """Leave the plane if another rule fires, or if one of the two modes no longer pushes."""
+    rule, z = course.marks[SLIDING], course.room[STATE]
+    source, target = tables.rules[rule, SOURCE], tables.rules[rule, TARGET]
+    other = _fired_beside(tables, rule, z, before)
+    if other >= 0:
+        fire(tables, other, course, False, False)
+    elif not is_held(tables, rule, z):
+        row, back = tables.rules[rule, FIRST_ROW], tables.rules[rule, OPPOSITE]
+        way = rule if rate_of(tables, row, source, z) > 0 else back
+        left, entered = (source, target) if way == rule else (target, source)
+        course.marks[PHASE], course.marks[SLIDING] = entered, -1
+        log_event(course, RELEASED, left, entered, tables.rules[way, GUARD])
+        _mirror_if_short(tables, tables.rules[way, FIRST_ROW], z)
+
+
+@inner
+def _mirror_if_short(tables: Automaton, row: int, z: Floats) -> None:
+    """A slide lies a hair to one side of its plane. From the wrong side it would switch back."""
+    short, square = min(row_times(tables.conditions, row, z), 0.0), 0.0
+    for i in range(tables.slopes.shape[1]):
+        square += tables.conditions[row, i] ** 2
+    for i in range(tables.slopes.shape[1]):
+        z[i] -= 2 * short * tables.conditions[row, i] / square
+
+
+@inner
+def source_share(tables: Automaton, rule: int, z: Floats) -> float:
+    """The share of the rule's own mode in the blend that stays on its plane."""
+    row = tables.rules[rule, FIRST_ROW]
+    push = rate_of(tables, row, tables.rules[rule, SOURCE], z)
+    pull = -rate_of(tables, row, tables.rules[rule, TARGET], z)
+    share = pull / (push + pull)
+    return min(max(share, 0.0), 1.0) if math.isfinite(share) else 0.5
+
+
+@inner
+def _fired_beside(tables: Automaton, rule: int, z: Floats, before: Floats) -> int:
+    """A rule of either mode, other than the two of their plane."""
+    entry = tables.rules[rule]
+    other = fired(tables, entry[TARGET], z, before, 0.0, entry[OPPOSITE])
+    return other if other >= 0 else fired(tables, entry[SOURCE], z, before, 0.0, rule)
+
+
+@inner
+def _peak_of(before: float, between: float, after: float) -> float:
+    """By the parabola through three values, with its bulge doubled for safety."""
+    return peak(before, after, 8 * abs(between - (before + after) / 2))
+
+
+@inner
+def _runge_kutta(
+    tables: Automaton, rule: int, z: Floats, step: float, out: Floats, course: Course
+) -> None:
+    size, stage, slope = tables.slopes.shape[1], course.room[STAGE], course.room[SLOPE]
+    own, other = (
+        tables.slopes[tables.rules[rule, SOURCE]],
+        tables.slopes[tables.rules[rule, TARGET]],
+    )
+    for j in range(len(z)):
+        out[j] = stage[j] = z[j]
+    for ahead, weight in ((0.5, 1 / 6), (0.5, 1 / 3), (1.0, 1 / 3), (0.0, 1 / 6)):
+        share = source_share(tables, rule, stage)
+        for i in range(size):
+            slope[i] = share * row_times(own, i, stage) + (1 - share) * row_times(other, i, stage)
+        for i in range(size):
+            out[i] += weight * step * slope[i]
+            stage[i] = z[i] + ahead * step * slope[i]

@@ -1,0 +1,204 @@
+"""The rule for one step: take a sample's inputs, then run on to the next sample.
+
+The batch runs, the simulator, the guarded filter and the discrete-time export all step by this.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from switchid.compiled import inner, routine
+from switchid.core.arrays import Floats
+from switchid.core.model import Model
+from switchid.dynamics.running.automaton import (
+    FIRST_ROW,
+    FOLLOWS_INPUTS,
+    MODE,
+    SOURCE,
+    Automaton,
+    automaton,
+)
+from switchid.dynamics.running.course import (
+    BY_CHANCE,
+    CLOCKS,
+    HAZARD,
+    MIDDLE,
+    NOW,
+    PHASE,
+    RANDOM,
+    SLIDING,
+    STARTED,
+    STATE,
+    Course,
+    log_event,
+)
+from switchid.dynamics.running.events import advance
+from switchid.dynamics.running.firing import settle
+from switchid.dynamics.running.sliding import end_if_over, source_share
+
+# A plane that was crossed less than this share of a step ago has not changed the reported mode.
+_ON_THE_PLANE = 1e-8
+# A delayed change that falls this near a sample is taken at the sample.
+_NEAR = 1e-6
+# After this many switches by chance in one step, the chain has forgotten where it began.
+_MOST_DRAWS = 1000
+# The columns of ``Drive.rows``, and the rows of ``Drive.lags``.
+TIME, DURATION, INPUTS = range(3)
+DELAY, BEFORE = range(2)
+
+
+class Drive(NamedTuple):
+    """For each sample: its time, the duration after it, and its inputs.
+
+    ``lags`` has each input's delay, and its value before the first row.
+    """
+
+    rows: Floats
+    lags: Floats
+
+    def head(self, samples: int) -> "Drive":
+        return Drive(self.rows[:samples], self.lags)
+
+
+def drive_of(
+    durations: Floats, u: Floats, delay: Floats | float = 0.0, before: Floats | None = None
+) -> Drive:
+    rows = np.column_stack([np.cumsum(durations) - durations, durations, u])
+    return Drive(
+        rows, np.array([np.broadcast_to(delay, u.shape[1]), u[0] if before is None else before])
+    )
+
+
+def prepared(
+    model: Model, t: Floats, u: Floats, before: Floats | None = None, *, given_modes: bool = False
+) -> tuple[Automaton, Drive, float]:
+    """The tables and the drive, and the usual step that is their unit of time."""
+    steps = np.diff(t)
+    step = float(np.quantile(steps, 0.75, method="higher"))
+    drive = drive_of(np.append(steps / step, 0.0), u, model.delay / step, before)
+    drive.rows[:, TIME] = (t - t[0]) / step
+    return automaton(model, step, steps.max() / step, given_modes=given_modes), drive, step
+
+
+@inner
+def sample(tables: Automaton, drive: Drive, k: int, course: Course) -> int:
+    """Take the inputs that act at row k, and return the mode that is reported there."""
+    course.room[CLOCKS, NOW] = drive.rows[k, TIME]
+    _take_inputs(tables, drive, k, k, 0.0, course)
+    return reported_mode(tables, course)
+
+
+@inner
+def reported_mode(tables: Automaton, course: Course) -> int:
+    """While sliding, the one with the larger share."""
+    rule = course.marks[SLIDING]
+    if rule >= 0 and source_share(tables, rule, course.room[STATE]) > 0.5:
+        return int(tables.rules[rule, SOURCE])
+    return int(tables.phases[course.marks[PHASE], MODE])
+
+
+@routine
+def run_on(tables: Automaton, drive: Drive, k: int, course: Course) -> None:
+    """From row k to the next. A linear hold needs that row's inputs too."""
+    done, duration = 0.0, drive.rows[k, DURATION]
+    last = k + tables.ramped
+    while done < duration:
+        until = min(_take_inputs(tables, drive, k, last, done, course), duration)
+        until = duration if until > duration - _NEAR else until
+        advance(tables, course, until - done)
+        done = until
+
+
+@routine
+def draw_switches(tables: Automaton, course: Course, duration: float) -> None:
+    """The chain runs in continuous time, and its switches take effect at the next sample."""
+    clocks, first = course.room[CLOCKS], reported_mode(tables, course)
+    mode, left = first, duration
+    for _ in range(_MOST_DRAWS):
+        rate = -tables.chance[mode, mode]
+        if not rate > 0:
+            break
+        if clocks[HAZARD] < 0:
+            clocks[HAZARD] = -math.log(1 - _uniform(course))
+        if clocks[HAZARD] >= rate * left:
+            clocks[HAZARD] -= rate * left
+            break
+        left, clocks[HAZARD] = left - clocks[HAZARD] / rate, -1.0
+        share, source = rate * _uniform(course), mode
+        for target in range(len(tables.chance)):
+            if share >= 0 and target != source and tables.chance[source, target] > 0:
+                mode, share = target, share - tables.chance[source, target]
+    if mode != first:
+        course.marks[PHASE], course.marks[SLIDING] = mode, -1
+        log_event(course, BY_CHANCE, first, mode, -1)
+
+
+@routine
+def _take_inputs(
+    tables: Automaton, drive: Drive, k: int, last: int, offset: float, course: Course
+) -> float:
+    """Those that act ``offset`` after row k, by the rows to ``last``. Returns when they change."""
+    z, before, marks = course.room[STATE], course.room[MIDDLE], course.marks
+    m, rows = drive.lags.shape[1], drive.rows
+    n = tables.slopes.shape[1] - m * tables.ramped
+    ramped, until, jumped = tables.ramped, math.inf, False
+    for j in range(len(z)):
+        before[j] = z[j]
+    for j in range(m):
+        at, since = k, offset
+        if drive.lags[DELAY, j] > 0:
+            logged = rows[k, TIME] + offset - drive.lags[DELAY, j]
+            at = _row_before(rows, k, logged + _NEAR)
+            since = logged - rows[max(at, 0), TIME]
+            if at < k:
+                until = min(until, rows[at + 1, TIME] + drive.lags[DELAY, j] - rows[k, TIME])
+        z[n + j] = rows[at, INPUTS + j] if at >= 0 else drive.lags[BEFORE, j]
+        if ramped:
+            slope = 0.0
+            if 0 <= at < last:
+                slope = (rows[at + 1, INPUTS + j] - z[n + j]) / rows[at, DURATION]
+            z[n + j] += slope * since
+            # The last ramp goes on until the next is known.
+            z[n + m + j] = slope if at < last else z[n + m + j]
+    if marks[STARTED] == 0:
+        marks[STARTED] = 1
+        for j in range(len(z)):
+            before[j] = z[j]
+    for j in range(tables.slopes.shape[1], len(z)):
+        jumped |= z[j] != before[j]
+
+    if jumped and tables.phases[marks[PHASE], FOLLOWS_INPUTS]:
+        marks[PHASE] = tables.phases[marks[PHASE], MODE]
+    if jumped and marks[SLIDING] >= 0:
+        plane = tables.rules[marks[SLIDING], FIRST_ROW]
+        shift = 0.0
+        for j in range(tables.slopes.shape[1], len(z)):
+            shift += tables.conditions[plane, j] * (z[j] - before[j])
+        if shift != 0:
+            marks[SLIDING] = -1
+        else:
+            end_if_over(tables, course, before)
+    if marks[SLIDING] < 0:
+        settle(tables, course, before, _ON_THE_PLANE)
+    return until
+
+
+@inner
+def _row_before(rows: Floats, k: int, time: float) -> int:
+    """The last row up to k that is not after ``time``, or -1."""
+    low, high = -1, k
+    while low < high:
+        middle = (low + high + 1) // 2
+        low, high = (middle, high) if rows[middle, TIME] <= time else (low, middle - 1)
+    return low
+
+
+@inner
+def _uniform(course: Course) -> float:
+    """SplitMix64 (Steele, Lea and Flood), whose whole state is one number that can be copied."""
+    bits = np.uint64(course.marks[RANDOM]) + np.uint64(0x9E3779B97F4A7C15)
+    course.marks[RANDOM] = np.int64(bits)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 0.5**53

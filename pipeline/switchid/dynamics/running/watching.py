@@ -1,0 +1,76 @@
+"""Prove that no rule fires within a trial step, although only its two ends are known.
+
+A condition's sum g leaves the chord between its ends by at most ‖g''‖ t (h - t) / √(3 h), by
+Cauchy and Schwarz's inequality. The norm over the step is a quadratic form of the state's slope,
+so a stiff transient that has died out costs nothing, and neither does a long rest.
+"""
+
+import math
+
+from switchid.compiled import inner
+from switchid.core.arrays import Floats
+from switchid.dynamics.running.automaton import FIRST_ROW, FIRST_RULE, KIND, Automaton
+from switchid.dynamics.running.course import SLOPE, STATE, TRIAL, Course, row_times
+from switchid.dynamics.running.firing import ROUNDING, holds, size_of
+from switchid.dynamics.running.rules import PASSAGE
+
+# LOCATED is a crossing by so little that a shorter step would be lost in the sum's rounding.
+CLEAR, LOCATED, IN_DOUBT, CROSSED = range(4)
+_LAST_DIGITS = 2e-15
+
+
+@inner
+def watched(tables: Automaton, phase: int, course: Course, index: int, step: float) -> int:
+    """For the free flow from the state to the trial, by the flow at ``index``."""
+    z, trial, slope = course.room[STATE], course.room[TRIAL], course.room[SLOPE]
+    rules, found = (
+        range(tables.phases[phase, FIRST_RULE], tables.phases[phase + 1, FIRST_RULE]),
+        CLEAR,
+    )
+    if len(rules) == 0:
+        return CLEAR
+    for i in range(tables.slopes.shape[1]):
+        slope[i] = row_times(tables.slopes[phase], i, z)
+    for rule in rules:
+        # A passage that has fired must be seen to leave, so that it can fire again.
+        inside = tables.rules[rule, KIND] == PASSAGE and holds(tables, rule, z)
+        crossed = not inside and holds(tables, rule, trial)
+        sign, first, last = (
+            -1.0 if inside else 1.0,
+            tables.rules[rule, FIRST_ROW],
+            tables.rules[rule + 1, FIRST_ROW],
+        )
+        steady = 0
+        for row in range(first, last):
+            before = sign * row_times(tables.conditions, row, z)
+            after = sign * row_times(tables.conditions, row, trial)
+            bulge = math.sqrt(_square(tables.bends[index, row], slope) * step**3 / 3)
+            steady += peak(before, after, bulge) <= ROUNDING * size_of(tables, row, z)
+            slight = after - before + bulge <= _LAST_DIGITS * size_of(tables, row, z)
+            if crossed and before <= 0 and not slight:
+                return CROSSED
+        if crossed:
+            found = max(found, LOCATED)
+        elif steady < (last - first if inside else 1):
+            found = IN_DOUBT
+    return found
+
+
+@inner
+def peak(before: float, after: float, bulge: float) -> float:
+    """The greatest value of the chord plus ``bulge`` s (1 - s), for s from 0 to 1."""
+    rise = after - before
+    if bulge <= abs(rise):
+        return max(before, after)
+    return before + (rise + bulge) ** 2 / (4 * bulge)
+
+
+@inner
+def _square(gramian: Floats, slope: Floats) -> float:
+    """Less its own rounding, which would keep a sum that stays at zero in doubt for ever."""
+    total, size = 0.0, 0.0
+    for i in range(len(gramian)):
+        for j in range(len(gramian)):
+            term = gramian[i, j] * slope[i] * slope[j]
+            total, size = total + term, size + abs(term)
+    return 0.0 if total < 2e-15 * size else total

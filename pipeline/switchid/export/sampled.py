@@ -1,0 +1,95 @@
+"""A model's step as a function of one vector, which holds all that a run carries.
+
+After the model's own states come the past inputs that its delays need, newest first, and then its
+discrete state. From zeros there, it begins as ``free_run`` does.
+"""
+
+import math
+
+import numpy as np
+
+from switchid.core.arrays import Floats, whole_number
+from switchid.core.errors import InputError
+from switchid.core.model import Model
+from switchid.dynamics.running.automaton import automaton
+from switchid.dynamics.running.course import PHASE, SLIDING, STARTED, STATE, course_from
+from switchid.dynamics.running.free_run import checked_start
+from switchid.dynamics.running.runs import empty_path, run_rows
+from switchid.dynamics.running.simulate import checked_step
+from switchid.dynamics.running.stepping import drive_of
+
+_LONGEST_LINE = 10_000
+
+
+class Sampled:
+    """With ``linear``, there is no discrete state, and the inputs were zero before the start."""
+
+    def __init__(self, model: Model, dt: float, *, linear: bool = False) -> None:
+        dt = checked_step(dt)
+        self.model, self._delay = model, model.delay / dt
+        self.takes_mode = model.n_modes > 1 and not model.guards
+        tables = automaton(model, float(dt), given_modes=self.takes_mode)
+        self._tables = tables._replace(chance=0 * tables.chance)
+        # A ramp needs the next sample, so its step is taken one call late.
+        self._late = int(tables.ramped)
+        lag = math.ceil(self._delay.max(initial=0) - 1e-6)
+        # A passage that an input crosses at a sample needs the input before that.
+        self._past = (
+            lag
+            + int(tables.ramped or bool(model.guards))
+            + int(tables.ramped and bool(model.guards))
+        )
+        if self._past * len(model.inputs) > _LONGEST_LINE:
+            raise InputError(f"dt={dt:g} would take over {_LONGEST_LINE:,} states for the delay")
+        self._discrete = not linear and bool(model.guards or self._past)
+        self.labels = [
+            *(f"x[{i}]" for i in range(model.order)),
+            *(f"past[{k}]" for k in range(self._past * len(model.inputs))),
+            *["started", "phase", "sliding"] * self._discrete,
+        ]
+
+    def stepped(self, vector: Floats, inputs: Floats) -> tuple[Floats, Floats]:
+        """The next vector, and the outputs now."""
+        model, tables, past, late = self.model, self._tables, self._past, self._late
+        n, m = model.order, len(model.inputs)
+        u, line = inputs[:m], vector[n : n + past * m].reshape(past, m)
+        started, phase, sliding = vector[-3:] if self._discrete else (1, 0, 0)
+        if not started:
+            line, phase = (
+                np.tile(u, (past, 1)),
+                checked_start(model, None, None, 0)[1] if model.guards else 0,
+            )
+        if not 0 <= phase < len(tables.slopes) or not 0 <= sliding < len(tables.rules):
+            raise InputError("the states phase and sliding must be 0, or as a run left them")
+        rows = np.vstack([line[::-1], u])
+        drive = drive_of(np.ones(past + 1), rows, self._delay)
+        course, first = course_from(tables, vector[:n], int(phase)), past - late * bool(started)
+        course.marks[SLIDING] = int(sliding) - 1
+        if started and model.guards:
+            course.room[STATE, n:-1], course.marks[STARTED] = self._acting(rows, first), 1
+        path = empty_path(past + 1 - first, n, len(model.outputs))
+        if self.takes_mode:
+            path.modes[-1] = whole_number(
+                "the input 'mode'", int(np.rint(inputs[m])), 0, model.n_modes - 1
+            )
+        run_rows(tables, drive, course, path, first, past + 1, past + 1 - late)
+        discrete = [1, course.marks[PHASE], course.marks[SLIDING] + 1] * self._discrete
+        following = [course.room[STATE, :n], rows[:0:-1].ravel(), np.array(discrete, float)]
+        return np.concatenate(following), path.outputs[-1]
+
+    def _acting(self, rows: Floats, row: int) -> Floats:
+        """The part of z between the state and the 1, just before a row."""
+        places = np.arange(len(rows))
+        if not self._late:
+            at = np.floor(row - self._delay - 2e-6).astype(int)
+            return np.asarray(rows[np.maximum(at, 0), np.arange(rows.shape[1])])
+        now, before = (
+            np.array(
+                [
+                    np.interp(row - d - back, places, own)
+                    for own, d in zip(rows.T, self._delay, strict=True)
+                ]
+            )
+            for back in (0, 1e-3)
+        )
+        return np.concatenate([now, (now - before) / 1e-3])
