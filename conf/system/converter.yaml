@@ -1,17 +1,17 @@
-# A synchronous boost converter: L = 1 mH with r = 0.5 ohm, C = 100 uF, and a load R = 10 ohm.
-# The input is the supply voltage u. The states, both measured, are the inductor current i and
-# the output voltage v.
-#   Low switch on:   L di/dt = u - r i        C dv/dt =   - v / R
-#   High switch on:  L di/dt = u - r i - v    C dv/dt = i - v / R
+# A synchronous boost converter. No switch joins its modes, since the gate signal is not recorded:
+# a fit finds them from the outputs, or takes them as known modes.
+states: {i: A, v: V}
+inputs: {u: V}
+outputs: [i, v]
+parameters:
+  L: {guess: 1.0e-3, min: 0, unit: H}
+  r: {guess: 0.5, min: 0, unit: Ω}
+  C: {guess: 1.0e-4, min: 0, unit: F}
+  R: {guess: 10, min: 0, unit: Ω}
+modes:
+  low_switch_on: {i: (u - r * i) / L, v: -v / R / C}
+  high_switch_on: {i: (u - r * i - v) / L, v: (i - v / R) / C}
+
+# To simulate it, with the guesses as its true values.
 name: converter
 dt: 5.0e-5
-A:
-  - [[-500, 0], [0, -1000]]
-  - [[-500, -1000], [10000, -1000]]
-B:
-  - [[1000], [0]]
-  - [[1000], [0]]
-C:
-  - [[1, 0], [0, 1]]
-  - [[1, 0], [0, 1]]
-D: null

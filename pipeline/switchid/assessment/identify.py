@@ -17,27 +17,28 @@ from switchid.core.results import Fit
 from switchid.core.status import led_by_verdict
 from switchid.dynamics.numerics import one_blas_thread
 from switchid.methods.estimator import Estimator
-from switchid.methods.registry import estimator_for
+from switchid.methods.registry import estimator_for, method_for_structure
 
 
 def identify(
     t: Any,
     u: Any,
     y: Any,
-    modes: int,
-    order: int,
+    modes: int | None = None,
+    order: int | None = None,
     method: str | Estimator = "refined",
     starts: int = 5,
     seed: int = 0,
     n_jobs: int = 1,
     *,
     known_modes: Any = None,
+    structure: Any = None,
     **options: Any,
 ) -> Fit:
     """Find each mode's continuous-time matrices, and when each mode was active.
 
     The model is dx/dt = A[s] x + B[s] u, y = C[s] x + D[s] u, where the mode s and the input u
-    are held from each sample to the next.
+    are held from each sample to the next, unless ``hold="linear"`` lets u run straight.
 
     Args:
         t: Increasing times (N,), evenly spaced or not. For several records, pass a list of
@@ -53,6 +54,8 @@ def identify(
         seed: Fixes the result, for any ``n_jobs``.
         n_jobs: Processes that share the starts; -1 means one per core.
         known_modes: (N,) modes from 0, with -1 or NaN where unknown.
+        structure: Your physics: a YAML file's path, the same as a dict, or a shipped example's
+            name. It takes the place of ``modes``, ``order`` and ``method``.
         options: The method's settings, listed in ``docs/python-api.md``.
 
     Returns:
@@ -62,14 +65,14 @@ def identify(
         >>> switchid.identify(t, u, y, modes=2, order=1).model.A.round(1).tolist()
         [[[-0.5]], [[-3.0]]]
     """
-    records = as_records(t, u, y, known_modes)
-    return warned(fit_records(records, modes, order, method, starts, seed, n_jobs, **options))
+    records, search = as_records(t, u, y, known_modes), (method, starts, seed, n_jobs)
+    return warned(fit_records(records, modes, order, *search, structure=structure, **options))
 
 
 def identify_records(
     records: Record | Sequence[Record],
-    modes: int,
-    order: int,
+    modes: int | None = None,
+    order: int | None = None,
     method: str | Estimator = "refined",
     starts: int = 5,
     seed: int = 0,
@@ -95,8 +98,8 @@ def identify_records(
 
 def fit_records(
     records: Record | Sequence[Record],
-    modes: int,
-    order: int,
+    modes: int | None = None,
+    order: int | None = None,
     method: str | Estimator = "refined",
     starts: int = 5,
     seed: int = 0,
@@ -104,13 +107,17 @@ def fit_records(
     **options: Any,
 ) -> Fit:
     """``identify_records`` for callers that show ``Fit.warnings`` themselves."""
+    if (structure := options.pop("structure", None)) is not None:
+        method = _written(structure, method, options)
+        options = {}
+    estimator = estimator_for(method, options)
+    modes, order = estimator.sizes(modes, order)
     modes = whole_number("modes", modes, 1, MAX_MODES)
     order = whole_number("order", order, 1, MAX_ORDER)
     starts = whole_number("starts", starts, 1, MAX_STARTS)
     seed = whole_number("seed", seed, 0)
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
         raise InputError(f"n_jobs must be a number of processes, or -1 for all, not {n_jobs!r}")
-    estimator = estimator_for(method, options)
     fewest = estimator.fewest_modes(modes)
     records = checked_records(records, fewest, order)
     with one_blas_thread():
@@ -119,6 +126,14 @@ def fit_records(
         fit = estimator.fit(records, modes, order, seed=seed, starts=starts, n_jobs=int(n_jobs))
         with np.errstate(all="ignore"):
             return with_doubts(fit, [*notices, *doubts(fit, estimator)])
+
+
+def _written(structure: Any, method: Any, options: dict[str, Any]) -> Estimator:
+    from switchid.files.structure_file import read_structure
+
+    return estimator_for(
+        method_for_structure(method), options | {"structure": read_structure(structure)}
+    )
 
 
 def with_doubts(fit: Fit, more: Sequence[str]) -> Fit:

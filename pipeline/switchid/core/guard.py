@@ -7,7 +7,7 @@ import numpy as np
 
 from switchid.core.arrays import Floats, copy_as_floats, whole_number
 from switchid.core.errors import InputError
-from switchid.core.limits import MAX_CONDITIONS, MAX_GUARDS, MAX_MODES
+from switchid.core.limits import MAX_CONDITIONS, MAX_GUARDS, MAX_REGIONS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +36,7 @@ class Guard:
 
     def __post_init__(self) -> None:
         for end in ("source", "target"):
-            vars(self)[end] = whole_number(f"a guard's {end}", getattr(self, end), 0, MAX_MODES)
+            vars(self)[end] = whole_number(f"a guard's {end}", getattr(self, end), 0, MAX_REGIONS)
         if self.source == self.target and self.reset is None:
             raise InputError(f"a guard leads from mode {self.source} to itself, and has no reset")
         weights = copy_as_floats("a guard's weights", self.weights)
@@ -61,13 +61,17 @@ class Guard:
     def opposes(self, other: "Guard") -> bool:
         """Whether the two lead each way across one plane."""
         facing = (self.source, self.target) == (other.target, other.source)
-        if not (facing and is_threshold(self) and is_threshold(other)):
-            return False
-        ours, theirs = (each.weights / np.abs(each.weights).max() for each in (self, other))
-        return bool(np.allclose(ours, -theirs, rtol=1e-10, atol=0))
+        plain = facing and is_threshold(self) and is_threshold(other)
+        return plain and are_opposite(self.weights, other.weights)
 
     def __repr__(self) -> str:
         return self.sentence or f"Guard({self.source}, {self.target}, {self.weights.tolist()})"
+
+
+def are_opposite(row: Floats, other: Floats) -> bool:
+    """Whether two conditions are the two sides of one plane."""
+    ours, theirs = row * np.abs(other).max(), other * np.abs(row).max()
+    return bool((np.abs(ours + theirs) <= 1e-10 * np.abs(theirs)).all())
 
 
 def is_threshold(guard: Guard) -> bool:

@@ -67,7 +67,7 @@ def _changes(model: "Model", guard: Guard) -> list[str]:
     """What the reset does to each state, which goes by the name of a signal that it equals."""
     if guard.reset is None:
         return []
-    named, units = signals(model, guard.source), np.eye(guard.reset.shape[1])
+    named, units = [*_states(model), *signals(model, guard.source)], np.eye(guard.reset.shape[1])
     names = [
         next((each.name for each in named if np.array_equal(each.weights, unit)), f"x[{i}]")
         for i, unit in enumerate(units[:-1])
@@ -96,6 +96,8 @@ def _number(value: float) -> str:
 def _condition(model: "Model", mode: int, weights: Floats) -> Condition:
     centre, root = _usual_values(model)
     named, wanted = signals(model, mode), weights[:-1] @ root
+    if model.states:
+        return _as_written([*_states(model), *named[len(model.outputs) :]], weights)
     pairs = list(combinations(named, 2)) if len(named) <= _MOST_FOR_PAIRS else []
     n = model.order
     states = [Signal(f"x[{i}]", "", row) for i, row in enumerate(np.eye(n, len(weights)))]
@@ -114,6 +116,22 @@ def _condition(model: "Model", mode: int, weights: Floats) -> Condition:
     level = float(signal.weights @ [*nearest, 1])
     rounding = 1e-12 * np.abs(signal.weights) @ [*(np.abs(nearest) + np.abs(root).sum(axis=1)), 1]
     return Condition(signal, bool(lead > 0), level if abs(level) > rounding else 0.0, miss < _EXACT)
+
+
+def _states(model: "Model") -> list[Signal]:
+    """Those that have names."""
+    rows = np.eye(sum(model.B.shape[1:]) + 1)
+    return [
+        Signal(each.name, each.unit, row) for each, row in zip(model.states, rows, strict=False)
+    ]
+
+
+def _as_written(named: list[Signal], weights: Floats) -> Condition:
+    """Every term, led by the first."""
+    used = np.flatnonzero(weights[:-1])
+    lead = weights[used[0]]
+    signal = _sum([(weights[i] / lead, named[i]) for i in used])
+    return Condition(signal, bool(lead > 0), float(-weights[-1] / lead) + 0.0, True)
 
 
 def signals(model: "Model", mode: int) -> list[Signal]:

@@ -11,6 +11,7 @@ from switchid.core.delay import Hold
 from switchid.core.errors import InputError
 from switchid.core.guard import Guard, checked_guards
 from switchid.core.guard_wording import sentence
+from switchid.core.parameter import Parameter
 from switchid.core.record import Channel, Record, as_channels
 
 if TYPE_CHECKING:
@@ -42,7 +43,8 @@ class Model:
     drawn from the chain. Input j acts ``delay[j]`` late. Between samples an input keeps its
     value, or with ``hold="linear"`` runs straight to the next. ``mode_names`` are for printing.
     A fit records what its data covered: ``data_range`` (2, n + m + p) is the least and the
-    greatest of [x, u, y], and ``mode_shares`` (K,) each mode's share of the samples.
+    greatest of [x, u, y], and ``mode_shares`` (K,) each mode's share of the samples. A model
+    from a written structure names its ``states``, and lists its ``parameters``.
     """
 
     A: Floats
@@ -66,6 +68,8 @@ class Model:
     mode_names: tuple[str, ...] = field(default=(), kw_only=True)
     data_range: Floats | None = field(default=None, kw_only=True)
     mode_shares: Floats | None = field(default=None, kw_only=True)
+    states: tuple[Channel, ...] = field(default=(), kw_only=True)
+    parameters: tuple[Parameter, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         B, C = copy_as_floats("B", self.B), copy_as_floats("C", self.C)
@@ -98,6 +102,10 @@ class Model:
         vars(self)["transition_rates"] -= np.diag(np.where(np.abs(excess) > 1e-9 * size, excess, 0))
         vars(self).update(
             inputs=as_channels("u", self.inputs, m), outputs=as_channels("y", self.outputs, p)
+        )
+        vars(self).update(
+            states=as_channels("x", self.states, n) if self.states else (),
+            parameters=tuple(self.parameters),
         )
         names = self.mode_names
         if not isinstance(names, list | tuple) or [type(a) for a in names] not in ([], [str] * K):

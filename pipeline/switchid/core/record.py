@@ -178,6 +178,12 @@ def _columns(name: str, values: Any, samples: int) -> Floats:
     return array
 
 
+def are_unnamed(symbol: str, channels: Sequence[Channel]) -> bool:
+    return [each.name for each in channels] == [
+        each.name for each in as_channels(symbol, None, len(channels))
+    ]
+
+
 def names_of(values: Any) -> list[str] | None:
     if hasattr(values, "columns"):
         return [str(column) for column in values.columns]

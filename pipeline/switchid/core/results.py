@@ -189,7 +189,7 @@ class Fit:
 
     ``modes``, ``probabilities``, ``states``, ``y_sim`` and ``y_pred`` join the records end to
     end. ``cost_history``, ``stop_reason`` and ``initial_modes`` are the winning start's. Only the
-    refined estimator gives a likelihood, a BIC and an uncertainty. ``status`` is the stop reason
+    refined estimator and a written structure give an uncertainty. ``status`` is the stop reason
     as a value. ``verdict`` says what the model is fit for, and leads any ``warnings``.
     """
 
@@ -206,6 +206,32 @@ class Fit:
     warnings: tuple[str, ...] = ()
     status: Status = Status.CONVERGED
     verdict: Verdict = Verdict.SIMULATE
+    # By parameter: its row of correlations, and its profile's rows of a value and a deviance.
+    _correlations: dict[str, Floats] = field(default_factory=dict)
+    _profiles: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def parameters(self) -> "pd.DataFrame":
+        """A written structure's parameters by name: ``value``, ``unit``, the standard ``error``,
+        the 95 % interval from ``low`` to ``high``, and a ``note``. Empty for other methods."""
+        from switchid.report.fit.frames import parameter_frame
+
+        return parameter_frame(self.model)
+
+    @property
+    def correlations(self) -> "pd.DataFrame":
+        """Those of the fitted parameters' errors, by name. Empty where there are no errors."""
+        from switchid.report.fit.frames import correlation_frame
+
+        return correlation_frame(self._correlations)
+
+    @property
+    def profiles(self) -> "pd.DataFrame":
+        """The profile likelihoods asked for: a row for each ``parameter``, ``value`` and
+        ``deviance``, which is twice the loss of log-likelihood."""
+        from switchid.report.fit.frames import profile_frame
+
+        return profile_frame(self._profiles)
 
     @property
     def modes(self) -> Ints:

@@ -22,11 +22,11 @@ def output_rows(model: "Model") -> Floats:
 
 def with_ramps(rows: Floats, inputs: int) -> Floats:
     """Rows of [x, u, 1] as rows of [x, u, du/dt, 1]."""
-    return np.insert(rows, [rows.shape[-1] - 1] * inputs, 0.0, axis=-1)
+    return np.insert(rows, [rows.shape[-1] - 1] * inputs, 0.0, axis=-1) if inputs else rows
 
 
 def ramped_slopes(slopes: Floats, inputs: int) -> Floats:
     """An input that runs straight is one more state, whose slope is held in its place."""
-    K, n, _ = slopes.shape
-    ramps = np.eye(inputs, n + 2 * inputs + 1, n + inputs)
-    return np.concatenate([with_ramps(slopes, inputs), np.tile(ramps, (K, 1, 1))], axis=1)
+    *leading, n, _ = slopes.shape
+    ramps = np.tile(np.eye(inputs, n + 2 * inputs + 1, n + inputs), (*leading, 1, 1))
+    return np.concatenate([with_ramps(slopes, inputs), ramps], axis=-2)

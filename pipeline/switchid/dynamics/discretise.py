@@ -8,7 +8,7 @@ Van Loan's block exponential overflows.
 
 import numpy as np
 
-from switchid.compiled import inner, kernel
+from switchid.compiled import inner, kernel, routine
 from switchid.core.arrays import Floats
 from switchid.core.model import Integrator
 
@@ -20,49 +20,50 @@ _MOST_DOUBLINGS = 60
 @kernel
 def discretise(blocks: Floats, steps: Floats, table: Floats) -> None:
     """Fill ``table`` (steps, K, n, columns, 1 + derivatives) from ``blocks`` (K, n, ...)."""
-    modes, n, columns, depth = blocks.shape
-    noise = columns - n
-    term = np.empty((n, columns, depth))
-    product = np.empty((n, columns, depth))
-    for mode in range(modes):
-        block = blocks[mode]
-        norm = 0.0
-        for i in range(n):
-            row = 0.0
-            for j in range(n):
-                row += abs(block[i, j, 0])
-            norm = max(norm, row)
+    room = np.empty((2, *blocks.shape[1:]))
+    for mode in range(len(blocks)):
         for node in range(len(steps)):
-            h, doublings = steps[node], 0
-            while norm * h > _SMALL_NORM and doublings < _MOST_DOUBLINGS:
-                h, doublings = h / 2, doublings + 1
-            out = table[node, mode]
-            for i in range(n):
-                for j in range(columns):
-                    for d in range(depth):
-                        term[i, j, d] = out[i, j, d] = h * block[i, j, d]
-                out[i, i, 0] += 1.0
-            for power in range(2, _TERMS + 1):
-                _multiply(block, term, product)
-                for i in range(n):
-                    for j in range(columns):
-                        # The covariance's series is A T + T A', the others' A T alone.
-                        a, b, both = (j - noise, noise + i, 1.0) if j >= noise else (i, j, 0.0)
-                        for d in range(depth):
-                            value = (product[i, j, d] + both * product[a, b, d]) * (h / power)
-                            term[i, j, d] = value
-                            out[i, j, d] += value
-            for _ in range(doublings):
-                _multiply(out, out, product)
-                for i in range(n):
-                    for j in range(n):
-                        for k in range(n):
-                            _accumulate(product, i, noise + k, out, j, k, out, i, noise + j)
-                for i in range(n):
-                    for j in range(noise):
-                        kept = 0.0 if j < n else 1.0
-                        for d in range(depth):
-                            out[i, j, d] = product[i, j, d] + kept * out[i, j, d]
+            discretise_block(blocks[mode], steps[node], table[node, mode], room)
+
+
+@routine
+def discretise_block(block: Floats, h: float, out: Floats, room: Floats) -> None:
+    """One mode and one step. ``room`` holds two blocks to work in."""
+    (n, columns, depth), term, product = block.shape, room[0], room[1]
+    noise, norm, doublings = columns - n, 0.0, 0
+    for i in range(n):
+        row = 0.0
+        for j in range(n):
+            row += abs(block[i, j, 0])
+        norm = max(norm, row)
+    while norm * h > _SMALL_NORM and doublings < _MOST_DOUBLINGS:
+        h, doublings = h / 2, doublings + 1
+    for i in range(n):
+        for j in range(columns):
+            for d in range(depth):
+                term[i, j, d] = out[i, j, d] = h * block[i, j, d]
+        out[i, i, 0] += 1.0
+    for power in range(2, _TERMS + 1):
+        _multiply(block, term, product)
+        for i in range(n):
+            for j in range(columns):
+                # The covariance's series is A T + T A', the others' A T alone.
+                a, b, both = (j - noise, noise + i, 1.0) if j >= noise else (i, j, 0.0)
+                for d in range(depth):
+                    value = (product[i, j, d] + both * product[a, b, d]) * (h / power)
+                    term[i, j, d] = value
+                    out[i, j, d] += value
+    for _ in range(doublings):
+        _multiply(out, out, product)
+        for i in range(n):
+            for j in range(n):
+                for k in range(n):
+                    accumulate(product, i, noise + k, out, j, k, out, i, noise + j)
+        for i in range(n):
+            for j in range(noise):
+                kept = 0.0 if j < n else 1.0
+                for d in range(depth):
+                    out[i, j, d] = product[i, j, d] + kept * out[i, j, d]
 
 
 @inner
@@ -73,11 +74,11 @@ def _multiply(left: Floats, right: Floats, out: Floats) -> None:
             for d in range(out.shape[2]):
                 out[i, j, d] = 0.0
             for k in range(out.shape[0]):
-                _accumulate(left, i, k, right, k, j, out, i, j)
+                accumulate(left, i, k, right, k, j, out, i, j)
 
 
 @inner
-def _accumulate(
+def accumulate(
     left: Floats, a: int, b: int, right: Floats, c: int, e: int, out: Floats, i: int, j: int
 ) -> None:
     """out[i, j] += left[a, b] right[c, e], by the product rule."""

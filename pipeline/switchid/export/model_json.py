@@ -16,8 +16,9 @@ import numpy as np
 from switchid.core.arrays import copy_as_floats
 from switchid.core.errors import InputError
 from switchid.core.guard import Guard, is_threshold
-from switchid.core.limits import MAX_CHANNELS, MAX_MODES, MAX_ORDER
+from switchid.core.limits import MAX_CHANNELS, MAX_ORDER, MAX_REGIONS
 from switchid.core.model import Model, array_shapes
+from switchid.core.parameter import Parameter
 from switchid.core.record import Channel
 from switchid.files.writing import replacing
 
@@ -30,6 +31,7 @@ _ROUNDING = 1e-3
 
 _ARRAYS = tuple(array_shapes(1, 1, 1, 1))
 _OPTIONAL_ARRAYS = ("data_range", "mode_shares", "delay")
+_PARAMETER_TEXTS, _PARAMETER_NUMBERS = ("name", "unit", "note"), ("value", "error", "low", "high")
 _NUMBER_LIST = re.compile(r"\[\n\s*([-+.\deE,\s]+?)\n\s*\]")
 
 
@@ -79,6 +81,17 @@ def model_document(model: Model) -> dict[str, Any]:
         **{name: array.tolist() for name, array in stored_arrays(model).items()},
         **({"mode_names": list(model.mode_names)} if model.mode_names else {}),
         **({"guards": guards} if guards else {}),
+        **({"states": [asdict(state) for state in model.states]} if model.states else {}),
+        **({"parameters": [*map(_entry_of, model.parameters)]} if model.parameters else {}),
+    }
+
+
+def _entry_of(parameter: Parameter) -> dict[str, Any]:
+    """Strict JSON has no NaN, so that is null, and an infinity is text."""
+    numbers = {key: float(getattr(parameter, key)) for key in _PARAMETER_NUMBERS}
+    return asdict(parameter) | {
+        key: None if np.isnan(value) else value if np.isfinite(value) else str(value)
+        for key, value in numbers.items()
     }
 
 
@@ -159,7 +172,7 @@ def model_from_document(document: dict[str, Any]) -> Model:
         outputs=outputs,
     )
     for what, size, limit in (
-        ("modes", model.n_modes, MAX_MODES),
+        ("modes", model.n_modes, MAX_REGIONS),
         ("states", model.order, MAX_ORDER),
         ("channels", max(len(model.inputs), len(model.outputs)), MAX_CHANNELS),
     ):
@@ -180,7 +193,9 @@ def model_from_document(document: dict[str, Any]) -> Model:
         if np.abs(matrix - matrix.T).max() > margin or np.linalg.eigvalsh(matrix)[0] < -margin:
             raise InputError(f"{name} must be a covariance: symmetric, with no negative variance")
     guards, names = _guards(document.get("guards", [])), document.get("mode_names", ())
-    return replace(model, guards=guards, mode_names=names)
+    states = _channels("states", document.get("states", []))
+    parameters = _parameters(document.get("parameters", []))
+    return replace(model, guards=guards, mode_names=names, states=states, parameters=parameters)
 
 
 def _check_shapes(arrays: dict[str, Any], m: int, p: int) -> None:
@@ -210,6 +225,29 @@ def _guards(entries: Any) -> tuple[Guard, ...]:
         )
         for entry in entries
     )
+
+
+def _parameters(entries: Any) -> tuple[Parameter, ...]:
+    def is_number(value: Any) -> bool:
+        return value in (None, "inf", "-inf") or _only_numbers(value, depth=0)
+
+    if not isinstance(entries, list) or not all(
+        isinstance(entry, dict)
+        and all(isinstance(entry.get(key), str) for key in _PARAMETER_TEXTS)
+        and all(is_number(entry.get(key)) for key in _PARAMETER_NUMBERS)
+        for entry in entries
+    ):
+        raise InputError(
+            f"'parameters' must list objects with text under {', '.join(_PARAMETER_TEXTS)}, "
+            f"and numbers under {', '.join(_PARAMETER_NUMBERS)}"
+        )
+    found = []
+    for entry in entries:
+        own: dict[str, Any] = {
+            k: np.nan if entry.get(k) is None else float(entry[k]) for k in _PARAMETER_NUMBERS
+        }
+        found.append(Parameter(**{key: entry[key] for key in _PARAMETER_TEXTS} | own))
+    return tuple(found)
 
 
 def _only_numbers(value: Any, depth: int) -> bool:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, ClassVar, Protocol, runtime_checkable
 
+from switchid.core.errors import InputError
+
 if TYPE_CHECKING:
     from switchid.core.model import Model
     from switchid.core.record import Record
@@ -41,6 +43,8 @@ class BaseEstimator:
     # Its modes are regions of state and input. They share their parameters, ``modes`` is only the
     # most that the data may visit, and none can be known beforehand.
     finds_regions: ClassVar[bool] = False
+    # Its option ``structure`` gives the modes, the order, and which parameters there are.
+    takes_structure: ClassVar[bool] = False
     # Its noise levels are good enough for tests on the one-step errors.
     fits_noise: ClassVar[bool] = True
     free_run_advice: ClassVar[str] = "Try a lower order, or other options."
@@ -57,6 +61,12 @@ class BaseEstimator:
         n_jobs: int = 1,
     ) -> "Fit":
         raise NotImplementedError
+
+    def sizes(self, modes: int | None, order: int | None) -> tuple[int, int]:
+        """The modes and the order to fit, from those asked for."""
+        if modes is None or order is None:
+            raise InputError("give modes and order, or else a structure")
+        return modes, order
 
     def fewest_modes(self, modes: int) -> int:
         """The modes that the data must suffice for."""

@@ -11,8 +11,9 @@ from switchid.methods.outside.estimator import Outside
 from switchid.methods.paper.estimator import Paper
 from switchid.methods.piecewise.estimator import Piecewise
 from switchid.methods.refined.estimator import Refined
+from switchid.methods.structure.estimator import Written
 
-METHODS: dict[str, Any] = {kind.name: kind for kind in (Refined, Piecewise, Paper)}
+METHODS: dict[str, Any] = {kind.name: kind for kind in (Refined, Piecewise, Paper, Written)}
 
 
 def option_names(name: str) -> list[str]:
@@ -21,6 +22,14 @@ def option_names(name: str) -> list[str]:
 
 def with_likelihood() -> str:
     return " or ".join(name for name, kind in METHODS.items() if kind.has_likelihood)
+
+
+def method_for_structure(asked: Any) -> str:
+    """A structure replaces the default method. With any other, one of the two would be ignored."""
+    if asked not in (Refined.name, Written.name):
+        name = asked if isinstance(asked, str) else type(asked).__name__
+        raise InputError(f"a structure is fitted by its own method, so leave out the method {name}")
+    return Written.name
 
 
 def estimator_for(method: Any, options: Mapping[str, Any]) -> BaseEstimator:

@@ -16,16 +16,15 @@ from switchid.methods.estimator import BaseEstimator, Check
 
 def doubts(fit: Fit, estimator: BaseEstimator) -> list[str]:
     regions = estimator.finds_regions or switches_by_guards_alone(fit.model)
-    checks: list[Check] = [
-        partial(_poor_runs, estimator),
-        partial(_unstable_modes, estimator),
-        experiment.too_few_samples,
-        experiment.poor_excitation,
-    ]
-    if estimator.fits_noise:
+    checks: list[Check] = [partial(_poor_runs, estimator), partial(_unstable_modes, estimator)]
+    # The others guess at what a written structure's own errors and residuals show.
+    black_box = not estimator.takes_structure
+    if black_box:
+        checks += [experiment.too_few_samples, experiment.poor_excitation]
+    if black_box and estimator.fits_noise:
         checks += [experiment.feedback, experiment.tied_to_the_input]
     # Regions share their parameters, and the starts their models.
-    if not regions:
+    if black_box and not regions:
         checks += [modes.idle, modes.duplicates, _lone_start]
     checks += estimator.own_checks()
     residuals = Residuals(fit, regions)

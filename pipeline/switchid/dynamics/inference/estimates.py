@@ -15,6 +15,7 @@ from switchid.core.record import Record
 from switchid.core.results import Estimate
 from switchid.core.rows import output_rows
 from switchid.dynamics.inference.decoding import (
+    QUICK,
     THOROUGH,
     Beam,
     Decoding,
@@ -52,6 +53,17 @@ def decode(model: Model, record: Record) -> Estimate:
     data, parameters = _scaled(model, seen)
     decoded = _filtered(model, seen, split, data, parameters, draws_for(data))
     return estimate(model, record, decoded, split.rows)
+
+
+def likeliest_modes(model: Model, record: Record) -> tuple[Ints, float]:
+    """``decode`` for a search: the modes, and minus the log-likelihood up to a constant."""
+    if _by_own_run(model, record):
+        run = filtered(model, record, parents=True)
+        return smoothed_probabilities(run).argmax(axis=1), float(run.costs.sum())
+    seen, split = split_record(record, model.delay, model.hold)
+    data, parameters = _scaled(model, seen)
+    decoded = _filtered(model, seen, split, data, parameters, 0, QUICK)
+    return decoded.modes[split.rows], decoded.cost + data.cost_of_units
 
 
 def followed(model: Model, record: Record, x0: Floats, mode: int) -> Estimate:

@@ -11,10 +11,12 @@ import numpy as np
 
 from switchid.compiled import kernel
 from switchid.core.arrays import Floats, Ints
+from switchid.core.equations import Equations, Variants, equations_of, nominal
+from switchid.core.guard import are_opposite
 from switchid.core.model import Integrator, Model
-from switchid.core.rows import output_rows, with_ramps
+from switchid.core.rows import with_ramps
 from switchid.dynamics.discretise import step_table
-from switchid.dynamics.running.rules import IMPACT, phases_of
+from switchid.dynamics.running.rules import IMPACT, Rule, phases_of, ramp_count, ramped_reset
 
 FINEST = 34
 EXACT, EULER, TRAPEZOID = map(get_args(Integrator).index, ("exact", "euler", "trapezoid"))
@@ -48,77 +50,94 @@ class Automaton(NamedTuple):
     ramped: bool
 
 
+class Rows(NamedTuple):
+    """The blocks of an ``Automaton`` that follow its parameters, with all their variants."""
+
+    slopes: Variants
+    outputs: Variants
+    conditions: Variants
+    jumps: Variants
+
+
 def automaton(
     model: Model, step: float, longest: float = 1.0, *, given_modes: bool = False
 ) -> Automaton:
     """For durations up to about ``longest``. With ``given_modes`` the caller switches."""
-    phases, ramps = (
-        phases_of(model, step, given_modes=given_modes),
-        len(model.inputs) * (model.hold == "linear"),
-    )
-    slopes = np.array([phase.slopes for phase in phases])
-    (_, size, width), K = slopes.shape, model.n_modes
-    jumps = [np.eye(size, width) if p.landing is None else p.landing for p in phases]
-    owned = [(number, rule) for number, phase in enumerate(phases) for rule in phase.rules]
-    starts = np.cumsum([0, *(len(rule.rows) for _, rule in owned)])
-    rules = np.full((len(owned) + 1, GUARD + 1), -1, np.int64)
-    rules[:, FIRST_ROW] = starts
-    plain = {rule.guard: index for index, (number, rule) in enumerate(owned) if number < K}
-    for row, (number, rule) in zip(rules, owned, strict=False):
-        row[[KIND, SOURCE, TARGET, REST, GUARD]] = (
-            rule.kind,
-            number,
-            rule.target,
-            rule.rest,
-            rule.guard,
-        )
-        if rule.reset is not None:
-            row[RESET] = len(jumps)
-            jumps.append(rule.reset)
-        elif number < K:
-            opposes = model.guards[rule.guard].opposes
-            row[OPPOSITE] = next((plain[back] for back in plain if opposes(model.guards[back])), -1)
+    tables, _ = tabulated(equations_of(model), step, longest, given_modes=given_modes)
+    return tables if given_modes else tables._replace(chance=unguarded_rates(model) * step)
 
+
+def tabulated(
+    equations: Equations, step: float, longest: float, *, given_modes: bool
+) -> tuple[Automaton, Rows]:
+    """``automaton`` for bare equations, which leave nothing to chance."""
+    phases, ramps = phases_of(equations, step, given_modes=given_modes), ramp_count(equations)
+    (count, size, width), groups = phases[0].slopes.shape, equations.groups
+    unmoved = np.broadcast_to(np.eye(size, width), (count, size, width))
+    jumps = [unmoved if phase.landing is None else phase.landing for phase in phases]
+    owned = [(number, rule) for number, phase in enumerate(phases) for rule in phase.rules]
+    starts = np.cumsum([0, *(rule.rows.shape[1] for _, rule in owned)])
+    rules = np.full((len(owned) + 1, GUARD + 1), -1, np.int64)
+    rules[:, FIRST_ROW], rules[:-1, OPPOSITE] = starts, _opposites(owned, len(groups))
     table = np.zeros((len(phases) + 1, 3), np.int64)
     table[:-1, MODE] = [phase.mode for phase in phases]
     table[:, FIRST_RULE] = np.cumsum([0, *(len(phase.rules) for phase in phases)])
-    for number, rule in owned:
+    for row, (number, rule) in zip(rules, owned, strict=False):
+        row[KIND], row[SOURCE], row[TARGET] = rule.kind, number, rule.target
+        row[REST], row[GUARD] = rule.rest, rule.guard
+        if rule.reset is not None:
+            row[RESET] = len(jumps)
+            jumps.append(rule.reset)
         if rule.kind == IMPACT and rule.rest >= 0:
-            moved = rule.rows[:2, size:-1].any() or table[number, FOLLOWS_INPUTS]
+            moved = rule.rows[0, :2, size:-1].any() or table[number, FOLLOWS_INPUTS]
             table[rule.rest, FOLLOWS_INPUTS] = moved
-    given = np.full((K, K), -1, np.int64)
-    for guard in reversed(model.guards if given_modes else ()):
-        given[guard.source, guard.target] = -1 if guard.reset is None else len(jumps)
-        if guard.reset is not None:
-            jumps.append(
-                np.vstack([with_ramps(guard.reset, ramps), np.eye(size, width)[model.order :]])
-            )
+    given = np.full((len(groups), len(groups)), -1, np.int64)
+    for source, target, _, reset in reversed(equations.transitions if given_modes else ()):
+        given[source, groups == groups[target]] = -1 if reset is None else len(jumps)
+        jumps += [] if reset is None else [ramped_reset(reset, ramps)]
 
+    rows = Rows(
+        np.stack([phase.slopes for phase in phases], axis=1),
+        with_ramps(equations.outputs, ramps),
+        np.concatenate([np.empty((count, 0, width)), *(rule.rows for _, rule in owned)], axis=1),
+        np.stack(jumps, axis=1),
+    )
+    own = Rows(*map(nominal, rows))
     # Only the finest levels locate a switch, but uneven steps need them all.
     coarsest = -int(np.log2(max(longest, 1.0)))
-    exact = model.integrator == "exact"
+    exact = equations.integrator == "exact"
     lengths = np.exp2(-np.arange(coarsest, FINEST + 1.0) if exact else np.zeros(0))
-    flows = step_table(slopes, lengths) if exact else np.zeros((1, 1, 1, 1))
-    conditions = np.concatenate([np.empty((0, width)), *(rule.rows for _, rule in owned)])
-    bends = np.zeros((len(lengths), len(conditions), size, size))
-    if len(conditions):
-        _fill_bends(
-            slopes, flows, conditions, np.repeat(rules[:-1, SOURCE], np.diff(starts)), bends
-        )
-    return Automaton(
-        slopes=slopes,
-        outputs=np.ascontiguousarray(with_ramps(output_rows(model), ramps)),
+    flows = step_table(own.slopes, lengths) if exact else np.zeros((1, 1, 1, 1))
+    bends = np.zeros((len(lengths), len(own.conditions), size, size))
+    if owned:
+        owners = np.repeat(rules[:-1, SOURCE], np.diff(starts))
+        _fill_bends(own.slopes, flows, own.conditions, owners, bends)
+    tables = Automaton(
+        **own._asdict(),
         flows=flows,
         phases=table,
         rules=rules,
-        conditions=np.ascontiguousarray(conditions),
         bends=bends,
-        jumps=np.array(jumps),
         given=given,
-        chance=unguarded_rates(model) * step * (not given_modes),
-        integrator=get_args(Integrator).index(model.integrator),
+        chance=np.zeros(given.shape),
+        integrator=get_args(Integrator).index(equations.integrator),
         ramped=ramps > 0,
     )
+    return tables, rows
+
+
+def _opposites(owned: list[tuple[int, Rule]], modes: int) -> list[int]:
+    """For each rule, the one that leads back across the same plane, or -1."""
+    planes: dict[tuple[int, int], dict[int, Floats]] = {}
+    for index, (number, rule) in enumerate(owned):
+        if number < modes and rule.reset is None and rule.rows.shape[1] == 1:
+            planes.setdefault((number, rule.target), {})[index] = rule.rows[0, 0].real
+    found = [-1] * len(owned)
+    for (source, target), rows in planes.items():
+        facing = planes.get((target, source), {})
+        for index, row in rows.items():
+            found[index] = next((back for back in facing if are_opposite(row, facing[back])), -1)
+    return found
 
 
 def unguarded_rates(model: Model) -> Floats:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchid.compiled import inner
+from switchid.compiled import inner, routine
 from switchid.core.arrays import Floats, Ints
 from switchid.core.results import EVENT_KINDS
 from switchid.dynamics.running.automaton import Automaton
@@ -14,24 +14,36 @@ STATE, CLOCKS, TRIAL, SLOPE, MIDDLE, WHOLE, STAGE, FIRST_FREE = range(8)
 # The clocks: the time now, and the hazard that is left until the next switch by chance.
 NOW, HAZARD = range(2)
 # The entries of ``Course.marks``. SLIDING is the rule along whose plane the state slides, or -1.
-PHASE, SLIDING, LOGGED, APPROXIMATE, RANDOM, STARTED, EFFORT = range(7)
+PHASE, SLIDING, LOGGED, APPROXIMATE, RANDOM, STARTED, TRAILED, EFFORT = range(8)
+# A row of ``Course.trail``: what happened; its phase, rule or jump; the rule that a flow slides
+# along; the flow's duration; and z before it.
+WHAT, WHICH, ALONG, LASTED, BEGAN = range(5)
+FLOWED, FIRED, JUMPED = range(3)
+# A slide is not linear, so its trail keeps pieces of about this share of a step apart.
+_SLIDE_PIECE = 1 / 32
 BY_GUARD, BY_CHANCE, TO_SLIDE, TO_REST, RELEASED = map(
     EVENT_KINDS.index, ("guard", "chance", "slide", "rest", "release")
 )
 
 
 class Course(NamedTuple):
-    """``events`` has a row each: time, kind, source, target and guard. More are only counted."""
+    """``events`` has a row each: time, kind, source, target and guard. More are only counted.
+
+    ``trail`` has every flow and jump, for a fit that differentiates the run. It is empty otherwise.
+    """
 
     room: Floats
     marks: Ints
     events: Floats
+    trail: Floats
 
     def copy(self) -> "Course":
-        return Course(self.room.copy(), self.marks.copy(), self.events)
+        return Course(self.room.copy(), self.marks.copy(), self.events, self.trail)
 
 
-def course_from(tables: Automaton, x0: Floats, mode: int, seed: int = 0, events: int = 0) -> Course:
+def course_from(
+    tables: Automaton, x0: Floats, mode: int, seed: int = 0, events: int = 0, trail: int = 0
+) -> Course:
     size, width = tables.slopes.shape[1:]
     room, marks = np.zeros((FIRST_FREE + size, width)), np.zeros(EFFORT + 1, np.int64)
     room[STATE, : len(x0)], room[STATE, -1], room[CLOCKS, HAZARD] = x0, 1.0, -1.0
@@ -40,7 +52,7 @@ def course_from(tables: Automaton, x0: Floats, mode: int, seed: int = 0, events:
         marks[RANDOM] = (
             np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64).view(np.int64)[0]
         )
-    return Course(room, marks, np.empty((events, 5)))
+    return Course(room, marks, np.empty((events, 5)), np.empty((trail, BEGAN + width)))
 
 
 @inner
@@ -50,6 +62,25 @@ def log_event(course: Course, kind: int, source: int, target: int, guard: int) -
     if row < len(course.events):
         course.events[row, 0], course.events[row, 1] = course.room[CLOCKS, NOW], kind
         course.events[row, 2], course.events[row, 3], course.events[row, 4] = source, target, guard
+
+
+@routine
+def leave_trail(course: Course, what: int, which: int, lasted: float) -> None:
+    """A flow that only continues the last row lengthens it."""
+    trail, z, row = course.trail, course.room[STATE], course.marks[TRAILED]
+    along, last = course.marks[SLIDING], trail[max(row - 1, 0)]
+    same = (
+        row > 0 and what == last[WHAT] == FLOWED and last[WHICH] == which and last[ALONG] == along
+    )
+    for j in range(len(course.room) - FIRST_FREE, len(z)):
+        same &= last[BEGAN + j] == z[j]
+    if same and (along < 0 or last[LASTED] + lasted <= _SLIDE_PIECE):
+        last[LASTED] += lasted
+    elif row < len(trail):
+        trail[row, WHAT], trail[row, WHICH], trail[row, ALONG] = what, which, along
+        trail[row, LASTED], course.marks[TRAILED] = lasted, row + 1
+        for j in range(len(z)):
+            trail[row, BEGAN + j] = z[j]
 
 
 @inner

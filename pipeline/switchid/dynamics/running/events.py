@@ -15,6 +15,7 @@ from switchid.dynamics.running.course import (
     CLOCKS,
     EFFORT,
     FIRST_FREE,
+    FLOWED,
     NOW,
     PHASE,
     SLIDING,
@@ -23,6 +24,7 @@ from switchid.dynamics.running.course import (
     TRIAL,
     WHOLE,
     Course,
+    leave_trail,
     row_times,
 )
 from switchid.dynamics.running.firing import fire, fired, settle
@@ -75,6 +77,8 @@ def advance(tables: Automaton, course: Course, duration: float) -> None:
                 level, halved = level + 1, True
                 continue
             crowd += 1
+        if len(course.trail):
+            leave_trail(course, FLOWED, marks[PHASE], step)
         for j in range(len(z)):
             before[j], z[j] = z[j], trial[j] if j < size else z[j]
         left, level, halved = left - step, level if halved else level - 1, False

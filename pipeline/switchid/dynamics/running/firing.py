@@ -17,6 +17,8 @@ from switchid.dynamics.running.automaton import (
 )
 from switchid.dynamics.running.course import (
     BY_GUARD,
+    FIRED,
+    JUMPED,
     PHASE,
     RELEASED,
     SLIDING,
@@ -25,6 +27,7 @@ from switchid.dynamics.running.course import (
     TO_REST,
     TO_SLIDE,
     Course,
+    leave_trail,
     log_event,
     row_times,
 )
@@ -103,6 +106,8 @@ def is_held(tables: Automaton, rule: int, z: Floats) -> bool:
 @inner
 def jump(tables: Automaton, index: int, course: Course) -> None:
     z, moved, size = course.room[STATE], course.room[STAGE], tables.slopes.shape[1]
+    if len(course.trail):
+        leave_trail(course, JUMPED, index, 0.0)
     for i in range(size):
         moved[i] = row_times(tables.jumps[index], i, z)
     for i in range(size):
@@ -113,6 +118,8 @@ def jump(tables: Automaton, index: int, course: Course) -> None:
 def fire(tables: Automaton, rule: int, course: Course, may_slide: bool, must_rest: bool) -> None:
     entry, z, marks = tables.rules[rule], course.room[STATE], course.marks
     source, target = tables.phases[entry[SOURCE], MODE], tables.phases[entry[TARGET], MODE]
+    if len(course.trail):
+        leave_trail(course, FIRED, rule, 0.0)
     slides = may_slide and is_held(tables, rule, z)
     marks[PHASE], marks[SLIDING] = entry[TARGET], rule if slides else -1
     kind = RELEASED if entry[KIND] == RELEASE else TO_SLIDE if slides else BY_GUARD

@@ -10,6 +10,8 @@ its plane. One that leaves the state in its own mode and on its own plane would 
 Impacts that come ever faster end in contact (Zeno behaviour). That is a *phase* of its own, in
 which a force along the impulse's direction holds the state on the plane, until that force would
 have to pull. The phases begin with the model's own modes.
+
+Arrays keep the first axis of ``Equations``, so one row has the shape (V, 1, width).
 """
 
 from dataclasses import dataclass, field, replace
@@ -17,9 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchid.core.arrays import Floats
-from switchid.core.model import Model
-from switchid.core.rows import ramped_slopes, slope_rows, with_ramps
+from switchid.core.equations import Equations, Variants
+from switchid.core.rows import ramped_slopes, with_ramps
 
 SWITCH, PASSAGE, IMPACT, RELEASE = range(4)
 # Past this many phases, further contacts at once are only approximated.
@@ -36,9 +37,9 @@ class Rule:
 
     kind: int
     guard: int
-    rows: Floats
+    rows: Variants
     target: int
-    reset: Floats | None
+    reset: Variants | None
     rest: int = -1
 
 
@@ -47,31 +48,28 @@ class Phase:
     """``landing`` takes a state on entry to one whose rate across the plane is zero."""
 
     mode: int
-    slopes: Floats
-    landing: Floats | None = None
+    slopes: Variants
+    landing: Variants | None = None
     rules: list[Rule] = field(default_factory=list)
 
 
 class _Contact(NamedTuple):
     rule: Rule
-    direction: Floats
+    direction: Variants
 
 
-def phases_of(model: Model, step: float, *, given_modes: bool = False) -> list[Phase]:
+def phases_of(equations: Equations, step: float, *, given_modes: bool = False) -> list[Phase]:
     """Time is in units of ``step``. With a linear hold the inputs are states too.
 
-    With ``given_modes``, no rule leads to another mode.
+    With ``given_modes``, no rule leads out of a group of modes.
     """
-    m, slopes = len(model.inputs) * (model.hold == "linear"), slope_rows(model) * step
+    m, slopes, groups = ramp_count(equations), equations.slopes * step, equations.groups
     slopes = ramped_slopes(slopes, m) if m else slopes
-    phases = [Phase(mode, own) for mode, own in enumerate(slopes)]
-    for index, guard in enumerate(model.guards):
-        if guard.source == guard.target or not given_modes:
-            rows, reset = with_ramps(np.atleast_2d(guard.weights), m), None
-            if guard.reset is not None:
-                reset = np.eye(*slopes.shape[1:])
-                reset[: model.order] = with_ramps(guard.reset, m)
-            phases[guard.source].rules.append(Rule(SWITCH, index, rows, guard.target, reset))
+    phases = [Phase(mode, slopes[:, mode]) for mode in range(len(groups))]
+    for index, (source, target, rows, reset) in enumerate(equations.transitions):
+        if groups[source] == groups[target] or not given_modes:
+            jump = None if reset is None else ramped_reset(reset, m)
+            phases[source].rules.append(Rule(SWITCH, index, with_ramps(rows, m), target, jump))
     # Each contact adds a phase, which may have further contacts of its own.
     for number, phase in enumerate(phases):
         contacts = _classified(phase, number)
@@ -80,6 +78,17 @@ def phases_of(model: Model, step: float, *, given_modes: bool = False) -> list[P
                 phase.rules[place] = replace(contact.rule, rest=len(phases))
                 phases.append(_resting(phase, number, len(phases), contact))
     return phases
+
+
+def ramp_count(equations: Equations) -> int:
+    return int(equations.delay.shape[1]) * (equations.hold == "linear")
+
+
+def ramped_reset(reset: Variants, inputs: int) -> Variants:
+    """A reset leaves the inputs that have become states as they are."""
+    count, n, width = reset.shape
+    kept = np.tile(np.eye(inputs, width + inputs, n), (count, 1, 1))
+    return np.concatenate([with_ramps(reset, inputs), kept], axis=1)
 
 
 def _classified(phase: Phase, number: int) -> dict[int, _Contact]:
@@ -91,59 +100,64 @@ def _classified(phase: Phase, number: int) -> dict[int, _Contact]:
         if contact := _as_impact(rule, rule.reset, phase.slopes):
             phase.rules[place], contacts[place] = contact.rule, contact
         else:
-            lingers = all(_is_multiple(_after(row, rule.reset), row) for row in rule.rows)
+            lingers = all(_is_multiple(_after(row, rule.reset), row) for row in _each(rule.rows))
             phase.rules[place] = replace(rule, kind=PASSAGE if lingers else SWITCH)
     return contacts
 
 
-def _as_impact(rule: Rule, reset: Floats, slopes: Floats) -> _Contact | None:
-    size = len(slopes)
-    jump = reset[:, :size] - np.eye(size)
-    for first, row in enumerate(rule.rows):
+def _as_impact(rule: Rule, reset: Variants, slopes: Variants) -> _Contact | None:
+    size, rows = slopes.shape[1], _each(rule.rows)
+    jump = reset[..., :size] - np.eye(size)
+    for row in rows:
         if not _is_multiple(_after(row, reset), row):
             continue
         # The impulse's direction. An impact reverses or stops a motion along it.
-        rate = row[:size] @ slopes
-        direction = jump @ (rate[:size] @ jump)
-        before, after = (each[:size] @ direction for each in (rate, _after(rate, reset)))
+        rate = row[..., :size] @ slopes
+        direction = jump @ (rate[..., :size] @ jump).mT
+        before, after = (
+            (each[0, :, :size] @ direction[0]).real.item() for each in (rate, _after(rate, reset))
+        )
         if before > 0 and after <= _ROUNDING * before:
-            others = [r for r in np.delete(rule.rows, first, 0) if not _is_multiple(r, rate)]
-            rows = np.array([row, rate, *others])
-            return _Contact(replace(rule, kind=IMPACT, rows=rows), direction)
+            others = [r for r in rows if r is not row and not _is_multiple(r, rate)]
+            stacked = np.concatenate([row, rate, *others], axis=1)
+            return _Contact(replace(rule, kind=IMPACT, rows=stacked), direction)
     return None
 
 
-def _after(row: Floats, reset: Floats) -> Floats:
+def _each(rows: Variants) -> list[Variants]:
+    return [rows[:, index : index + 1] for index in range(rows.shape[1])]
+
+
+def _after(row: Variants, reset: Variants) -> Variants:
     """The row that gives, before a reset, what ``row`` gives after it."""
-    size = len(reset)
-    return np.asarray(row[:size] @ reset + np.concatenate([np.zeros(size), row[size:]]))
+    size = reset.shape[1]
+    return np.asarray(row[..., :size] @ reset + row * (np.arange(row.shape[-1]) >= size))
 
 
-def _is_multiple(row: Floats, of: Floats) -> bool:
+def _is_multiple(row: Variants, of: Variants) -> bool:
     """By a factor of zero or more, to within the rounding of ``of``."""
+    row, of = row[0, 0].real, of[0, 0].real
     factor = max(float(row @ of), 0.0) / (of @ of) if of.any() else 0.0
     return bool(np.abs(row - factor * of).max() <= _ROUNDING * np.abs(of).max())
 
 
 def _resting(parent: Phase, parent_number: int, number: int, contact: _Contact) -> Phase:
-    (rule, direction), (size, width) = contact, parent.slopes.shape
-    value, rate, *others = rule.rows
-    along = direction / (rate[:size] @ direction)
-    pressing = rate[:size] @ parent.slopes
-    rules = [
-        Rule(RELEASE, rule.guard, -row[None], parent_number, None) for row in (pressing, *others)
-    ]
+    (rule, direction), (_, size, width) = contact, parent.slopes.shape
+    value, rate, *others = _each(rule.rows)
+    along = direction / (rate[..., :size] @ direction)
+    pressing = rate[..., :size] @ parent.slopes
+    rules = [Rule(RELEASE, rule.guard, -row, parent_number, None) for row in (pressing, *others)]
     for other in parent.rules:
         if other.guard != rule.guard:
             # A timer's reset, say, leaves the contact as it is.
             stays = (
                 other.target in (parent.mode, parent_number)
                 and (reset := other.reset) is not None
-                and all(np.array_equal(_after(row, reset), row) for row in (value, rate))
+                and all((_after(row, reset) == row)[0].all() for row in (value, rate))
             )
-            rows = np.delete(other.rows, 1, 0) if other.kind == IMPACT else other.rows
+            rows = np.delete(other.rows, 1, 1) if other.kind == IMPACT else other.rows
             rules.append(
                 replace(other, rows=rows, rest=-1, target=number if stays else other.target)
             )
-    landing = np.eye(size, width) - np.outer(along, rate)
-    return Phase(parent.mode, parent.slopes - np.outer(along, pressing), landing, rules)
+    landing = np.eye(size, width) - along @ rate
+    return Phase(parent.mode, parent.slopes - along @ pressing, landing, rules)

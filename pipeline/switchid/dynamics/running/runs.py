@@ -6,17 +6,16 @@ import numpy as np
 
 from switchid.compiled import check_signals, kernel
 from switchid.core.arrays import Floats, Ints
-from switchid.dynamics.running.automaton import MODE, Automaton
-from switchid.dynamics.running.course import (
-    APPROXIMATE,
-    PHASE,
-    STATE,
-    Course,
-    course_from,
-    row_times,
+from switchid.dynamics.running.automaton import Automaton
+from switchid.dynamics.running.course import APPROXIMATE, STATE, Course, course_from, row_times
+from switchid.dynamics.running.stepping import (
+    DURATION,
+    Drive,
+    draw_switches,
+    impose,
+    run_on,
+    sample,
 )
-from switchid.dynamics.running.firing import jump
-from switchid.dynamics.running.stepping import DURATION, Drive, draw_switches, run_on, sample
 
 _ROWS_BETWEEN_SIGNALS = 1 << 14
 
@@ -63,13 +62,7 @@ def run_rows(
         if k % _ROWS_BETWEEN_SIGNALS == _ROWS_BETWEEN_SIGNALS - 1:
             check_signals()
         row = k - first
-        mode, imposed = tables.phases[marks[PHASE], MODE], path.modes[row]
-        if imposed >= 0 and imposed != mode:
-            if tables.given[mode, imposed] >= 0:
-                # The reset reads this row's inputs.
-                sample(tables, drive, k, course)
-                jump(tables, tables.given[mode, imposed], course)
-            marks[PHASE] = imposed
+        impose(tables, drive, k, course, path.modes[row])
         path.modes[row] = mode = sample(tables, drive, k, course)
         for i in range(path.states.shape[1]):
             path.states[row, i] = z[i]

@@ -34,7 +34,7 @@ from switchid.dynamics.running.course import (
     log_event,
 )
 from switchid.dynamics.running.events import advance
-from switchid.dynamics.running.firing import settle
+from switchid.dynamics.running.firing import jump, settle
 from switchid.dynamics.running.sliding import end_if_over, source_share
 
 # A plane that was crossed less than this share of a step ago has not changed the reported mode.
@@ -87,6 +87,18 @@ def sample(tables: Automaton, drive: Drive, k: int, course: Course) -> int:
     course.room[CLOCKS, NOW] = drive.rows[k, TIME]
     _take_inputs(tables, drive, k, k, 0.0, course)
     return reported_mode(tables, course)
+
+
+@inner
+def impose(tables: Automaton, drive: Drive, k: int, course: Course, mode: int) -> None:
+    """Change to a mode that the caller gives for row k, with its guard's reset. -1 is none."""
+    left = tables.phases[course.marks[PHASE], MODE]
+    if mode >= 0 and mode != left:
+        if tables.given[left, mode] >= 0:
+            # The reset reads this row's inputs.
+            _take_inputs(tables, drive, k, k, 0.0, course)
+            jump(tables, tables.given[left, mode], course)
+        course.marks[PHASE], course.marks[SLIDING] = mode, -1
 
 
 @inner

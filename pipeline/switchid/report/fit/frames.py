@@ -1,6 +1,7 @@
 """Estimates and free runs as tables with a row per sample."""
 
 from collections.abc import Sequence
+from dataclasses import astuple, fields
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from switchid.assessment.holdout import Holdout
 from switchid.core.arrays import Floats
 from switchid.core.model import Model
+from switchid.core.parameter import Parameter
 from switchid.core.results import EVENT_KINDS, Estimate, FreeRun
 
 
@@ -58,3 +60,17 @@ def _outputs(model: Model, ways: dict[str, Floats]) -> dict[str, Floats]:
         title = name if names.count(name) == 1 else f"{name}#{index + 1}"
         columns |= {f"{way}_{title}": values[:, index] for way, values in ways.items()}
     return columns
+
+
+def parameter_frame(model: Model) -> pd.DataFrame:
+    columns = [each.name for each in fields(Parameter)]
+    return pd.DataFrame(map(astuple, model.parameters), columns=columns).set_index("name")
+
+
+def correlation_frame(rows: dict[str, Floats]) -> pd.DataFrame:
+    return pd.DataFrame(list(rows.values()), index=list(rows), columns=list(rows))
+
+
+def profile_frame(profiles: dict[str, Floats]) -> pd.DataFrame:
+    rows = [(name, *row) for name, profile in profiles.items() for row in profile]
+    return pd.DataFrame(rows, columns=["parameter", "value", "deviance"])

@@ -1,0 +1,76 @@
+"""A hybrid model's bare arrays, without the checks and the wording that a ``Model`` pays for.
+
+Every array has a first axis of *variants* of one automaton, and rows that multiply [x, u, 1]. A run
+needs one variant. A fit has one for each parameter, which it moves by a tiny imaginary step: any
+arithmetic on them then leaves its exact derivative in the imaginary part (Squire and Trapp's
+complex step). The variants share their real part, and that alone decides any branch.
+"""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from switchid.core.arrays import Floats, Ints
+from switchid.core.delay import Hold
+from switchid.core.rows import output_rows, slope_rows
+
+if TYPE_CHECKING:
+    from switchid.core.model import Integrator, Model
+
+Variants = NDArray[Any]
+_IMAGINARY_STEP = 1e-100
+
+
+class Transition(NamedTuple):
+    """A guard's arrays: ``conditions`` (V, rows, width), and ``reset`` (V, n, width)."""
+
+    source: int
+    target: int
+    conditions: Variants
+    reset: Variants | None = None
+
+
+class Equations(NamedTuple):
+    """``slopes`` is (V, K, n, width), ``outputs`` (V, K, p, width) and ``delay`` (V, m).
+
+    Modes with the same entry in ``groups`` are regions of one mode, as a user knows it.
+    """
+
+    slopes: Variants
+    outputs: Variants
+    transitions: tuple[Transition, ...]
+    delay: Variants
+    groups: Ints
+    hold: Hold = "zero"
+    integrator: "Integrator" = "exact"
+
+
+def equations_of(model: "Model") -> Equations:
+    transitions = tuple(
+        Transition(
+            g.source,
+            g.target,
+            np.atleast_2d(g.weights)[None],
+            None if g.reset is None else g.reset[None],
+        )
+        for g in model.guards
+    )
+    rows = slope_rows(model)[None], output_rows(model)[None]
+    groups = np.arange(model.n_modes)
+    return Equations(*rows, transitions, model.delay[None], groups, model.hold, model.integrator)
+
+
+def varied(values: Floats) -> Variants:
+    """(1 + P, P): the values themselves, and then with each in turn moved."""
+    return values + 1j * _IMAGINARY_STEP * np.eye(len(values) + 1, len(values), -1)
+
+
+def nominal(variants: Variants) -> Floats:
+    return np.ascontiguousarray(variants[0].real)
+
+
+def with_derivatives(variants: Variants) -> Floats:
+    """The first axis becomes the last, and holds the value and then its derivatives."""
+    parts = np.concatenate([variants[:1].real, variants[1:].imag / _IMAGINARY_STEP])
+    return np.ascontiguousarray(np.moveaxis(parts, 0, -1))

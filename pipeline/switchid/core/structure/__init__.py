@@ -1,0 +1,1 @@
+"""The physics that a user writes: its expressions, its entries, and its regions."""

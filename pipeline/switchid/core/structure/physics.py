@@ -1,0 +1,107 @@
+"""A written structure, with its names resolved. ``docs/structure-format.md`` describes its keys."""
+
+import ast
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from switchid.core.arrays import Floats
+from switchid.core.delay import Hold
+from switchid.core.equations import Variants
+from switchid.core.record import Channel
+from switchid.core.structure.syntax import Expression
+from switchid.core.structure.terms import Scope, Side
+
+
+class Unknown(NamedTuple):
+    """A parameter to fit."""
+
+    name: str
+    guess: float
+    low: float = -np.inf
+    high: float = np.inf
+
+
+class Mode(NamedTuple):
+    name: str
+    flow: tuple[Expression, ...]
+    outputs: tuple[Expression, ...]
+
+
+class Switch(NamedTuple):
+    """It fires when all of ``when`` are above zero. ``reset`` has only the states that jump."""
+
+    source: int
+    target: int
+    when: tuple[Expression, ...]
+    reset: Mapping[str, Expression]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Structure:
+    """``units`` lists every parameter as it was written, and ``given`` those that are not fitted.
+
+    Each of ``given`` is a number, or follows from the unknowns and from those before it.
+    ``disturbed`` is None where the data decide. ``document`` is the structure as plain values.
+    """
+
+    states: tuple[Channel, ...]
+    inputs: tuple[Channel, ...]
+    outputs: tuple[Channel, ...]
+    units: Mapping[str, str]
+    unknowns: tuple[Unknown, ...]
+    given: Mapping[str, Expression]
+    modes: tuple[Mode, ...]
+    switches: tuple[Switch, ...]
+    disturbed: tuple[str, ...] | None
+    start: Mapping[str, Expression]
+    first_mode: int | None
+    delay: Mapping[str, Expression]
+    hold: Hold
+    document: Mapping[str, Any]
+
+    @property
+    def guess(self) -> Floats:
+        return np.array([each.guess for each in self.unknowns], dtype=float)
+
+    @property
+    def bounds(self) -> Floats:
+        """(2, unknowns)"""
+        return np.array([[u.low for u in self.unknowns], [u.high for u in self.unknowns]], float)
+
+    def parameters(self, values: Variants) -> dict[str, Variants]:
+        """Every parameter as a constant term, from the variants (V, unknowns) of the unknowns."""
+        known = {each.name: values[:, [place]] for place, each in enumerate(self.unknowns)}
+        for name, expression in self.given.items():
+            known[name] = constant(expression, known)
+        return known
+
+    def scope(self, parameters: Mapping[str, Variants], side: Side) -> Scope:
+        rows = np.eye(len(self.states) + len(self.inputs) + 1)[:, None]
+        signals = {
+            each.name: row for each, row in zip(self.states + self.inputs, rows, strict=False)
+        }
+        return Scope({**parameters, **signals}, rows[-1], side)
+
+    def depending_on(self, expressions: Sequence[Expression]) -> list[int]:
+        """The unknowns that these expressions use, directly or through other parameters."""
+        names = set[str]().union(*(each.names for each in expressions))
+        for name in reversed(list(self.given)):
+            names |= self.given[name].names if name in names else set()
+        return [place for place, each in enumerate(self.unknowns) if each.name in names]
+
+    def with_delay(self, delay: Sequence[float | None]) -> "Structure":
+        """A number replaces an input's written delay."""
+        fixed = {
+            channel.name: Expression("delay", ast.Constant(float(value)))
+            for channel, value in zip(self.inputs, delay, strict=True)
+            if value is not None
+        }
+        return replace(self, delay={**self.delay, **fixed})
+
+
+def constant(expression: Expression, known: Mapping[str, Variants]) -> Variants:
+    """(V, 1), for an expression whose names are all constants, and so have no kink to decide."""
+    return Scope(known, np.ones((1, 1)), lambda *_: False).row(expression)

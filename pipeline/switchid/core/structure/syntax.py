@@ -1,0 +1,212 @@
+"""Read an expression or a condition into a checked tree. ``ast`` parses it, and nothing runs it."""
+
+import ast
+import math
+import re
+import reprlib
+import warnings
+from collections.abc import Collection
+from difflib import get_close_matches
+from itertools import pairwise, product
+from numbers import Real
+from typing import Any, NamedTuple
+
+from switchid.core.errors import InputError
+from switchid.core.limits import MAX_CONDITIONS
+
+NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+# Each function with its least and greatest number of arguments.
+SMOOTH = dict.fromkeys(("sqrt", "exp", "log", "sin", "cos", "tan", "tanh"), (1, 1))
+KINKED = {
+    "sign": (1, 1),
+    "abs": (1, 1),
+    "min": (2, 8),
+    "max": (2, 8),
+    "clip": (3, 3),
+    "interp": (3, 3),
+}
+_FUNCTIONS = KINKED | SMOOTH
+_LONGEST, _DEEPEST = 4000, 100
+_OPERATORS = ast.Add | ast.Sub | ast.Mult | ast.Div | ast.Pow
+
+
+class Expression(NamedTuple):
+    """``entry`` is its place in the structure, such as ``flow.speed``."""
+
+    entry: str
+    tree: ast.expr
+
+    @property
+    def names(self) -> set[str]:
+        nodes = list(ast.walk(self.tree))
+        called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
+        return {n.id for n in nodes if isinstance(n, ast.Name) and id(n) not in called}
+
+
+def refusal(entry: str, text: str) -> InputError:
+    return InputError(f"{entry}: {text}")
+
+
+def shown(value: Any) -> str:
+    """Short, even for a value that YAML's aliases have made huge."""
+    return reprlib.Repr().repr(value) if not isinstance(value, str) else repr(value[:80])
+
+
+def text_of(node: ast.expr) -> str:
+    return re.sub(r"(?<=\d)\.0\b", "", ast.unparse(node))
+
+
+def unknown(entry: str, name: Any, known: Collection[str], kind: str) -> InputError:
+    close = get_close_matches(str(name)[:80], list(known), n=1)
+    close = close or [each for each in known if each.lower() == str(name).lower()]
+    hint = f"Did you mean {close[0]!r}?" if close else f"There are: {', '.join(known) or 'none'}."
+    return refusal(entry, f"{shown(name)} is not {kind}. {hint}")
+
+
+def expression(entry: str, given: Any, names: Collection[str]) -> Expression:
+    return Expression(entry, _arithmetic(entry, _parsed(entry, given), names))
+
+
+def alternatives(entry: str, given: Any, names: Collection[str]) -> list[list[Expression]]:
+    """A condition holds if, for one of these lists, every expression is above zero."""
+
+    def expanded(node: ast.expr, negated: bool) -> list[list[ast.expr]]:
+        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
+            return expanded(node.operand, not negated)
+        if isinstance(node, ast.BoolOp):
+            parts = [expanded(each, negated) for each in node.values]
+            return joined(parts, isinstance(node.op, ast.And) != negated)
+        if not isinstance(node, ast.Compare):
+            raise refusal(entry, "it is no condition. Compare with < or >, as in T < low.")
+        sides = [_arithmetic(entry, each, names) for each in (node.left, *node.comparators)]
+        sums: list[list[list[ast.expr]]] = []
+        for (left, right), how in zip(pairwise(sides), node.ops, strict=True):
+            if not isinstance(how, ast.Lt | ast.LtE | ast.Gt | ast.GtE):
+                raise refusal(
+                    entry, "only <, <=, > and >= compare. Say from which side the level is reached."
+                )
+            greater = isinstance(how, ast.Gt | ast.GtE) != negated
+            sums.append(
+                [[ast.BinOp(left if greater else right, ast.Sub(), right if greater else left)]]
+            )
+        return joined(sums, not negated)
+
+    def joined(parts: list[list[list[ast.expr]]], all_hold: bool) -> list[list[ast.expr]]:
+        count = math.prod(map(len, parts)) if all_hold else sum(map(len, parts))
+        longest = [max(map(len, part)) for part in parts]
+        if max(count, sum(longest) if all_hold else 0) > MAX_CONDITIONS:
+            raise refusal(entry, f"it has over {MAX_CONDITIONS} comparisons. Split the switch.")
+        if all_hold:
+            return [[node for each in chosen for node in each] for chosen in product(*parts)]
+        return [each for part in parts for each in part]
+
+    found = expanded(_parsed(entry, given), False)
+    return [[Expression(entry, node) for node in each] for each in found]
+
+
+def _parsed(entry: str, given: Any) -> ast.expr:
+    if isinstance(given, bool) or not isinstance(given, str | Real):
+        raise refusal(entry, f"it must be a number or an expression, not {shown(given)}.")
+    text = " ".join(given.split()) if isinstance(given, str) else repr(_number(entry, given))
+    if len(text) > _LONGEST:
+        raise refusal(entry, f"it is over {_LONGEST:,} characters long.")
+    # Under an alias, a name may be one of Python's keywords, as lambda is.
+    aliases: dict[str, str] = {}
+
+    def aliased(word: re.Match[str]) -> str:
+        if word[0] in ("and", "or", "not"):
+            return word[0]
+        return aliases.setdefault(word[0], f"_{len(aliases)}")
+
+    plain = text.replace("^", "**").replace("−", "-").replace("&&", " and ").replace("||", " or ")
+    try:
+        with warnings.catch_warnings(action="error"):
+            tree = ast.parse(NAME.sub(aliased, plain).replace("#", "?").strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        hint = "Write a product with *, and switch with sign, min, max or modes."
+        if text.count("(") != text.count(")"):
+            hint = "Its brackets do not match. Within {…}, put an expression with commas in quotes."
+        raise refusal(entry, f"cannot read {shown(text)}. {hint}") from None
+    written, level = {alias: name for name, alias in aliases.items()}, [tree]
+    for _ in range(_DEEPEST):
+        for node in level:
+            if isinstance(node, ast.Name):
+                node.id = written.get(node.id, node.id)
+        level = [child for node in level for child in ast.iter_child_nodes(node)]  # type: ignore[misc]
+    if level:
+        raise refusal(entry, f"it has over {_DEEPEST} terms or levels of brackets.")
+    return tree
+
+
+def _number(entry: str, value: Any) -> float:
+    if not abs(value) < 1e308:
+        raise refusal(entry, "it holds a number that is not finite.")
+    return float(value)
+
+
+def _arithmetic(entry: str, node: ast.expr, names: Collection[str]) -> ast.expr:
+    """The node, built again from what is allowed and from nothing else."""
+
+    def checked(child: ast.expr) -> ast.expr:
+        return _arithmetic(entry, child, names)
+
+    match node:
+        case ast.Constant(value) if type(value) in (int, float):
+            return ast.Constant(_number(entry, value))
+        case ast.Name(name) if name in names:
+            return ast.Name(name)
+        case ast.Name("pi"):
+            return ast.Constant(math.pi)
+        case ast.Name("t" | "time"):
+            raise refusal(entry, "there is no name for time. Add a state whose flow is 1.")
+        case ast.Name(name):
+            error = unknown(entry, name, names, "a known name here")
+            raise InputError(f"{error} Declare a new one under parameters, states or inputs.")
+        case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
+            return ast.UnaryOp(sign, checked(operand))
+        case ast.BinOp(left, operator, right) if isinstance(operator, _OPERATORS):
+            return ast.BinOp(checked(left), operator, checked(right))
+        case ast.Call(ast.Name(name), arguments, []):
+            _check_call(entry, name, arguments)
+            return ast.Call(
+                ast.Name(name),
+                [
+                    ast.List([*map(checked, each.elts)])
+                    if name == "interp" and place and isinstance(each, ast.List)
+                    else checked(each)
+                    for place, each in enumerate(arguments)
+                ],
+                [],
+            )
+    raise refusal(
+        entry,
+        f"{_described(node)} is not allowed. Use numbers, names, + - * / ^ and the functions "
+        f"{', '.join(KINKED)}.",
+    )
+
+
+def _described(node: ast.expr) -> str:
+    if isinstance(node, ast.Compare | ast.BoolOp):
+        return "a comparison outside a switch's 'when'"
+    return {ast.Attribute: "a dot", ast.List: "a list", ast.Tuple: "a comma"}.get(
+        type(node), "part of it"
+    )
+
+
+def _check_call(entry: str, name: str, arguments: list[ast.expr]) -> None:
+    if name not in _FUNCTIONS:
+        raise unknown(entry, name, _FUNCTIONS, "a function")
+    least, most = _FUNCTIONS[name]
+    if not least <= len(arguments) <= most:
+        count = f"{least} to {most}" if least < most else least
+        raise refusal(entry, f"{name} takes {count} argument(s), not {len(arguments)}.")
+    if name == "interp":
+        knots, values = (
+            len(each.elts) if isinstance(each, ast.List) else 0 for each in arguments[1:]
+        )
+        if knots != values or knots < 2:
+            raise refusal(
+                entry,
+                f"interp(x, [knots], [values]) needs two lists of one length, at least 2, but they "
+                f"have {knots} and {values} entries.",
+            )

@@ -1,0 +1,102 @@
+"""How well the data determine a fit's unknowns, and which of their combinations they do not.
+
+With white errors the covariance is the inverse of Fisher's information. Otherwise it is a sandwich,
+from the scatter of the gradient over blocks of rows that are long enough to be independent. Each
+block's share is corrected for its own pull on the fit, as a jackknife's is (Bell and McCaffrey).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from switchid.core.arrays import Floats, Ints
+from switchid.fitting.joint.problem import Evaluation, Point, Problem
+from switchid.fitting.joint.whiteness import correlation_rows, is_white
+
+# An entry is unseen if a change by a thousand times its size would be lost in the noise.
+_UNSEEN = 1e-6
+# Of the information with a unit diagonal, and of a unit vector.
+_NULL_EIGENVALUE, _NULL_SHARE = 1e-11, 1e-4
+_FEWEST_BLOCKS, _MOST_BLOCKS, _CORRELATIONS_IN_A_BLOCK = 8, 50, 5
+_MOST_LEVERAGE = 0.8
+
+
+class Covariance(NamedTuple):
+    """Of the unknowns. It is ``root`` times its transpose, and ``plain_root`` ignores colour.
+
+    Along the columns of ``null`` the fit does not change. ``units`` scale the unknowns for those.
+    ``blocks`` is the sandwich's count, or 0. ``quantile`` is a 95 % interval's half in errors.
+    """
+
+    root: Floats
+    plain_root: Floats
+    null: Floats
+    units: Floats
+    unseen: np.ndarray
+    blocks: int
+    quantile: float
+
+    def determines(self, slopes: Floats) -> bool:
+        """Whether the data fix a quantity that has these derivatives by the unknowns."""
+        scaled = slopes * self.units
+        size = np.linalg.norm(scaled)
+        return not slopes[self.unseen].any() and bool(
+            np.linalg.norm(scaled @ self.null) <= _NULL_SHARE * size
+        )
+
+    def companions(self, unknown: int) -> Ints:
+        """The other unknowns that can make up for a change of this one."""
+        shared = np.abs(self.null @ self.null[unknown]) > _NULL_SHARE * np.linalg.norm(
+            self.null[unknown]
+        )
+        return np.setdiff1d(np.flatnonzero(shared), [unknown])
+
+
+def covariance(
+    problem: Problem, point: Point, at: Evaluation, sizes: Floats, outlier: float
+) -> Covariance:
+    rows, count = len(problem.y), len(problem.values)
+    blocks = 0
+    if not is_white(at, problem.y):
+        long_enough = rows / (_CORRELATIONS_IN_A_BLOCK * correlation_rows(at))
+        blocks = int(np.clip(long_enough, _FEWEST_BLOCKS, _MOST_BLOCKS))
+    free = problem.free(point)
+    at = problem.evaluate(point, free, outlier=outlier, blocks=np.arange(rows) * blocks // rows)
+    information = at.informations.sum(axis=0)
+    diagonal = information.diagonal()
+    unseen = ~(diagonal * sizes[free] ** 2 > _UNSEEN)
+    units = np.where(unseen, 0.0, np.where(unseen, 1.0, diagonal) ** -0.5)
+    values, vectors = np.linalg.eigh(
+        np.nan_to_num(information * np.outer(units, units)) + np.diag(unseen)
+    )
+    kept = values > _NULL_EIGENVALUE
+    root = plain = units[:, None] * vectors[:, kept] / np.sqrt(values[kept])
+    freedom = max(np.isfinite(problem.y).sum() - kept.sum(), 1)
+    # The noise level was measured on the very rows that were fitted.
+    correction = np.sqrt(np.isfinite(problem.y).sum() / freedom)
+    if blocks:
+        root, freedom = (
+            plain @ _sandwich_root(at.gradients @ plain, plain.T @ at.informations @ plain),
+            blocks - 1,
+        )
+    return Covariance(
+        root[:count] * correction,
+        plain[:count] * correction,
+        vectors[:count, ~kept],
+        units[:count],
+        unseen[:count],
+        blocks,
+        float(stdtrit(freedom, 0.975)),
+    )
+
+
+def _sandwich_root(gradients: Floats, leverages: Floats) -> Floats:
+    """Where the plain covariance is the identity. In no direction is this one narrower."""
+    # At a bound the gradients do not sum to zero.
+    gradients = gradients - leverages @ gradients.sum(axis=0)
+    shares, axes = np.linalg.eigh(leverages)
+    along = np.einsum("bij,bi->bj", axes, gradients) / (1 - np.minimum(shares, _MOST_LEVERAGE))
+    moves = np.einsum("bij,bj->bi", axes, along)
+    values, vectors = np.linalg.eigh(moves.T @ moves * (1 - 1 / len(moves)))
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 1.0)))

@@ -1,0 +1,145 @@
+"""Maximise a problem's likelihood from one point, within the unknowns' bounds."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from switchid.core.arrays import Floats, Ints
+from switchid.core.status import Status
+from switchid.dynamics.numerics import Diverged
+from switchid.fitting.joint.problem import Evaluation, Point, Problem
+from switchid.fitting.least_squares import levenberg_marquardt
+
+# No output is taken to be more exact than this share of its spread.
+_LEAST_NOISE = 1e-9
+# A positive unknown changes by factors, until it is this share of its size from its bound.
+_NEAR_BOUND, _LARGEST_FACTOR = 0.02, 4.0
+# A trial whose run takes far longer than the start's has begun to chatter, and is given up.
+_EFFORT_GROWTH, _AMPLE_EFFORT = 2.0, 20.0
+
+# What is fitted beside the noise levels of the outputs. "ratio" keeps the filter's gain.
+Noise = Literal["ratio", "levels"]
+
+
+class Found(NamedTuple):
+    point: Point
+    at: Evaluation
+    status: Status = Status.CONVERGED
+    costs: tuple[float, ...] = ()
+
+    @property
+    def cost(self) -> float:
+        return self.at.cost
+
+
+class _Local(NamedTuple):
+    cost: float
+    gradient: Floats
+    information: Floats
+    at: Evaluation
+
+
+def least_noise(problem: Problem) -> Floats:
+    return np.asarray(np.log(_LEAST_NOISE * np.fmax(np.nanstd(problem.y, axis=0), 1e-290)))
+
+
+def rescaled(problem: Problem, point: Point, effort: float = np.inf) -> Found:
+    """The point with all its noise levels scaled to suit its errors, which keeps the gain."""
+    at = problem.evaluate(point, effort=effort)
+    if not np.isfinite(at.cost):
+        return Found(point, at)
+    seen = np.isfinite(at.errors)
+    squares = np.where(seen, at.errors**2 / at.variances, 0.0).sum(axis=0)
+    shift = 0.5 * np.log(np.fmax(squares / seen.sum(axis=0), 1e-300))
+    if np.isfinite(point.theta[problem.disturbance]).any():
+        shift[:] = 0.5 * np.log(max(squares.sum() / seen.sum(), 1e-300))
+    shift = np.maximum(shift, least_noise(problem) - point.theta[problem.noise])
+    theta, variances = point.theta.copy(), at.variances * np.exp(2 * shift)
+    theta[problem.noise] += shift
+    theta[problem.disturbance] += shift.mean()
+    each = 0.5 * np.nansum(np.log(variances) + at.errors**2 / variances, axis=1)
+    costs = np.array([each[rows].sum() for rows in problem.rows])
+    at = at._replace(cost=float(costs.sum()), costs=costs, variances=variances)
+    return Found(Point(theta, point.modes), at)
+
+
+def descend(
+    problem: Problem,
+    point: Point,
+    sizes: Floats,
+    *,
+    steps: int,
+    tolerance: float,
+    noise: Noise = "ratio",
+    outlier: float = np.inf,
+    held: Ints | None = None,
+    reach: float = np.inf,
+) -> Found:
+    """``sizes`` is a large change for each entry of θ. Those in ``held`` keep their values.
+
+    A positive unknown stays within the factor ``reach`` of where it began.
+    """
+    start = rescaled(problem, point)
+    if not np.isfinite(start.cost):
+        return start._replace(status=Status.STALLED)
+    point, effort = start.point, max(_AMPLE_EFFORT, _EFFORT_GROWTH * start.at.effort)
+    disturbed = problem.disturbance
+    free = np.setdiff1d(problem.free(point), [] if held is None else held).astype(np.int64)
+    low, high = np.array([[-np.inf], [np.inf]]).repeat(len(point.theta), axis=1)
+    (low[problem.values], high[problem.values]), low[problem.noise] = (
+        problem.family.bounds,
+        least_noise(problem),
+    )
+    low, high, sizes = low[free], high[free], sizes[free]
+    is_level, is_tied = (
+        np.isin(free, [*problem.noise, *disturbed]),
+        np.isin(free, disturbed) & (noise == "ratio"),
+    )
+    by_factor, origin = (low >= 0) & ~is_level, low
+    if np.isfinite(reach):
+        above = point.theta[free] - low
+        high = np.where(by_factor, np.minimum(high, low + np.maximum(above, sizes) * reach), high)
+        low = np.where(by_factor, low + above / reach, low)
+    # A tied process noise follows the mean of the outputs' levels, and has no step of its own.
+    ties = np.diag(1.0 * ~is_tied) + np.outer(is_tied, np.isin(free, problem.noise)) / len(
+        problem.noise
+    )
+    costs = []
+
+    def units(values: Floats) -> Floats:
+        return np.where(
+            is_level, 1.0, np.where(by_factor, values - origin + _NEAR_BOUND * sizes, sizes)
+        )
+
+    def evaluate(values: Floats, derivatives: bool) -> _Local:
+        at = problem.evaluate(
+            point.replacing(free, values),
+            free if derivatives else None,
+            outlier=outlier,
+            effort=effort,
+        )
+        if not derivatives:
+            return _Local(at.cost, values, values, at)
+        costs.append(at.cost)
+        jacobian = units(values)[:, None] * ties
+        gradient = at.gradients[0] @ jacobian
+        # An entry that is pressed against its bound sits this step out.
+        jacobian *= ~(((values <= low) & (gradient > 0)) | ((values >= high) & (gradient < 0)))
+        return _Local(
+            at.cost, at.gradients[0] @ jacobian, jacobian.T @ at.informations[0] @ jacobian, at
+        )
+
+    def advance(values: Floats, change: Floats) -> Floats:
+        # Fisher's step for a level is linear in its variance.
+        levels = ties @ (0.5 * np.log(np.clip(1 + 2 * change, 1e-2, 1e2)))
+        factors = np.expm1(np.clip(change, -np.log(_LARGEST_FACTOR), np.log(_LARGEST_FACTOR)))
+        moves = np.where(is_level, levels, np.where(by_factor, factors, change))
+        return np.asarray(np.clip(values + units(values) * moves, low, high))
+
+    try:
+        values, local, status = levenberg_marquardt(
+            evaluate, point.theta[free], steps, tolerance, 1e-3, advance
+        )
+    except Diverged:
+        return start._replace(status=Status.STALLED)
+    return Found(point.replacing(free, values), local.at, status, (*costs, local.cost))

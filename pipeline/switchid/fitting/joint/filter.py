@@ -1,0 +1,158 @@
+"""An extended Kalman filter around the exact run, with the derivatives of its likelihood.
+
+With no process noise it corrects nothing, and its errors are those of the free run.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from switchid.compiled import check_signals, kernel, routine
+from switchid.core.arrays import Floats, Ints
+from switchid.dynamics.discretise import accumulate
+from switchid.dynamics.inference.innovation import TAIL_POWER, robust_update
+from switchid.dynamics.running.automaton import Automaton
+from switchid.dynamics.running.course import (
+    EFFORT,
+    FLOWED,
+    PHASE,
+    STATE,
+    TRAILED,
+    Course,
+    leave_trail,
+)
+from switchid.dynamics.running.stepping import DURATION, Drive, impose, run_on, sample
+from switchid.fitting.joint.sensitivities import Belief, Duals, follow, times_state
+
+# The rows of ``Belief.vectors`` while an output is taken: P c', the prediction, and scalars.
+_GAIN, _OUTPUT, _SCALARS = range(3)
+
+
+class Samples(NamedTuple):
+    """By row: its step's index in the grid, a mode to impose or -1, and the block to sum it in."""
+
+    y: Floats
+    steps: Ints
+    imposed: Ints
+    blocks: Ints
+
+
+class Totals(NamedTuple):
+    """By row: the filtered states, the modes, and each output's error and its variance.
+
+    ``gradient`` and ``information`` are summed by block.
+    """
+
+    states: Floats
+    modes: Ints
+    errors: Floats
+    variances: Floats
+    gradient: Floats
+    information: Floats
+
+
+@kernel
+def filter_span(
+    tables: Automaton,
+    duals: Duals,
+    drive: Drive,
+    samples: Samples,
+    course: Course,
+    belief: Belief,
+    totals: Totals,
+    outlier: float,
+    most_effort: int,
+) -> float:
+    """Minus the log-likelihood, less its constant. It is infinite if the run takes too long."""
+    z, marks, cost = course.room[STATE], course.marks, 0.0
+    follows = duals.disturbed or len(belief.tau) > 1
+    for k in range(len(samples.y)):
+        if k % 1024 == 1023:
+            check_signals()
+        marks[TRAILED] = 0
+        if k:
+            run_on(tables, drive, k - 1, course)
+        impose(tables, drive, k, course, samples.imposed[k])
+        totals.modes[k] = mode = sample(tables, drive, k, course)
+        if k == 0:
+            # What the inputs were before is not known, so they make no jump.
+            for j in range(len(z)):
+                belief.z[j, 0, 0] = z[j]
+        if follows:
+            leave_trail(course, FLOWED, marks[PHASE], 0.0)
+            step, duration = samples.steps[max(k - 1, 0)], drive.rows[max(k - 1, 0), DURATION]
+            for row in range(marks[TRAILED]):
+                follow(tables, duals, belief, course.trail[row], step, duration)
+        for j in range(len(z)):
+            belief.z[j, 0, 0] = z[j]
+        for o in range(samples.y.shape[1]):
+            if not math.isnan(samples.y[k, o]):
+                cost += _observe(duals, belief, samples, totals, k, o, mode, outlier)
+        if not abs(cost) < np.inf or marks[EFFORT] > most_effort:
+            return np.inf
+        for i in range(totals.states.shape[1]):
+            totals.states[k, i] = z[i] = belief.z[i, 0, 0]
+    return cost
+
+
+@routine
+def _observe(
+    duals: Duals,
+    belief: Belief,
+    samples: Samples,
+    totals: Totals,
+    k: int,
+    o: int,
+    mode: int,
+    outlier: float,
+) -> float:
+    """Condition on one output, add to the totals, and return its cost."""
+    P, vectors, depth = belief.P, belief.vectors, len(belief.tau)
+    c, size = duals.outputs[mode, o : o + 1], len(belief.block) if duals.disturbed else 0
+    times_state(c, belief, _OUTPUT)
+    b, dy, dS = vectors[_GAIN], vectors[_OUTPUT, 0], vectors[_OUTPUT, 1]
+    for d in range(depth):
+        dS[d] = duals.variance[o, d]
+    for i in range(size):
+        for d in range(depth):
+            b[i, d] = 0.0
+        for j in range(size):
+            accumulate(P, i, j, c, 0, j, vectors, _GAIN, i)
+        accumulate(c, 0, i, vectors, _GAIN, i, vectors, _OUTPUT, 1)
+    e, S = samples.y[k, o] - dy[0], max(dS[0], duals.variance[o, 0])
+    totals.errors[k, o], totals.variances[k, o] = e, S
+    cost, gain, contraction, excess = robust_update(e, S, outlier)
+
+    square = e * e / S
+    weight = TAIL_POWER / square if excess > 1 else 1.0
+    gradient, information = (
+        totals.gradient[samples.blocks[k]],
+        totals.information[samples.blocks[k]],
+    )
+    for d in range(1, depth):
+        gradient[d - 1] += (0.5 * (1 - weight * square) * dS[d] - weight * e * dy[d]) / S
+        by_mean, by_variance = weight * dy[d] / S, 0.5 * dS[d] / S / S
+        for other in range(1, depth):
+            information[d - 1, other - 1] += by_mean * dy[other] + by_variance * dS[other]
+    if size == 0:
+        return cost
+
+    # The state moves by pull b, and its covariance loses shrink b b'.
+    pull, shrink = vectors[_SCALARS, 0], vectors[_SCALARS, 1]
+    pull[0], shrink[0] = gain * e, gain * contraction
+    for d in range(1, depth):
+        by_gain, by_contraction = -dS[d] / S, 0.0
+        if excess > 1:
+            by_gain = dy[d] / e - 0.5 * dS[d] / S
+            by_contraction = square * (1 - 0.5 / excess) * (2 * dy[d] / e + dS[d] / S)
+        pull[d] = gain * (e * by_gain - dy[d])
+        shrink[d] = gain * (contraction * by_gain + by_contraction)
+    for i in range(size):
+        accumulate(vectors, _SCALARS, 0, vectors, _GAIN, i, belief.z, i, 0)
+        for j in range(size):
+            both = b[i, 0] * b[j, 0]
+            P[i, j, 0] -= shrink[0] * both
+            for d in range(1, depth):
+                P[i, j, d] -= shrink[d] * both + shrink[0] * (b[i, d] * b[j, 0] + b[i, 0] * b[j, d])
+    return cost

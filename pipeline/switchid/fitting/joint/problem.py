@@ -1,0 +1,295 @@
+"""The likelihood of some records under a family of automata, and its derivatives.
+
+A point θ lists the family's unknowns, the logarithms of each output's noise and of each state's
+process noise, and then each span's first state. Time is in units of the usual step.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from switchid.core.arrays import Floats, Ints
+from switchid.core.equations import Equations, Variants, varied, with_derivatives
+from switchid.core.errors import InputError
+from switchid.core.record import Record
+from switchid.dynamics.discretise import discretised
+from switchid.dynamics.running.automaton import Automaton, tabulated
+from switchid.dynamics.running.course import EFFORT, course_from
+from switchid.dynamics.running.stepping import DELAY, Drive, drive_of
+from switchid.dynamics.scaled_data import consecutive, unbroken_lengths
+from switchid.dynamics.step_grid import StepGrid, step_grid
+from switchid.fitting.joint.filter import Samples, Totals, filter_span
+from switchid.fitting.joint.sensitivities import Duals, belief_from
+
+# A step with more events than this is differentiated only in part.
+_TRAIL_ROWS = 4096
+# The trial steps that a run may take for each sample. Locating one switch takes about seventy.
+USUAL_EFFORT = 100.0
+# And so many more in all, for a ball that comes to rest.
+_SPARE_EFFORT = 50_000
+
+
+class Family(Protocol):
+    """Automata of one shape. A written structure is one such family."""
+
+    @property
+    def bounds(self) -> Floats:
+        """(2, unknowns)"""
+
+    @property
+    def given_states(self) -> list[int]:
+        """The places of those whose first values it gives."""
+
+    def equations(self, values: Variants) -> Equations: ...
+
+    def first_states(self, values: Variants, u: Floats) -> dict[int, Variants]:
+        """Those values by their place, for a record whose first inputs are ``u``."""
+
+
+class Span(NamedTuple):
+    """Rows of a record with no gap. ``imposed`` has a mode where the caller changes it, or -1."""
+
+    record: Record
+    begins_record: bool
+    drive: Drive
+    steps: Ints
+    imposed: Ints
+
+
+class Point(NamedTuple):
+    """A process noise of minus infinity is none. ``modes`` has each span's first."""
+
+    theta: Floats
+    modes: tuple[int, ...]
+
+    def replacing(self, places: Ints, values: Floats | float) -> "Point":
+        theta = self.theta.copy()
+        theta[places] = values
+        return Point(theta, self.modes)
+
+
+class Evaluation(NamedTuple):
+    """The spans end to end. The derivatives are by the free entries of θ, and summed by block."""
+
+    cost: float
+    costs: Floats
+    states: Floats
+    modes: Ints
+    errors: Floats
+    variances: Floats
+    gradients: Floats
+    informations: Floats
+    effort: float
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """``y`` has the spans' outputs end to end. With ``given_modes`` only the caller switches."""
+
+    family: Family
+    order: int
+    spans: tuple[Span, ...]
+    y: Floats
+    step: float
+    grid: StepGrid
+    given_modes: bool = False
+    most_effort: float = USUAL_EFFORT
+
+    @cached_property
+    def values(self) -> Ints:
+        """The places in θ of the unknowns. The next three are those of its other parts."""
+        return np.arange(self.family.bounds.shape[1])
+
+    @cached_property
+    def noise(self) -> Ints:
+        return np.arange(self.y.shape[1]) + len(self.values)
+
+    @cached_property
+    def disturbance(self) -> Ints:
+        return np.arange(self.order) + int(self.noise[-1]) + 1
+
+    @cached_property
+    def starts(self) -> Ints:
+        """(spans, order)"""
+        count = len(self.spans) * self.order
+        return np.arange(count).reshape(-1, self.order) + int(self.disturbance[-1]) + 1
+
+    @cached_property
+    def unknown_starts(self) -> Ints:
+        """Those that the family does not give."""
+        given = self.family.given_states
+        own = zip(self.spans, self.starts, strict=True)
+        return np.concatenate([np.delete(at, given if s.begins_record else []) for s, at in own])
+
+    @cached_property
+    def rows(self) -> tuple[slice, ...]:
+        return consecutive([len(span.steps) for span in self.spans])
+
+    def free(self, point: Point) -> Ints:
+        """The entries of θ that a fit finds."""
+        disturbed = self.disturbance[np.isfinite(point.theta[self.disturbance])]
+        return np.concatenate([self.values, self.noise, disturbed, self.unknown_starts])
+
+    def head(self, rows: int) -> "Problem":
+        """The first rows of each span."""
+        spans = tuple(
+            s._replace(
+                record=s.record[:rows],
+                drive=s.drive.head(rows),
+                steps=s.steps[:rows],
+                imposed=s.imposed[:rows],
+            )
+            for s in self.spans
+        )
+        return replace(
+            self, spans=spans, y=np.concatenate([self.y[own][:rows] for own in self.rows])
+        )
+
+    def imposing(self, modes: Ints, *, given_modes: bool) -> "Problem":
+        spans = tuple(
+            s._replace(imposed=modes[own]) for s, own in zip(self.spans, self.rows, strict=True)
+        )
+        return replace(self, spans=spans, given_modes=given_modes)
+
+    def first_states(self, point: Point) -> Floats:
+        """(spans, order), with those that the family gives."""
+        x0 = point.theta[self.starts]
+        for span, own in zip(self.spans, x0, strict=True):
+            for place, value in self._given(span, point.theta[None, self.values]).items():
+                own[place] = value[0]
+        return x0
+
+    def evaluate(
+        self,
+        point: Point,
+        free: Ints | None = None,
+        *,
+        outlier: float = np.inf,
+        blocks: Ints | None = None,
+        effort: float = np.inf,
+    ) -> Evaluation:
+        """Errors past ``outlier`` standard deviations count for less. ``blocks`` is by row."""
+        free, n, (N, p) = np.zeros(0, int) if free is None else free, self.order, self.y.shape
+        blocks = np.zeros(N, np.int64) if blocks is None else blocks
+        # Every span shares the first derivatives, and has the last few for its own first state.
+        shared = free[free < self.starts[0, 0]]
+        moved = np.append(shared, self.starts[0]) if len(shared) < len(free) else shared
+        thetas = np.tile(point.theta.astype(complex if len(moved) else float), (1 + len(moved), 1))
+        thetas[:, moved] = varied(point.theta[moved]) if len(moved) else 0.0
+        count, width = int(blocks[-1]) + 1, len(moved)
+        found = Evaluation(
+            cost=np.inf,
+            costs=np.full(len(self.spans), np.inf),
+            states=np.zeros((N, n)),
+            modes=np.zeros(N, np.int64),
+            errors=np.full((N, p), np.nan),
+            variances=np.full((N, p), np.nan),
+            gradients=np.zeros((count, len(free))),
+            informations=np.zeros((count, len(free), len(free))),
+            effort=0.0,
+        )
+        if (tabled := self._tables(thetas)) is None:
+            return found
+        tables, duals = tabled
+        spent, trail = 0, _TRAIL_ROWS if duals.disturbed or width else 0
+        for number, (span, rows) in enumerate(zip(self.spans, self.rows, strict=True)):
+            x0 = point.theta[self.starts[number]] + (thetas - thetas.real)[:, self.starts[0]]
+            for place, value in self._given(span, thetas[:, self.values]).items():
+                x0[:, place] = value
+            x0, mode = with_derivatives(x0), point.modes[number]
+            span.drive.lags[DELAY] = duals.delay[:, 0]
+            samples = Samples(self.y[rows], span.steps, span.imposed, blocks[rows])
+            sums = np.zeros((count, width)), np.zeros((count, width, width))
+            totals = Totals(
+                found.states[rows],
+                found.modes[rows],
+                found.errors[rows],
+                found.variances[rows],
+                *sums,
+            )
+            course = course_from(tables, x0[:, 0], mode, trail=trail)
+            most = int(min(effort, self.most_effort) * len(span.steps)) + _SPARE_EFFORT
+            found.costs[number] = filter_span(
+                tables,
+                duals,
+                span.drive,
+                samples,
+                course,
+                belief_from(duals, x0, mode),
+                totals,
+                float(outlier),
+                most,
+            )
+            spent = max(spent, course.marks[EFFORT] / len(span.steps))
+            own = np.append(shared, self.starts[number])[:width]
+            kept, to = (
+                np.flatnonzero(np.isin(own, free)),
+                np.searchsorted(free, own[np.isin(own, free)]),
+            )
+            found.gradients[:, to] += sums[0][:, kept]
+            found.informations[:, to[:, None], to] += sums[1][:, kept[:, None], kept]
+        usable = np.isfinite(found.gradients).all() and np.isfinite(found.informations).all()
+        return found._replace(cost=float(found.costs.sum()) if usable else np.inf, effort=spent)
+
+    def _given(self, span: Span, values: Variants) -> dict[int, Variants]:
+        return self.family.first_states(values, span.record.u[0]) if span.begins_record else {}
+
+    def admits(self, values: Floats) -> bool:
+        return self._equations(values[None]) is not None
+
+    def _equations(self, values: Variants) -> Equations | None:
+        """None where the unknowns make no automaton, as when a table's knots pass each other."""
+        try:
+            equations = self.family.equations(values)
+        except InputError:
+            return None
+        arrays = [*equations[:2], equations.delay]
+        arrays += [a for each in equations.transitions for a in each[2:] if a is not None]
+        sound = all(np.isfinite(each).all() for each in arrays)
+        return equations if sound and (equations.delay[0].real >= 0).all() else None
+
+    def _tables(self, thetas: Variants) -> tuple[Automaton, Duals] | None:
+        if (equations := self._equations(thetas[:, self.values])) is None:
+            return None
+        longest = float(self.grid.nodes.max())
+        tables, rows = tabulated(equations, self.step, longest, given_modes=self.given_modes)
+        count, phases = rows.slopes.shape[:2]
+        # Noise cannot lift a body off the floor that it rests on.
+        levels = np.exp(thetas[:, None, None, self.disturbance])
+        roots = rows.jumps[:, :phases, :, : self.order] * levels
+        blocks = with_derivatives(np.concatenate([rows.slopes, roots @ roots.mT], axis=3))
+        disturbed = bool(levels[0].any())
+        nodes = self.grid.nodes if disturbed or count > 1 else np.zeros(0)
+        return tables, Duals(
+            blocks,
+            discretised(blocks, nodes).reshape(len(nodes), blocks.size),
+            self.grid,
+            with_derivatives(rows.outputs),
+            with_derivatives(rows.conditions),
+            with_derivatives(rows.jumps),
+            with_derivatives(equations.delay / self.step),
+            with_derivatives(np.exp(2 * thetas[:, self.noise])),
+            disturbed,
+        )
+
+
+def problem_of(family: Family, order: int, records: Sequence[Record]) -> Problem:
+    """Nobody knows the inputs during a gap, so each span has a first state of its own."""
+    pieces = [
+        (r[rows], rows.start == 0) for r in records for rows in consecutive(unbroken_lengths(r))
+    ]
+    lengths = [np.diff(record.t) for record, _ in pieces]
+    step = float(np.quantile(np.concatenate(lengths), 0.75, method="higher"))
+    grid, steps = step_grid(np.concatenate(lengths) / step)
+    spans = []
+    for (record, begins), own, rows in zip(
+        pieces, lengths, consecutive(list(map(len, lengths))), strict=True
+    ):
+        drive = drive_of(np.append(own / step, 0.0), record.u)
+        spans.append(
+            Span(record, begins, drive, np.append(steps[rows], 0), np.full(len(record), -1))
+        )
+    return Problem(family, order, tuple(spans), np.concatenate([r.y for r in records]), step, grid)

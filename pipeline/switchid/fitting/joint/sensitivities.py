@@ -1,0 +1,316 @@
+"""Carry a state's derivatives and its covariance along the trail of an exact run.
+
+The last axis of every array holds a value and then its derivatives by the parameters. Between
+events both are carried by the exact discretisation. At a switch c·z = 0, reached with the slope f,
+the time moves by τ = -d(c·z) / (c·f). The state is followed to that moved time, through any resets,
+and back again with the new slope. That is the saltation matrix (Hiskens and Pai, 2000), and the
+covariance goes the same way, with the switch's time as one more row and column.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from switchid.compiled import inner, routine
+from switchid.core.arrays import Floats, Ints
+from switchid.dynamics.discretise import accumulate, discretise_block
+from switchid.dynamics.running.automaton import FIRST_ROW, SOURCE, TARGET, Automaton
+from switchid.dynamics.running.course import (
+    ALONG,
+    BEGAN,
+    FIRED,
+    FLOWED,
+    JUMPED,
+    LASTED,
+    WHAT,
+    WHICH,
+)
+from switchid.dynamics.step_grid import StepGrid, blend_into
+
+# A rule that fires less than this share of a step after its plane was crossed was set off by that.
+_JUST_CROSSED = 1e-7
+# The entries of ``Belief.marks``: the latest flow, and whether the time is moved.
+_PHASE, _ALONG, _MOVED = range(3)
+_SLOPE, _ROW, _NEXT = range(3)
+
+
+class Duals(NamedTuple):
+    """An automaton's rows with their derivatives. ``blocks`` is each phase's [A | B | Q].
+
+    ``table`` has a flat row of all their discretisations for each node of ``grid``.
+    """
+
+    blocks: Floats
+    table: Floats
+    grid: StepGrid
+    outputs: Floats
+    conditions: Floats
+    jumps: Floats
+    delay: Floats
+    variance: Floats
+    disturbed: bool
+
+
+class Belief(NamedTuple):
+    """The mean z, its covariance P, the derivatives ``tau`` of the moved time, and room to work."""
+
+    z: Floats
+    P: Floats
+    tau: Floats
+    marks: Ints
+    block: Floats
+    step: Floats
+    flat_step: Floats
+    blocks: Floats
+    map: Floats
+    product: Floats
+    vectors: Floats
+
+
+def belief_from(duals: Duals, x0: Floats, phase: int) -> Belief:
+    """``x0`` is (n, depth)."""
+    _, size, columns, depth = duals.blocks.shape
+    z, blocks = np.zeros((columns - size, 1, depth)), np.zeros((4, size, columns, depth))
+    z[: len(x0), 0], z[-1, 0, 0] = x0, 1.0
+    P, map_, product = np.zeros((3, size + 1, size + 1, depth))
+    return Belief(
+        *(z, P, np.zeros(depth), np.array([phase, -1, 0])),
+        *(blocks[0], blocks[1], blocks[1].ravel(), blocks[2:]),
+        *(map_, product, np.zeros((3, size + 1, depth))),
+    )
+
+
+@routine
+def follow(
+    tables: Automaton, duals: Duals, belief: Belief, row: Floats, step: int, duration: float
+) -> None:
+    """One row of a trail, within the step of that index in the grid and of that duration."""
+    z, marks, which = belief.z, belief.marks, int(row[WHICH])
+    inputs = len(duals.delay)
+    for j in range(len(z) - 1):
+        # With a linear hold it is the inputs' slopes that jump.
+        late = j - (len(z) - 1 - inputs)
+        if late >= 0 and z[j, 0, 0] != row[BEGAN + j] and _varies(duals.delay[late]):
+            _return_to_fixed_time(tables, duals, belief)
+            for d in range(len(belief.tau)):
+                belief.tau[d] = duals.delay[late, d]
+            _fill_block(tables, duals, belief, 0.0)
+            _move_time(duals, belief, 1.0)
+        z[j, 0, 0] = row[BEGAN + j]
+
+    if row[WHAT] == FIRED and not marks[_MOVED]:
+        _reach_plane(tables, duals, belief, which)
+    elif row[WHAT] == JUMPED:
+        _carry(duals.jumps[which], belief, duals.disturbed, False)
+    elif row[WHAT] == FLOWED:
+        marks[_PHASE], marks[_ALONG] = which, int(row[ALONG])
+        if marks[_MOVED]:
+            _return_to_fixed_time(tables, duals, belief)
+        if row[LASTED] == 0:
+            return
+        if marks[_ALONG] < 0 and abs(row[LASTED] - duration) < 1e-9:
+            blend_into(
+                duals.table, which * len(belief.flat_step), duals.grid, step, belief.flat_step
+            )
+        else:
+            _fill_block(tables, duals, belief, row[LASTED] / 2)
+            discretise_block(belief.block, row[LASTED], belief.step, belief.blocks)
+        _carry(belief.step, belief, duals.disturbed, True)
+
+
+@inner
+def _varies(dual: Floats) -> bool:
+    total = 0.0
+    for d in range(1, len(dual)):
+        total += abs(dual[d])
+    return total > 0
+
+
+@routine
+def _carry(rows: Floats, belief: Belief, disturbed: bool, adds_noise: bool) -> None:
+    """z becomes ``rows`` z. A flow's rows end in the covariance of the noise that it adds."""
+    z, size, depth = belief.z, len(rows), len(belief.tau)
+    times_state(rows, belief, _NEXT)
+    for i in range(size):
+        for d in range(depth):
+            z[i, 0, d] = belief.vectors[_NEXT, i, d]
+    if not disturbed:
+        return
+    if adds_noise:
+        _transform(rows, belief, size)
+        for i in range(size):
+            for j in range(size):
+                for d in range(depth):
+                    belief.P[i, j, d] += rows[i, len(z) + j, d]
+    else:
+        _make_identity(belief.map)
+        for i in range(size):
+            for j in range(size):
+                for d in range(depth):
+                    belief.map[i, j, d] = rows[i, j, d]
+        _transform(belief.map, belief, size + 1)
+
+
+@inner
+def times_state(rows: Floats, belief: Belief, into: int) -> None:
+    for i in range(len(rows)):
+        for d in range(len(belief.tau)):
+            belief.vectors[into, i, d] = 0.0
+        for j in range(len(belief.z)):
+            accumulate(rows, i, j, belief.z, j, 0, belief.vectors, into, i)
+
+
+@routine
+def _transform(M: Floats, belief: Belief, count: int) -> None:
+    """P becomes M P M', in its first ``count`` rows and columns."""
+    P, MP, depth = belief.P, belief.product, len(belief.tau)
+    for i in range(count):
+        for j in range(count):
+            for d in range(depth):
+                MP[i, j, d] = 0.0
+            for k in range(count):
+                accumulate(M, i, k, P, k, j, MP, i, j)
+    for i in range(count):
+        for j in range(i + 1):
+            for d in range(depth):
+                P[i, j, d] = 0.0
+            for k in range(count):
+                accumulate(MP, i, k, M, j, k, P, i, j)
+            for d in range(depth):
+                P[j, i, d] = P[i, j, d]
+
+
+@inner
+def _make_identity(M: Floats) -> None:
+    for i in range(len(M)):
+        for j in range(len(M)):
+            for d in range(M.shape[2]):
+                M[i, j, d] = 1.0 if i == j and d == 0 else 0.0
+
+
+@routine
+def _reach_plane(tables: Automaton, duals: Duals, belief: Belief, rule: int) -> None:
+    """If a crossing set the rule off, move to the time of that crossing."""
+    z, size, depth, vectors = belief.z, len(belief.block), len(belief.tau), belief.vectors
+    _fill_block(tables, duals, belief, 0.0)
+    times_state(belief.block, belief, _SLOPE)
+    crossed, latest, pace = -1, _JUST_CROSSED, 0.0
+    for row in range(tables.rules[rule, FIRST_ROW], tables.rules[rule + 1, FIRST_ROW]):
+        value, rate = 0.0, 0.0
+        for j in range(len(z)):
+            value += tables.conditions[row, j] * z[j, 0, 0]
+            rate += tables.conditions[row, j] * vectors[_SLOPE, j, 0] if j < size else 0.0
+        if rate > 0 and value < latest * rate:
+            crossed, latest, pace = row, value / rate, rate
+    if crossed < 0:
+        return
+    c = duals.conditions[crossed : crossed + 1]
+    times_state(c, belief, _ROW)
+    for d in range(depth):
+        belief.tau[d] = -vectors[_ROW, 0, d] / pace
+    _move_time(duals, belief, 1.0)
+    if not duals.disturbed:
+        return
+    # The last row of the map gives the time, as -c / (c·f), and the others the state at that time.
+    M = belief.map
+    _make_identity(M)
+    times_state(belief.block, belief, _SLOPE)
+    for d in range(depth):
+        vectors[_ROW, 0, d] = 0.0
+    for j in range(size):
+        accumulate(c, 0, j, vectors, _SLOPE, j, vectors, _ROW, 0)
+    M[size, size, 0] = 0.0
+    for j in range(size):
+        for d in range(depth):
+            M[size, j, d] = (
+                -(c[0, j, d] - (c[0, j, 0] * vectors[_ROW, 0, d] / pace if d else 0)) / pace
+            )
+        for i in range(size):
+            accumulate(vectors, _SLOPE, i, M, size, j, M, i, j)
+    _transform(M, belief, size + 1)
+
+
+@routine
+def _return_to_fixed_time(tables: Automaton, duals: Duals, belief: Belief) -> None:
+    if not belief.marks[_MOVED]:
+        return
+    _fill_block(tables, duals, belief, 0.0)
+    if duals.disturbed:
+        M, size = belief.map, len(belief.block)
+        times_state(belief.block, belief, _SLOPE)
+        _make_identity(M)
+        for i in range(size + 1):
+            for d in range(len(belief.tau)):
+                M[i, size, d] = -belief.vectors[_SLOPE, i, d] if i < size else 0.0
+        _transform(M, belief, size + 1)
+    _move_time(duals, belief, -1.0)
+
+
+@routine
+def _move_time(duals: Duals, belief: Belief, way: float) -> None:
+    """Add the slopes of z and P under ``belief.block``, times τ, to their derivatives."""
+    z, P, A, size = belief.z, belief.P, belief.block, len(belief.block)
+    belief.marks[_MOVED] = way > 0
+    for i in range(size):
+        slope = 0.0
+        for j in range(len(z)):
+            slope += A[i, j, 0] * z[j, 0, 0]
+        for d in range(1, len(belief.tau)):
+            z[i, 0, d] += way * slope * belief.tau[d]
+        for j in range(size if duals.disturbed else 0):
+            slope = A[i, len(z) + j, 0]
+            for k in range(size):
+                slope += A[i, k, 0] * P[k, j, 0] + P[i, k, 0] * A[j, k, 0]
+            for d in range(1, len(belief.tau)):
+                P[i, j, d] += way * slope * belief.tau[d]
+
+
+@routine
+def _fill_block(tables: Automaton, duals: Duals, belief: Belief, ahead: float) -> None:
+    """[A | B | Q] of the latest flow. A slide is linearised at the time ``ahead`` from now.
+
+    Its slope is the blend of two modes, projected onto their plane along their difference. Where
+    that difference keeps its direction, as with dry friction, the linear flow is exact.
+    """
+    rule, block, z, vectors = belief.marks[_ALONG], belief.block, belief.z, belief.vectors
+    size, columns, depth = block.shape
+    own = duals.blocks[belief.marks[_PHASE] if rule < 0 else tables.rules[rule, SOURCE]]
+    other = own if rule < 0 else duals.blocks[tables.rules[rule, TARGET]]
+    share, across, plane = 1.0, 1.0, tables.rules[max(rule, 0), FIRST_ROW]
+    for lead in range(0 if rule < 0 else 2):
+        pull, across = 0.0, 0.0
+        for i in range(size):
+            ours, theirs = 0.0, 0.0
+            for j in range(len(z)):
+                at = z[j, 0, 0] + (ahead * vectors[_SLOPE, j, 0] if lead and j < size else 0.0)
+                ours, theirs = ours + own[i, j, 0] * at, theirs + other[i, j, 0] * at
+            vectors[_ROW, i, 0], vectors[_NEXT, i, 0] = ours - theirs, theirs
+            pull -= tables.conditions[plane, i] * theirs
+            across += tables.conditions[plane, i] * (ours - theirs)
+        share = pull / across
+        for i in range(size):
+            vectors[_SLOPE, i, 0] = vectors[_NEXT, i, 0] + share * vectors[_ROW, i, 0]
+    blend = block if rule < 0 else belief.blocks[0]
+    for i in range(size):
+        for j in range(columns):
+            for d in range(depth):
+                blend[i, j, d] = share * own[i, j, d] + (1 - share) * other[i, j, d]
+    if rule < 0:
+        return
+    projection = belief.map
+    _make_identity(projection)
+    for i in range(size):
+        for j in range(size):
+            for d in range(depth):
+                projection[i, j, d] -= vectors[_ROW, i, 0] * duals.conditions[plane, j, d] / across
+    for i in range(size):
+        for j in range(columns):
+            for d in range(depth):
+                block[i, j, d] = belief.blocks[1, i, j, d] = 0.0
+            # The noise's covariance is projected from its other side too, below.
+            into = block if j < len(z) else belief.blocks[1]
+            for k in range(size):
+                accumulate(projection, i, k, blend, k, j, into, i, j)
+        for j in range(size):
+            for k in range(size):
+                accumulate(belief.blocks[1], i, len(z) + k, projection, j, k, block, i, len(z) + j)

@@ -1,0 +1,66 @@
+"""Whether a fit's errors are independent, and if not, for how long they hang together."""
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.signal import fftconvolve
+from scipy.special import chdtrc
+
+from switchid.core.arrays import Floats
+from switchid.fitting.joint.problem import Evaluation
+
+_LAGS, _BLOCKS, _LEVEL = 10, 16, 1e-3
+# Errors below this share of an output's spread are those of the arithmetic, or of a file's digits.
+_EXACT = 1e-6
+_SPIKE = 5.0
+
+
+def _standardised(at: Evaluation) -> list[Floats]:
+    """Each output's errors, less the missing ones. A few outliers must not decide a test."""
+    columns = []
+    for errors in (at.errors / np.sqrt(at.variances)).T:
+        own = errors[np.isfinite(errors)]
+        limit = 3 * np.quantile(np.abs(own), 0.95)
+        own = np.clip(own, -limit, limit) if limit else own
+        columns.append(own / (np.sqrt(np.mean(own**2)) or 1.0))
+    return columns
+
+
+def is_white(at: Evaluation, y: Floats) -> bool:
+    """By Box and Pierce's test, and for slow drifts by the scatter of the means of long blocks."""
+    exact = np.sqrt(np.nanmean(at.errors**2, axis=0)) <= _EXACT * np.nanstd(y, axis=0)
+    chances = [1.0]
+    for own, is_exact in zip(_standardised(at), exact, strict=True):
+        lags, blocks = (
+            range(1, min(_LAGS, len(own) // 4) + 1),
+            np.array_split(own, min(_BLOCKS, len(own))),
+        )
+        if not is_exact:
+            squares = sum((own[lag:] @ own[:-lag]) ** 2 / (len(own) - lag) for lag in lags)
+            chances.append(chdtrc(max(len(lags), 1), squares))
+            chances.append(chdtrc(len(blocks), sum(b.sum() ** 2 / len(b) for b in blocks)))
+    return bool(min(chances) > _LEVEL)
+
+
+def correlation_rows(at: Evaluation) -> float:
+    """The rows that count as one independent error, summed until the correlation first fades."""
+    longest = 1.0
+    for own in _standardised(at):
+        sizes = np.abs(fftconvolve(own, own[::-1])[len(own) :]) / len(own)
+        # The envelope, since the errors of an oscillator swing.
+        faded = np.flatnonzero(np.convolve(sizes, np.ones(_LAGS) / _LAGS, "same") < 0.1)
+        longest = max(longest, 1 + 2 * float(sizes[: faded[0] if len(faded) else None].sum()))
+    return longest
+
+
+def spikes(at: Evaluation) -> np.ndarray:
+    """(N, p) readings that lie far from their neighbours' errors. A misfit lasts longer."""
+    found = np.zeros(at.errors.shape, bool)
+    for column, errors in zip(found.T, at.errors.T, strict=True):
+        rows = np.flatnonzero(np.isfinite(errors))
+        smooth = median_filter(errors[rows], 5, mode="mirror")
+        size = np.sqrt(np.mean(smooth**2) + (1.5 * np.median(np.abs(errors[rows] - smooth))) ** 2)
+        size = max(size, 1.48 * np.median(np.abs(errors[rows])))
+        column[rows] = (
+            np.minimum(np.abs(errors[rows] - smooth), np.abs(errors[rows])) > _SPIKE * size
+        )
+    return found

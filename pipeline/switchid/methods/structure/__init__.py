@@ -1,0 +1,1 @@
+"""Fit the parameters of the physics that a user has written."""

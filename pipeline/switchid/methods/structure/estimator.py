@@ -1,0 +1,85 @@
+"""The fit of a written structure, as the registry knows it. Its kernels load only when used."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+from switchid.core.errors import InputError
+from switchid.fitting.options import SharedOptions
+from switchid.methods.estimator import BaseEstimator
+
+if TYPE_CHECKING:
+    from switchid.core.model import Model
+    from switchid.core.record import Record
+    from switchid.core.results import Fit
+    from switchid.core.structure.physics import Structure
+
+
+@dataclass(frozen=True, kw_only=True)
+class Written(BaseEstimator):
+    """``structure`` is a ``Structure``, or the plain values of one.
+
+    ``delay`` and ``hold`` replace its own, and the parameters of ``initial`` its guesses.
+    ``profile`` names the parameters to profile, or is True for all.
+    """
+
+    structure: Any = None
+    delay: Any = None
+    hold: Literal["zero", "linear"] | None = None
+    initial: "Model | None" = None
+    profile: Any = False
+
+    name = "structure"
+    purpose = "for physics that you have written, in --structure"
+    takes_structure = True
+    free_run_advice = (
+        "A plant that oscillates by itself, or is disturbed, may only have fallen out of step. "
+        "Otherwise check the equations and the units."
+    )
+    stability_advice = "bounds that keep the parameters' signs"
+
+    def __post_init__(self) -> None:
+        vars(self)["delay"] = SharedOptions(delay=self.delay, initial=self.initial).delay
+        if self.hold not in (None, "zero", "linear"):
+            raise InputError(f"hold must be 'zero' or 'linear', not {self.hold!r}")
+        if not isinstance(self.profile, bool | str | list | tuple):
+            raise InputError(
+                f"profile must be True, False or parameters' names, not {self.profile!r}"
+            )
+
+    @cached_property
+    def physics(self) -> "Structure":
+        from switchid.core.structure.entries import structure_from
+        from switchid.core.structure.physics import Structure
+
+        if (given := self.structure) is None:
+            raise InputError("the method 'structure' needs a structure: give its file")
+        return given if isinstance(given, Structure) else structure_from(given)
+
+    def sizes(self, modes: int | None, order: int | None) -> tuple[int, int]:
+        own = len(self.physics.modes), len(self.physics.states)
+        if order not in (None, own[1]) or modes not in (None, own[0]):
+            raise InputError(
+                f"the structure lists {own[0]} mode(s) and {own[1]} state(s), so leave out modes "
+                "and order"
+            )
+        return own
+
+    def fit(
+        self,
+        records: "Sequence[Record]",
+        modes: int,
+        order: int,
+        *,
+        seed: int,
+        starts: int = 5,
+        n_jobs: int = 1,
+    ) -> "Fit":
+        from switchid.methods.structure.matching import fit_by_names
+
+        return fit_by_names(records, self, starts, seed, n_jobs)
+
+    def own_scores(self, fit: "Fit") -> dict[str, float]:
+        values = {f"parameter.{each.name}": each.value for each in fit.model.parameters}
+        return super().own_scores(fit) | values

@@ -1,0 +1,82 @@
+"""Find the resets that make an output jump, without asking their guards.
+
+The cost leaps whenever such a switch passes a sample, so no gradient leads to its time. But the
+jumps are plain to see, and the flows can be fitted between them.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.stats import median_abs_deviation
+
+from switchid.core.arrays import Floats
+from switchid.core.equations import Equations, Transition, Variants
+from switchid.fitting.joint.observability import equations_at
+from switchid.fitting.joint.problem import Family, Point, Problem
+from switchid.methods.structure.setting import Setting
+
+# A jump is so many times the usual change of an output's slope, and this share of the largest.
+_SURPRISE, _OF_LARGEST = 8.0, 0.25
+
+
+@dataclass(frozen=True)
+class _Twinned:
+    """Each mode twice. The ``jumping`` switches lead to the twin, and so can be imposed."""
+
+    family: Family
+    jumping: list[int]
+
+    @property
+    def bounds(self) -> Floats:
+        return self.family.bounds
+
+    @property
+    def given_states(self) -> list[int]:
+        return self.family.given_states
+
+    def first_states(self, values: Variants, u: Floats) -> dict[int, Variants]:
+        return self.family.first_states(values, u)
+
+    def equations(self, values: Variants) -> Equations:
+        own = self.family.equations(values)
+        K = len(own.groups)
+        transitions = tuple(
+            Transition(
+                source + side, target + (K - side if place in self.jumping else side), rows, reset
+            )
+            for side in (0, K)
+            for place, (source, target, rows, reset) in enumerate(own.transitions)
+        )
+        slopes, outputs = (np.concatenate([each, each], axis=1) for each in own[:2])
+        return own._replace(
+            slopes=slopes, outputs=outputs, transitions=transitions, groups=np.arange(2 * K) // K
+        )
+
+
+def with_jumps_imposed(setting: Setting, point: Point) -> Problem | None:
+    """For a structure of one mode. None if no reset shows in an output, or no output jumps."""
+    problem, equations, n = (
+        setting.problem,
+        equations_at(setting.problem, point),
+        setting.problem.order,
+    )
+    moved = {
+        place: equations.outputs[0, source, :, :n] @ (reset[0] - np.eye(*reset.shape[1:]))
+        for place, (source, _, _, reset) in enumerate(equations.transitions)
+        if reset is not None
+    }
+    jumping = [place for place, change in moved.items() if change.any()]
+    if not jumping or len(setting.structure.modes) > 1:
+        return None
+    y = problem.y[:, np.abs(moved[jumping[0]]).sum(axis=1).argmax()]
+    read = np.flatnonzero(np.isfinite(y))
+    changes = np.diff(y[read])
+    sizes = np.abs(changes - np.median(changes))
+    least = max(_SURPRISE * median_abs_deviation(np.diff(changes)), _OF_LARGEST * sizes.max())
+    jumps = np.isin(np.arange(len(y)), read[1:][sizes > least])
+    jumps[[rows.start for rows in problem.rows]] = False
+    if not jumps.any():
+        return None
+    sides = np.concatenate([np.cumsum(jumps[rows]) % 2 for rows in problem.rows])
+    twinned = replace(problem, family=_Twinned(problem.family, jumping))
+    return twinned.imposing(np.where(jumps, sides * len(equations.groups), -1), given_modes=True)

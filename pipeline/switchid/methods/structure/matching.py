@@ -1,0 +1,119 @@
+"""Match a structure to the records' channels and the options, and its fit back to the records."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from switchid.core.arrays import Floats
+from switchid.core.channels import channel_order, reordered
+from switchid.core.errors import InputError
+from switchid.core.record import Channel, Record, are_unnamed
+from switchid.core.results import Fit
+from switchid.core.structure.physics import Structure
+from switchid.core.structure.syntax import unknown
+from switchid.core.uncertainty import Uncertainty
+from switchid.fitting.coverage import with_coverage
+from switchid.methods.structure.fit import fit_structure
+
+if TYPE_CHECKING:
+    from switchid.methods.structure.estimator import Written
+
+
+def fit_by_names(
+    records: Sequence[Record], options: "Written", starts: int, seed: int, n_jobs: int
+) -> Fit:
+    structure = options.physics
+    u, inputs = _matched("u", "input", records[0].inputs, structure.inputs)
+    y, outputs = _matched("y", "output", records[0].outputs, structure.outputs)
+    if len(structure.modes) == 1 and any(record.known_modes is not None for record in records):
+        raise InputError("known modes need a structure that lists its modes under 'modes'")
+    delay = options.delay if isinstance(options.delay, list | tuple) else [options.delay] * len(u)
+    if len(delay) != len(u):
+        raise InputError(f"delay has {len(delay)} value(s), but there are {len(u)} input(s)")
+    structure = replace(
+        structure.with_delay([delay[j] for j in u]), hold=options.hold or structure.hold
+    )
+    arranged = [
+        replace(
+            each, u=each.u[:, u], y=each.y[:, y], inputs=structure.inputs, outputs=structure.outputs
+        )
+        for each in records
+    ]
+    fit = fit_structure(
+        arranged,
+        structure,
+        _guesses(structure, options),
+        _profiled(structure, options),
+        starts,
+        seed,
+        n_jobs,
+    )
+
+    like = replace(records[0], inputs=inputs, outputs=outputs)
+    model = reordered(
+        replace(
+            fit.model, inputs=tuple(inputs[j] for j in u), outputs=tuple(outputs[o] for o in y)
+        ),
+        like,
+        "the structure",
+    )
+    model, back = with_coverage(model, records, fit.states, fit.modes), np.argsort(y)
+    estimates = tuple(
+        replace(
+            each,
+            model=model,
+            record=replace(
+                own, known_modes=each.record.known_modes, inputs=inputs, outputs=outputs
+            ),
+            y_sim=each.y_sim[:, back],
+        )
+        for each, own in zip(fit.estimates, records, strict=True)
+    )
+    uncertainty = None
+    if fit.uncertainty is not None:
+        rows, columns = (
+            [*range(model.order), *(model.order + np.argsort(side))] for side in (y, u)
+        )
+        uncertainty = Uncertainty(model, fit.uncertainty.deviations[:, :, rows][..., columns])
+    return replace(fit, model=model, estimates=estimates, uncertainty=uncertainty)
+
+
+def _matched(
+    symbol: str, kind: str, given: Sequence[Channel], written: Sequence[Channel]
+) -> tuple[list[int], tuple[Channel, ...]]:
+    """Each written channel's place in the data, and the data's channels as the model names them."""
+    if len(given) != len(written):
+        names = ", ".join(each.name for each in written) or "none"
+        raise InputError(
+            f"the structure has {len(written)} {kind}(s) ({names}), but the data have {len(given)}"
+        )
+    if are_unnamed(symbol, given):
+        return list(range(len(given))), tuple(written)
+    places = channel_order(given, written, symbol)
+    units = [written[own].unit for own in np.argsort(places)]
+    return places, tuple(
+        replace(each, unit=each.unit or unit) for each, unit in zip(given, units, strict=True)
+    )
+
+
+def _guesses(structure: Structure, options: "Written") -> Floats:
+    if options.initial is None:
+        return structure.guess
+    earlier = {each.name: each.value for each in options.initial.parameters}
+    if not earlier.keys() & structure.units.keys():
+        raise InputError("initial has none of the structure's parameters, so it can give no guess")
+    values = [earlier.get(each.name, each.guess) for each in structure.unknowns]
+    return np.asarray(np.clip(values, *structure.bounds), dtype=float)
+
+
+def _profiled(structure: Structure, options: "Written") -> list[str]:
+    names, asked = [each.name for each in structure.unknowns], options.profile
+    if isinstance(asked, bool):
+        return names if asked else []
+    asked = [each.strip() for each in asked.split(",")] if isinstance(asked, str) else list(asked)
+    for name in asked:
+        if name not in names:
+            raise unknown("profile", name, names, "a parameter that is fitted")
+    return asked

@@ -1,0 +1,203 @@
+"""One start: from first values of the unknowns to the best free run and the likeliest filter."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from switchid.core.arrays import Floats
+from switchid.core.record import UNKNOWN_MODE
+from switchid.dynamics.inference.innovation import OUTLIER_THRESHOLD
+from switchid.fitting.joint.descent import Found, Noise, descend, rescaled
+from switchid.fitting.joint.observability import first_state_in, with_memory
+from switchid.fitting.joint.problem import Point, Problem
+from switchid.fitting.joint.stages import growing_horizon, lengthened_memory, stage
+from switchid.fitting.joint.whiteness import is_white
+from switchid.methods.structure import thresholds
+from switchid.methods.structure.jumps import with_jumps_imposed
+from switchid.methods.structure.modes import cost_of_chance, relabelled
+from switchid.methods.structure.setting import Setting
+
+_HEAD_ROWS, _SHORT_MEMORY = 60, 8
+_STEPS, _TOLERANCE, _REVISIONS = 60, 0.01, 12
+# Later starts draw each unknown within this factor of its guess.
+_UNSCATTERED, _SCATTER = 2, 2.0
+
+
+class Route(NamedTuple):
+    """``memory`` is that of the first filter, in rows. ``decodes`` finds the switches first."""
+
+    decodes: bool
+    memory: float
+
+
+ROUTES = (Route(True, 8), Route(False, 32), Route(False, 4), Route(True, 64))
+
+
+class Solution(NamedTuple):
+    """``cost`` includes that of the changes of mode that are left to chance."""
+
+    problem: Problem
+    found: Found
+    cost: float
+
+
+@dataclass(frozen=True, eq=False)
+class Ending:
+    kind: str
+    free_run: Solution
+    filtered: Solution
+
+
+def solution(setting: Setting, problem: Problem, found: Found) -> Solution:
+    return Solution(problem, found, found.cost + cost_of_chance(setting, problem, found.at.modes))
+
+
+def cheapest(solutions: Iterable[Solution]) -> Solution:
+    return min(solutions, key=lambda each: each.cost)
+
+
+def at_noise_floor(setting: Setting, free_run: Solution) -> bool:
+    """Whether a free run leaves nothing but white noise, so that no other start can do better."""
+    return bool(np.isfinite(free_run.cost)) and is_white(free_run.found.at, setting.problem.y)
+
+
+def run_start(setting: Setting, values: Floats, index: int, rng: np.random.Generator) -> Ending:
+    route, problem, kind = ROUTES[index % len(ROUTES)], setting.problem, "guess"
+    if index >= _UNSCATTERED:
+        scattered = values * _SCATTER ** rng.uniform(-1, 1, len(values))
+        scattered = np.clip(scattered, *problem.family.bounds)
+        if problem.admits(scattered):
+            values, kind = scattered, "scattered guess"
+    point = restarted(setting, problem, _first_point(setting, values), _SHORT_MEMORY, fresh=True)
+    decodes = route.decodes or (setting.known != UNKNOWN_MODE).any()
+    if decoded := _from_decoded_switches(setting, point, route.memory) if decodes else None:
+        kind += ", decoded"
+    point = decoded or thresholds.scanned(problem, point, route.memory)
+    point = rescaled(problem, with_memory(problem, point, _SHORT_MEMORY)).point
+    problem, point = _revised(setting, problem, point)
+
+    ends = []
+    if setting.structure.switches:
+        # A filter that follows the outputs may turn back before a threshold, and never switch.
+        ends.append(
+            settled(setting, problem, growing_horizon(problem, point, setting.sizes(point)))
+        )
+        if at_noise_floor(setting, ends[0]):
+            return Ending(kind, ends[0], ends[0])
+        point = thresholds.scanned(problem, point, route.memory) if decoded else point
+    filtered, run = _by_filters(setting, problem, point, route.memory)
+    ends.append(settled(setting, run.problem, run.found.point))
+    return Ending(kind, cheapest(ends), filtered)
+
+
+def _from_decoded_switches(setting: Setting, point: Point, memory: float) -> Point | None:
+    if len(setting.structure.modes) > 1:
+        return along_decoded_modes(setting, point, memory)[1]
+    if (jumping := with_jumps_imposed(setting, point)) is None:
+        return None
+    sizes = setting.sizes(point)
+    for share in (0.25, 1, 4):
+        point = stage(jumping, with_memory(jumping, point, share * memory), sizes).point
+    return thresholds.from_switches(setting, jumping, point, 0.5)
+
+
+def _by_filters(
+    setting: Setting, problem: Problem, point: Point, memory: float
+) -> tuple[Solution, Solution]:
+    """The likeliest of the stages, and the best free run from any of them."""
+    filtered, runs = [], []
+    sizes, revise = setting.sizes(point), partial(_revised, setting)
+    for imposing, found in lengthened_memory(problem, point, sizes, memory, revise):
+        filtered.append(solution(setting, imposing, found))
+        free = rescaled(imposing, with_memory(imposing, found.point, np.inf))
+        runs.append(solution(setting, imposing, free))
+        if runs[-1].cost < filtered[-1].cost:
+            break
+    return cheapest(filtered), cheapest(runs)
+
+
+def settled(
+    setting: Setting,
+    problem: Problem,
+    point: Point,
+    noise: Noise = "ratio",
+    outlier: float = OUTLIER_THRESHOLD,
+) -> Solution:
+    """Descend, and revise the modes, for as long as that gains."""
+
+    def descended(problem: Problem, point: Point) -> Solution:
+        found = descend(
+            problem,
+            point,
+            sizes,
+            steps=_STEPS,
+            tolerance=_TOLERANCE,
+            noise=noise,
+            outlier=outlier,
+        )
+        return solution(setting, problem, found)
+
+    sizes = setting.sizes(point)
+    best = descended(problem, point)
+    for _ in range(_REVISIONS if len(setting.structure.modes) > 1 else 0):
+        problem, point = _revised(setting, best.problem, best.found.point)
+        if np.array_equal(problem.evaluate(point).modes, best.found.at.modes):
+            break
+        if not (revised := descended(problem, point)).cost < best.cost - _TOLERANCE:
+            break
+        best = revised
+    return best
+
+
+def along_decoded_modes(setting: Setting, point: Point, memory: float) -> tuple[Problem, Point]:
+    """Fit the flows with the switches left out, and then the guards to the changes of mode."""
+    problem = setting.problem.imposing(np.full(len(setting.problem.y), -1), given_modes=True)
+    sizes = setting.sizes(point)
+    for share in (1 / 8, 1 / 4, 1 / 2, 1, 2):
+        point = rescaled(problem, with_memory(problem, point, share * memory)).point
+        problem, point = relabelled(setting, problem, point)
+        point = stage(problem, point, sizes).point
+    return problem, thresholds.from_switches(setting, problem, point, 1.0)
+
+
+def _revised(setting: Setting, problem: Problem, point: Point) -> tuple[Problem, Point]:
+    problem, point = relabelled(setting, problem, point)
+    return problem, restarted(setting, problem, point, None) if setting.joins_modes else point
+
+
+def _first_point(setting: Setting, values: Floats) -> Point:
+    problem = setting.problem
+    noise, calm = np.log(np.nanstd(problem.y, axis=0) / 10), np.full(problem.order, -np.inf)
+    theta = np.concatenate([values, noise, calm, np.zeros(problem.starts.size)])
+    return Point(theta, (0,) * len(problem.spans))
+
+
+def restarted(
+    setting: Setting, problem: Problem, point: Point, memory: float | None, *, fresh: bool = False
+) -> Point:
+    """Try each span from every mode that it may begin in. With ``fresh`` it has no start yet."""
+    groups, structure, sizes = setting.expansion.groups, setting.structure, setting.sizes(point)
+    head = problem.head(_HEAD_ROWS + int(np.isfinite(problem.y).any(axis=1).argmax()))
+    point = point if memory is None else with_memory(problem, point, memory)
+    required = setting.known[[rows.start for rows in problem.rows]]
+    if structure.first_mode is not None:
+        required[[span.begins_record for span in problem.spans]] = structure.first_mode
+    x0, modes = point.theta[problem.starts], np.array(point.modes)
+    least = np.full(len(modes), np.inf) if fresh else head.evaluate(point).costs
+    for mode, group in enumerate(groups):
+        own = [
+            first_state_in(problem, point, span, problem.y[rows], mode, sizes[problem.starts[0]])
+            for span, rows in zip(problem.spans, problem.rows, strict=True)
+        ]
+        trial = Point(point.replacing(problem.starts, np.array(own)).theta, (mode,) * len(modes))
+        costs = np.minimum(head.evaluate(trial).costs, 1e300)
+        better = (costs < least) & np.isin(required, (UNKNOWN_MODE, group))
+        x0[better], modes[better], least[better] = (
+            trial.theta[problem.starts][better],
+            mode,
+            costs[better],
+        )
+    return Point(point.replacing(problem.starts, x0).theta, tuple(modes.tolist()))

@@ -1,0 +1,108 @@
+"""What the starts of one fit share: the structure, the records, and any known modes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from switchid.core.arrays import Floats, Ints
+from switchid.core.delay import blind_rows
+from switchid.core.model import Model
+from switchid.core.record import UNKNOWN_MODE, Record
+from switchid.core.structure.expansion import Expansion
+from switchid.core.structure.physics import Structure
+from switchid.dynamics.markov import counted_rates
+from switchid.fitting.joint.observability import sizes_of
+from switchid.fitting.joint.problem import USUAL_EFFORT, Point, Problem, problem_of
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """The records have the structure's channels, in its order. Known modes are written ones."""
+
+    expansion: Expansion
+    records: Sequence[Record]
+    blind_for: Floats
+
+    @property
+    def structure(self) -> Structure:
+        return self.expansion.structure
+
+    @cached_property
+    def problem(self) -> Problem:
+        """Less the outputs that inputs from before a record may still have moved."""
+        problem = problem_of(self.expansion, len(self.structure.states), self.records)
+        blind = np.concatenate([blind_rows(s.record.t, self.blind_for) for s in problem.spans])
+        # On two planes at once, as with two bodies that stick, a run takes short fixed steps.
+        effort = USUAL_EFFORT * (
+            30
+            if len(self.expansion.borders) > len(self.expansion.regions) - len(self.structure.modes)
+            else 1
+        )
+        return replace(problem, y=np.where(blind[:, None], np.nan, problem.y), most_effort=effort)
+
+    @cached_property
+    def known(self) -> Ints:
+        return np.concatenate(
+            [
+                np.full(len(r), UNKNOWN_MODE) if r.known_modes is None else r.known_modes
+                for r in self.records
+            ]
+        )
+
+    @cached_property
+    def clans(self) -> Ints:
+        """For each region, the set of modes that switches join it to. Chance leads between sets."""
+        joined = np.eye(len(self.structure.modes))
+        for switch in self.structure.switches:
+            joined[switch.source, switch.target] = 1
+        return np.asarray(connected_components(joined, directed=False)[1][self.expansion.groups])
+
+    @property
+    def joins_modes(self) -> bool:
+        return len(set(self.clans)) < len(self.structure.modes)
+
+    @cached_property
+    def durations(self) -> Floats:
+        """After each row, and zero at a span's end."""
+        return np.concatenate([np.append(np.diff(s.record.t), 0.0) for s in self.problem.spans])
+
+    def sizes(self, point: Point) -> Floats:
+        values = np.maximum(np.abs(point.theta[self.problem.values]), np.abs(self.structure.guess))
+        span = np.diff(self.structure.bounds, axis=0)[0]
+        values = np.where(values > 0, values, np.where(np.isfinite(span), span, 1.0))
+        return sizes_of(self.problem, point, values)
+
+    def rates(self, modes: Ints, labels: Ints) -> Floats:
+        """The chain between regions of different ``labels``, which keeps to the same region."""
+        between, groups = (
+            counted_rates(labels[modes], self.durations, labels.max() + 1),
+            self.expansion.groups,
+        )
+        rates = np.zeros((len(groups), len(groups)))
+        for source, region in enumerate(self.expansion.regions):
+            for mode in np.unique(groups[labels != labels[source]]):
+                target = self.expansion.nearest(region, mode)
+                ways = len(np.unique(groups[labels == labels[target]]))
+                rates[source, target] = between[labels[source], labels[target]] / ways
+        return np.asarray(rates - np.diag(rates.sum(axis=1)))
+
+    def model(self, point: Point, states: Floats) -> Model:
+        """With the point's noise, and the spread of the ``states`` that it went through."""
+        problem, given = self.problem, self.expansion.given_states
+        mean = states.mean(axis=0)
+        mean[given] = problem.first_states(point)[0, given]
+        spread = (states - mean).T @ (states - mean) / len(states)
+        # A state that never moved keeps a little of its doubt.
+        spread += np.diag(
+            1e-6 * np.diag(spread) + (1e-6 * self.sizes(point)[problem.starts[0]]) ** 2
+        )
+        return replace(
+            self.expansion.model(point.theta[problem.values]),
+            noise_std=np.exp(point.theta[problem.noise]),
+            process_noise=np.diag(np.exp(2 * point.theta[problem.disturbance])) / problem.step,
+            state_mean=mean,
+            state_covariance=spread,
+        )

@@ -1,0 +1,139 @@
+"""First values for the guards' unknowns. A threshold that no state reaches has no gradient."""
+
+import numpy as np
+
+from switchid.core.arrays import Floats, Ints
+from switchid.core.delay import mean_inputs
+from switchid.core.equations import Equations, varied, with_derivatives
+from switchid.fitting.joint.descent import rescaled
+from switchid.fitting.joint.observability import equations_at, evidence, with_memory
+from switchid.fitting.joint.problem import Point, Problem
+from switchid.methods.structure.setting import Setting
+
+# The shares of the samples on which a condition is tried as holding.
+_SHARES = (0.01, 0.1, 0.3, 0.5, 0.7, 0.9)
+_FACTORS = (0.5, 0.7, 1.4, 2.0)
+_NEWTON_STEPS = 2
+_SCAN_ROWS, _SCAN_EFFORT = 2000, 30.0
+
+
+def _conditions(equations: Equations) -> Floats:
+    return np.concatenate([each.conditions for each in equations.transitions], axis=1)
+
+
+def _signals(problem: Problem, point: Point, states: Floats) -> Floats:
+    """[x, u, 1] by row."""
+    equations = equations_at(problem, point)
+    u = [
+        mean_inputs(s.record.t, s.record.u, equations.delay[0], equations.hold)
+        for s in problem.spans
+    ]
+    return np.column_stack([states, np.concatenate(u), np.ones(len(states))])
+
+
+def ruling(problem: Problem, point: Point) -> Ints:
+    """The unknowns that move a guard, and that the flows do not fix while it is out of reach."""
+    equations = problem.family.equations(varied(point.theta[problem.values]))
+    if not equations.transitions:
+        return problem.values[:0]
+    moves = with_derivatives(_conditions(equations))[..., 1:].any(axis=(0, 1))
+    slopes = with_derivatives(equations.slopes)[0, ..., 1:].any(axis=(0, 1))
+    offsets_only = ~with_derivatives(equations.slopes)[..., :-1, 1:].any(axis=(0, 1, 2))
+    return np.flatnonzero(moves & (offsets_only | ~slopes))
+
+
+def scanned(problem: Problem, point: Point, memory: float) -> Point:
+    """Put the planes among the states, together and then one by one, where the cost is least."""
+    unknowns, (low, high) = ruling(problem, point), problem.family.bounds
+    if not len(unknowns):
+        return point
+    problem = problem.head(max(_SCAN_ROWS // len(problem.spans), 50))
+    unswitched = problem.imposing(np.full(len(problem.y), -1), given_modes=True)
+    following = rescaled(unswitched, with_memory(problem, point, 1))
+    z, point = _signals(problem, point, following.at.states), with_memory(problem, point, memory)
+    rows = with_derivatives(
+        _conditions(problem.family.equations(varied(point.theta[problem.values])))
+    )
+    # The filter cannot follow a clock, which only its resets keep within bounds.
+    hidden = evidence(problem, point, memory) == 0
+    rows = rows[~rows[:, : problem.order][:, hidden].any(axis=(1, 2))]
+    sums, slopes = (
+        rows[..., 0] @ z.T,
+        np.einsum("rjd,j->rd", rows[..., 1 + unknowns], z.mean(axis=0)),
+    )
+    values = point.theta[unknowns]
+    # For each row and share, the change of its sum that makes it hold on that share.
+    wanted = -np.quantile(sums, 1 - np.array(_SHARES), axis=1).T if len(rows) else np.zeros((0, 0))
+    best, least = point, rescaled(problem, point, _SCAN_EFFORT).cost
+
+    def attempt(places: Ints, tried: Floats) -> None:
+        nonlocal best, least
+        trial = best.replacing(places, np.clip(tried, low[places], high[places]))
+        if (cost := rescaled(problem, trial, _SCAN_EFFORT).cost) < least:
+            best, least = trial, cost
+
+    if np.isfinite(following.cost):
+        for changes in wanted.T[:3]:
+            attempt(unknowns, values + np.linalg.lstsq(slopes, changes)[0])
+    for column, place in enumerate(unknowns):
+        moved = (slopes[:, column] != 0) & np.isfinite(following.cost)
+        placed = values[column] + wanted[moved] / slopes[moved, column, None]
+        tried = (
+            np.unique(placed)[:: max(1, placed.size // 12)]
+            if moved.any()
+            else values[column] * np.array(_FACTORS)
+        )
+        for value in tried:
+            attempt(place[None], value[None])
+    return best
+
+
+def from_switches(setting: Setting, problem: Problem, point: Point, lead: float) -> Point:
+    """Fit the guards to the states ``lead`` steps after the last row of each imposed stay.
+
+    Each condition of a switch holds whenever it fires, and is the last to hold at least now and
+    then. So of several, each is fitted to those changes at which it holds least.
+    """
+    at, equations, unknowns = (
+        problem.evaluate(point),
+        equations_at(problem, point),
+        ruling(problem, point),
+    )
+    groups = equations.groups[at.modes]
+    rows = np.flatnonzero((np.diff(groups) != 0) & (setting.durations[:-1] > 0))
+    if not (len(unknowns) and len(rows) and np.isfinite(at.cost)):
+        return point
+    z = _signals(problem, point, at.states)
+    before, spread = z[rows], z.std(axis=0)
+    slopes = np.einsum("kij,kj->ki", equations.slopes[0, at.modes[rows]], before)
+    before[:, : problem.order] += lead * slopes * setting.durations[rows, None]
+    # Of several switches between the same modes, the nearest to firing gets each change.
+    nearness = np.full((len(equations.transitions), len(rows)), -np.inf)
+    for near, (source, target, (conditions,), _) in zip(
+        nearness, equations.transitions, strict=True
+    ):
+        own = (at.modes[rows] == source) & (groups[rows + 1] == equations.groups[target])
+        units = np.linalg.norm(conditions * spread, axis=1) + 1e-100
+        near[own] = (before[own] @ conditions.T / units).min(axis=1)
+    owners = np.where(np.isfinite(nearness).any(axis=0), nearness.argmax(axis=0), -1)
+    sizes, (low, high) = setting.sizes(point)[unknowns], problem.family.bounds[:, unknowns]
+    for _ in range(_NEWTON_STEPS if owners.max() >= 0 else 0):
+        transitions, lines = (
+            problem.family.equations(varied(point.theta[problem.values])).transitions,
+            [],
+        )
+        for owner in np.unique(owners[owners >= 0]):
+            own = before[owners == owner]
+            for row in (conditions := with_derivatives(transitions[owner].conditions)):
+                last = int(np.ceil(len(own) * (0.9 if len(conditions) == 1 else 0.6)))
+                tight = own[np.argsort(own @ row[:, 0])[len(own) // 10 : last]].mean(axis=0)
+                lines.append(
+                    tight @ row * len(own) ** 0.5 / (np.linalg.norm(row[:, 0] * spread) + 1e-100)
+                )
+        system = np.array(lines)
+        change = np.linalg.lstsq(system[:, 1 + unknowns] * sizes, -system[:, 0], rcond=1e-6)[0]
+        moved = point.replacing(
+            unknowns, np.clip(point.theta[unknowns] + change * sizes, low, high)
+        )
+        point = moved if problem.admits(moved.theta[problem.values]) else point
+    return point
