@@ -10,6 +10,7 @@ defaults:
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
 
+structure: null # your physics: a YAML file, or the name of an example in system/
 seed: 0
 n_jobs: -1 # worker processes; -1 is one per core
 output_dir: null # default: outputs/<experiment>/<date and time>

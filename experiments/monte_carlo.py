@@ -33,7 +33,7 @@ def findings(config: Config, results: Results) -> Findings:
     if "coverage" in frame:
         summary.append(
             f"The nominal 95 % intervals hold {frame['coverage'].mean():.1f} % of the true "
-            "transfer-function coefficients."
+            f"{'parameters' if 'intervals' in frame else 'transfer-function coefficients'}."
         )
     caption = (
         f"Scores in percent over {len(frame)} realisations of {config.method.starts} start(s)."

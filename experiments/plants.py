@@ -18,7 +18,9 @@ class Keys(Experiment):
     plants: dict[str, System]
 
     def __post_init__(self) -> None:
-        if guardless := [name for name, plant in self.plants.items() if not plant.guards]:
+        if guardless := [
+            name for name, plant in self.plants.items() if not plant.switches_by_itself
+        ]:
             raise InputError(f"experiment.plants.{guardless[0]} has no guards")
 
 

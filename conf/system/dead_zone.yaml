@@ -1,19 +1,14 @@
-# A valve that stays shut for inputs within 0.5 of zero, and feeds two lags in series.
+# A valve that stays shut for small inputs, and feeds two lags in series.
+states: [x, feed]
+inputs: [u]
+outputs: {y: x}
+parameters:
+  slow: {guess: 1, min: 0}
+  fast: {guess: 2, min: 0}
+  zone: {guess: 0.5, min: 0}
+flow:
+  x: slow * (feed - x)
+  feed: fast * (u - clip(u, -zone, zone) - feed)
+
 name: dead_zone
 dt: 0.1
-A:
-  - [[-1, 1], [0, -2]]
-  - [[-1, 1], [0, -2]]
-  - [[-1, 1], [0, -2]]
-B:
-  - [[0], [0]]
-  - [[0], [2]]
-  - [[0], [2]]
-C:
-  - [[1, 0]]
-  - [[1, 0]]
-  - [[1, 0]]
-state_offset: [[0, 0], [0, -1], [0, 1]]
-guards:
-  - {source: 0, target: 1, weights: [0, 0, 1, -0.5], both_ways: true}
-  - {source: 0, target: 2, weights: [0, 0, -1, -0.5], both_ways: true}

@@ -1,15 +1,15 @@
-# A diode charges a capacitor while the input exceeds its voltage, the first state.
+# A diode charges a capacitor while the input exceeds its voltage.
 # A second stage of resistor and capacitor smooths that for the load.
+states: [peak, smooth]
+inputs: [u]
+outputs: {y: smooth}
+parameters:
+  diode: {guess: 4, min: 0}
+  link: {guess: 1, min: 0}
+  load: {guess: 0.6, min: 0}
+flow:
+  peak: diode * max(u - peak, 0) + link * (smooth - peak)
+  smooth: link * (peak - smooth) - load * smooth
+
 name: rectifier
 dt: 0.1
-A:
-  - [[-1, 1], [1, -1.6]]
-  - [[-5, 1], [1, -1.6]]
-B:
-  - [[0], [0]]
-  - [[4], [0]]
-C:
-  - [[0, 1]]
-  - [[0, 1]]
-guards:
-  - {source: 0, target: 1, weights: [-1, 0, 1, 0], both_ways: true}

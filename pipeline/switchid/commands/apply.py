@@ -25,7 +25,7 @@ def main(arguments: Sequence[str]) -> int:
     )
     parser.add_argument("file", metavar="FILE")
     file_flags.add_time_flags(parser)
-    file_flags.add_channel_flags(parser, required=False)
+    file_flags.add_channel_flags(parser, known_modes=False)
     file_flags.add_artefact_flag(parser)
     file_flags.add_output_flags(parser)
     file_flags.add_format_flags(parser)

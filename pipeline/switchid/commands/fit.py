@@ -17,6 +17,7 @@ from switchid.methods.registry import METHODS
 from switchid.report.plain_text import show
 from switchid.studies.config.measured import Files, FitConfig, FitKeys
 from switchid.studies.config.sections import Method, Parallel
+from switchid.studies.config.written import with_columns, with_structure, written_sizes
 from switchid.studies.outside import OutsideCode
 
 
@@ -33,7 +34,12 @@ def main(arguments: Sequence[str]) -> int:
     # A file that cannot be read leaves no run behind.
     candidate(config)
     sizes = f"modes={sizes_text(config.modes)} order={sizes_text(config.order)}"
-    name = f"{title_of(config)} method={config.method.name} {sizes}"
+    how = (
+        f"structure={flags.structure}"
+        if flags.structure
+        else f"method={config.method.name} {sizes}"
+    )
+    name = f"{title_of(config)} {how}"
     done = run_job(config, name, folder, flags=arguments, shown=True)
     show(done.whereabouts)
     return 0
@@ -41,16 +47,33 @@ def main(arguments: Sequence[str]) -> int:
 
 def _config(flags: argparse.Namespace) -> FitConfig:
     """A study of one task. No flag could bypass a cache, so it has none."""
-    reading = ReadOptions.from_mapping(vars(flags))
     if not 1 <= flags.starts <= MAX_STARTS:
         raise InputError(f"--starts must be from 1 to {MAX_STARTS}, not {flags.starts}")
-    known = {name: vars(flags)[name] for name in ("delay", "hold", "stable", "keep_artefacts")}
+    known = {
+        name: vars(flags)[name] for name in ("delay", "hold", "stable", "keep_artefacts", "profile")
+    }
     options = dict(flags.settings) | {
         k: v for k, v in known.items() if v is not None and v is not False
     }
     name, code = flags.method, None
     if name not in METHODS:
         name, code = re.split("[.:]", name)[-1], OutsideCode("--method", name, (str(Path.cwd()),))
+    method = with_structure(
+        Method(name=name, starts=flags.starts, options=options, code=code), flags.structure
+    )
+    if method.kind.takes_structure:
+        if flags.modes or flags.order:
+            raise InputError(
+                "the structure gives the modes and the order, so leave out --modes and --order"
+            )
+        flags.modes, flags.order = written_sizes(method)
+    elif missing := [
+        f"--{each}" for each in ("modes", "order", "outputs") if not vars(flags)[each]
+    ]:
+        raise InputError(
+            f"the following arguments are required: {', '.join(missing)}; or give --structure"
+        )
+    reading = ReadOptions.from_mapping(with_columns(method, vars(flags)))
     return FitConfig(
         experiment=FitKeys(),
         data=Files(
@@ -62,7 +85,8 @@ def _config(flags: argparse.Namespace) -> FitConfig:
         modes=tuple(flags.modes),
         order=tuple(flags.order),
         initial=flags.initial,
-        method=Method(name=name, starts=flags.starts, options=options, code=code),
+        method=method,
+        structure=flags.structure,
         parallel=Parallel(),
         seed=flags.seed,
         n_jobs=flags.n_jobs,
@@ -78,10 +102,14 @@ def _parser() -> file_flags.Parser:
     parser = file_flags.Parser("fit", "Identify a switched model from one or more records.")
     parser.add_argument("files", nargs="+", metavar="FILE", help="text, .xlsx, .mat, .npz, Parquet")
     add = parser.add_argument_group("model").add_argument
+    text = "your physics, or an example's name, in place of --modes, --order and --method"
+    add("--structure", metavar="YAML", help=text)
+    text = "with --structure: profile the likelihood of these parameters, or of all"
+    add("--profile", nargs="?", const=True, metavar="A,B", help=text)
     for flag, limit, what in (("--modes", MAX_MODES, "modes"), ("--order", MAX_ORDER, "states")):
         text = f"the number of {what}, or a range such as 1-3 to choose from"
-        add(flag, type=partial(_span, highest=limit), required=True, metavar="N", help=text)
-    purposes = "; ".join(f"{name} {kind.purpose}" for name, kind in METHODS.items())
+        add(flag, type=partial(_span, highest=limit), metavar="N", help=text)
+    purposes = "; ".join(f"{name} {kind.purpose}" for name, kind in METHODS.items() if kind.purpose)
     text = f"{purposes}; or your own MODULE.CLASS (default: %(default)s)"
     add("--method", type=_method, default="refined", metavar="NAME", help=text)
     add(
@@ -108,7 +136,7 @@ def _parser() -> file_flags.Parser:
     add("--seed", type=int, default=0, metavar="N", help="fixes the result (default: 0)")
     add("--n-jobs", type=int, default=1, metavar="N", help="processes, or -1 for one per core")
     file_flags.add_time_flags(parser)
-    file_flags.add_channel_flags(parser, required=True)
+    file_flags.add_channel_flags(parser, known_modes=True)
     add = parser.add_argument_group("validation").add_argument
     add("--validate", action="append", default=[], metavar="FILE", help="a record only to score")
     add("--split", type=float, metavar="SHARE", help="hold out this last share of each record")

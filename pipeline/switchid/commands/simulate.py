@@ -24,7 +24,7 @@ def main(arguments: Sequence[str]) -> int:
     add("--start-rows", type=int, metavar="N", help=text)
     add("--seed", type=int, default=0, metavar="N", help="fixes random switches (default: 0)")
     file_flags.add_time_flags(parser)
-    file_flags.add_channel_flags(parser, required=False)
+    file_flags.add_channel_flags(parser, known_modes=False)
     file_flags.add_output_flags(parser)
     file_flags.add_format_flags(parser)
     flags = parser.read(arguments)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+FIXED = "fixed"
+
 
 @dataclass(frozen=True)
 class Parameter:

@@ -43,6 +43,13 @@ def export_mat(model: Model, path: str | os.PathLike[str]) -> None:
         resets = [unchanged if g.reset is None else g.reset for g in model.guards]
         variables["guard_resets"] = np.stack(resets, axis=-1)
         texts["guard_sentences"] = [g.sentence for g in model.guards]
+    if model.states:
+        texts["state_names"] = [each.name for each in model.states]
+    if model.parameters:
+        for key in ("name", "unit"):
+            texts[f"parameter_{key}s"] = [getattr(each, key) for each in model.parameters]
+        for key in ("value", "error"):
+            variables[f"parameter_{key}s"] = [getattr(each, key) for each in model.parameters]
     if model.mode_names:
         texts["mode_names"] = list(model.mode_names)
     with replacing(Path(path)) as draft, draft.open("wb") as stream:

@@ -36,12 +36,12 @@ def add_time_flags(parser: Parser) -> None:
     )
 
 
-def add_channel_flags(parser: Parser, *, required: bool) -> None:
+def add_channel_flags(parser: Parser, *, known_modes: bool) -> None:
     group = parser.add_argument_group("columns, by name or by position from 1")
     add = group.add_argument
     add("--inputs", action="append", metavar="A,B", help="the input columns, if any")
-    add("--outputs", action="append", metavar="Y,Z", required=required, help="the output columns")
-    if required:
+    add("--outputs", action="append", metavar="Y,Z", help="the output columns")
+    if known_modes:
         add("--known-modes", metavar="COL", help="a column of modes, empty where unknown")
     add = parser.add_argument_group("samples").add_argument
     add("--window", type=_window, metavar="START:STOP", help="seconds to keep; an end may be open")

@@ -21,19 +21,29 @@ def labels_of(table: SourceTable, column: Column, decimal: str | None) -> np.nda
     return labels
 
 
-def numbered(columns: Sequence[np.ndarray], modes: int) -> tuple[list[str], list[str]]:
+def numbered(
+    columns: Sequence[np.ndarray], modes: int, written: Sequence[str] = ()
+) -> tuple[list[str], list[str]]:
     """The label of each mode, shared by all records, and a notice if it is not the mode's number.
 
-    Labels that already are mode numbers stay so, and beside them -1 means unknown.
+    Labels that already are mode numbers stay so, and beside them -1 means unknown. Words must be
+    among the ``written`` names of a structure's modes, if there are any.
     """
     found = {str(label) for column in columns for label in set(column)} - {""}
     own = [str(mode) for mode in range(modes)]
+    if written and found <= set(written):
+        return list(written), []
     if found - {"-1"} <= set(own):
         unknown = ["Known modes of -1 were taken as unknown."] if "-1" in found else []
         return own, unknown
     try:
         names = sorted(found, key=float)
     except ValueError:
+        if written:
+            raise InputError(
+                f"the --known-modes column has the label {min(found - set(written))!r}, but the "
+                f"structure's modes are {', '.join(written)}. Use those names, or numbers from 0"
+            ) from None
         names = sorted(found)
     if len(names) > modes:
         shown = ", ".join(map(repr, names[:8])) + (", ..." if len(names) > 8 else "")

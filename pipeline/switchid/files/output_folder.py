@@ -17,7 +17,7 @@ FILES = {
     "simulate": ("simulation.csv", "events.csv", METRICS, "report.html"),
     "fit": (
         *("estimate.csv", METRICS, "report.html"),
-        *("model.json", "model.mat", "structures.csv", "validation.csv"),
+        *("model.json", "model.mat", "parameters.csv", "structures.csv", "validation.csv"),
     ),
 }
 

@@ -14,10 +14,9 @@ import yaml
 
 from switchid.core.errors import InputError
 from switchid.core.structure.entries import structure_from
-from switchid.core.structure.expansion import expanded
+from switchid.core.structure.expansion import guessed_model
 from switchid.core.structure.physics import Structure
 
-SUFFIXES = (".yaml", ".yml")
 _MOST_BYTES, _MOST_ENTRIES = 200_000, 50_000
 
 
@@ -29,7 +28,7 @@ def read_structure(given: Any) -> Structure:
         raise InputError(f"structure must be a file's path or a dict, not {type(given).__name__}")
     try:
         structure = structure_from(given if isinstance(given, Mapping) else _loaded(located(given)))
-        expanded(structure).model(structure.guess)
+        guessed_model(structure)
     except InputError as error:
         raise InputError(
             f"{'structure' if isinstance(given, Mapping) else given}: {error}"

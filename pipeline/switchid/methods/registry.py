@@ -28,7 +28,7 @@ def method_for_structure(asked: Any) -> str:
     """A structure replaces the default method. With any other, one of the two would be ignored."""
     if asked not in (Refined.name, Written.name):
         name = asked if isinstance(asked, str) else type(asked).__name__
-        raise InputError(f"a structure is fitted by its own method, so leave out the method {name}")
+        raise InputError(f"a structure needs the method {Written.name!r}, not {name!r}")
     return Written.name
 
 
@@ -42,7 +42,7 @@ def estimator_for(method: Any, options: Mapping[str, Any]) -> BaseEstimator:
             )
         method = METHODS[method](**options)
     elif not callable(getattr(method, "fit", None)):
-        *names, last = map(repr, METHODS)
+        *names, last = (repr(name) for name, kind in METHODS.items() if not kind.takes_structure)
         raise InputError(
             f"method must be {', '.join(names)} or {last}, not {method!r}. An estimator of your "
             "own is an object with fit(records, modes, order, *, seed)"

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import MISSING, field, fields, is_dataclass
 from difflib import get_close_matches
+from functools import partial
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
@@ -73,7 +74,8 @@ def converted(key: str, value: Any, kind: Any, limits: Mapping[str, Any] | None 
     if origin is UnionType and arguments[1] is NoneType:
         return None if value is None else converted(key, value, arguments[0], limits)
     if is_dataclass(kind) and isinstance(kind, type):
-        return build(kind, key, value)
+        # A section that can be written in another form reads that itself.
+        return getattr(kind, "from_values", partial(build, kind))(key, value)
     if origin is dict:
         named = as_mapping(key, value).items()
         return {name: converted(f"{key}.{name}", each, arguments[1]) for name, each in named}

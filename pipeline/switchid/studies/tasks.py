@@ -3,12 +3,15 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from switchid.core.errors import InputError
 from switchid.core.record import Record
 from switchid.fitting.progress import quiet
 from switchid.studies.config import Config, Method
+from switchid.studies.config.written import written_sizes
 from switchid.studies.execution.outcome import Outcome, identified, outcome_of
 from switchid.studies.simulated import evaluate
 from switchid.studies.simulated.generate import Dataset, derived_seed, generate
+from switchid.studies.simulated.guesses import misguessed
 
 __all__ = ["Outcome", "Task", "realisation", "run_numbers", "with_validation"]
 
@@ -51,6 +54,8 @@ class Task:
         """The model and the modes get the labels of the true modes that they match best."""
         method, true, estimator = self.method, self.dataset.model, self.method.estimator()
         modes, orders = self.structures or ([method.modes or true.n_modes], [true.order])
+        if method.kind.takes_structure:
+            modes, orders = written_sizes(method)
         # The starts run in turn, as workers would take longer to start than most of these fits.
         search = {"starts": method.starts, "seed": self.seed, "n_jobs": 1}
         with quiet():
@@ -82,9 +87,21 @@ def realisation(config: Config, run: int, **data: Any) -> Task:
         labels={"run": run, **{key: value for key, value in data.items() if value is not None}},
         dataset=dataset,
         validation=generate(config.system, settings, fresh) if dataset.model.guards else None,
-        method=config.method,
+        method=_told(config, derived_seed(config.seed, f"{name}/guesses")),
         seed=derived_seed(config.seed, f"{name}/starts"),
     )
+
+
+def _told(config: Config, seed: int) -> Method:
+    """With no structure of its own, that method gets the system's, with each guess made wrong."""
+    method, written = config.method, getattr(config.system, "written", None)
+    if not method.kind.takes_structure or method.structure:
+        return method
+    if written is None:
+        raise InputError(
+            f"method={method.name} needs structure=FILE, or a system that is written as one"
+        )
+    return replace(method, options={**method.options, "structure": misguessed(written, seed)})
 
 
 def with_validation(config: Config, task: Task, **data: Any) -> Task:

@@ -23,7 +23,8 @@ def load_model(path: str | os.PathLike[str]) -> Model:
 
     Args:
         path: A file from this release or an earlier one. Or an address in the MLflow store, such
-            as ``runs:/ID/model``, ``models:/NAME/1`` or ``models:/NAME@ALIAS``.
+            as ``runs:/ID/model``, ``models:/NAME/1`` or ``models:/NAME@ALIAS``. A structure's
+            ``.yaml`` file gives the model at its guesses.
 
     Example:
         >>> switchid.save_model(system, "model.json")
@@ -34,6 +35,11 @@ def load_model(path: str | os.PathLike[str]) -> Model:
 
 
 def load_model_and_reading(path: str | os.PathLike[str]) -> tuple[Model, dict[str, Any]]:
+    if not is_address(path) and Path(path).suffix.lower() in (".yaml", ".yml"):
+        from switchid.core.structure.expansion import guessed_model
+        from switchid.files.structure_file import read_structure
+
+        return guessed_model(read_structure(path)), {}
     if not is_address(path):
         return read_model(path)
     with tempfile.TemporaryDirectory() as folder:

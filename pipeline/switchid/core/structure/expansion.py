@@ -1,7 +1,7 @@
 """A structure as a hybrid automaton: one map from its unknowns to the automaton's arrays."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from switchid.core.equations import Equations, Transition, Variants
 from switchid.core.guard import Guard
 from switchid.core.limits import MAX_CONDITIONS
 from switchid.core.model import Model
+from switchid.core.parameter import Parameter
 from switchid.core.structure.physics import Structure, constant
 from switchid.core.structure.regions import (
     Border,
@@ -40,6 +41,24 @@ class Expansion:
     def groups(self) -> Ints:
         """The written mode of each region."""
         return np.array([region.mode for region in self.regions])
+
+    @cached_property
+    def clans(self) -> Ints:
+        """For each region, the set of modes that switches join it to. Chance leads between sets."""
+        clans = np.arange(len(self.structure.modes))
+        for switch in self.structure.switches:
+            clans[clans == clans[switch.target]] = clans[switch.source]
+        return np.unique(clans, return_inverse=True)[1][self.groups]
+
+    def chain(self, between: Floats, labels: Ints) -> Floats:
+        """The regions' transition rates, from those ``between`` their ``labels``."""
+        rates = np.zeros((len(labels), len(labels)))
+        for source, region in enumerate(self.regions):
+            for mode in np.unique(self.groups[labels != labels[source]]):
+                target = self._nearest(region, mode)
+                ways = len(np.unique(self.groups[labels == labels[target]]))
+                rates[source, target] = between[labels[source], labels[target]] / ways
+        return np.asarray(rates - np.diag(rates.sum(axis=1)))
 
     @property
     def sides(self) -> set[tuple[int, ...]]:
@@ -115,7 +134,10 @@ class Expansion:
         """Without noise. It begins where ``start`` says, for inputs of zero, and else at zero."""
         structure, n = self.structure, len(self.structure.states)
         (slopes,), (outputs,), transitions, (delay,), *_ = self.equations(values[None])
-        first = self.first_states(values[None], 0 * delay)
+        first, named = (
+            self.first_states(values[None], 0 * delay),
+            structure.parameters(values[None]),
+        )
         guards = [
             Guard(source, target, rows, reset=None if reset is None else reset[0])
             for source, target, (rows,), reset in transitions
@@ -137,6 +159,10 @@ class Expansion:
             delay=delay,
             hold=structure.hold,
             mode_names=self.names,
+            parameters=tuple(
+                Parameter(name, float(named[name][0, 0]), unit)
+                for name, unit in structure.units.items()
+            ),
         )
 
     @property
@@ -205,12 +231,12 @@ class Expansion:
                 stays = switch.target == region.mode
                 yield (
                     source,
-                    source if stays else self.nearest(region, switch.target),
+                    source if stays else self._nearest(region, switch.target),
                     moving,
                     resets,
                 )
 
-    def nearest(self, region: Region, mode: int) -> int:
+    def _nearest(self, region: Region, mode: int) -> int:
         """The region of ``mode`` that takes most of the same sides."""
         sides = {kink.text for kink in region.kinks}
         shared = [
@@ -243,3 +269,16 @@ def expanded(structure: Structure, values: Floats | None = None) -> Expansion:
         expansion = Expansion(structure, regions, list(borders_of(regions)), near)
         expansion.equations(values[None])
     return expansion
+
+
+def guessed_model(structure: Structure, stay: float = np.inf) -> Model:
+    """With the guesses as its values. Modes that no switch joins last ``stay`` on average."""
+    expansion = expanded(structure)
+    model, count = expansion.model(structure.guess), expansion.clans.max() + 1
+    between = np.full((count, count), 1 / stay / max(count - 1, 1))
+    # A run begins in the mode with the largest share.
+    first = None if structure.first_mode is None else expansion.groups == structure.first_mode
+    shares = None if first is None else (1.0 + first) / (1.0 + first).sum()
+    return replace(
+        model, transition_rates=expansion.chain(between, expansion.clans), mode_shares=shares
+    )

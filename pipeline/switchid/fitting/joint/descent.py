@@ -15,7 +15,7 @@ _LEAST_NOISE = 1e-9
 # A positive unknown changes by factors, until it is this share of its size from its bound.
 _NEAR_BOUND, _LARGEST_FACTOR = 0.02, 4.0
 # A trial whose run takes far longer than the start's has begun to chatter, and is given up.
-_EFFORT_GROWTH, _AMPLE_EFFORT = 2.0, 20.0
+_EFFORT_GROWTH, _AMPLE_EFFORT = 2.0, 30.0
 
 # What is fitted beside the noise levels of the outputs. "ratio" keeps the filter's gain.
 Noise = Literal["ratio", "levels"]

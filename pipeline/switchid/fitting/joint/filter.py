@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchid.compiled import check_signals, kernel, routine
+from switchid.compiled import check_signals, inner, kernel, routine
 from switchid.core.arrays import Floats, Ints
 from switchid.dynamics.discretise import accumulate
 from switchid.dynamics.inference.innovation import TAIL_POWER, robust_update
@@ -16,6 +16,7 @@ from switchid.dynamics.running.automaton import Automaton
 from switchid.dynamics.running.course import (
     EFFORT,
     FLOWED,
+    LOGGED,
     PHASE,
     STATE,
     TRAILED,
@@ -27,6 +28,7 @@ from switchid.fitting.joint.sensitivities import Belief, Duals, follow, times_st
 
 # The rows of ``Belief.vectors`` while an output is taken: P c', the prediction, and scalars.
 _GAIN, _OUTPUT, _SCALARS = range(3)
+_EVENT_EFFORT = 50
 
 
 class Samples(NamedTuple):
@@ -89,11 +91,17 @@ def filter_span(
         for o in range(samples.y.shape[1]):
             if not math.isnan(samples.y[k, o]):
                 cost += _observe(duals, belief, samples, totals, k, o, mode, outlier)
-        if not abs(cost) < np.inf or marks[EFFORT] > most_effort:
+        if not abs(cost) < np.inf or effort_of(course) > most_effort:
             return np.inf
         for i in range(totals.states.shape[1]):
             totals.states[k, i] = z[i] = belief.z[i, 0, 0]
     return cost
+
+
+@inner
+def effort_of(course: Course) -> int:
+    """In trial steps. Rules that fire in a circle take none, but their derivatives cost many."""
+    return int(course.marks[EFFORT] + _EVENT_EFFORT * course.marks[LOGGED])
 
 
 @routine

@@ -17,19 +17,19 @@ from switchid.core.errors import InputError
 from switchid.core.record import Record
 from switchid.dynamics.discretise import discretised
 from switchid.dynamics.running.automaton import Automaton, tabulated
-from switchid.dynamics.running.course import EFFORT, course_from
+from switchid.dynamics.running.course import course_from
 from switchid.dynamics.running.stepping import DELAY, Drive, drive_of
 from switchid.dynamics.scaled_data import consecutive, unbroken_lengths
 from switchid.dynamics.step_grid import StepGrid, step_grid
-from switchid.fitting.joint.filter import Samples, Totals, filter_span
+from switchid.fitting.joint.filter import Samples, Totals, effort_of, filter_span
 from switchid.fitting.joint.sensitivities import Duals, belief_from
 
 # A step with more events than this is differentiated only in part.
 _TRAIL_ROWS = 4096
-# The trial steps that a run may take for each sample. Locating one switch takes about seventy.
-USUAL_EFFORT = 100.0
+# The trial steps that a run may take for each sample. Locating one switch takes about so many.
+USUAL_EFFORT = 120.0
 # And so many more in all, for a ball that comes to rest.
-_SPARE_EFFORT = 50_000
+_SPARE_EFFORT = 80_000
 
 
 class Family(Protocol):
@@ -194,7 +194,7 @@ class Problem:
         if (tabled := self._tables(thetas)) is None:
             return found
         tables, duals = tabled
-        spent, trail = 0, _TRAIL_ROWS if duals.disturbed or width else 0
+        spent, trail = 0.0, _TRAIL_ROWS if duals.disturbed or width else 0
         for number, (span, rows) in enumerate(zip(self.spans, self.rows, strict=True)):
             x0 = point.theta[self.starts[number]] + (thetas - thetas.real)[:, self.starts[0]]
             for place, value in self._given(span, thetas[:, self.values]).items():
@@ -223,7 +223,7 @@ class Problem:
                 float(outlier),
                 most,
             )
-            spent = max(spent, course.marks[EFFORT] / len(span.steps))
+            spent = max(spent, effort_of(course) / len(span.steps))
             own = np.append(shared, self.starts[number])[:width]
             kept, to = (
                 np.flatnonzero(np.isin(own, free)),

@@ -31,7 +31,6 @@ class Written(BaseEstimator):
     profile: Any = False
 
     name = "structure"
-    purpose = "for physics that you have written, in --structure"
     takes_structure = True
     free_run_advice = (
         "A plant that oscillates by itself, or is disturbed, may only have fallen out of step. "
@@ -54,7 +53,9 @@ class Written(BaseEstimator):
         from switchid.core.structure.physics import Structure
 
         if (given := self.structure) is None:
-            raise InputError("the method 'structure' needs a structure: give its file")
+            raise InputError(
+                "the method 'structure' needs the option structure, a file of your physics"
+            )
         return given if isinstance(given, Structure) else structure_from(given)
 
     def sizes(self, modes: int | None, order: int | None) -> tuple[int, int]:

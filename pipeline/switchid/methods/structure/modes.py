@@ -19,7 +19,7 @@ _NOISE_SCALES = (1.0, 0.3, 0.1, 0.03)
 def relabelled(setting: Setting, problem: Problem, point: Point) -> tuple[Problem, Point]:
     """Decode the modes under the point's model, and impose each change that no switch makes."""
     groups, known = setting.expansion.groups, setting.known
-    labels = groups if problem.given_modes else setting.clans
+    labels = setting.labels(problem)
     if not labels.any():
         return problem, point
     modes = np.searchsorted(groups, known)
@@ -49,7 +49,7 @@ def _decoded(setting: Setting, problem: Problem, point: Point, labels: Ints) -> 
     modes = at.modes if imposed else np.arange(len(at.modes)) // _FIRST_STAY % len(groups)
     model = setting.model(point, at.states)
     guards = [g for g in model.guards if labels[g.source] == labels[g.target]]
-    model = replace(model, guards=tuple(guards), transition_rates=setting.rates(modes, labels))
+    model = replace(model, guards=tuple(guards), transition_rates=setting.rates(problem, modes))
     # Known modes are written ones, which a model with regions does not number alike.
     plain = len(groups) == len(setting.structure.modes)
     records = [
@@ -69,7 +69,7 @@ def _decoded(setting: Setting, problem: Problem, point: Point, labels: Ints) -> 
 
 def cost_of_chance(setting: Setting, problem: Problem, modes: Ints) -> float:
     """Minus the log-probability of the changes of mode that no switch makes."""
-    labels = (setting.expansion.groups if problem.given_modes else setting.clans)[modes]
+    labels = setting.labels(problem)[modes]
     count = labels.max() + 1
     pairs = (labels[:-1] * count + labels[1:])[setting.durations[:-1] > 0]
     seen = np.bincount(pairs, minlength=count**2).reshape(count, count)

@@ -52,8 +52,8 @@ def fit_of(
     model = replace(
         setting.model(end.noisy.found.point, found.at.states), parameters=tuple(parameters.values())
     )
-    if (labels := setting.expansion.groups if problem.given_modes else setting.clans).any():
-        model = replace(model, transition_rates=setting.rates(found.at.modes, labels))
+    if setting.labels(problem).any():
+        model = replace(model, transition_rates=setting.rates(problem, found.at.modes))
     estimates = tuple(_estimates(setting, end, model))
     readings, free = np.isfinite(problem.y).sum(), len(problem.free(end.noisy.found.point))
     likelihood = float(-end.noisy.cost - readings * np.log(2 * np.pi) / 2)

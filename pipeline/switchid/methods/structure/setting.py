@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from switchid.core.arrays import Floats, Ints
 from switchid.core.delay import blind_rows
@@ -52,17 +51,9 @@ class Setting:
             ]
         )
 
-    @cached_property
-    def clans(self) -> Ints:
-        """For each region, the set of modes that switches join it to. Chance leads between sets."""
-        joined = np.eye(len(self.structure.modes))
-        for switch in self.structure.switches:
-            joined[switch.source, switch.target] = 1
-        return np.asarray(connected_components(joined, directed=False)[1][self.expansion.groups])
-
     @property
     def joins_modes(self) -> bool:
-        return len(set(self.clans)) < len(self.structure.modes)
+        return len(set(self.expansion.clans)) < len(self.structure.modes)
 
     @cached_property
     def durations(self) -> Floats:
@@ -75,19 +66,15 @@ class Setting:
         values = np.where(values > 0, values, np.where(np.isfinite(span), span, 1.0))
         return sizes_of(self.problem, point, values)
 
-    def rates(self, modes: Ints, labels: Ints) -> Floats:
-        """The chain between regions of different ``labels``, which keeps to the same region."""
-        between, groups = (
-            counted_rates(labels[modes], self.durations, labels.max() + 1),
-            self.expansion.groups,
+    def labels(self, problem: Problem) -> Ints:
+        """Each region's, where only imposed changes lead from one label to another."""
+        return self.expansion.groups if problem.given_modes else self.expansion.clans
+
+    def rates(self, problem: Problem, modes: Ints) -> Floats:
+        labels = self.labels(problem)
+        return self.expansion.chain(
+            counted_rates(labels[modes], self.durations, labels.max() + 1), labels
         )
-        rates = np.zeros((len(groups), len(groups)))
-        for source, region in enumerate(self.expansion.regions):
-            for mode in np.unique(groups[labels != labels[source]]):
-                target = self.expansion.nearest(region, mode)
-                ways = len(np.unique(groups[labels == labels[target]]))
-                rates[source, target] = between[labels[source], labels[target]] / ways
-        return np.asarray(rates - np.diag(rates.sum(axis=1)))
 
     def model(self, point: Point, states: Floats) -> Model:
         """With the point's noise, and the spread of the ``states`` that it went through."""

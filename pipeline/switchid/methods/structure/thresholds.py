@@ -14,7 +14,7 @@ from switchid.methods.structure.setting import Setting
 _SHARES = (0.01, 0.1, 0.3, 0.5, 0.7, 0.9)
 _FACTORS = (0.5, 0.7, 1.4, 2.0)
 _NEWTON_STEPS = 2
-_SCAN_ROWS, _SCAN_EFFORT = 2000, 30.0
+_SCAN_ROWS, _SCAN_EFFORT = 2000, 40.0
 
 
 def _conditions(equations: Equations) -> Floats:

@@ -12,6 +12,7 @@ from switchid.core.results import Fit
 from switchid.report.fit import residuals, tables
 from switchid.report.fit.free_runs import run_facts
 from switchid.report.fit.mode_figures import plot_paths, plot_poles
+from switchid.report.fit.parameter_figures import plot_correlations, plot_profiles
 from switchid.report.fit.quantities import duration, visited_part
 from switchid.report.fit.run_figures import plot_regions, plot_run
 from switchid.report.fit.signal_figures import detail_rows, plot_record
@@ -44,6 +45,11 @@ def fit_page(assessment: Assessment, title: str) -> str:
         model=model,
         warnings=assessment.warnings,
         verdict=fit and fit.verdict.sentence,
+        parameters=tables.parameter_table(model),
+        correlation_figure=fit
+        and len(fit.correlations) > 1
+        and plot_correlations(fit.correlations),
+        profile_figure=fit and len(fit.profiles) and plot_profiles(fit.profiles, model),
         delays=delay_facts(model),
         scores=tables.score_table(parts),
         holdout=assessment.holdout and tables.holdout_table(assessment.holdout, model),

@@ -35,7 +35,8 @@ def table_text(table: pd.DataFrame) -> str:
 
 def headline(fit: Fit) -> str:
     model = fit.model
-    return f"{counted(model.n_modes, 'mode')} of order {model.order}, by the {fit.method} method"
+    how = "from a written structure" if model.states else f"by the {fit.method} method"
+    return f"{counted(model.n_modes, 'mode')} of order {model.order}, {how}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -70,12 +71,17 @@ def _scores(fit: Fit) -> list[tuple[str, str]]:
 
 def _tables(fit: Fit) -> list[pd.DataFrame]:
     model = visited_part(fit.model)
-    listed = [
-        tables.guard_table(model),
-        tables.pole_table(model, fit.uncertainty, duration(fit.estimates)),
-        tables.gain_table(model, fit.uncertainty),
-        tables.noise_table(fit.model),
-    ]
+    if model.parameters:
+        # They say in the user's own terms what the poles and the gains would.
+        listed = [tables.parameter_table(model), tables.correlation_table(fit.correlations)]
+        listed.append(tables.guard_table(model))
+    else:
+        listed = [
+            tables.guard_table(model),
+            tables.pole_table(model, fit.uncertainty, duration(fit.estimates)),
+            tables.gain_table(model, fit.uncertainty),
+        ]
+    listed.append(tables.noise_table(fit.model))
     if fit.model.n_modes > 1:
         listed.append(tables.dwell_table(fit.estimates))
     return [table for table in listed if not table.empty]

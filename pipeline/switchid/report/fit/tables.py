@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,14 @@ from switchid.core.arrays import Floats
 from switchid.core.guard import Guard
 from switchid.core.metrics import bfr
 from switchid.core.model import Model
+from switchid.core.parameter import Parameter
 from switchid.core.results import Estimate
 from switchid.core.uncertainty import Uncertainty
 from switchid.dynamics.running.automaton import switches_by_guards_alone
 from switchid.report.fit.quantities import dwell_times, resting_output, static_gain
 
 NONE = "–"
+_STRONG, _MOST_PAIRS = 0.9, 8
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -85,6 +87,46 @@ def error_table(parts: Sequence[Part]) -> pd.DataFrame:
         for index, channel in enumerate(model.outputs)
     ]
     return pd.DataFrame(rows)
+
+
+def parameter_table(model: Model) -> pd.DataFrame:
+    rows = [
+        [
+            p.name,
+            _to_its_error(p.value, p.error),
+            p.unit,
+            _error_cell(p.error),
+            _interval(p),
+            p.note,
+        ]
+        for p in model.parameters
+    ]
+    titles = ["parameter", "value", "unit", "standard error", "95 % interval", "note"]
+    return _without_blank_columns(pd.DataFrame(rows, columns=titles))
+
+
+def _to_its_error(value: float, error: float) -> str:
+    return number(value, error).partition(" ±")[0]
+
+
+def _error_cell(error: float) -> str:
+    return f"{float(f'{error:.2g}'):g}" if math.isfinite(error) else NONE
+
+
+def _interval(parameter: Parameter) -> str:
+    if math.isnan(parameter.low):
+        return NONE
+    return " to ".join(
+        _to_its_error(end, parameter.error) for end in (parameter.low, parameter.high)
+    )
+
+
+def correlation_table(correlations: pd.DataFrame) -> pd.DataFrame:
+    """The strongest pairs."""
+    pairs = [(a, b, correlations.loc[a, b]) for a, b in combinations(correlations.index, 2)]
+    strong = sorted((pair for pair in pairs if abs(pair[2]) >= _STRONG), key=lambda p: -abs(p[2]))
+    rows = [[f"{a} and {b}", f"{value:+.3f}"] for a, b, value in strong[:_MOST_PAIRS]]
+    return pd.DataFrame(rows, columns=["strongly correlated errors", "correlation"])
 
 
 def noise_table(model: Model) -> pd.DataFrame:

@@ -23,6 +23,7 @@ from switchid.studies.config.measured import (
 )
 from switchid.studies.config.sections import Experiment, Method, Parallel, Settings
 from switchid.studies.config.simulated import Config, Data, RandomSystems, System
+from switchid.studies.config.written import with_columns, with_structure, written_sizes
 from switchid.studies.outside import OutsideCode
 from switchid.studies.schema import as_mapping, between, build, converted, refuse_unknown
 
@@ -64,6 +65,14 @@ def checked_method(values: dict[str, Any], folders: tuple[str, ...]) -> Method:
     return method
 
 
+def _method_of(
+    values: dict[str, Any], resolved: dict[str, Any], folders: tuple[str, ...]
+) -> Method:
+    if "structure" in values and "_target_" not in values:
+        raise InputError("method.structure is not a setting; write structure=FILE")
+    return with_structure(checked_method(values, folders), resolved.get("structure"))
+
+
 def method_with_defaults(name: str, starts: int) -> Method:
     return Method(name=name, starts=starts, options=asdict(METHODS[name]()))
 
@@ -88,9 +97,9 @@ def _study_config(resolved: dict[str, Any], parallel: Parallel, folders: tuple[s
         "",
         resolved,
         experiment=build(_keys_of(experiment), "experiment", experiment),
-        system=build(kind, "system", system),
+        system=converted("system", system, kind),
         data=build(Data, "data", resolved.get("data")),
-        method=checked_method(as_mapping("method", resolved.get("method")), folders),
+        method=_method_of(as_mapping("method", resolved.get("method")), resolved, folders),
         parallel=parallel,
         parts=tuple(_study_config(part, parallel, folders) for part in parts.values()),
         study_code=code,
@@ -109,15 +118,20 @@ def _fit_config(
     refuse_unknown("experiment.", keys, ["name", "horizon"])
     values = as_mapping("method", resolved.get("method"))
     initial = converted("method.initial", values.pop("initial", None), str | None)
-    method = checked_method(values, folders)
+    method = _method_of(values, resolved, folders)
+    if method.kind.takes_structure:
+        modes, order = written_sizes(method)
+    else:
+        modes = _sizes("modes", method.modes or resolved.get("modes"), MAX_MODES)
+        order = _sizes("order", resolved.get("order"), MAX_ORDER)
     return build(
         FitConfig,
         "",
         resolved,
         experiment=build(FitKeys, "experiment", keys),
-        data=_files(as_mapping("data", resolved.get("data"))),
-        modes=_sizes("modes", method.modes or resolved.get("modes"), MAX_MODES),
-        order=_sizes("order", resolved.get("order"), MAX_ORDER),
+        data=_files(with_columns(method, as_mapping("data", resolved.get("data")))),
+        modes=modes,
+        order=order,
         initial=initial,
         method=method,
         parallel=parallel,

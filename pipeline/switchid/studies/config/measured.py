@@ -1,9 +1,11 @@
 """The settings of a fit to a user's files. Its errors name flags, as the file readers' do."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
+from pathlib import Path
 
 from switchid.core.errors import InputError
 from switchid.core.limits import MAX_SAMPLES
@@ -17,6 +19,7 @@ READING_KEYS = tuple(option.name for option in fields(ReadOptions))
 _KEYS = {
     **{name: f"data.{name}" for name in (*READING_KEYS, "validate", "split")},
     **{"modes": "modes", "order": "order", "initial": "method.initial", "out": "output_dir"},
+    "structure": "structure",
 }
 
 
@@ -78,7 +81,17 @@ class FitConfig(Settings):
     @property
     def sources(self) -> list[str]:
         """All that it reads."""
-        return [*self.data.files, *self.data.validate, *filter(None, [self.initial])]
+        return [
+            *self.data.files,
+            *self.data.validate,
+            *filter(None, [self.initial, self.structure_file]),
+        ]
+
+    @property
+    def structure_file(self) -> str | None:
+        """The user's own. A shipped example is part of the code."""
+        path = os.path.expanduser(self.structure) if isinstance(self.structure, str) else ""  # noqa: PTH111
+        return path if path and Path(path).is_file() else None
 
     def pinned(self) -> "FitConfig":
         return replace(self, method=self.method.pinned())

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from switchid.core.errors import InputError
 from switchid.core.limits import MAX_MODES, MAX_ORDER, MAX_SAMPLES, MAX_STARTS
@@ -11,6 +11,9 @@ from switchid.methods.outside.estimator import Outside
 from switchid.methods.registry import METHODS, estimator_for
 from switchid.studies.outside import OutsideCode
 from switchid.studies.schema import between, not_negative, positive, rule
+
+if TYPE_CHECKING:
+    from switchid.core.structure.physics import Structure
 
 MAX_RUNS = 100_000
 
@@ -42,6 +45,14 @@ class Method:
         """What it can do, known without importing it."""
         found: type[BaseEstimator] = Outside if self.code else METHODS[self.name]
         return found
+
+    @property
+    def structure(self) -> "Structure | None":
+        if not self.kind.takes_structure or self.options.get("structure") is None:
+            return None
+        from switchid.core.structure.entries import structure_from
+
+        return structure_from(self.options["structure"])
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -98,7 +109,10 @@ class Experiment:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """One job. ``resolved`` is the same as plain values, from which it can be built again."""
+    """One job. ``resolved`` is the same as plain values, from which it can be built again.
+
+    ``structure`` is as the user gave it. The method's options hold what it said when it was read.
+    """
 
     experiment: Experiment
     method: Method
@@ -110,6 +124,7 @@ class Settings:
     tracking: bool
     dry_run: bool
     objective: str | None = None
+    structure: Any = None
     resolved: dict[str, Any]
 
     @property

@@ -1,13 +1,13 @@
 """The settings of a simulated source: a system, and how its records are generated."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 from switchid.core.errors import InputError
 from switchid.core.limits import MAX_CHANNELS, MAX_MODES, MAX_ORDER, MAX_SAMPLES
 from switchid.studies.config.sections import Settings
 from switchid.studies.outside import OutsideCode
-from switchid.studies.schema import between, fraction, not_negative, positive
+from switchid.studies.schema import as_mapping, between, build, fraction, not_negative, positive
 
 Matrices = tuple[tuple[tuple[float, ...], ...], ...]
 
@@ -28,20 +28,51 @@ class SystemGuard:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Level:
+    mean: float = 0.0
+    std: float = not_negative(1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
 class System:
-    """A matrix per mode, and the sampling step in seconds. With guards it switches by itself."""
+    """A matrix per mode, or else a ``written`` structure; and the sampling step in seconds.
+
+    With guards it switches by itself. ``levels`` moves and scales some inputs, by their names.
+    """
 
     name: str = "custom"
     dt: float = positive()
-    A: Matrices
-    B: Matrices
-    C: Matrices
+    A: Matrices = ()
+    B: Matrices = ()
+    C: Matrices = ()
     D: Matrices | None = None
     state_offset: tuple[tuple[float, ...], ...] | None = None
     output_offset: tuple[tuple[float, ...], ...] | None = None
     guards: tuple[SystemGuard, ...] = ()
+    written: Any = None
+    levels: dict[str, Level] | None = None
+
+    @classmethod
+    def from_values(cls, key: str, values: Any) -> "System":
+        values = as_mapping(key, values)
+        if not values.keys() & {"states", "file", "flow", "levels", "written"}:
+            return build(cls, key, values)
+        from switchid.studies.config.written_system import written_system
+
+        own, structure = written_system(key, values)
+        return build(cls, key, own, written=structure)
+
+    @property
+    def switches_by_itself(self) -> bool:
+        if self.written is None:
+            return bool(self.guards)
+        from switchid.core.structure.expansion import guessed_model
+
+        return bool(guessed_model(self.written).guards)
 
     def __post_init__(self) -> None:
+        if self.written is not None:
+            return
         for name in "ABC":
             if not (getattr(self, name) and getattr(self, name)[0] and getattr(self, name)[0][0]):
                 raise InputError(f"system.{name} must list a matrix for each mode")

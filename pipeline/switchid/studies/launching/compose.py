@@ -54,7 +54,7 @@ def study_config(overrides: Sequence[str]) -> Config:
 
 def planned(name: str, overrides: list[str], sweep: bool, config_dir: Path | None) -> Plan:
     """As in Hydra, ``hydra.mode`` can ask for a sweep too."""
-    with composing(config_dir):
+    with composing(config_dir, overrides):
         loader = GlobalHydra.instance().config_loader()
         if not sweep and composed(name, overrides, None).hydra.mode != RunMode.MULTIRUN:
             root = composed(name, overrides)

@@ -24,6 +24,7 @@ from switchid.studies.measured.source import source_of
 from switchid.tracking.models import load_model
 
 _ESTIMATED = ("modes", "probabilities", "states", "x0", "y_sim")
+_BY_PARAMETER = ("_correlations", "_profiles")
 _GRAVITY = {
     kind.__name__: kind for kind in (status.Notice, status.BarsSimulation, status.BarsAnyUse)
 }
@@ -72,6 +73,11 @@ class Candidate:
             doubts=doubts,
             structures={} if selection is None else selection.table.to_dict("list"),
         )
+        outcome.notes["named"] = {key: list(getattr(fit, key)) for key in _BY_PARAMETER}
+        for key in _BY_PARAMETER:
+            outcome.arrays.update(
+                {f"{key}.{n}": own for n, own in enumerate(getattr(fit, key).values())}
+            )
         if fit.uncertainty is not None:
             outcome.arrays["deviations"] = fit.uncertainty.deviations
         for rank, each in enumerate([fit, *baselines]):
@@ -96,8 +102,13 @@ class Candidate:
             for rank in range(len(models))
         )
         deviations = arrays.get("deviations")
+        named: dict[str, Any] = {
+            key: {name: arrays[f"{key}.{n}"] for n, name in enumerate(names)}
+            for key, names in notes["named"].items()
+        }
         fit = Fit(
             **{name: notes[name] for name in ("method", "stop_reason", "log_likelihood", "bic")},
+            **named,
             model=models[0],
             estimates=estimates,
             starts=tuple(Start(**start) for start in notes["starts"]),

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import yaml
 
 from switchid.assessment.holdout import tested
 from switchid.assessment.identify import with_doubts
@@ -54,6 +55,8 @@ def run_candidate(
     with staged(folder, "fit") as draft:
         save_model(fit.model, draft / "model.json", reading=config.data.reading.remembered())
         export_mat(fit.model, draft / "model.mat")
+        if fit.model.parameters:
+            write_table(fit.parameters.reset_index(), draft / "parameters.csv")
         _write_tables(assessment, draft, joined=bool(config.data.split))
         publish.write_report(assessment, "fit", f"Model of {title_of(config)}", draft)
     if shown:
@@ -90,12 +93,24 @@ def _params(config: FitConfig) -> dict[str, Any]:
         "method.name": method.name,
         "holdout.horizon": config.experiment.horizon,
     }
+    if structure := method.structure:
+        named = config.structure if isinstance(config.structure, str) else "in the config"
+        shared |= {"structure": named} | {
+            f"parameter.{k}.unit": v for k, v in structure.units.items() if v
+        }
     if config.resolved:
         given = {key: value for key, value in config.resolved["data"].items() if value is not None}
         options = {f"method.{k}": v for k, v in config.resolved["method"].items() if k != "name"}
         return shared | options | {"data": given, "experiment.name": config.experiment.name}
     search = {"starts": method.starts, "n_jobs": config.n_jobs}
-    return shared | search | {"set": method.options, "reading": data.reading.given()}
+    return (
+        shared
+        | search
+        | {
+            "set": {k: v for k, v in method.options.items() if k != "structure"},
+            "reading": data.reading.given(),
+        }
+    )
 
 
 def _log_data(config: FitConfig, source: Source, run: Run) -> None:
@@ -109,6 +124,13 @@ def _log_data(config: FitConfig, source: Source, run: Run) -> None:
             run.dataset(file, hashlib.sha256(part).hexdigest(), VALIDATION)
         else:
             run.data_file(file, VALIDATION, digest)
+    if config.structure_file:
+        run.data_file(config.structure_file, None)
+    if structure := config.method.structure:
+        run.text(
+            "structure.yaml",
+            yaml.safe_dump(dict(structure.document), sort_keys=False, allow_unicode=True),
+        )
     if config.initial:
         note_model(run, config.initial)
 
@@ -118,6 +140,9 @@ def _assessed(config: FitConfig, source: Source, fitted: Fitted) -> tuple[Fit, A
     parts, doubts, holdout = [Part("training", fit.estimates, fitted.baselines)], [], None
     if source.validation:
         records, notices = config.method.estimator().cleaned(source.validation)
+        if config.method.structure and fit.model.n_modes > min(config.modes):
+            # Known modes are the written ones, and do not say which of their regions is active.
+            records = [replace(record, known_modes=None) for record in records]
         warnings += [f"In the validation data: {notice}" for notice in notices]
         plain = [
             [each[0].model.decode(replace(record, known_modes=None)) for record in records]
@@ -132,7 +157,7 @@ def _assessed(config: FitConfig, source: Source, fitted: Fitted) -> tuple[Fit, A
 
 def _named(fit: Fit, labels: list[str]) -> Fit:
     """Words in the column of known modes become the modes' names."""
-    if not any(re.search(r"[^\W\d_]", label) for label in labels):
+    if fit.model.states or not any(re.search(r"[^\W\d_]", label) for label in labels):
         return fit
     unlabelled = (f"mode {mode}" for mode in range(len(labels), fit.model.n_modes))
     model = replace(fit.model, mode_names=(*labels, *unlabelled))

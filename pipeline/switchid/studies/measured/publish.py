@@ -76,6 +76,9 @@ def logged_numbers(assessment: Assessment) -> dict[str, float | None]:
         for who, scores in part.scores.items():
             bfrs = {key: value for key, value in asdict(scores).items() if key.endswith("bfr")}
             numbers |= {f"{part.name}.{who}.{k}": v for k, v in bfrs.items() if not math.isnan(v)}
+    for each in assessment.fit.model.parameters if assessment.fit else ():
+        own = {"": each.value, ".error": each.error, ".low": each.low, ".high": each.high}
+        numbers |= {f"parameter.{each.name}{k}": v for k, v in own.items() if math.isfinite(v)}
     return numbers
 
 
@@ -128,6 +131,11 @@ def _details(assessment: Assessment) -> dict[str, Any]:
                 "verdict": fit.verdict,
             }
             if fit
+            else {}
+        ),
+        **(
+            {"parameters": [*map(asdict, fit.model.parameters)]}
+            if fit and fit.model.parameters
             else {}
         ),
         "delay": parts[0].estimates[0].model.delay.tolist(),

@@ -32,7 +32,11 @@ class Source:
 
 def source_of(config: FitConfig) -> Source:
     paths = (*config.data.files, *config.data.validate)
-    return _read(config.data, min(config.modes), tuple((path, _digest(path)) for path in paths))
+    structure = config.method.structure
+    written = tuple(mode.name for mode in structure.modes if mode.name) if structure else ()
+    return _read(
+        config.data, min(config.modes), written, tuple((path, _digest(path)) for path in paths)
+    )
 
 
 def _digest(path: str) -> str:
@@ -44,13 +48,15 @@ def _digest(path: str) -> str:
 
 
 @lru_cache(maxsize=1)
-def _read(data: Files, modes: int, digests: tuple[tuple[str, str], ...]) -> Source:
+def _read(
+    data: Files, modes: int, written: tuple[str, ...], digests: tuple[tuple[str, str], ...]
+) -> Source:
     """The jobs of a sweep mostly read the same. Validation files are taken whole."""
     readings = [read_measurement(file, data.reading) for file in data.files]
     readings += [read_measurement(f, replace(data.reading, window=None)) for f in data.validate]
     warnings, names = list(reading_warnings(readings, readings[0].record)), list[str]()
     if labels := [reading.labels for reading in readings if reading.labels is not None]:
-        names, renumbering = numbered(labels, modes)
+        names, renumbering = numbered(labels, modes, written)
         readings = [reading.with_modes(names) for reading in readings]
         warnings += renumbering
     if {dict(digests)[file] for file in data.validate} & {dict(digests)[f] for f in data.files}:

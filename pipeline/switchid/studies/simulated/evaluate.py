@@ -6,6 +6,7 @@ from switchid.assessment.scored_run import scored_run
 from switchid.core.arrays import Floats, Ints
 from switchid.core.metrics import bfr, coefficient_error, match_modes, mode_fit, scored_outputs
 from switchid.core.model import Model
+from switchid.core.parameter import FIXED
 from switchid.core.results import Fit
 from switchid.core.status import Notice
 from switchid.methods.estimator import BaseEstimator
@@ -50,8 +51,9 @@ def scores(
         found |= _free_run_scores(model, validation)
     if (model.n_modes, model.order) == (true.n_modes, true.order):
         found["coefficient_error"] = coefficient_error(true, matched(fit, dataset)[0])
-        if fit.uncertainty is not None:
+        if fit.uncertainty is not None and not model.parameters:
             found["coverage"] = _coverage(fit, dataset)
+    found |= _parameter_scores(fit, dataset)
     if validation is not None:
         fresh = validation.record[:]
         estimate = model.decode(fresh)
@@ -60,6 +62,21 @@ def scores(
             "validation_prediction_bfr": estimate.prediction_bfr,
         }
     return found
+
+
+def _parameter_scores(fit: Fit, dataset: Dataset) -> dict[str, float]:
+    """Of those that the truth names too. One that was fitted but has no interval misses."""
+    true = {each.name: each.value for each in dataset.model.parameters}
+    own = [each for each in fit.model.parameters if each.name in true and each.note != FIXED]
+    if not own:
+        return {}
+    covered = sum(each.low <= true[each.name] <= each.high for each in own)
+    left, noise = (
+        np.nansum((dataset.record.y - y) ** 2, axis=0) for y in (fit.y_sim, dataset.y_clean)
+    )
+    with np.errstate(all="ignore"):
+        excess = float(np.sqrt(left / noise).max())
+    return {"intervals": len(own), "coverage": 100 * covered / len(own), "error_over_noise": excess}
 
 
 def _unspoilt_scores(fit: Fit, dataset: Dataset, y: Floats) -> dict[str, float]:

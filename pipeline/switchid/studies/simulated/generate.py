@@ -15,6 +15,7 @@ from switchid.core.errors import InputError
 from switchid.core.guard import Guard
 from switchid.core.model import Model
 from switchid.core.record import Record
+from switchid.core.structure.expansion import guessed_model
 from switchid.dynamics.numerics import one_blas_thread
 from switchid.studies.config import Data, RandomSystems, System
 from switchid.studies.simulated.random_systems import draw_system
@@ -65,29 +66,30 @@ def derived_seed(seed: int, name: str) -> int:
 def generate(
     system: System | RandomSystems, data: Data, seed: int, *, like: Dataset | None = None
 ) -> Dataset:
-    """One realisation, from rest and from mode 0. ``like`` lends its model, as for validation."""
+    """One realisation, from rest or a written start. ``like`` lends its model, for validation."""
     clock, source, chain, noise, gaps, draw = np.random.default_rng(seed).spawn(6)
     t = sample_times(data.samples, system.dt, data.jitter, clock)
-    if like:
-        n_modes, n_inputs = like.model.n_modes, len(like.model.inputs)
-    elif isinstance(system, System):
-        n_modes, n_inputs = len(system.A), len(system.B[0][0])
+    model = like.model if like else true_model(system, data) if isinstance(system, System) else None
+    if model:
+        n_modes, n_inputs = model.n_modes, len(model.inputs)
     else:
+        assert isinstance(system, RandomSystems)
         n_modes, n_inputs = int(draw.choice(system.modes)), int(draw.choice(system.inputs))
     u = excitation(data, n_inputs, source)
     modes = markov_modes(data.samples, n_modes, data.switch_probability, chain)
     with one_blas_thread():
-        if like:
-            model = like.model
-        elif isinstance(system, System):
-            model = true_model(system)
-        else:
-            model = draw_system(system, n_modes, t, u, modes, draw)
+        if isinstance(system, RandomSystems):
+            model = model or draw_system(system, n_modes, t, u, modes, draw)
+        assert model is not None
+        for column, channel in zip(u.T, model.inputs, strict=True):
+            if level := (getattr(system, "levels", None) or {}).get(channel.name):
+                column[:] = level.mean + level.std * column
         if model.guards:
-            run = model.free_run(t, u)
+            run = model.free_run(t, u, seed=int(chain.integers(2**31)))
             y_clean, modes = run.y_sim, run.modes
         else:
-            y_clean = replace(model, integrator=data.integrator).simulate(t, u, modes)
+            rule = data.integrator if model.hold == "zero" else "exact"
+            y_clean = replace(model, integrator=rule).simulate(t, u, modes, model.state_mean)
     if not np.all(np.abs(y_clean) < _LARGEST_OUTPUT):
         raise InputError(
             f"system {system.name!r} diverges with data.integrator={data.integrator} and "
@@ -100,7 +102,13 @@ def generate(
     return Dataset(Record(t, u, y), model, modes, y_clean)
 
 
-def true_model(system: System) -> Model:
+def true_model(system: System, data: Data | None = None) -> Model:
+    if system.written is not None:
+        model, chance = guessed_model(system.written), data.switch_probability if data else 0
+        # Without guards the modes are drawn beforehand, and the model needs no chain.
+        return (
+            guessed_model(system.written, system.dt / chance) if model.guards and chance else model
+        )
     guards = []
     for each in system.guards:
         weights = np.array(each.weights)
@@ -127,7 +135,7 @@ def excitation(data: Data, channels: int, rng: np.random.Generator) -> Floats:
     """Independent inputs of zero mean and unit variance, each value held for ``data.hold``."""
     count = -(-data.samples // data.hold)
     signal = {"gaussian": _gaussian, "prbs": _prbs, "multisine": _multisine}[data.input]
-    values = np.column_stack([signal(count, rng) for _ in range(channels)])
+    values = np.array([signal(count, rng) for _ in range(channels)]).reshape(channels, count).T
     return np.repeat(values, data.hold, axis=0)[: data.samples]
 
 

@@ -1,0 +1,60 @@
+"""A simulated system that is written as a structure, and the same under the keys of matrices."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from switchid.core.errors import InputError
+from switchid.core.structure.entries import KEYS
+from switchid.core.structure.expansion import guessed_model
+from switchid.core.structure.physics import Structure
+from switchid.files.structure_file import read_structure
+from switchid.studies.schema import as_mapping, converted, refuse_unknown
+
+MATRIX_KEYS = ("A", "B", "C", "D", "state_offset", "output_offset", "guards")
+
+
+def written_system(key: str, values: dict[str, Any]) -> tuple[dict[str, Any], Structure | None]:
+    """A system's keys, and its structure. Any matrix that is given replaces the structure's own."""
+    refuse_unknown(f"{key}.", values, ["file", *KEYS, *MATRIX_KEYS])
+    matrices = {name: values.pop(name) for name in MATRIX_KEYS if name in values}
+    if (file := converted(f"{key}.file", values.pop("file", None), str | None)) is not None:
+        given = {name: value for name, value in values.items() if value is not None}
+        values = {"name": Path(file).stem, **read_structure(file).document, **given}
+    try:
+        structure = read_structure(values)
+    except InputError as error:
+        raise InputError(f"{key}{str(error).removeprefix('structure')}") from None
+    own: dict[str, Any] = {"name": values.get("name", "custom")}
+    own |= {name: _with_numbers(values[name]) for name in ("dt", "levels") if name in values}
+    inputs = [each.name for each in structure.inputs]
+    refuse_unknown(f"{key}.levels.", as_mapping(f"{key}.levels", own.get("levels") or {}), inputs)
+    if not matrices:
+        return own, structure
+    if own.pop("levels", None) or structure.delay or structure.start or structure.hold != "zero":
+        raise InputError(f"{key}.{next(iter(matrices))} cannot change this system; change its flow")
+    return own | matrix_form(structure) | matrices, None
+
+
+def matrix_form(structure: Structure) -> dict[str, Any]:
+    model, guards = guessed_model(structure), list[dict[str, Any]]()
+    for place, guard in enumerate(model.guards):
+        if place and guard.opposes(model.guards[place - 1]):
+            guards[-1]["both_ways"] = True
+            continue
+        first, *also = (np.atleast_2d(guard.weights) + 0.0).tolist()
+        guards.append({"source": guard.source, "target": guard.target, "weights": first})
+        guards[-1] |= {"also": also} if also else {}
+        guards[-1] |= {} if guard.reset is None else {"reset": guard.reset.tolist()}
+    return {name: getattr(model, name).tolist() for name in MATRIX_KEYS[:-1]} | {"guards": guards}
+
+
+def _with_numbers(value: Any) -> Any:
+    """A structure file's scalars are all text."""
+    if isinstance(value, dict):
+        return {name: _with_numbers(each) for name, each in value.items()}
+    with suppress(ValueError):
+        return float(value) if isinstance(value, str) else value
+    return value
