@@ -7,7 +7,7 @@ INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pyth
 STUDIES := single tau_sweep monte_carlo grid_search comparison options robustness structure plants spoilt physics
 
 .DEFAULT_GOAL := help
-.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs ablation pictures test lint lock clean
+.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs physics_page ablation pictures test lint lock clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z_]+:.*## / {printf "  %-13s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -48,6 +48,9 @@ measured: install ## Fit the records in SWITCHID_DATA and write docs/measured-da
 
 free_runs: install ## Measure free runs on SWITCHID_DATA and write docs/piecewise.md
 	$(BIN)/python -m switchid.experiments.pages.free_runs $(ARGS)
+
+physics_page: install ## Fit written structures to SWITCHID_DATA and write docs/physics.md
+	$(BIN)/python -m switchid.experiments.pages.physics $(ARGS)
 
 ablation: install ## Leave out each heuristic of the refined search, and write what that costs
 	$(BIN)/python -m switchid.experiments.pages.ablation $(ARGS)

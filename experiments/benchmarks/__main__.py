@@ -11,7 +11,7 @@ from switchid.report.plain_text import aligned, show
 from switchid.report.study.folder import write_table
 from switchid.tracking.runs import tracked_run
 
-from . import commands, hard_fits, iteration, peers, scaling, stepping, tanks, waits
+from . import commands, hard_fits, iteration, peers, scaling, stepping, tanks, waits, written_fits
 from .measuring import SMALL, Size
 from .saved_rows import FOLDER, save_row, table
 
@@ -35,6 +35,7 @@ ROWS = {
     "automata": stepping.automata,
     "step": stepping.step,
     "lid_filter": stepping.lid_filter,
+    "written_fits": written_fits.written_fits,
 }
 
 

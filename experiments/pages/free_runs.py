@@ -3,10 +3,8 @@
 ``SWITCHID_DATA=FOLDER python -m switchid.experiments.pages.free_runs``
 """
 
-import argparse
 import sys
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,8 +22,7 @@ from switchid.tracking.provenance import provenance
 
 from ..benchmarks.records import PROTOCOLS, thermostat
 from ..example import oven_log
-from .measured import data_folder
-from .writing import exit_code, markdown, replace_results, run_study
+from .writing import markdown, run_study, seeded_page
 
 MODES, OVEN_RUNS_PER_SEED = 8, 8
 THERMOSTAT_LIMITS = (36.0, 38.0)
@@ -146,20 +143,8 @@ def _yes(met: Any) -> str:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(description="Measure the free-run targets on SWITCHID_DATA.")
-    parser.add_argument("--page", type=Path, default=Path("docs/piecewise.md"))
-    parser.add_argument("--seeds", type=int, default=5, help="how many (default: 5)")
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--n-jobs", type=int, default=-1, help="default: one per core")
-    flags = parser.parse_args(arguments)
-    if flags.seeds < 1 or flags.first_seed < 0:
-        parser.error("--seeds must be at least 1, and --first-seed not negative")
-    seeds = range(flags.first_seed, flags.first_seed + flags.seeds)
-
-    def measure() -> str:
-        return results_text(data_folder(flags.page), seeds, flags.n_jobs)
-
-    return exit_code(flags.page, partial(replace_results, flags.page, measure))
+    purpose = "Measure the free-run targets on SWITCHID_DATA."
+    return seeded_page("docs/piecewise.md", purpose, results_text, arguments)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@
 
 import argparse
 import json
-import os
 import shlex
 import sys
 from collections.abc import Sequence
@@ -19,12 +18,11 @@ import numpy as np
 import pandas as pd
 
 from switchid.core.arrays import Ints
-from switchid.core.errors import InputError
 from switchid.core.metrics import match_modes, mode_fit
 from switchid.tracking.provenance import provenance
 
-from ..benchmarks.records import BATTERY, BUCK, EMPS, EMPS_PULSES, INCUBATOR, TANKS, records_folder
-from .writing import exit_code, markdown, replace_results
+from ..benchmarks.records import BATTERY, BUCK, EMPS, EMPS_PULSES, INCUBATOR, TANKS, lid_record
+from .writing import data_folder, exit_code, markdown, replace_results
 
 GATE_ON_VOLTS = 5
 
@@ -56,8 +54,7 @@ def incubator(bench: Bench) -> dict[str, float]:
     """An opening is found when most of its samples are in the open mode."""
     columns = "--time time --inputs heater_on,t1 --outputs average_temperature"
     metrics = bench.run("incubator", f"fit DATA/{INCUBATOR} {columns} --modes 2 --order 2")
-    events = pd.read_csv(bench.data / INCUBATOR.replace(".csv", "_events.csv"))["time"]
-    events_passed = np.searchsorted(events, pd.read_csv(bench.data / INCUBATOR)["time"], "right")
+    events_passed = lid_record(bench.data)[1]
     lid, modes = events_passed % 2, bench.modes("incubator")
     right = match_modes(lid, modes)[lid] == modes
     return {
@@ -166,12 +163,6 @@ def results_text(bench: Bench) -> str:
         "\n".join(["```text", *bench.commands, "```"]),
     ]
     return "\n\n".join(blocks)
-
-
-def data_folder(page: Path) -> Path:
-    if not os.environ.get("SWITCHID_DATA"):
-        raise InputError(f"set SWITCHID_DATA to a folder laid out as {page} says")
-    return records_folder()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

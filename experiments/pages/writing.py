@@ -1,9 +1,11 @@
 """What the programs that write the manual's results share."""
 
+import argparse
+import os
 import re
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +16,8 @@ from switchid.report.templating import cell
 from switchid.studies.job import run_job
 from switchid.studies.launching.compose import compose_jobs
 from switchid.studies.published import Finished
+
+from ..benchmarks.records import records_folder
 
 _RESULTS = re.compile(r"(?<=<!-- results -->\n).*(?=<!-- end of results -->)", re.DOTALL)
 
@@ -50,3 +54,32 @@ def exit_code(page: Path, write: Callable[[], None]) -> int:
         return 1
     print(f"Wrote {page}")
     return 0
+
+
+def data_folder(page: Path) -> Path:
+    if not os.environ.get("SWITCHID_DATA"):
+        raise InputError(f"set SWITCHID_DATA to a folder laid out as {page} says")
+    return records_folder()
+
+
+def seeded_page(
+    page: str,
+    purpose: str,
+    results: Callable[[Path, range, int], str],
+    arguments: Sequence[str] | None,
+) -> int:
+    """The program for a page whose ``results`` take the data's folder, the seeds and n_jobs."""
+    parser = argparse.ArgumentParser(description=purpose)
+    parser.add_argument("--page", type=Path, default=Path(page))
+    parser.add_argument("--seeds", type=int, default=5, help="how many (default: 5)")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--n-jobs", type=int, default=-1, help="default: one per core")
+    flags = parser.parse_args(arguments)
+    if flags.seeds < 1 or flags.first_seed < 0:
+        parser.error("--seeds must be at least 1, and --first-seed not negative")
+    seeds = range(flags.first_seed, flags.first_seed + flags.seeds)
+
+    def measure() -> str:
+        return results(data_folder(flags.page), seeds, flags.n_jobs)
+
+    return exit_code(flags.page, lambda: replace_results(flags.page, measure))

@@ -34,6 +34,7 @@ class HeldOut(NamedTuple):
     number: int
     record: Record
     first: int
+    begins_record: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,19 +67,22 @@ def held_out(number: int, record: Record, fitted_rows: int = 0) -> list[HeldOut]
         length = span.stop - span.start
         first = max(fitted_rows - span.start, min(STARTING_OUTPUTS, length // 4), 1)
         if first < length:
-            pieces.append(HeldOut(number, record[span], first))
+            pieces.append(HeldOut(number, record[span], first, span.start == 0))
     return pieces
 
 
 def tested(model: Model, pieces: Sequence[HeldOut], horizon: int) -> Holdout:
     columns = []
-    for number, record, first in pieces:
+    for number, record, first, begins_record in pieces:
         record = replace(matched(record, model), known_modes=None)
         t, y = record.t[first:], record.y[first:]
         runs = [np.full_like(y, np.nan)] * 2
         # A model that cannot follow these rows gets the worst score.
         with suppress(IdentificationError):
-            runs[0] = _simulated(model, record, first)
+            from_start = begins_record and first <= STARTING_OUTPUTS
+            runs[0] = _simulated(
+                model if from_start else replace(model, given_start=()), record, first
+            )
         with suppress(IdentificationError):
             runs[1] = _predicted(model, record, first, horizon)
         columns.append((np.full(len(t), number), t, y, *runs))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 
 from switchid.core import response
-from switchid.core.arrays import Floats, copy_as_floats
+from switchid.core.arrays import Floats, copy_as_floats, whole_number
 from switchid.core.delay import Hold
 from switchid.core.errors import InputError
 from switchid.core.guard import Guard, checked_guards
@@ -44,7 +44,8 @@ class Model:
     value, or with ``hold="linear"`` runs straight to the next. ``mode_names`` are for printing.
     A fit records what its data covered: ``data_range`` (2, n + m + p) is the least and the
     greatest of [x, u, y], and ``mode_shares`` (K,) each mode's share of the samples. A model
-    from a written structure names its ``states``, and lists its ``parameters``.
+    from a written structure names its ``states``, and lists its ``parameters``. The states at
+    the places ``given_start`` begin every record at their ``state_mean``.
     """
 
     A: Floats
@@ -69,6 +70,7 @@ class Model:
     data_range: Floats | None = field(default=None, kw_only=True)
     mode_shares: Floats | None = field(default=None, kw_only=True)
     states: tuple[Channel, ...] = field(default=(), kw_only=True)
+    given_start: tuple[int, ...] = field(default=(), kw_only=True)
     parameters: tuple[Parameter, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
@@ -105,6 +107,7 @@ class Model:
         )
         vars(self).update(
             states=as_channels("x", self.states, n) if self.states else (),
+            given_start=tuple(whole_number("given_start", i, 0, n - 1) for i in self.given_start),
             parameters=tuple(self.parameters),
         )
         names = self.mode_names
@@ -210,7 +213,7 @@ class Model:
             t: (N,) increasing times.
             u: (N,) or (N, m) inputs; None if there are none.
             y_start: The first few measured outputs, (L,) or (L, p), to set the first state and
-                mode. NaN marks a missing one.
+                mode. NaN marks a missing one. A structure's ``start`` still holds.
             seed: Fixes the switches that are drawn from the chain.
             x0: (n,) the first state, in place of ``y_start``. The default is ``state_mean``.
             mode: The first mode, unless a guard leads out of it at once.

@@ -82,6 +82,7 @@ def model_document(model: Model) -> dict[str, Any]:
         **({"mode_names": list(model.mode_names)} if model.mode_names else {}),
         **({"guards": guards} if guards else {}),
         **({"states": [asdict(state) for state in model.states]} if model.states else {}),
+        **({"given_start": list(model.given_start)} if model.given_start else {}),
         **({"parameters": [*map(_entry_of, model.parameters)]} if model.parameters else {}),
     }
 
@@ -195,7 +196,14 @@ def model_from_document(document: dict[str, Any]) -> Model:
     guards, names = _guards(document.get("guards", [])), document.get("mode_names", ())
     states = _channels("states", document.get("states", []))
     parameters = _parameters(document.get("parameters", []))
-    return replace(model, guards=guards, mode_names=names, states=states, parameters=parameters)
+    if not isinstance(given := document.get("given_start", []), list):
+        raise InputError("'given_start' must list the places of some states")
+    written: dict[str, Any] = {
+        "states": states,
+        "given_start": tuple(given),
+        "parameters": parameters,
+    }
+    return replace(model, guards=guards, mode_names=names, **written)
 
 
 def _check_shapes(arrays: dict[str, Any], m: int, p: int) -> None:

@@ -1,5 +1,6 @@
 """A structure as a hybrid automaton: one map from its unknowns to the automaton's arrays."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,6 +27,7 @@ from switchid.core.structure.syntax import refusal
 
 # Regions are found this share away from the given values, where no two planes meet by chance.
 _ASIDE = 1e-4
+_BETWEEN = re.compile(r"(?<![^ ])(?<![^,] )(\w+) > ([^,]+), \1 < ([^,]+)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,6 +155,9 @@ class Expansion:
             output_offset=outputs[..., -1] + 0.0,
             state_mean=np.array([first[i][0] if i in first else 0.0 for i in range(n)]),
             states=structure.states,
+            given_start=tuple(
+                i for i in first if structure.start[structure.states[i].name].names <= named.keys()
+            ),
             inputs=structure.inputs,
             outputs=structure.outputs,
             guards=tuple(guards),
@@ -175,7 +180,7 @@ class Expansion:
                 kink = self.regions[inside].kinks[place]
                 sides += {inside: [kink.text], outside: [kink.opposite]}.get(number, [])
             own = [self.structure.modes[region.mode].name, *dict.fromkeys(sides)]
-            names.append(", ".join(filter(None, own)))
+            names.append(_BETWEEN.sub(r"\2 < \1 < \3", ", ".join(filter(None, own))))
         return tuple(names) if all(names) else ()
 
     def _rows(

@@ -28,9 +28,14 @@ def first_state(
     y: Floats,
     modes: list[int],
     given: Ints | None = None,
+    held: tuple[int, ...] = (),
 ) -> tuple[Floats, int]:
-    """The first mode is one of ``modes``. With ``given``, the run follows those."""
+    """The first mode is one of ``modes``. With ``given``, the run follows those.
+
+    The states in ``held`` keep their mean.
+    """
     n, root = model.order, prior_root(model)
+    root[list(held)] = 0
     unit = np.sqrt(np.nansum(y**2, axis=0) / len(y)) + model.noise_std + 1e-300
     # A model that was not fitted says nothing of where its state may be.
     prior = 1.0 if model.state_covariance.any() else 1e-9

@@ -44,9 +44,8 @@ def free_run(
             x0, mode = _decoded_start(model, Record(t[: len(y)], u[: len(y)], y), mode)
         else:
             modes = list(range(model.n_modes)) if mode is None else [first]
-            x0, mode = first_state(
-                model, tables._replace(chance=0 * tables.chance), drive, y, modes
-            )
+            certain = tables._replace(chance=0 * tables.chance)
+            x0, mode = first_state(model, certain, drive, y, modes, held=model.given_start)
     room = 1024 + len(t) // 4
     while True:
         course = course_from(tables, x0, mode, seed, room)

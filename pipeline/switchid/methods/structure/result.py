@@ -124,7 +124,11 @@ def _estimates(setting: Setting, end: Finished, model: Model) -> Iterator[Estima
         )
 
 
-def _uncertainty(setting: Setting, model: Model, values: Floats, spread: Covariance) -> Uncertainty:
+def _uncertainty(
+    setting: Setting, model: Model, values: Floats, spread: Covariance
+) -> Uncertainty | None:
     equations = setting.expansion.equations(varied(values))
     blocks = with_derivatives(np.concatenate(equations[:2], axis=2))[..., :-1, 1:]
+    if blocks[..., spread.unseen].any():
+        return None
     return Uncertainty(model, np.moveaxis(blocks @ spread.root, -1, 0))

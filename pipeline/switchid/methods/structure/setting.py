@@ -82,6 +82,9 @@ class Setting:
         mean = states.mean(axis=0)
         mean[given] = problem.first_states(point)[0, given]
         spread = (states - mean).T @ (states - mean) / len(states)
+        # A given start says nothing of the others', and they must not drag it along.
+        estimated = ~np.isin(np.arange(problem.order), given)
+        spread *= np.outer(estimated, estimated) | np.eye(problem.order, dtype=bool)
         # A state that never moved keeps a little of its doubt.
         spread += np.diag(
             1e-6 * np.diag(spread) + (1e-6 * self.sizes(point)[problem.starts[0]]) ** 2

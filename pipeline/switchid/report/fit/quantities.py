@@ -16,8 +16,11 @@ BAND = 1.96
 
 
 def visited_part(model: Model) -> Model:
-    """Without the last modes, if they are regions that the training data never reached."""
-    if model.mode_shares is None or not switches_by_guards_alone(model):
+    """Without the last modes, if they are regions that the training data never reached.
+
+    Those that a user wrote are all kept.
+    """
+    if model.mode_shares is None or model.states or not switches_by_guards_alone(model):
         return model
     count = int(np.flatnonzero(np.append(1, model.mode_shares[1:]))[-1]) + 1
     per_mode = ("A", "B", "C", "D", "state_offset", "output_offset", "noise_scale", "mode_names")

@@ -49,7 +49,8 @@ def fit_facts(fit: Fit) -> list[tuple[str, str]]:
     facts = [
         ("verdict", fit.verdict.sentence),
         ("data", f"{samples} in {counted(len(fit.estimates), 'record')}"),
-        ("switches", f"{switches:,}"),
+        # One mode with guards has resets, which the modes do not count.
+        *([] if fit.model.n_modes == 1 and fit.model.guards else [("switches", f"{switches:,}")]),
         ("starts", f"{fit.agreeing_starts} of {len(fit.starts)} agree"),
         ("stopped", fit.stop_reason),
     ]

@@ -50,7 +50,10 @@ def score_table(parts: Sequence[Part]) -> pd.DataFrame:
     }
     if parts[0].runs:
         kinds = {"free_run_bfr": "free run from the inputs alone"} | kinds
-    if switches_by_guards_alone(parts[0].estimates[0].model):
+    model = parts[0].estimates[0].model
+    if model.states and parts[0].runs:
+        kinds["bfr"] = "the same from the estimated first state"
+    elif switches_by_guards_alone(model):
         del kinds["bfr"]
     titles = {"model": "this model", "one_mode": "one mode", "last_sample": "last sample held"}
     rows = [
@@ -110,7 +113,7 @@ def _to_its_error(value: float, error: float) -> str:
 
 
 def _error_cell(error: float) -> str:
-    return f"{float(f'{error:.2g}'):g}" if math.isfinite(error) else NONE
+    return f"{float(f'{error:.2g}'):.8g}" if math.isfinite(error) else NONE
 
 
 def _interval(parameter: Parameter) -> str:

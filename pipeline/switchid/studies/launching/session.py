@@ -44,7 +44,6 @@ class _Sources(SearchPathPlugin):
 
 @contextmanager
 def composing(config_dir: Path | None, overrides: Sequence[str] = ()) -> Iterator[None]:
-    _let_searches_go_on()
     token = _CONFIG_DIR.set(config_dir and config_dir.resolve())
     try:
         with (
@@ -52,6 +51,7 @@ def composing(config_dir: Path | None, overrides: Sequence[str] = ()) -> Iterato
             _tidy(),
             hydra.initialize_config_module("switchid.conf", "switchid", "1.3"),
         ):
+            _let_searches_go_on()
             yield
     finally:
         _CONFIG_DIR.reset(token)

@@ -148,7 +148,9 @@ def _assessed(config: FitConfig, source: Source, fitted: Fitted) -> tuple[Fit, A
             [each[0].model.decode(replace(record, known_modes=None)) for record in records]
             for each in fitted.baselines
         ]
-        parts.append(Part("validation", [fit.model.decode(each) for each in records], plain))
+        # A held-out end does not begin where its record did.
+        model = replace(fit.model, given_start=()) if config.data.split else fit.model
+        parts.append(Part("validation", [model.decode(each) for each in records], plain))
         doubts = [*range_warnings(parts[-1].runs, "validation"), *validation_doubts(parts[-1])]
         holdout = tested(fit.model, source.tests, config.experiment.horizon)
     fit = with_doubts(fit, [*warnings, *fitted.doubts, *doubts])

@@ -1,0 +1,201 @@
+"""Fit written structures to public records, and write docs/physics.md: ``make physics_page``."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.io import loadmat
+
+from switchid.assessment.identify import fit_records
+from switchid.assessment.scored_run import rms_error
+from switchid.core.record import Record
+from switchid.core.results import Fit
+from switchid.files.measurements import read_record
+from switchid.files.structure_file import read_structure
+from switchid.fitting.progress import quiet
+from switchid.studies.simulated.guesses import misguessed
+from switchid.tracking.provenance import provenance
+
+from ..benchmarks.records import EMPS, emps_record, thermostat
+from .writing import markdown, run_study, seeded_page
+
+DAY = 86_400.0
+PENDULUM = {
+    "states": ["angle", "rate"],
+    "outputs": ["angle"],
+    "parameters": {
+        name: {"guess": guess, "min": 0}
+        for name, guess in (("w2", 65), ("dry", 0.15), ("viscous", 0.06))
+    },
+    "flow": {"angle": "rate", "rate": "-w2 * angle - viscous * rate - dry * sign(rate)"},
+}
+
+
+class Figure(NamedTuple):
+    """One seed's value, which meets the target from ``low`` to ``high``."""
+
+    name: str
+    value: float
+    low: float = -np.inf
+    high: float = np.inf
+
+
+def _fit(record: Record, written: Any, seed: int, **guesses: float) -> Fit:
+    """``guesses`` bring an example to the record's scale, before they are made wrong."""
+    document = dict(read_structure(written).document)
+    document["parameters"] = {
+        name: entry | {"guess": guesses[name]} if name in guesses else entry
+        for name, entry in document["parameters"].items()
+    }
+    with quiet():
+        return fit_records(record, structure=misguessed(read_structure(document), seed), seed=seed)
+
+
+def _near(
+    fit: Fit, published: dict[str, tuple[float, float]], scale: float = 1
+) -> Iterator[Figure]:
+    for name, (value, margin) in published.items():
+        yield Figure(
+            name, float(fit.parameters["value"][name]) / scale, value - margin, value + margin
+        )
+
+
+def house(folder: Path, seed: int) -> Iterator[Figure]:
+    columns: dict[str, Any] = {
+        "time": "Time",
+        "time_unit": "s",
+        "inputs": "T_ext,P_hea",
+        "outputs": "T_int",
+    }
+    fit = _fit(read_record(folder / "house_armadillo_data_H2.csv", **columns)[:-1], "house", seed)
+    yield from _near(fit, {"Ro": (0.01759, 0.00093), "Ri": (0.001984, 0.000075)})
+    yield from _near(fit, {"Cw": (169.6, 7.7), "Ci": (18.95, 0.77)}, DAY)
+
+
+def emps(folder: Path, seed: int) -> Iterator[Figure]:
+    record = emps_record(folder / EMPS)
+    fit = _fit(replace(record, u=record.u * loadmat(folder / EMPS)["gtau"]), "drive", seed)
+    published = {"mass": 95.11, "viscous": 203.5, "coulomb": 20.39}
+    yield from _near(fit, {name: (value, value / 10) for name, value in published.items()})
+
+
+def marble(drop: str, folder: Path, seed: int) -> Iterator[Figure]:
+    record = read_record(folder / f"marble_{drop}_drop.csv", dt=1, outputs="height_px")
+    free = {k: v for k, v in read_structure("ball").document.items() if k != "start"}
+    free["parameters"] = {k: v for k, v in free["parameters"].items() if k != "drop"}
+    fit = _fit(record, free, seed, g=0.3, e=0.65, floor=-600)
+    yield Figure("g", float(fit.parameters["value"]["g"]), 0.28, 0.32)
+    yield Figure("BFR", fit.bfr, 93.5)
+    yield Figure("travel in the last 20 frames", float(np.ptp(fit.y_sim[-20:]).round(9)), high=0)
+
+
+def pendulum(folder: Path, seed: int) -> Iterator[Figure]:
+    fit = _fit(
+        read_record(folder / "pendulum_free_swing.csv", time="time", outputs="angle_rad"),
+        PENDULUM,
+        seed,
+    )
+    yield Figure("BFR", fit.bfr, 95)
+    yield Figure("travel in the last second", float(np.ptp(fit.y_sim[-200:]).round(9)), high=0)
+
+
+def battery(folder: Path, seed: int) -> Iterator[Figure]:
+    training, *tests = (
+        read_record(
+            folder / f"battery_{name}.csv", time="time", inputs="current", outputs="voltage"
+        )
+        for name in ("cycle_1", "cycle_2", "us06")
+    )
+    model = _fit(training, "battery", seed).model
+    for test, name, limit in zip(tests, ("cycle 2", "US06"), (32, 28), strict=True):
+        error = rms_error(test.y, model.free_run(test.t, test.u).y_sim)[0]
+        yield Figure(f"RMS error on {name} [mV]", 1000 * error, high=limit)
+    rest = model.free_run([0, 3600, DAY], [0, 0, 0], x0=[0.5, -0.05]).y_sim[:, 0]
+    yield Figure(
+        "change from 1 h to 24 h of rest [mV]", 1000 * abs(rest[2] - rest[1]).round(9), high=0
+    )
+
+
+def incubator(folder: Path, seed: int) -> Iterator[Figure]:
+    fit = _fit(thermostat(folder)[0], "thermostat", seed, tau=1000, lag=100, low=36, high=38)
+    yield from _near(fit, {"low": (36, 0.3), "high": (38, 0.3)})
+    cooled = fit.model.simulate([0, DAY], [23, 23], [0, 0], x0=[37, 14])[-1, 0]
+    yield Figure("after a day unheated, in a room of 23 °C", float(cooled), 22.99, 23.01)
+
+
+RECORDS: dict[str, Callable[[Path, int], Iterator[Figure]]] = {
+    "House": house,
+    "EMPS": emps,
+    "Marble, high drop": partial(marble, "high"),
+    "Marble, low drop": partial(marble, "low"),
+    "Pendulum": pendulum,
+    "Battery": battery,
+    "Thermostat": incubator,
+}
+
+
+def _figures(title: str, folder: Path, seed: int) -> list[Figure]:
+    return list(RECORDS[title](folder, seed))
+
+
+def _row(title: str, seeds: Sequence[Figure]) -> tuple[str, ...]:
+    (name, _, low, high), values = seeds[0], np.array([each.value for each in seeds])
+    found = " to ".join(dict.fromkeys(f"{value:.4g}" for value in (values.min(), values.max())))
+    target = (
+        f"≤ {high:g}"
+        if np.isinf(low)
+        else f"≥ {low:g}"
+        if np.isinf(high)
+        else f"{low:.4g} to {high:.4g}"
+    )
+    return (
+        title,
+        name,
+        found,
+        target,
+        f"{np.sum((low <= values) & (values <= high))} of {len(values)}",
+    )
+
+
+def results_text(folder: Path, seeds: range, n_jobs: int) -> str:
+    with Parallel(n_jobs) as parallel:
+        rows = [
+            _row(title, each)
+            for title in RECORDS
+            for each in zip(
+                *parallel(delayed(_figures)(title, folder, s) for s in seeds), strict=True
+            )
+        ]
+    study, command = run_study(["experiment=physics", f"seed={seeds[0]}", f"n_jobs={n_jobs}"])
+    origin = provenance()
+    return "\n\n".join(
+        [
+            f"On public records, as the range over {len(seeds)} seeds:",
+            markdown(
+                pd.DataFrame(rows, columns=["Record", "Quantity", "Measured", "Target", "Met"])
+            ),
+            f"On simulated records at 30 dB, by `{command}`. {study.findings.summary[0]}",
+            markdown(
+                study.findings.tables[0].frame.rename(
+                    columns=lambda name: name.replace("_", " ").capitalize()
+                )
+            ),
+            f"Run with switchid {origin['version']} on {origin['hardware']['cpu']}.",
+        ]
+    )
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    return seeded_page(
+        "docs/physics.md", "Fit written structures to SWITCHID_DATA.", results_text, arguments
+    )
+
+
+if __name__ == "__main__":
+    sys.exit(main())
