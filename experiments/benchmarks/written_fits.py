@@ -1,7 +1,7 @@
 """A structure's fit, beside SciPy's ``least_squares`` around ``solve_ivp`` with events.
 
 Both start from the same guesses, which are a tenth off so that the peer converges too. The peer is
-also told the first mode, and starts from the true first state.
+also told the first mode, starts from the true first state, and has bounds near the true values.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ from switchid.fitting.progress import quiet
 
 from .measuring import Measured, Measurement, Size, median_of, timed
 
-_HOLD, _NOISE, _OFF = 10, 0.01, 0.1
+_HOLD, _NOISE, _OFF, _REACH = 10, 0.01, 0.1, 2.0
 # A slower bounce is the last.
 _LAST_BOUNCE = 1e-3
 
@@ -102,11 +102,11 @@ def _compared(name: str, seed: int, samples: int) -> dict[str, Any]:
     # The ball's height is estimated as any first state is.
     structure = replace(structure, start={})
     levels: Any = structure.document.get("levels", {}).values()
-    t = float(structure.document["dt"]) * np.arange(samples)
+    t = np.arange(samples, dtype=float) * float(structure.document["dt"])
     held = [
         rng.normal(float(each["mean"]), float(each["std"]), samples // _HOLD) for each in levels
     ]
-    u = np.repeat(np.reshape(held, (-1, samples // _HOLD)).T, _HOLD, axis=0)
+    u: Floats = np.repeat(np.reshape(held, (-1, samples // _HOLD)).T, _HOLD, axis=0)
     clean = guessed_model(structure).free_run(t, u, x0=plant.x0, mode=0).y_sim[:, 0]
     y = rng.normal(clean, _NOISE * clean.std())
     # A threshold is off by a share of the output's spread, and not of its own size.
@@ -123,9 +123,15 @@ def _compared(name: str, seed: int, samples: int) -> dict[str, Any]:
             ]
 
     def theirs() -> Floats:
-        start = np.append(guess, plant.x0)
+        start, centre = (np.append(each, plant.x0) for each in (guess, structure.guess))
+        # Without bounds it steps to plants that its solver never finishes.
+        reach = np.append(_REACH * _OFF * sizes, [np.inf] * 2)
         found = least_squares(
-            lambda v: solved(plant, v[:-2], v[-2:], t, u) - y, start, x_scale="jac", max_nfev=40
+            lambda v: solved(plant, v[:-2], v[-2:], t, u) - y,
+            start,
+            bounds=(centre - reach, centre + reach),
+            x_scale="jac",
+            max_nfev=40,
         )
         return np.asarray(found.fun + y)
 

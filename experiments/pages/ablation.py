@@ -26,8 +26,7 @@ from switchid.studies.interface import study_named
 from switchid.studies.launching.compose import study_config
 
 from ..benchmarks.records import BUCK, EMPS, INCUBATOR, emps_record, tanks, thermostat
-from .measured import data_folder
-from .writing import exit_code, markdown, replace_results
+from .writing import data_folder, exit_code, markdown, replace_results
 
 # A change of the BIC by less than this is no change.
 _MARGIN = 10.0

@@ -58,10 +58,12 @@ def incubator(bench: Bench) -> dict[str, float]:
     lid, modes = events_passed % 2, bench.modes("incubator")
     right = match_modes(lid, modes)[lid] == modes
     return {
-        "openings": sum(right[events_passed == k].mean() > 0.5 for k in range(1, len(events), 2)),
+        "openings": sum(
+            right[events_passed == k].mean() > 0.5 for k in range(1, events_passed[-1], 2)
+        ),
         "accuracy": 100 * (right[lid == 0].mean() + right[lid == 1].mean()) / 2,
         "switches": metrics["switches"],
-        "true_switches": len(events),
+        "true_switches": int(events_passed[-1]),
     }
 
 
