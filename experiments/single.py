@@ -6,6 +6,7 @@ import pandas as pd
 from switchid.core.arrays import Floats
 from switchid.core.metrics import mode_fit
 from switchid.core.model import Model
+from switchid.report.fit.frames import parameter_frame
 from switchid.report.study.findings import Findings, Plot, Table
 from switchid.report.study.single_figures import (
     bode_figure,
@@ -131,8 +132,13 @@ def _mode_by_mode(config: Config, true: Model, model: Model) -> tuple[list[Table
         "True and estimated transfer functions (the paper's Table 1). In mode i, Gi_bk "
         "multiplies s^k in the numerator and Gi_ak in the monic denominator."
     )
+    tables = [Table("transfer_functions", caption, table.rename_axis("coefficient").reset_index())]
+    if model.parameters:
+        values = {each.name: each.value for each in true.parameters}
+        frame = parameter_frame(model).reset_index()
+        frame.insert(1, "true", frame["name"].map(values))
+        tables = [Table("parameters", "With standard errors and 95 % intervals.", frame)]
+    if not model.inputs:
+        return tables, []
     figure = bode_figure(true, model, bode_frequencies(true, config.system.dt))
-    return (
-        [Table("transfer_functions", caption, table.rename_axis("coefficient").reset_index())],
-        [Plot("bode", "True and estimated Bode plots of each mode.", figure)],
-    )
+    return tables, [Plot("bode", "True and estimated Bode plots of each mode.", figure)]

@@ -23,8 +23,8 @@ from switchid.fitting.progress import quiet
 from .measuring import Measured, Measurement, Size, median_of, timed
 
 _HOLD, _NOISE, _OFF, _REACH = 10, 0.01, 0.1, 2.0
-# A slower bounce is the last.
-_LAST_BOUNCE = 1e-3
+# A slower bounce is the last. The solver sees the next only from above the floor.
+_LAST_BOUNCE, _CLEARANCE = 1e-2, 1e-10
 
 
 class Plant(NamedTuple):
@@ -62,7 +62,7 @@ PLANTS = {
         0,
         lambda p, mode, x, u: (0, 0) if mode else (x[1], -p[0]),
         lambda p, mode, x: -1 if mode else p[2] - x[0],
-        lambda p, mode, x: (int(-x[1] < _LAST_BOUNCE), (x[0], -p[1] * x[1])),
+        lambda p, mode, x: (int(-x[1] < _LAST_BOUNCE), (p[2] + _CLEARANCE, -p[1] * x[1])),
     ),
 }
 

@@ -119,6 +119,7 @@ def _parsed(entry: str, given: Any) -> ast.expr:
         return aliases.setdefault(word[0], f"_{len(aliases)}")
 
     plain = text.replace("^", "**").replace("−", "-").replace("&&", " and ").replace("||", " or ")
+    plain = re.sub(r"(?<![\w.])0+(?=\d)", "", plain)
     try:
         with warnings.catch_warnings(action="error"):
             tree = ast.parse(NAME.sub(aliased, plain).replace("#", "?").strip(), mode="eval").body

@@ -179,8 +179,12 @@ def _applied(matrices: Floats, moments: Floats, drive: Floats) -> Floats:
 
 
 def needs_own_run(model: Model) -> bool:
-    """Whether the beam of linear filters cannot follow it, or has no chain to follow."""
-    return switches_by_guards_alone(model) or not all(map(is_threshold, model.guards))
+    """Whether the beam of linear filters cannot follow it, or has no chain to follow.
+
+    The beam reads guards as hints to a chain, but those that a user wrote are exact.
+    """
+    written = bool(model.states and model.guards)
+    return written or switches_by_guards_alone(model) or not all(map(is_threshold, model.guards))
 
 
 def _by_own_run(model: Model, record: Record) -> bool:

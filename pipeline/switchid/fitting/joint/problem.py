@@ -194,9 +194,10 @@ class Problem:
         if (tabled := self._tables(thetas)) is None:
             return found
         tables, duals = tabled
+        nudges = thetas[:, self.starts[0]] - point.theta[self.starts[0]]
         spent, trail = 0.0, _TRAIL_ROWS if duals.disturbed or width else 0
         for number, (span, rows) in enumerate(zip(self.spans, self.rows, strict=True)):
-            x0 = point.theta[self.starts[number]] + (thetas - thetas.real)[:, self.starts[0]]
+            x0 = point.theta[self.starts[number]] + nudges
             for place, value in self._given(span, thetas[:, self.values]).items():
                 x0[:, place] = value
             x0, mode = with_derivatives(x0), point.modes[number]

@@ -1,0 +1,138 @@
+"""Standard errors against SciPy's and against repeated experiments, and when there must be none."""
+
+import numpy as np
+import pytest
+from scipy.optimize import curve_fit
+from scipy.signal import lfilter
+
+import switchid
+from tests.structures import (
+    LAG,
+    TIMED_THERMOSTAT,
+    assert_within_errors,
+    fitted,
+    lag_run,
+    steps,
+    written,
+)
+
+T = np.arange(400) * 0.1
+U = steps(np.random.default_rng(0), 400)
+Y = np.random.default_rng(1).normal(lag_run(T, U), 0.02)
+
+
+def lag_with(flow, **parameters):
+    document = written(LAG) | {"flow": {"x": flow}}
+    document["parameters"] |= parameters
+    return document
+
+
+def test_errors_and_correlations_equal_those_of_curve_fit():
+    fit = fitted(T, U, Y, lag_with("(gain * u - x) / tau", rate="1 / tau", two=2))
+    values, covariance = curve_fit(lambda _, *p: lag_run(T, U, *p), T, Y, [2, 1.5, 0])
+    errors, found = np.sqrt(covariance.diagonal()), fit.parameters
+    np.testing.assert_allclose(found["value"], [*values[:2], 1 / values[0], 2], rtol=1e-4)
+    np.testing.assert_allclose(
+        found["error"], [*errors[:2], errors[0] / values[0] ** 2, np.nan], rtol=0.01
+    )
+    np.testing.assert_allclose(
+        (found["high"] - found["low"])[:2], 2 * 1.966 * errors[:2], rtol=0.01
+    )
+    assert fit.correlations.loc["tau", "gain"] == pytest.approx(
+        covariance[0, 1] / errors[:2].prod(), abs=1e-3
+    )
+    assert found[["unit", "note"]].to_numpy().tolist() == [
+        ["s", ""],
+        ["", ""],
+        ["", ""],
+        ["", "fixed"],
+    ]
+
+
+def test_parameters_that_the_data_cannot_tell_are_named(tmp_path):
+    more = {
+        "area": {"guess": 2},
+        "roof": {"guess": 90},
+        "idle": {"guess": 1},
+        "both": "gain * area",
+    }
+    fit = fitted(T, U, Y, lag_with("(gain * area * u - x) / tau + 0 * max(x - roof, 0)", **more))
+    assert_within_errors(fit, tau=2, both=1.5)
+    assert np.isinf(fit.parameters.loc[["gain", "area", "roof", "idle"], "error"]).all()
+    assert fit.parameters.loc["gain", "note"] == "determined only together with area"
+    assert "do not determine roof and idle at all" in fit.warnings[1]
+    assert "determine gain and area only as a group" in fit.warnings[2]
+    assert fit.correlations.loc["gain"].isna().all()
+    switchid.save_model(fit.model, tmp_path / "m.json")
+    assert switchid.load_model(tmp_path / "m.json").parameters == fit.model.parameters
+
+
+def test_a_hidden_states_scale_is_a_group_with_its_first_value():
+    document = lag_with("(gain * u - x) / tau", scale={"guess": 2}) | {
+        "outputs": {"y": "scale * x"}
+    }
+    notes = fitted(T, U, Y, document).parameters["note"].tolist()
+    assert notes == [
+        "",
+        "determined only together with scale",
+        "determined only together with gain",
+    ]
+
+
+def test_a_parameter_on_its_bound_is_named():
+    fit = fitted(T, U, Y, lag_with("(gain * u - x) / tau", gain={"guess": 1, "max": 1.45}))
+    assert fit.parameters.loc["gain", ["value", "high", "note"]].tolist() == [
+        1.45,
+        1.45,
+        "on its upper bound",
+    ]
+    assert "gain lies on its upper bound, 1.45" in fit.warnings[1]
+
+
+def test_with_coloured_noise_the_errors_are_widened_and_still_cover():
+    covered, widths, rng = [], [], np.random.default_rng(2)
+    for _ in range(40):
+        y = lag_run(T, U) + lfilter([0.01], [1, -0.9], rng.normal(size=600))[200:]
+        fit = fitted(T, U, y, written(LAG) | {"disturbed": []}, starts=1)
+        assert "standard errors are widened" in fit.warnings[1]
+        found = fit.parameters
+        covered += list((found["low"] < [2, 1.5]) & (found["high"] > [2, 1.5]))
+        widths.append(found.loc["gain", ["value", "error"]].tolist())
+    (values, errors) = np.transpose(widths)
+    assert np.mean(covered) >= 0.88
+    assert 0.75 < errors.mean() / values.std() < 1.6
+
+
+def test_after_a_misfit_there_are_no_errors(tmp_path):
+    (tmp_path / "true.yaml").write_text(TIMED_THERMOSTAT)
+    y = switchid.load_model(tmp_path / "true.yaml").free_run(T, U, x0=[2.5, 0]).y_sim
+    with pytest.warns(switchid.IdentificationWarning):
+        fit = switchid.identify(T, U, y, structure=written(LAG), profile=True)
+    assert fit.parameters[["error", "low", "high"]].isna().all(axis=None)
+    assert (fit.uncertainty, fit.correlations.empty, fit.profiles.empty) == (None, True, True)
+    assert fit.verdict != "simulate"
+    assert "no standard errors are given" in str(fit)
+
+
+def test_loud_white_noise_is_no_misfit():
+    fit = fitted(T, U, np.random.default_rng(3).normal(lag_run(T, U), 0.8), written(LAG))
+    assert fit.bfr < 30
+    assert np.isfinite(fit.parameters["error"]).all()
+
+
+def test_a_profile_equals_refits_by_scipy_and_gives_a_lopsided_interval():
+    y = np.random.default_rng(4).normal(lag_run(T, U), 0.5)
+    fit = fitted(T, U, y, written(LAG), profile=["tau"])
+
+    def squares(tau):
+        run = curve_fit(lambda _, *p: lag_run(T, U, tau, *p), T, y, [1.5, 0], full_output=True)
+        return np.sum(run[2]["fvec"] ** 2)
+
+    value, low, high = fit.parameters.loc["tau", ["value", "low", "high"]]
+    profile = fit.profiles
+    assert set(profile["parameter"]) == {"tau"}
+    deviances = [
+        400 * np.log(squares(tau) / squares(value)) for tau in (*profile["value"], low, high)
+    ]
+    np.testing.assert_allclose(deviances, [*profile["deviance"], 1.966**2, 1.966**2], atol=0.08)
+    assert high - value > 1.1 * (value - low)

@@ -1,0 +1,98 @@
+"""Simulated systems that are written as structures, and the keys of their matrices."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from switchid.core.structure.entries import structure_from
+from switchid.files.structure_file import examples
+from switchid.studies.config import System
+from switchid.studies.launching.compose import study_config
+from switchid.studies.schema import build
+from switchid.studies.simulated.generate import generate, true_model
+from switchid.studies.tasks import realisation
+from tests.running import ended, run_here, started
+from tests.structures import LAG
+
+RELEASED = json.loads((Path(__file__).parents[1] / "released/cad675e/systems.json").read_text())
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_rewritten_plant_gives_the_records_that_its_matrices_gave(name):
+    config = study_config([f"system={name}", "data.hold=10"])
+    assert config.system.written is not None
+    old, new = (
+        generate(each, config.data, 1)
+        for each in (build(System, "", RELEASED[name]), config.system)
+    )
+    np.testing.assert_array_equal(new.modes, old.modes)
+    np.testing.assert_allclose(new.record.y, old.record.y, atol=1e-9)
+
+
+def test_the_keys_of_the_matrices_still_change_a_rewritten_plant(workspace):
+    model = true_model(
+        study_config(["system=weir", "system.A.1.0.0=-9", "system.guards.0.weights.3=-0.7"]).system
+    )
+    assert (model.A[1, 0, 0], model.A[0, 0, 0], model.guards[1].weights[3]) == (-9, -0.4, 0.7)
+    plants = study_config(
+        ["experiment=plants", "experiment.plants.fan.B.0.0.0=7"]
+    ).experiment.plants
+    assert true_model(plants["fan"]).B[:, 0, 0].tolist() == [7, 1.5]
+    assert true_model(study_config(["system=converter", "system.D=null"]).system).n_modes == 2
+
+    (workspace / "system").mkdir()
+    (workspace / "system/mine.yaml").write_text("defaults: [weir]\nC: [[[1, 0]], [[1, 0]]]\n")
+    small = ["data.samples=60", "method.starts=1", "method.max_iterations=2", "tracking=false"]
+    run_here("-cd", ".", "system=mine", *small, "output_dir=own")
+    sweep = ["-m", "system=weir", "system.A.0.0.0=-0.4,-5", "hydra/launcher=joblib"]
+    with started("run", *sweep, *small, "output_dir=sweep") as process:
+        assert ended(process)[0] == 0
+    digests = [
+        pd.read_csv(f"{folder}/results.csv")["data_sha256"][0]
+        for folder in ("own", "sweep/0", "sweep/1")
+    ]
+    assert len(set(digests)) == 3
+
+
+def test_a_parameter_of_a_system_is_a_key():
+    system = study_config(["system=weir", "system.parameters.weir.guess=0.9"]).system
+    assert true_model(system).guards[0].weights.tolist() == [1, 0, 0, -0.9]
+
+
+@pytest.mark.parametrize("name", examples())
+def test_the_estimator_gets_a_systems_structure_but_not_its_values(name):
+    config = study_config([f"system={name}", "method=structure"])
+    told = structure_from(realisation(config, 0).method.options["structure"])
+    ratios = told.guess / config.system.written.guess
+    assert ((ratios > 0.5) & (ratios < 2) & (ratios != 1)).all()
+
+
+def test_a_users_file_is_a_system_and_a_study_scores_its_parameters(workspace):
+    Path("lag.yaml").write_text(LAG + "levels: {u: {mean: 5, std: 1e-1}}\n")
+    chosen = ["system=file", "system.file=lag.yaml", "system.dt=0.2", "data.integrator=exact"]
+    u = realisation(study_config(chosen), 0).dataset.record.u
+    assert (u.mean(), u.std()) == pytest.approx((5, 0.1), abs=0.02)
+    run_here(
+        *chosen, "experiment=monte_carlo", "experiment.runs=3", "method=structure", "output_dir=out"
+    )
+    results = pd.read_csv("out/results.csv")
+    assert results["parameter.tau"].tolist() == pytest.approx([3] * 3, rel=0.1)
+    assert (results["error_over_noise"] < 1).all()
+
+
+@pytest.mark.parametrize("system", ["ball", "house"])
+def test_one_fit_is_drawn_with_no_input_or_no_switch(system, workspace):
+    run_here(
+        f"system={system}", "method=structure", "data.hold=10", "tracking=false", "output_dir=out"
+    )
+    assert pd.read_csv("out/results.csv")["solved"].tolist() == [1]
+
+
+def test_the_study_of_the_examples_reaches_the_noise_floor(workspace):
+    run_here("experiment=physics", "experiment.runs=1", "tracking=false", "output_dir=out")
+    table = pd.read_csv("out/systems.csv")
+    assert table["at_the_floor"].tolist() == [1] * 7
+    assert table["covering"].sum() > 0.75 * table["intervals"].sum()
