@@ -18,8 +18,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 
 import switchid
+from experiments.example import tank_log
 from switchid import cli
 from switchid.core.uncertainty import Uncertainty
 from switchid.methods.paper.options import PaperOptions
@@ -92,7 +94,11 @@ def test_the_examples_run(page, store, workspace, tmp_path_factory, monkeypatch)
     monkeypatch.setenv("MLFLOW_TRACKING_URI", store.uri)
     monkeypatch.syspath_prepend(workspace)
     names = {}
-    for language, code in blocks_of(page, "bash", "python"):
+    for language, code in blocks_of(page, "bash", "python", "yaml"):
+        if language == "yaml":
+            if saved := re.match(r"# (\w+\.yaml)\n", code):
+                Path(saved[1]).write_text(code, encoding="utf-8")
+            continue
         if language == "python":
             if saved := re.match(r"# (\w+\.py)\n", code):
                 Path(saved[1]).write_text(code)
@@ -103,6 +109,12 @@ def test_the_examples_run(page, store, workspace, tmp_path_factory, monkeypatch)
         assert commands, code
         for command in commands:
             assert exit_code(*command) == 0, command
+
+
+def test_the_readmes_table_is_what_its_physics_give():
+    physics, table = (blocks_of(PAGES[0], language)[0][1] for language in ("yaml", "text"))
+    record = switchid.read_record(tank_log(), time="time", inputs="pump", outputs="level")
+    assert table in str(switchid.identify_records(record, structure=yaml.safe_load(physics)))
 
 
 def test_the_example_study_runs_as_part_of_the_package(workspace, monkeypatch, capsys):

@@ -10,6 +10,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from switchid import cli
 from switchid.assessment.identify import fit_records
 from switchid.assessment.scored_run import scored_run
@@ -50,6 +52,17 @@ def draw_fits(folder: Path) -> None:
     }
     for name, figure in figures.items():
         (folder / f"{name}.png").write_bytes(png_bytes(figure, _DPI))
+
+
+def draw_physics(folder: Path) -> None:
+    """Of the structure with which the README begins."""
+    physics = Path("README.md").read_text(encoding="utf-8").split("```yaml")[1].split("```")[0]
+    record = read_record(tank_log(), time="time", inputs="pump", outputs="level")
+    model = fit_records(record, structure=yaml.safe_load(physics)).model
+    figure = plot_run(
+        scored_run(model, record).run, record.y, None, "The fitted physics", "time [s]"
+    )
+    (folder / "physics.png").write_bytes(png_bytes(figure, _DPI))
 
 
 def draw_sweep(folder: Path) -> None:
@@ -113,6 +126,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     def draw() -> None:
         folder.mkdir(parents=True, exist_ok=True)
+        draw_physics(folder)
         draw_fits(folder)
         draw_sweep(folder)
         draw_candidates(folder)

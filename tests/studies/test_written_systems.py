@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from switchid import InputError
 from switchid.core.structure.entries import structure_from
 from switchid.files.structure_file import examples
-from switchid.studies.config import System
+from switchid.studies.config import System, checked_config
 from switchid.studies.launching.compose import study_config
 from switchid.studies.schema import build
 from switchid.studies.simulated.generate import generate, true_model
@@ -96,3 +97,12 @@ def test_the_study_of_the_examples_reaches_the_noise_floor(workspace):
     table = pd.read_csv("out/systems.csv")
     assert table["at_the_floor"].tolist() == [1] * 7
     assert table["covering"].sum() > 0.75 * table["intervals"].sum()
+
+
+def test_a_saved_config_builds_again_but_not_with_matrices_that_an_edit_has_outdated():
+    config = study_config(["system=weir"])
+    assert config.system.A == (((-0.4, 0), (0.4, -0.8)), ((-2.4, 0), (2.4, -0.8)))
+    assert checked_config(config.resolved).system.written is not None
+    config.resolved["system"]["parameters"]["spill"]["guess"] = 3
+    with pytest.raises(InputError, match="Remove the matrices"):
+        checked_config(config.resolved)

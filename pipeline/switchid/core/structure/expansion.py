@@ -179,7 +179,8 @@ class Expansion:
             for inside, place, outside in self.borders:
                 kink = self.regions[inside].kinks[place]
                 sides += {inside: [kink.text], outside: [kink.opposite]}.get(number, [])
-            own = [self.structure.modes[region.mode].name, *dict.fromkeys(sides)]
+            lower_first = sorted(set(sides), key=lambda side: side.replace("<", "?"))
+            own = [self.structure.modes[region.mode].name, *lower_first]
             names.append(_BETWEEN.sub(r"\2 < \1 < \3", ", ".join(filter(None, own))))
         return tuple(names) if all(names) else ()
 

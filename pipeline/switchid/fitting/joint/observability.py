@@ -9,9 +9,7 @@ from switchid.core.arrays import Floats
 from switchid.core.delay import mean_inputs
 from switchid.core.equations import Equations
 from switchid.dynamics.discretise import step_table
-from switchid.fitting.joint.problem import Point, Problem, Span
-
-_FIRST_ROWS = 12
+from switchid.fitting.joint.problem import Point, Problem
 
 
 def equations_at(problem: Problem, point: Point) -> Equations:
@@ -61,12 +59,13 @@ def sizes_of(problem: Problem, point: Point, values: Floats) -> Floats:
 
 
 def first_state_in(
-    problem: Problem, point: Point, span: Span, y: Floats, mode: int, sizes: Floats
+    problem: Problem, point: Point, number: int, mode: int, rows: int, sizes: Floats
 ) -> Floats:
-    """By least squares on a span's first outputs. What they leave open is put near rest."""
+    """By least squares on a span's first ``rows``. What they leave open is put near rest."""
+    span, y = problem.spans[number], problem.y[problem.rows[number]]
     equations, n, record = equations_at(problem, point), problem.order, span.record
     slopes, outputs = equations.slopes[0, mode], equations.outputs[0, mode]
-    rows = min(len(y), max(_FIRST_ROWS, 3 * n) + int(np.isfinite(y).any(axis=1).argmax()))
+    rows = min(len(y), rows + int(np.isfinite(y).any(axis=1).argmax()))
     t, spread = record.t[:rows], np.nanstd(problem.y, axis=0)
     u = mean_inputs(t, record.u[:rows], equations.delay[0], equations.hold)
     drive, flows = np.column_stack([u, np.ones(rows)]), step_table(slopes[None], np.diff(t))[:, 0]

@@ -25,11 +25,20 @@ def _standardised(at: Evaluation) -> list[Floats]:
     return columns
 
 
+def _are_exact(at: Evaluation, y: Floats) -> np.ndarray:
+    return np.asarray(np.sqrt(np.nanmean(at.errors**2, axis=0)) <= _EXACT * np.nanstd(y, axis=0))
+
+
+def has_no_outlier(at: Evaluation, y: Floats) -> bool:
+    """Whether Gaussian noise could well have given each output's largest error."""
+    largest = np.nanmax(at.errors**2, axis=0) / np.nanmean(at.errors**2, axis=0)
+    return bool(((len(y) * chdtrc(1, largest) > 10 * _LEVEL) | _are_exact(at, y)).all())
+
+
 def is_white(at: Evaluation, y: Floats) -> bool:
     """By Box and Pierce's test, and for slow drifts by the scatter of the means of long blocks."""
-    exact = np.sqrt(np.nanmean(at.errors**2, axis=0)) <= _EXACT * np.nanstd(y, axis=0)
     chances = [1.0]
-    for own, is_exact in zip(_standardised(at), exact, strict=True):
+    for own, is_exact in zip(_standardised(at), _are_exact(at, y), strict=True):
         lags, blocks = (
             range(1, min(_LAGS, len(own) // 4) + 1),
             np.array_split(own, min(_BLOCKS, len(own))),

@@ -12,7 +12,7 @@ from switchid.fitting.joint.observability import with_memory
 from switchid.fitting.joint.problem import Point, Problem
 from switchid.fitting.joint.stages import longest_span
 from switchid.fitting.joint.whiteness import is_white, spikes
-from switchid.methods.structure.search import Solution, at_noise_floor, cheapest, settled, solution
+from switchid.methods.structure.search import Solution, cheapest, settled, solution
 from switchid.methods.structure.setting import Setting
 
 # The last fit discounts only errors of so many standard deviations, as at a reset that is mistimed.
@@ -50,7 +50,7 @@ def finished(setting: Setting, free_run: Solution, filtered: Solution) -> Finish
     free_run = by_least_squares(setting, free_run._replace(problem=replace(free_run.problem, y=y)))
     score, white = (
         _free_run_bfr(free_run.problem, free_run.found.point),
-        at_noise_floor(setting, free_run),
+        bool(np.isfinite(free_run.cost)) and is_white(free_run.found.at, y),
     )
     if np.isfinite(free_run.cost) and (named == () or (named is None and white)):
         return Finished(free_run, np.inf, free_run, white, score)

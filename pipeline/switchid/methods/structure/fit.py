@@ -1,13 +1,15 @@
 """Run the starts on a written structure, and choose between its free run and its filter."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from switchid.core.arrays import Floats
-from switchid.core.errors import IdentificationError
+from switchid.core.errors import IdentificationError, InputError
 from switchid.core.record import UNKNOWN_MODE, Record
 from switchid.core.results import Fit
 from switchid.core.structure.expansion import expanded
@@ -15,7 +17,9 @@ from switchid.core.structure.physics import Structure
 from switchid.fitting.joint.observability import with_memory
 from switchid.fitting.progress import Progress
 from switchid.fitting.workers import run_ahead
+from switchid.methods.structure.beginnings import restarted
 from switchid.methods.structure.finish import by_least_squares, finished
+from switchid.methods.structure.jumps import retimed
 from switchid.methods.structure.result import fit_of
 from switchid.methods.structure.search import (
     Ending,
@@ -28,7 +32,7 @@ from switchid.methods.structure.search import (
 )
 from switchid.methods.structure.setting import Setting
 
-# The search ends once so many starts have found the same best free run.
+# The search ends once so many starts, and half of all, have found the same best free run.
 _ENOUGH_AGREEING, _SAME_COST_PER_ROW = 3, 1e-3
 # Switches that miss a larger share of the known modes do not explain them.
 _MOST_CONTRADICTED = 0.1
@@ -54,29 +58,67 @@ def fit_structure(
         endings = _searched(setting, values, starts, seed, n_jobs, progress)
         free_run = cheapest(ending.free_run for ending in endings)
         filtered = cheapest(ending.filtered for ending in endings)
-        if not np.isfinite(filtered.cost):
+        if np.isinf(free_run.cost) and np.isinf(filtered.cost):
             raise IdentificationError(
                 f"all {len(endings)} start(s) failed: the run overflows, or switches many times in "
                 "each sample. Check the signs in the flow and the order of the thresholds, and "
                 "bring the guesses nearer"
             )
-        found = min(
-            (free_run, filtered), key=lambda each: not np.isfinite(each.cost)
-        ).found.point.theta[: len(values)]
-        if (again := expanded(structure, found)).sides != expansion.sides:
-            # Planes have passed each other, so that other regions can occur.
-            setting = replace(setting, expansion=again)
-            last = run_start(setting, found, 1, np.random.default_rng(seed))
-            free_run, filtered = by_least_squares(setting, last.free_run), last.filtered
         progress("fitting the noise")
-        setting = replace(setting, blind_for=expansion.equations(found[None]).delay[0])
-        if _contradicts_known_modes(setting, free_run) and _contradicts_known_modes(
-            setting, filtered
-        ):
-            problem, point = along_decoded_modes(setting, filtered.found.point, 8)
-            filtered = settled(setting, problem, point)
-            free_run = settled(setting, problem, with_memory(problem, point, np.inf))
-        return fit_of(setting, finished(setting, free_run, filtered), endings, profiled, progress)
+        best = _Best(setting, free_run, filtered)
+        for revise in (_in_its_own_regions, _with_its_own_delay, _true_to_known_modes):
+            best = revise(best)
+        return fit_of(best.setting, finished(*best), endings, profiled, progress)
+
+
+class _Best(NamedTuple):
+    setting: Setting
+    free_run: Solution
+    filtered: Solution
+
+    @property
+    def values(self) -> Floats:
+        _, found, _ = self.free_run if np.isfinite(self.free_run.cost) else self.filtered
+        return found.point.theta[self.setting.problem.values]
+
+
+def _in_its_own_regions(best: _Best) -> _Best:
+    """Where planes have passed each other, other regions can occur than at the guesses."""
+    with suppress(InputError):
+        setting = replace(best.setting, expansion=expanded(best.setting.structure, best.values))
+        if setting.expansion.sides != best.setting.expansion.sides:
+            ending = _start(setting, best.values, 1, np.random.default_rng(0))
+            if np.isfinite(ending.free_run.cost):
+                return _Best(setting, ending.free_run, ending.filtered)
+    return best
+
+
+def _with_its_own_delay(best: _Best) -> _Best:
+    """Rows within the dead time count after all if the inputs were plainly at rest before."""
+    setting, (problem, found, _) = best.setting, best.free_run
+    if not setting.blind_for.any():
+        return best
+    seeing = replace(setting, blind_for=0 * setting.blind_for)
+    problem = replace(problem, y=seeing.problem.y)
+    whole = settled(seeing, problem, restarted(seeing, problem, found.point))
+    if at_noise_floor(seeing, whole):
+        return best._replace(setting=seeing, free_run=whole)
+    delay = setting.expansion.equations(best.values[None]).delay[0]
+    return best._replace(setting=replace(setting, blind_for=delay))
+
+
+def _true_to_known_modes(best: _Best) -> _Best:
+    """If the switches cannot make the known modes, those are imposed in their place."""
+    setting, told = best.setting, best.setting.known != UNKNOWN_MODE
+    missed = min(
+        np.sum(told & (setting.expansion.groups[each.found.at.modes] != setting.known))
+        for each in (best.free_run, best.filtered)
+    )
+    if not setting.joins_modes or missed <= _MOST_CONTRADICTED * told.sum():
+        return best
+    problem, point = along_decoded_modes(setting, best.filtered.found.point, 8)
+    free_run = settled(setting, problem, with_memory(problem, point, np.inf))
+    return _Best(setting, free_run, settled(setting, problem, point))
 
 
 def _searched(
@@ -92,17 +134,14 @@ def _searched(
             best = cheapest(each.free_run for each in endings)
             near = best.cost + _SAME_COST_PER_ROW * len(setting.problem.y)
             agreeing = sum(each.free_run.cost < near for each in endings)
-            if at_noise_floor(setting, best) or agreeing >= _ENOUGH_AGREEING:
+            if at_noise_floor(setting, best) or agreeing >= max(_ENOUGH_AGREEING, starts / 2):
                 break
     return endings
 
 
 def _start(setting: Setting, values: Floats, index: int, rng: np.random.Generator) -> Ending:
     ending = run_start(setting, values, index, rng)
-    return replace(ending, free_run=by_least_squares(setting, ending.free_run))
-
-
-def _contradicts_known_modes(setting: Setting, solution: Solution) -> bool:
-    told = setting.known != UNKNOWN_MODE
-    differs = setting.expansion.groups[solution.found.at.modes] != setting.known
-    return setting.joins_modes and bool((differs & told).sum() > _MOST_CONTRADICTED * told.sum())
+    problem, found, _ = free_run = ending.free_run
+    if any(switch.reset for switch in setting.structure.switches):
+        free_run = free_run._replace(found=found._replace(point=retimed(problem, found.point, rng)))
+    return replace(ending, free_run=by_least_squares(setting, free_run))

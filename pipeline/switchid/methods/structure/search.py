@@ -11,16 +11,17 @@ from switchid.core.arrays import Floats
 from switchid.core.record import UNKNOWN_MODE
 from switchid.dynamics.inference.innovation import OUTLIER_THRESHOLD
 from switchid.fitting.joint.descent import Found, Noise, descend, rescaled
-from switchid.fitting.joint.observability import first_state_in, with_memory
+from switchid.fitting.joint.observability import with_memory
 from switchid.fitting.joint.problem import Point, Problem
 from switchid.fitting.joint.stages import growing_horizon, lengthened_memory, stage
-from switchid.fitting.joint.whiteness import is_white
+from switchid.fitting.joint.whiteness import has_no_outlier, is_white
 from switchid.methods.structure import thresholds
+from switchid.methods.structure.beginnings import first_point, restarted
 from switchid.methods.structure.jumps import with_jumps_imposed
 from switchid.methods.structure.modes import cost_of_chance, relabelled
 from switchid.methods.structure.setting import Setting
 
-_HEAD_ROWS, _SHORT_MEMORY = 60, 8
+_SHORT_MEMORY = 8
 _STEPS, _TOLERANCE, _REVISIONS = 60, 0.01, 12
 # Later starts draw each unknown within this factor of its guess.
 _UNSCATTERED, _SCATTER = 2, 2.0
@@ -60,8 +61,14 @@ def cheapest(solutions: Iterable[Solution]) -> Solution:
 
 
 def at_noise_floor(setting: Setting, free_run: Solution) -> bool:
-    """Whether a free run leaves nothing but white noise, so that no other start can do better."""
-    return bool(np.isfinite(free_run.cost)) and is_white(free_run.found.at, setting.problem.y)
+    """Whether a free run leaves nothing but white noise, so that no other start can do better.
+
+    A few large errors may be a wrong first mode, or one switch on the wrong side of a sample.
+    """
+    at, y = free_run.found.at, setting.problem.y
+    if not np.isfinite(free_run.cost) or np.isnan(at.errors).sum() > np.isnan(y).sum():
+        return False
+    return is_white(at, y) and has_no_outlier(at, y)
 
 
 def run_start(setting: Setting, values: Floats, index: int, rng: np.random.Generator) -> Ending:
@@ -71,7 +78,7 @@ def run_start(setting: Setting, values: Floats, index: int, rng: np.random.Gener
         scattered = np.clip(scattered, *problem.family.bounds)
         if problem.admits(scattered):
             values, kind = scattered, "scattered guess"
-    point = restarted(setting, problem, _first_point(setting, values), _SHORT_MEMORY, fresh=True)
+    point = first_point(setting, values, _SHORT_MEMORY)
     decodes = route.decodes or (setting.known != UNKNOWN_MODE).any()
     if decoded := _from_decoded_switches(setting, point, route.memory) if decodes else None:
         kind += ", decoded"
@@ -165,39 +172,4 @@ def along_decoded_modes(setting: Setting, point: Point, memory: float) -> tuple[
 
 def _revised(setting: Setting, problem: Problem, point: Point) -> tuple[Problem, Point]:
     problem, point = relabelled(setting, problem, point)
-    return problem, restarted(setting, problem, point, None) if setting.joins_modes else point
-
-
-def _first_point(setting: Setting, values: Floats) -> Point:
-    problem = setting.problem
-    noise, calm = np.log(np.nanstd(problem.y, axis=0) / 10), np.full(problem.order, -np.inf)
-    theta = np.concatenate([values, noise, calm, np.zeros(problem.starts.size)])
-    return Point(theta, (0,) * len(problem.spans))
-
-
-def restarted(
-    setting: Setting, problem: Problem, point: Point, memory: float | None, *, fresh: bool = False
-) -> Point:
-    """Try each span from every mode that it may begin in. With ``fresh`` it has no start yet."""
-    groups, structure, sizes = setting.expansion.groups, setting.structure, setting.sizes(point)
-    head = problem.head(_HEAD_ROWS + int(np.isfinite(problem.y).any(axis=1).argmax()))
-    point = point if memory is None else with_memory(problem, point, memory)
-    required = setting.known[[rows.start for rows in problem.rows]]
-    if structure.first_mode is not None:
-        required[[span.begins_record for span in problem.spans]] = structure.first_mode
-    x0, modes = point.theta[problem.starts], np.array(point.modes)
-    least = np.full(len(modes), np.inf) if fresh else head.evaluate(point).costs
-    for mode, group in enumerate(groups):
-        own = [
-            first_state_in(problem, point, span, problem.y[rows], mode, sizes[problem.starts[0]])
-            for span, rows in zip(problem.spans, problem.rows, strict=True)
-        ]
-        trial = Point(point.replacing(problem.starts, np.array(own)).theta, (mode,) * len(modes))
-        costs = np.minimum(head.evaluate(trial).costs, 1e300)
-        better = (costs < least) & np.isin(required, (UNKNOWN_MODE, group))
-        x0[better], modes[better], least[better] = (
-            trial.theta[problem.starts][better],
-            mode,
-            costs[better],
-        )
-    return Point(point.replacing(problem.starts, x0).theta, tuple(modes.tolist()))
+    return problem, restarted(setting, problem, point) if setting.joins_modes else point

@@ -35,8 +35,7 @@ def table_text(table: pd.DataFrame) -> str:
 
 def headline(fit: Fit) -> str:
     model = fit.model
-    how = "from a written structure" if model.states else f"by the {fit.method} method"
-    return f"{counted(model.n_modes, 'mode')} of order {model.order}, {how}"
+    return f"{counted(model.n_modes, 'mode')} of order {model.order}, by the {fit.method} method"
 
 
 def counted(count: int, noun: str) -> str:

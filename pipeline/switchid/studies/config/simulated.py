@@ -35,7 +35,7 @@ class Level:
 
 @dataclass(frozen=True, kw_only=True)
 class System:
-    """A matrix per mode, or else a ``written`` structure; and the sampling step in seconds.
+    """A matrix per mode, and the sampling step in seconds. A ``written`` structure comes first.
 
     With guards it switches by itself. ``levels`` moves and scales some inputs, by their names.
     """

@@ -31,14 +31,21 @@ def written_system(key: str, values: dict[str, Any]) -> tuple[dict[str, Any], St
     own |= {name: _with_numbers(values[name]) for name in ("dt", "levels") if name in values}
     inputs = [each.name for each in structure.inputs]
     refuse_unknown(f"{key}.levels.", as_mapping(f"{key}.levels", own.get("levels") or {}), inputs)
-    if not matrices:
-        return own, structure
-    if own.pop("levels", None) or structure.delay or structure.start or structure.hold != "zero":
-        raise InputError(f"{key}.{next(iter(matrices))} cannot change this system; change its flow")
-    return own | matrix_form(structure) | matrices, None
+    form = matrix_form(structure)
+    if all(form.get(name) == matrix for name, matrix in matrices.items()):
+        return own | form, structure
+    if not form or len(matrices) == len(MATRIX_KEYS):
+        raise InputError(
+            f"{key} has a flow and also matrices, such as {next(iter(matrices))}, which say "
+            "something else. Remove the matrices, and change the flow or its parameters"
+        )
+    return own | form | matrices, None
 
 
 def matrix_form(structure: Structure) -> dict[str, Any]:
+    """Empty for a structure that says more than the keys of the matrices can."""
+    if not structure.inputs or structure.document.keys() & {"levels", "start", "delay", "hold"}:
+        return {}
     model, guards = guessed_model(structure), list[dict[str, Any]]()
     for place, guard in enumerate(model.guards):
         if place and guard.opposes(model.guards[place - 1]):

@@ -37,12 +37,11 @@ class MatrixSource(ConfigSource):
 
     def is_config(self, config_path: str) -> bool:
         from switchid.files.structure_file import examples, read_structure
+        from switchid.studies.config.written_system import matrix_form
 
         if not config_path.startswith("system/") or _name_of(config_path) not in examples():
             return False
-        # Matrices cannot say these, and no system that has them ever had matrices.
-        written = read_structure(examples()[_name_of(config_path)]).document
-        return not written.keys() & {"levels", "start", "delay", "hold"}
+        return bool(matrix_form(read_structure(examples()[_name_of(config_path)])))
 
     def available(self) -> bool:
         return True
