@@ -190,8 +190,8 @@ inputs: [in]
 outputs: [no]
 parameters: {lambda: {guess: 1e-3, max: .inf}, µ: 2^3, y: 010}
 modes:
-  on: {no: clip(in, -1, 1) - lambda * no}
-  off: {no: µ + y}
+  on: {no: clip(in, -1, 1) – lambda × no}
+  off:\xa0{no: µ + y}
 switches:
   - {from: on, to: off, when: not no < 1 or in < -5}
 """,

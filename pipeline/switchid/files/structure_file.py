@@ -58,14 +58,13 @@ def _loaded(path: Path) -> Any:
         ) from None
     if len(content) > _MOST_BYTES:
         raise InputError(f"not a structure: it is over {_MOST_BYTES:,} bytes")
-    if not content.startswith((b"\xff\xfe", b"\xfe\xff")):
-        # An editor on Windows may have saved a degree sign in its own code page.
-        try:
-            content.decode()
-        except UnicodeDecodeError:
-            content = content.decode("cp1252", errors="replace").encode()
     try:
-        root = yaml.compose(content, yaml.BaseLoader)
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8")
+    except UnicodeDecodeError:
+        # An editor on Windows may have saved a degree sign in its own code page.
+        text = content.decode("cp1252", errors="replace")
+    try:
+        root = yaml.compose(text.replace("\xa0", " "), yaml.BaseLoader)
         if not isinstance(root, yaml.MappingNode):
             raise InputError("not a structure: it must have keys such as states, outputs and flow")
         return _plain(root, iter(range(_MOST_ENTRIES)))

@@ -103,6 +103,17 @@ def test_with_coloured_noise_the_errors_are_widened_and_still_cover():
     assert 0.75 < errors.mean() / values.std() < 1.6
 
 
+def test_where_a_disturbed_plant_would_explain_the_data_too_the_interval_reaches_its_values():
+    rng, drifting, kept = np.random.default_rng(0), lag_with("gain * u + tau - 3"), 0
+    for _ in range(8):
+        y = rng.normal(np.cumsum(np.append(0, 0.15 * U[:-1, 0] + rng.normal(0, 0.03, 399))), 0.01)
+        free, likeliest = (fitted(T, U, y, drifting | key) for key in ({}, {"disturbed": ["x"]}))
+        kept += "free run" in free.stop_reason
+        values = likeliest.parameters["value"]
+        assert ((free.parameters["low"] < values) & (values < free.parameters["high"])).all()
+    assert kept
+
+
 def test_after_a_misfit_there_are_no_errors(tmp_path):
     (tmp_path / "true.yaml").write_text(TIMED_THERMOSTAT)
     y = switchid.load_model(tmp_path / "true.yaml").free_run(T, U, x0=[2.5, 0]).y_sim

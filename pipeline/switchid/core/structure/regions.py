@@ -93,6 +93,9 @@ def _explored(
             kinks.append(begun[len(kinks)])
             return kinks[-1].above
         refuse_infinite(whole, excess)
+        if isinstance(left, ast.BinOp) and isinstance(left.op, ast.Sub) and text_of(right) == "0":
+            right = left.right
+            left = left.left
         less, more = (f"{text_of(left)} {way} {text_of(right)}" for way in "<>")
         both = Kink(False, -excess[0], less, more), Kink(True, excess[0], more, less)
         first, *other = [k for k in both if can_hold([e.inward for e in (*kinks, k)])] or both[:1]

@@ -27,6 +27,7 @@ KINKED = {
 }
 _FUNCTIONS = KINKED | SMOOTH
 _LONGEST, _DEEPEST = 4000, 100
+_TYPESET = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "≤": "<", "≥": ">"})
 _OPERATORS = ast.Add | ast.Sub | ast.Mult | ast.Div | ast.Pow
 
 
@@ -118,7 +119,7 @@ def _parsed(entry: str, given: Any) -> ast.expr:
             return word[0]
         return aliases.setdefault(word[0], f"_{len(aliases)}")
 
-    plain = text.replace("^", "**").replace("−", "-").replace("&&", " and ").replace("||", " or ")
+    plain = text.translate(_TYPESET).replace("&&", " and ").replace("||", " or ")
     plain = re.sub(r"(?<![\w.])0+(?=\d)", "", plain)
     try:
         with warnings.catch_warnings(action="error"):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from switchid.core.arrays import Floats
 from switchid.core.metrics import bfr_per_output
 from switchid.dynamics.inference.innovation import OUTLIER_THRESHOLD
 from switchid.fitting.joint.descent import descend, rescaled
@@ -26,7 +27,8 @@ class Finished(NamedTuple):
     """``best`` gave the values, with errors past ``outlier`` discounted.
 
     ``noisy`` has the same values, with the noise that suits a predictor. ``free_run_bfr`` is the
-    best that any values gave.
+    best that any values gave. ``rival`` has the values of a disturbed plant that would explain the
+    data too.
     """
 
     best: Solution
@@ -34,6 +36,7 @@ class Finished(NamedTuple):
     noisy: Solution
     white: bool
     free_run_bfr: float
+    rival: Floats | None = None
 
     @property
     def by_free_run(self) -> bool:
@@ -78,7 +81,10 @@ def finished(setting: Setting, free_run: Solution, filtered: Solution) -> Finish
                 outlier=OUTLIER_THRESHOLD,
                 held=held,
             )
-            return Finished(free_run, np.inf, solution(setting, problem, noisy), False, score)
+            rival = found.point.theta[problem.values] if explained else None
+            return Finished(
+                free_run, np.inf, solution(setting, problem, noisy), False, score, rival
+            )
     return Finished(disturbed, GROSS, disturbed, explained, score)
 
 

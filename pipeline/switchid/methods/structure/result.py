@@ -40,6 +40,9 @@ def fit_of(
     values, sizes = found.point.theta[problem.values], setting.sizes(found.point)
     misfit = doubts.misfit(structure, end)
     spread = None if misfit else covariance(problem, found.point, found.at, sizes, end.outlier)
+    if spread and end.rival is not None:
+        # If the plant is disturbed after all, the rival's values are the better ones.
+        spread = spread._replace(root=np.column_stack([spread.root, (end.rival - values) / 2]))
     parameters = {each.name: each for each in parameters_of(structure, values, spread)}
     profiles = {}
     for place, (name, *_) in enumerate(structure.unknowns):
