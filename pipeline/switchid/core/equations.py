@@ -2,8 +2,8 @@
 
 Every array has a first axis of *variants* of one automaton, and rows that multiply [x, u, 1]. A run
 needs one variant. A fit has one for each parameter, which it moves by a tiny imaginary step: any
-arithmetic on them then leaves its exact derivative in the imaginary part (Squire and Trapp's
-complex step). The variants share their real part, and that alone decides any branch.
+arithmetic on them then leaves its exact derivative in the imaginary part (the complex-step
+method). The variants share their real part, and that alone decides any branch.
 """
 
 from typing import TYPE_CHECKING, Any, NamedTuple

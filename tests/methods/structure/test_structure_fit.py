@@ -1,5 +1,7 @@
 """Fits of written structures, to records that SciPy's solver or a textbook formula made."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -204,3 +206,17 @@ def test_the_result_does_not_depend_on_the_workers(door):
 def test_a_request_that_cannot_work_is_refused(door, options, message):
     with pytest.raises(switchid.InputError, match=message):
         switchid.identify(T, *door[:2], **{"structure": written(LAG)} | options)
+
+
+def test_first_outputs_with_jumps_among_them_mostly_set_the_state():
+    rng, model = np.random.default_rng(9), guessed_model(read_structure(written(NEURON)))
+    u = steps(rng, 500)
+    run = model.free_run(T, u, x0=[0, 0])
+    model = replace(
+        model, state_mean=run.states.mean(axis=0), state_covariance=np.cov(run.states.T)
+    )
+    y, scores = rng.normal(run.y_sim, 0.002), []
+    for first in range(0, 300, 15):
+        again = model.free_run(T[first:], u[first:], y[first : first + 50])
+        scores.append(np.abs(again.states[0] - run.states[first]).max() < 0.01)
+    assert sum(scores) >= 18

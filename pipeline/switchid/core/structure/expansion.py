@@ -94,11 +94,9 @@ class Expansion:
     def equations(self, values: Variants) -> Equations:
         """For the variants (V, unknowns) of the unknowns."""
         structure, count = self.structure, len(values)
-        parameters, n, p = (
-            structure.parameters(values),
-            len(structure.states),
-            len(structure.outputs),
-        )
+        parameters = structure.parameters(values)
+        n = len(structure.states)
+        p = len(structure.outputs)
         rows, inward = zip(
             *(self._rows(each, parameters, values) for each in self.regions), strict=True
         )
@@ -136,10 +134,8 @@ class Expansion:
         """Without noise. It begins where ``start`` says, for inputs of zero, and else at zero."""
         structure, n = self.structure, len(self.structure.states)
         (slopes,), (outputs,), transitions, (delay,), *_ = self.equations(values[None])
-        first, named = (
-            self.first_states(values[None], 0 * delay),
-            structure.parameters(values[None]),
-        )
+        first = self.first_states(values[None], 0 * delay)
+        named = structure.parameters(values[None])
         guards = [
             Guard(source, target, rows, reset=None if reset is None else reset[0])
             for source, target, (rows,), reset in transitions
@@ -214,10 +210,8 @@ class Expansion:
 
     def _switches_from(self, source: int) -> Iterator[tuple[int, int, list[int], dict[int, int]]]:
         structure, region = self.structure, self.regions[source]
-        (rows,), states = (
-            self._rows(region, self.near, np.zeros((1, 0)))[0],
-            [s.name for s in structure.states],
-        )
+        (rows,) = self._rows(region, self.near, np.zeros((1, 0)))[0]
+        states = [s.name for s in structure.states]
         at, inside = len(states) + len(structure.outputs), [kink.inward for kink in region.kinks]
         for switch in (each for each in structure.switches if each.source == region.mode):
             conditions, at = range(at, at + len(switch.when)), at + len(switch.when)

@@ -72,6 +72,13 @@ def first_state(
             offset = least_squares(residuals, offset, jacobian, args=(size,), max_nfev=_STEPS).x
         return counts @ np.log(sizes(offset)) + prior**2 * offset @ offset / 2, offset, mode
 
+    def grown(mode: int, rows: int) -> tuple[float, Floats, int]:
+        """The error leaps when a reset passes a sample, so the first few rows must lead the way."""
+        offset, head = np.zeros(n), rows - _ROWS_TO_CHOOSE + n + 1
+        while head < min(rows, len(y)):
+            offset, head = improved(offset, mode, head)[1], 2 * head
+        return improved(offset, mode, rows)
+
     offsets = (
         np.vstack([np.zeros(n), np.eye(n), -np.eye(n)]) / 2 if model.guards else np.zeros((1, n))
     )
@@ -87,6 +94,8 @@ def first_state(
     few = _ROWS_TO_CHOOSE + int(np.isfinite(y).any(axis=1).argmax())
     with np.errstate(all="ignore"):
         found = [improved(offsets[index], mode, few) for index, mode in sorted(starts)]
+        if any(guard.reset is not None for guard in model.guards):
+            found += [grown(mode, few) for mode in modes]
         _, offset, mode = min(found, key=lambda each: each[0])
         if len(y) > few:
             offset = improved(offset, mode, len(y))[1]

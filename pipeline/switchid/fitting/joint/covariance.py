@@ -2,7 +2,7 @@
 
 With white errors the covariance is the inverse of Fisher's information. Otherwise it is a sandwich,
 from the scatter of the gradient over blocks of rows that are long enough to be independent. Each
-block's share is corrected for its own pull on the fit, as a jackknife's is (Bell and McCaffrey).
+block's share is corrected for its own pull on the fit, as in the cluster jackknife (CRV3).
 """
 
 from typing import NamedTuple
@@ -76,10 +76,8 @@ def covariance(
     # The noise level was measured on the very rows that were fitted.
     correction = np.sqrt(np.isfinite(problem.y).sum() / freedom)
     if blocks:
-        root, freedom = (
-            plain @ _sandwich_root(at.gradients @ plain, plain.T @ at.informations @ plain),
-            blocks - 1,
-        )
+        root = plain @ _sandwich_root(at.gradients @ plain, plain.T @ at.informations @ plain)
+        freedom = blocks - 1
     return Covariance(
         root[:count] * correction,
         plain[:count] * correction,

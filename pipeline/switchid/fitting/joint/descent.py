@@ -86,24 +86,19 @@ def descend(
     disturbed = problem.disturbance
     free = np.setdiff1d(problem.free(point), [] if held is None else held).astype(np.int64)
     low, high = np.array([[-np.inf], [np.inf]]).repeat(len(point.theta), axis=1)
-    (low[problem.values], high[problem.values]), low[problem.noise] = (
-        problem.family.bounds,
-        least_noise(problem),
-    )
+    low[problem.values], high[problem.values] = problem.family.bounds
+    low[problem.noise] = least_noise(problem)
     low, high, sizes = low[free], high[free], sizes[free]
-    is_level, is_tied = (
-        np.isin(free, [*problem.noise, *disturbed]),
-        np.isin(free, disturbed) & (noise == "ratio"),
-    )
+    is_level = np.isin(free, [*problem.noise, *disturbed])
+    is_tied = np.isin(free, disturbed) & (noise == "ratio")
     by_factor, origin = (low >= 0) & ~is_level, low
     if np.isfinite(reach):
         above = point.theta[free] - low
         high = np.where(by_factor, np.minimum(high, low + np.maximum(above, sizes) * reach), high)
         low = np.where(by_factor, low + above / reach, low)
     # A tied process noise follows the mean of the outputs' levels, and has no step of its own.
-    ties = np.diag(1.0 * ~is_tied) + np.outer(is_tied, np.isin(free, problem.noise)) / len(
-        problem.noise
-    )
+    followed = np.isin(free, problem.noise) / len(problem.noise)
+    ties = np.diag(1.0 * ~is_tied) + np.outer(is_tied, followed)
     costs = []
 
     def units(values: Floats) -> Floats:

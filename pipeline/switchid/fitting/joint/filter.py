@@ -134,10 +134,8 @@ def _observe(
 
     square = e * e / S
     weight = TAIL_POWER / square if excess > 1 else 1.0
-    gradient, information = (
-        totals.gradient[samples.blocks[k]],
-        totals.information[samples.blocks[k]],
-    )
+    gradient = totals.gradient[samples.blocks[k]]
+    information = totals.information[samples.blocks[k]]
     for d in range(1, depth):
         gradient[d - 1] += (0.5 * (1 - weight * square) * dS[d] - weight * e * dy[d]) / S
         by_mean, by_variance = weight * dy[d] / S, 0.5 * dS[d] / S / S

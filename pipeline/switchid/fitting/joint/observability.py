@@ -86,10 +86,8 @@ def first_state_in(
         if span.begins_record
         else {}
     )
-    x0, unknown = (
-        np.array([given[i][0] if i in given else 0.0 for i in range(n)]),
-        [i for i in range(n) if i not in given],
-    )
+    x0 = np.array([given[i][0] if i in given else 0.0 for i in range(n)])
+    unknown = [i for i in range(n) if i not in given]
     if np.isfinite(system).all():
         scaled = system[:, unknown] * sizes[unknown]
         x0[unknown] = np.linalg.lstsq(scaled, -system @ [*x0, 1], rcond=1e-8)[0] * sizes[unknown]

@@ -226,10 +226,8 @@ class Problem:
             )
             spent = max(spent, effort_of(course) / len(span.steps))
             own = np.append(shared, self.starts[number])[:width]
-            kept, to = (
-                np.flatnonzero(np.isin(own, free)),
-                np.searchsorted(free, own[np.isin(own, free)]),
-            )
+            kept = np.flatnonzero(np.isin(own, free))
+            to = np.searchsorted(free, own[np.isin(own, free)])
             found.gradients[:, to] += sums[0][:, kept]
             found.informations[:, to[:, None], to] += sums[1][:, kept[:, None], kept]
         usable = np.isfinite(found.gradients).all() and np.isfinite(found.informations).all()

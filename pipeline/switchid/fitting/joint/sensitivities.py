@@ -3,8 +3,8 @@
 The last axis of every array holds a value and then its derivatives by the parameters. Between
 events both are carried by the exact discretisation. At a switch c·z = 0, reached with the slope f,
 the time moves by τ = -d(c·z) / (c·f). The state is followed to that moved time, through any resets,
-and back again with the new slope. That is the saltation matrix (Hiskens and Pai, 2000), and the
-covariance goes the same way, with the switch's time as one more row and column.
+and back again with the new slope. That is the saltation matrix (Kong et al., arXiv 2306.06862).
+The covariance goes the same way, with the switch's time as one more row and column.
 """
 
 from typing import NamedTuple

@@ -39,10 +39,8 @@ def is_white(at: Evaluation, y: Floats) -> bool:
     """By Box and Pierce's test, and for slow drifts by the scatter of the means of long blocks."""
     chances = [1.0]
     for own, is_exact in zip(_standardised(at), _are_exact(at, y), strict=True):
-        lags, blocks = (
-            range(1, min(_LAGS, len(own) // 4) + 1),
-            np.array_split(own, min(_BLOCKS, len(own))),
-        )
+        lags = range(1, min(_LAGS, len(own) // 4) + 1)
+        blocks = np.array_split(own, min(_BLOCKS, len(own)))
         if not is_exact:
             squares = sum((own[lag:] @ own[:-lag]) ** 2 / (len(own) - lag) for lag in lags)
             chances.append(chdtrc(max(len(lags), 1), squares))

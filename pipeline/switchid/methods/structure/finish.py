@@ -51,10 +51,8 @@ def finished(setting: Setting, free_run: Solution, filtered: Solution) -> Finish
     """
     y, named = setting.problem.y, setting.structure.disturbed
     free_run = by_least_squares(setting, free_run._replace(problem=replace(free_run.problem, y=y)))
-    score, white = (
-        _free_run_bfr(free_run.problem, free_run.found.point),
-        bool(np.isfinite(free_run.cost)) and is_white(free_run.found.at, y),
-    )
+    score = _free_run_bfr(free_run.problem, free_run.found.point)
+    white = bool(np.isfinite(free_run.cost)) and is_white(free_run.found.at, y)
     if np.isfinite(free_run.cost) and (named == () or (named is None and white)):
         return Finished(free_run, np.inf, free_run, white, score)
     disturbed = with_disturbances(setting, free_run, filtered)
@@ -66,10 +64,8 @@ def finished(setting: Setting, free_run: Solution, filtered: Solution) -> Finish
             problem, calm, sizes, steps=10, tolerance=0.1, held=problem.values
         ).point
         if not (explained and 100 - _free_run_bfr(problem, restarted) < _KEPT * (100 - score)):
-            problem, point = (
-                free_run.problem,
-                likeliest_gain(setting, free_run.problem, free_run.found.point),
-            )
+            problem = free_run.problem
+            point = likeliest_gain(setting, free_run.problem, free_run.found.point)
             held = np.append(problem.values, problem.starts)
             noisy = descend(
                 problem,

@@ -59,11 +59,9 @@ class _Twinned:
 
 def with_jumps_imposed(setting: Setting, point: Point) -> Problem | None:
     """For a structure of one mode. None if no reset shows in an output, or no output jumps."""
-    problem, equations, n = (
-        setting.problem,
-        equations_at(setting.problem, point),
-        setting.problem.order,
-    )
+    problem = setting.problem
+    equations = equations_at(setting.problem, point)
+    n = setting.problem.order
     moved = {
         place: equations.outputs[0, source, :, :n] @ (reset[0] - np.eye(*reset.shape[1:]))
         for place, (source, _, _, reset) in enumerate(equations.transitions)

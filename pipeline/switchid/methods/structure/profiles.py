@@ -54,10 +54,8 @@ def profile_of(
                 continue
             rows.append((value, deviance))
             rise, height = np.sqrt(max(deviance, 0)) - height, np.sqrt(max(deviance, 0))
-            point, stride = (
-                found.point,
-                stride * np.clip(_RISE / max(rise, 1e-9), 0.5, _MOST_GROWTH),
-            )
+            point = found.point
+            stride = stride * np.clip(_RISE / max(rise, 1e-9), 0.5, _MOST_GROWTH)
     return np.array(sorted(rows))
 
 

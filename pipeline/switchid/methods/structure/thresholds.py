@@ -13,7 +13,9 @@ from switchid.methods.structure.setting import Setting
 # The shares of the samples on which a condition is tried as holding.
 _SHARES = (0.01, 0.1, 0.3, 0.5, 0.7, 0.9)
 _FACTORS = (0.5, 0.7, 1.4, 2.0)
-_NEWTON_STEPS = 2
+_NEWTON_STEPS, _MOST_TRIED = 2, 12
+# Of the changes of mode, by how far a condition holds: the shares that it is fitted to.
+_STRAYS, _ALONE, _AMONG_SEVERAL = 0.1, 0.9, 0.6
 _SCAN_ROWS, _SCAN_EFFORT = 2000, 40.0
 
 
@@ -57,10 +59,8 @@ def scanned(problem: Problem, point: Point, memory: float) -> Point:
     # The filter cannot follow a clock, which only its resets keep within bounds.
     hidden = evidence(problem, point, memory) == 0
     rows = rows[~rows[:, : problem.order][:, hidden].any(axis=(1, 2))]
-    sums, slopes = (
-        rows[..., 0] @ z.T,
-        np.einsum("rjd,j->rd", rows[..., 1 + unknowns], z.mean(axis=0)),
-    )
+    sums = rows[..., 0] @ z.T
+    slopes = np.einsum("rjd,j->rd", rows[..., 1 + unknowns], z.mean(axis=0))
     values = point.theta[unknowns]
     # For each row and share, the change of its sum that makes it hold on that share.
     wanted = -np.quantile(sums, 1 - np.array(_SHARES), axis=1).T if len(rows) else np.zeros((0, 0))
@@ -79,7 +79,7 @@ def scanned(problem: Problem, point: Point, memory: float) -> Point:
         moved = (slopes[:, column] != 0) & np.isfinite(following.cost)
         placed = values[column] + wanted[moved] / slopes[moved, column, None]
         tried = (
-            np.unique(placed)[:: max(1, placed.size // 12)]
+            np.unique(placed)[:: max(1, placed.size // _MOST_TRIED)]
             if moved.any()
             else values[column] * np.array(_FACTORS)
         )
@@ -94,11 +94,9 @@ def from_switches(setting: Setting, problem: Problem, point: Point, lead: float)
     Each condition of a switch holds whenever it fires, and is the last to hold at least now and
     then. So of several, each is fitted to those changes at which it holds least.
     """
-    at, equations, unknowns = (
-        problem.evaluate(point),
-        equations_at(problem, point),
-        ruling(problem, point),
-    )
+    at = problem.evaluate(point)
+    equations = equations_at(problem, point)
+    unknowns = ruling(problem, point)
     groups = equations.groups[at.modes]
     rows = np.flatnonzero((np.diff(groups) != 0) & (setting.durations[:-1] > 0))
     if not (len(unknowns) and len(rows) and np.isfinite(at.cost)):
@@ -118,15 +116,15 @@ def from_switches(setting: Setting, problem: Problem, point: Point, lead: float)
     owners = np.where(np.isfinite(nearness).any(axis=0), nearness.argmax(axis=0), -1)
     sizes, (low, high) = setting.sizes(point)[unknowns], problem.family.bounds[:, unknowns]
     for _ in range(_NEWTON_STEPS if owners.max() >= 0 else 0):
-        transitions, lines = (
-            problem.family.equations(varied(point.theta[problem.values])).transitions,
-            [],
-        )
+        transitions = problem.family.equations(varied(point.theta[problem.values])).transitions
+        lines = []
         for owner in np.unique(owners[owners >= 0]):
             own = before[owners == owner]
             for row in (conditions := with_derivatives(transitions[owner].conditions)):
-                last = int(np.ceil(len(own) * (0.9 if len(conditions) == 1 else 0.6)))
-                tight = own[np.argsort(own @ row[:, 0])[len(own) // 10 : last]].mean(axis=0)
+                last = int(np.ceil(len(own) * (_ALONE if len(conditions) == 1 else _AMONG_SEVERAL)))
+                tight = own[np.argsort(own @ row[:, 0])[int(_STRAYS * len(own)) : last]].mean(
+                    axis=0
+                )
                 lines.append(
                     tight @ row * len(own) ** 0.5 / (np.linalg.norm(row[:, 0] * spread) + 1e-100)
                 )

@@ -31,10 +31,8 @@ def plot_correlations(correlations: pd.DataFrame) -> Figure:
 
 @styled()
 def plot_profiles(profiles: pd.DataFrame, model: Model) -> Figure:
-    named, parameters = (
-        list(profiles.groupby("parameter", sort=False)),
-        {p.name: p for p in model.parameters},
-    )
+    named = list(profiles.groupby("parameter", sort=False))
+    parameters = {p.name: p for p in model.parameters}
     columns, rows = min(len(named), _COLUMNS), -(-len(named) // _COLUMNS)
     figure, axes = subplots(
         rows, columns, height=0.5 + 2.1 * rows, width=max(3.5, WIDTH * columns / _COLUMNS)

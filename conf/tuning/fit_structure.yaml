@@ -1,0 +1,2 @@
+# @package method
+initial: null # an earlier model, whose parameters replace the guesses
