@@ -182,6 +182,15 @@ def test_planes_that_pass_each_other_get_the_regions_that_then_occur():
     assert_within_errors(fit, tau=2, gain=2, a=-0.5, b=0.6)
 
 
+def test_a_threshold_moves_into_another_region_than_that_of_its_guess():
+    rng, bent = np.random.default_rng(10), {"outputs": {"temperature": "T + max(T - 2.6, 0)"}}
+    u, true = steps(rng, 500), guessed_model(read_structure(written(TIMED_THERMOSTAT) | bent))
+    y = rng.normal(true.free_run(T, u, x0=[2.3, 0]).y_sim, 0.005)
+    fit = fitted(T, u, y, written(TIMED_THERMOSTAT, low=2.8, high=3.5) | bent)
+    assert_within_errors(fit, low=2, high=3)
+    assert [(g.source, g.target) for g in fit.model.guards if g.reset is not None] == [(0, 2)]
+
+
 def test_the_result_does_not_depend_on_the_workers(door):
     u, y, _ = door
     one, two = (fitted(T, u, y, written(LAG), n_jobs=n, seed=3) for n in (1, 2))

@@ -136,11 +136,16 @@ class Expansion:
         (slopes,), (outputs,), transitions, (delay,), *_ = self.equations(values[None])
         first = self.first_states(values[None], 0 * delay)
         named = structure.parameters(values[None])
-        guards = [
-            Guard(source, target, rows, reset=None if reset is None else reset[0])
-            for source, target, (rows,), reset in transitions
-            if rows[:, :-1].any(axis=1).all()
-        ]
+        borders = transitions[: 2 * len(self.borders)]
+        guards = []
+        for place, (source, target, (rows,), reset) in enumerate(transitions):
+            # A fit needs each switch in every region, since its threshold may move into any.
+            inside = [-each.conditions[0, 0] for each in borders if each.source == source]
+            can_fire = place < len(borders) or not inside or can_hold([*inside, *rows])
+            if can_fire and rows[:, :-1].any(axis=1).all():
+                guards.append(
+                    Guard(source, target, rows, reset=None if reset is None else reset[0])
+                )
         return Model(
             *(
                 block + 0.0
@@ -187,7 +192,7 @@ class Expansion:
         inward: list[Variants] = []
 
         def side(excess: Variants, *_: object) -> bool:
-            above = region.kinks[len(inward)].above if len(inward) < len(region.kinks) else False
+            above = region.kinks[len(inward)].above
             inward.append(excess if above else -excess)
             return above
 
@@ -199,9 +204,8 @@ class Expansion:
 
     def _facets(self, region: int) -> list[int]:
         kinks = self.regions[region].kinks
-        return [place for place, kink in enumerate(kinks) if kink.inward[:-1].any()][
-            :MAX_CONDITIONS
-        ]
+        moving = [place for place, kink in enumerate(kinks) if kink.inward[:-1].any()]
+        return moving[:MAX_CONDITIONS]
 
     @cached_property
     def _switches(self) -> list[tuple[int, int, list[int], dict[int, int]]]:
@@ -212,7 +216,7 @@ class Expansion:
         structure, region = self.structure, self.regions[source]
         (rows,) = self._rows(region, self.near, np.zeros((1, 0)))[0]
         states = [s.name for s in structure.states]
-        at, inside = len(states) + len(structure.outputs), [kink.inward for kink in region.kinks]
+        at = len(states) + len(structure.outputs)
         for switch in (each for each in structure.switches if each.source == region.mode):
             conditions, at = range(at, at + len(switch.when)), at + len(switch.when)
             resets = {states.index(name): at + place for place, name in enumerate(switch.reset)}
@@ -223,10 +227,6 @@ class Expansion:
                     switch.when[0].entry,
                     "it follows no state or input. For a time, add a state whose flow is 1.",
                 )
-            if region.kinks and not all(
-                rows[row].any() and can_hold([*inside, rows[row]]) for row in conditions
-            ):
-                continue
             if all(rows[row, -1] > 0 for row in conditions if row not in moving):
                 stays = switch.target == region.mode
                 yield (

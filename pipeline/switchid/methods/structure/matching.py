@@ -89,7 +89,7 @@ def _matched(
         raise InputError(
             f"the structure has {len(written)} {kind}(s) ({names}), but the data have {len(given)}"
         )
-    if are_unnamed(symbol, given):
+    if are_unnamed(symbol, given) and {c.name for c in given} != {c.name for c in written}:
         return list(range(len(given))), tuple(written)
     places = channel_order(given, written, symbol)
     units = [written[own].unit for own in np.argsort(places)]

@@ -36,9 +36,8 @@ def relabelled(setting: Setting, problem: Problem, point: Point) -> tuple[Proble
         own if labels[own] == labels[new] else int(new)
         for own, new in zip(point.modes, modes[first], strict=True)
     ]
-    return problem.imposing(imposed, given_modes=problem.given_modes), Point(
-        point.theta, tuple(kept)
-    )
+    problem = problem.imposing(imposed, given_modes=problem.given_modes)
+    return problem, Point(point.theta, tuple(kept))
 
 
 def _decoded(setting: Setting, problem: Problem, point: Point, labels: Ints) -> Ints:
