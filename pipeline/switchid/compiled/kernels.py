@@ -133,7 +133,9 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         marker = Path(_cached_dispatcher(kernel).stats.cache_path, "compile.announced")
         with FileLock(marker.with_suffix(".announcing"), mode=0o666):
             if not marker.exists() or time.time() - marker.stat().st_mtime > _QUIET_SECONDS:
-                print("switchid: compiling numerical kernels (once; up to 2 min)", file=sys.stderr)
+                print(
+                    "switchid: compiling numerical kernels (once; a few minutes)", file=sys.stderr
+                )
             with suppress(PermissionError):
                 marker.touch()
 
