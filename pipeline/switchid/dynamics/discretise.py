@@ -8,7 +8,7 @@ Van Loan's block exponential overflows.
 
 import numpy as np
 
-from switchid.compiled import inner, kernel, routine
+from switchid.compiled import inner, kernel
 from switchid.core.arrays import Floats
 from switchid.core.model import Integrator
 
@@ -26,7 +26,7 @@ def discretise(blocks: Floats, steps: Floats, table: Floats) -> None:
             discretise_block(blocks[mode], steps[node], table[node, mode], room)
 
 
-@routine
+@inner
 def discretise_block(block: Floats, h: float, out: Floats, room: Floats) -> None:
     """One mode and one step. ``room`` holds two blocks to work in."""
     (n, columns, depth), term, product = block.shape, room[0], room[1]
