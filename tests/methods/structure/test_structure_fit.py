@@ -191,6 +191,15 @@ def test_a_threshold_moves_into_another_region_than_that_of_its_guess():
     assert [(g.source, g.target) for g in fit.model.guards if g.reset is not None] == [(0, 2)]
 
 
+def test_a_knot_may_be_guessed_where_twice_its_value_would_pass_the_next():
+    rng = np.random.default_rng(11)
+    u = 2 * steps(rng, 500)
+    y = rng.normal(np.interp(lag_run(T, u), [-1, 0.3, 1], [-1, 0.6, 0.7]), 0.005)
+    structure = written(LAG) | {"outputs": {"y": "interp(x, [-1, knot, 1], [-1, 0.6, 0.7])"}}
+    structure["parameters"]["knot"] = {"guess": 0.6}
+    assert_within_errors(fitted(T, u, y, structure), tau=2, gain=1.5, knot=0.3)
+
+
 def test_the_result_does_not_depend_on_the_workers(door):
     u, y, _ = door
     one, two = (fitted(T, u, y, written(LAG), n_jobs=n, seed=3) for n in (1, 2))

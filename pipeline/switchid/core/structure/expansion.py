@@ -91,6 +91,15 @@ class Expansion:
             if state.name in structure.start
         }
 
+    def delay(self, values: Variants) -> Variants:
+        """(V, m)"""
+        structure = self.structure
+        delay = np.zeros((len(values), len(structure.inputs)), values.dtype)
+        for place, channel in enumerate(structure.inputs):
+            if whole := structure.delay.get(channel.name):
+                delay[:, [place]] = constant(whole, structure.parameters(values))
+        return delay
+
     def equations(self, values: Variants) -> Equations:
         """For the variants (V, unknowns) of the unknowns."""
         structure, count = self.structure, len(values)
@@ -121,10 +130,7 @@ class Expansion:
                 else inward[source][:, self._facets(source)]
             )
             transitions.append(Transition(source, target, held, jump))
-        delay = np.zeros((count, len(structure.inputs)), values.dtype)
-        for place, channel in enumerate(structure.inputs):
-            if channel.name in structure.delay:
-                delay[:, [place]] = constant(structure.delay[channel.name], parameters)
+        delay = self.delay(values)
         slopes, outputs = (
             np.stack([own[:, a:b] for own in rows], axis=1) for a, b in ((0, n), (n, n + p))
         )

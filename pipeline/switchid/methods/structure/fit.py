@@ -49,12 +49,10 @@ def fit_structure(
 ) -> Fit:
     """The records have the structure's channels, in its order. ``values`` are the guesses."""
     expansion = expanded(structure, values)
-    delays = [
-        expansion.equations(each[None]).delay[0]
-        for each in (values, np.clip(2 * values, *structure.bounds))
-    ]
-    setting = Setting(expansion, records, np.fmax(*delays))
     with np.errstate(all="ignore"), Progress() as progress:
+        doubled = np.clip(2 * values, *structure.bounds)
+        delays = [expansion.delay(each[None])[0] for each in (values, doubled)]
+        setting = Setting(expansion, records, np.fmax(*delays))
         endings = _searched(setting, values, starts, seed, n_jobs, progress)
         free_run = cheapest(ending.free_run for ending in endings)
         filtered = cheapest(ending.filtered for ending in endings)
@@ -103,7 +101,7 @@ def _with_its_own_delay(best: _Best) -> _Best:
     whole = settled(seeing, problem, restarted(seeing, problem, found.point))
     if at_noise_floor(seeing, whole):
         return best._replace(setting=seeing, free_run=whole)
-    delay = setting.expansion.equations(best.values[None]).delay[0]
+    delay = setting.expansion.delay(best.values[None])[0]
     return best._replace(setting=replace(setting, blind_for=delay))
 
 
