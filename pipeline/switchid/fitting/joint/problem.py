@@ -154,6 +154,10 @@ class Problem:
         )
         return replace(self, spans=spans, given_modes=given_modes)
 
+    def unswitched(self) -> "Problem":
+        """Each span stays in its first group of modes, until others are imposed."""
+        return self.imposing(np.full(len(self.y), -1), given_modes=True)
+
     def first_states(self, point: Point) -> Floats:
         """(spans, order), with those that the family gives."""
         x0 = point.theta[self.starts]

@@ -161,7 +161,7 @@ def settled(
 
 def along_decoded_modes(setting: Setting, point: Point, memory: float) -> tuple[Problem, Point]:
     """Fit the flows with the switches left out, and then the guards to the changes of mode."""
-    problem = setting.problem.imposing(np.full(len(setting.problem.y), -1), given_modes=True)
+    problem = setting.problem.unswitched()
     sizes = setting.sizes(point)
     for share in (1 / 8, 1 / 4, 1 / 2, 1, 2):
         point = rescaled(problem, with_memory(problem, point, share * memory)).point

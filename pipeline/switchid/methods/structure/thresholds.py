@@ -50,8 +50,7 @@ def scanned(problem: Problem, point: Point, memory: float) -> Point:
     if not len(unknowns):
         return point
     problem = problem.head(max(_SCAN_ROWS // len(problem.spans), 50))
-    unswitched = problem.imposing(np.full(len(problem.y), -1), given_modes=True)
-    following = rescaled(unswitched, with_memory(problem, point, 1))
+    following = rescaled(problem.unswitched(), with_memory(problem, point, 1))
     z, point = _signals(problem, point, following.at.states), with_memory(problem, point, memory)
     rows = with_derivatives(
         _conditions(problem.family.equations(varied(point.theta[problem.values])))

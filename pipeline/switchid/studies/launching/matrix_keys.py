@@ -6,6 +6,7 @@ systems are read through a source that gives each as its matrices.
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from hydra.core.object_type import ObjectType
 from hydra.plugins.config_source import ConfigResult, ConfigSource
@@ -27,21 +28,11 @@ class MatrixSource(ConfigSource):
         return SCHEME
 
     def load_config(self, config_path: str) -> ConfigResult:
-        from switchid.files.structure_file import examples, read_structure
-        from switchid.studies.config.written_system import matrix_form
-
-        structure = read_structure(examples()[_name_of(config_path)])
-        own = {"name": structure.document["name"], "dt": float(structure.document["dt"])}
-        config = OmegaConf.create(own | matrix_form(structure))
+        config = OmegaConf.create(_as_matrices(config_path))
         return ConfigResult(self.provider, self.full_path(), config, {"package": None})
 
     def is_config(self, config_path: str) -> bool:
-        from switchid.files.structure_file import examples, read_structure
-        from switchid.studies.config.written_system import matrix_form
-
-        if not config_path.startswith("system/") or _name_of(config_path) not in examples():
-            return False
-        return bool(matrix_form(read_structure(examples()[_name_of(config_path)])))
+        return config_path.startswith("system/") and bool(_as_matrices(config_path))
 
     def available(self) -> bool:
         return True
@@ -53,5 +44,12 @@ class MatrixSource(ConfigSource):
         return []
 
 
-def _name_of(config_path: str) -> str:
-    return config_path.removeprefix("system/").removesuffix(".yaml")
+def _as_matrices(config_path: str) -> dict[str, Any]:
+    """Empty for a system that is not written as a structure, or that matrices cannot say."""
+    from switchid.files.structure_file import examples, read_structure
+    from switchid.studies.config.written_system import matrix_form
+
+    file = examples().get(config_path.removeprefix("system/").removesuffix(".yaml"))
+    if file is None or not (form := matrix_form(structure := read_structure(file))):
+        return {}
+    return {"name": structure.document["name"], "dt": float(structure.document["dt"])} | form
