@@ -42,9 +42,8 @@ def tasks(config: Config) -> list[Task]:
 
 def _noise_by_spread(dataset: Dataset) -> Dataset:
     """A battery's 3.7 V are no signal, so they must not set the noise."""
-    y, clean = dataset.record.y, dataset.y_clean
-    share = clean.std(axis=0) / np.sqrt(np.mean(clean**2, axis=0))
-    return replace(dataset, record=replace(dataset.record, y=clean + share * (y - clean)))
+    clean = dataset.y_clean
+    return dataset.with_noise_times(clean.std(axis=0) / np.sqrt(np.mean(clean**2, axis=0)))
 
 
 def findings(config: Config, results: Results) -> Findings:

@@ -18,6 +18,7 @@ from .core.results import Fit as Fit
 from .core.results import FreeRun as FreeRun
 from .export.matlab import export_mat as export_mat
 from .export.model_json import save_model as save_model
+from .export.structure_yaml import save_structure as save_structure
 from .files.measurements import read_record as read_record
 from .methods.estimator import Estimator as Estimator
 from .tracking.models import load_model as load_model

@@ -61,9 +61,10 @@ def equations_of(model: "Model") -> Equations:
     return Equations(*rows, transitions, model.delay[None], groups, model.hold, model.integrator)
 
 
-def varied(values: Floats) -> Variants:
-    """(1 + P, P): the values themselves, and then with each in turn moved."""
-    return values + 1j * _IMAGINARY_STEP * np.eye(len(values) + 1, len(values), -1)
+def varied(values: Floats, along: Floats | None = None) -> Variants:
+    """The values themselves, and then with each in turn moved, or all ``along`` each column."""
+    moves = np.eye(len(values)) if along is None else along.T
+    return np.asarray(values + 1j * _IMAGINARY_STEP * np.vstack([np.zeros(len(values)), moves]))
 
 
 def nominal(variants: Variants) -> Floats:

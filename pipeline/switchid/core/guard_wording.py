@@ -4,7 +4,9 @@ A fitted plane is never quite a threshold on one signal. If one or two signals g
 to within a tenth, over the range of the training data, the sentence uses them and says "about".
 """
 
+from collections.abc import Mapping
 from itertools import combinations
+from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -23,11 +25,12 @@ _MOST_FOR_PAIRS = 12
 
 
 class Signal(NamedTuple):
-    """``weights · [x, u, 1]`` is the signal's value."""
+    """``weights · [x, u, 1]`` is the signal's value. A sum has its ``parts``' factors by name."""
 
     name: str
     unit: str
     weights: Floats
+    parts: Mapping[str, float] = MappingProxyType({})
 
 
 class Condition(NamedTuple):
@@ -48,14 +51,29 @@ def mode_label(model: "Model", mode: int) -> str:
 
 
 def sentence(model: "Model", guard: Guard) -> str:
+    source, target = (mode_label(model, mode) for mode in (guard.source, guard.target))
+    when, then = trigger(model, guard), " and ".join(changes(model, guard))
+    if guard.source == guard.target:
+        return f"in {source}, when {when}, {then or 'nothing changes'}"
+    return f"{source} → {target} when {when}" + (f", and then {then}" if then else "")
+
+
+def trigger(model: "Model", guard: Guard) -> str:
     rules = [_condition(model, guard.source, row) for row in np.atleast_2d(guard.weights)]
     ways = ("is below", "is above") if len(rules) > 1 else ("falls below", "rises above")
-    when = " and ".join(f"{r.signal.name} {ways[r.rising]} {r.threshold}" for r in rules)
-    source, target = (mode_label(model, mode) for mode in (guard.source, guard.target))
-    changes = " and ".join(_changes(model, guard))
-    if guard.source == guard.target:
-        return f"in {source}, when {when}, {changes or 'nothing changes'}"
-    return f"{source} → {target} when {when}" + (f", and then {changes}" if changes else "")
+    return " and ".join(f"{r.signal.name} {ways[r.rising]} {r.threshold}" for r in rules)
+
+
+def flow_lines(model: "Model", mode: int) -> list[str]:
+    """A mode's equations, if the states have names. Those that only name a slope are left out."""
+    names, lines = (
+        [each.name for each in _states(model) + signals(model, mode)[len(model.outputs) :]],
+        [],
+    )
+    for state, row in zip(model.states, slope_rows(model)[mode], strict=False):
+        if (total := _total(row, names)) != f"the slope of {state.name}":
+            lines.append(f"d({state.name.removeprefix('the ')})/dt = {total}")
+    return lines
 
 
 def condition(model: "Model", guard: Guard) -> Condition:
@@ -63,7 +81,7 @@ def condition(model: "Model", guard: Guard) -> Condition:
     return _condition(model, guard.source, np.atleast_2d(guard.weights)[0])
 
 
-def _changes(model: "Model", guard: Guard) -> list[str]:
+def changes(model: "Model", guard: Guard) -> list[str]:
     """What the reset does to each state, which goes by the name of a signal that it equals."""
     if guard.reset is None:
         return []
@@ -72,21 +90,28 @@ def _changes(model: "Model", guard: Guard) -> list[str]:
         next((each.name for each in named if np.array_equal(each.weights, unit)), f"x[{i}]")
         for i, unit in enumerate(units[:-1])
     ]
-    changes = []
+    found = []
     for i, row in enumerate(guard.reset):
         used, constant = np.flatnonzero(row[:-1]).tolist(), row[-1]
         if not used:
-            changes.append(f"{names[i]} is set to {_number(constant)}")
+            found.append(f"{names[i]} is set to {_number(constant)}")
         elif used == [i] and row[i] == 1:
             way = "rises" if constant > 0 else "falls"
-            changes += [f"{names[i]} {way} by {_number(abs(constant))}"] if constant else []
+            found += [f"{names[i]} {way} by {_number(abs(constant))}"] if constant else []
         elif used == [i] and not constant:
-            changes.append(f"{names[i]} is multiplied by {_number(row[i])}")
+            found.append(f"{names[i]} is multiplied by {_number(row[i])}")
         else:
-            terms = [f"{_number(row[j])} × {names[j]}" for j in used]
-            total = " + ".join([*terms, _number(constant)] if constant else terms)
-            changes.append(f"{names[i]} becomes {total.replace('+ −', '− ')}")
-    return changes
+            found.append(f"{names[i]} becomes {_total(row, names)}")
+    return found
+
+
+def _total(row: Floats, names: list[str]) -> str:
+    terms = [
+        names[j] if row[j] == 1 else f"{_number(row[j])} × {names[j]}"
+        for j in np.flatnonzero(row[:-1])
+    ]
+    terms += [_number(row[-1])] if row[-1] or not terms else []
+    return " + ".join(terms).replace("+ −", "− ")
 
 
 def _number(value: float) -> str:
@@ -139,7 +164,7 @@ def signals(model: "Model", mode: int) -> list[Signal]:
     n, m = model.B.shape[1:]
     outputs, slopes = output_rows(model)[mode], model.C[mode] @ slope_rows(model)[mode]
     named = [
-        Signal(_without_unit(channel), channel.unit, row)
+        Signal(without_unit(channel), channel.unit, row)
         for channel, row in zip(
             model.outputs + model.inputs, [*outputs, *np.eye(m, n + m + 1, n)], strict=True
         )
@@ -150,7 +175,7 @@ def signals(model: "Model", mode: int) -> list[Signal]:
     ]
 
 
-def _without_unit(channel: Channel) -> str:
+def without_unit(channel: Channel) -> str:
     """A name from a file may end in its unit, which the threshold repeats."""
     endings = (f"[{channel.unit}]", f"({channel.unit})")
     short = min((channel.name.removesuffix(ending) for ending in endings), key=len)
@@ -185,4 +210,6 @@ def _sum(terms: list[tuple[float, Signal]]) -> Signal:
     lead = terms[0][1]
     rest = (f" {'−' if k < 0 else '+'} {abs(k):.3g} × {each.name}" for k, each in terms[1:])
     weights = np.sum([factor * each.weights for factor, each in terms], axis=0)
-    return Signal(lead.name + "".join(rest), lead.unit, weights)
+    return Signal(
+        lead.name + "".join(rest), lead.unit, weights, {each.name: k for k, each in terms}
+    )

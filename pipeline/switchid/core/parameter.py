@@ -1,4 +1,4 @@
-"""A named parameter of a written structure, as a fit found it."""
+"""A named parameter as a fit found it: of a structure or a learned automaton, or a threshold."""
 
 import math
 from dataclasses import dataclass
@@ -21,3 +21,9 @@ class Parameter:
     low: float = math.nan
     high: float = math.nan
     note: str = ""
+
+
+def estimated(
+    name: str, value: float, unit: str, error: float, quantile: float = 1.96
+) -> Parameter:
+    return Parameter(name, value, unit, error, value - quantile * error, value + quantile * error)

@@ -1,6 +1,6 @@
 """A model's equations as rows that multiply z = [x, u, 1]."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,13 @@ def slope_rows(model: "Model") -> Floats:
 def output_rows(model: "Model") -> Floats:
     """[C | D | output_offset] by mode."""
     return np.concatenate([model.C, model.D, model.output_offset[..., None]], axis=2)
+
+
+def matrices_of(slopes: Floats, outputs: Floats) -> dict[str, Any]:
+    """The reverse of those two, as keywords for ``Model``."""
+    n = slopes.shape[1]
+    parts = (rows[..., own] for own in (slice(n), slice(n, -1), -1) for rows in (slopes, outputs))
+    return dict(zip(("A", "C", "B", "D", "state_offset", "output_offset"), parts, strict=True))
 
 
 def with_ramps(rows: Floats, inputs: int) -> Floats:

@@ -16,7 +16,6 @@ from switchid.methods.refined.search.bursts import narrowed, switches_at_bursts
 from switchid.methods.refined.search.climb import Search
 from switchid.methods.refined.search.free_run import refit_the_free_run
 from switchid.methods.refined.search.misfit import is_in_doubt
-from switchid.methods.refined.search.nudging import nudge_each_switch
 from tests.cases import PAPER, measured
 from tests.lags import logged
 
@@ -79,15 +78,6 @@ def test_moves_shared_among_workers_change_no_bit():
     )
     assert said
     np.testing.assert_array_equal(alone.parameters.A, shared.parameters.A)
-
-
-def test_nudging_puts_late_switches_back(solved):
-    data, best = solved
-    rng = np.random.default_rng(0)
-    late = np.append(best.modes[:2], best.modes[:-2])
-    bent = replace(best, decoded=best.decoded._replace(modes=late, cost=np.inf))
-    (model,) = nudge_each_switch(data, bent, rng)
-    assert alternate(data, model, 1).decoded.cost == pytest.approx(best.decoded.cost, abs=3)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])

@@ -13,6 +13,7 @@ from switchid.core.limits import MAX_CHANNELS, MAX_GUARDS, MAX_MODES, MAX_ORDER,
 from switchid.core.record import Channel
 from switchid.core.structure.physics import Mode, Structure, Switch, Unknown, constant
 from switchid.core.structure.syntax import (
+    CONNECTIVES,
     NAME,
     Expression,
     alternatives,
@@ -136,7 +137,7 @@ def _declared(kinds: Mapping[str, Collection[str]]) -> list[str]:
     seen: dict[str, str] = {}
     for kind, names in kinds.items():
         for name in names:
-            if not NAME.fullmatch(name) or name in ("and", "or", "not"):
+            if not NAME.fullmatch(name) or name in CONNECTIVES:
                 raise refusal(
                     kind,
                     f"{shown(name)} cannot stand in an expression. Begin with a letter, and use "

@@ -15,6 +15,7 @@ from switchid.core.errors import InputError
 from switchid.core.limits import MAX_CONDITIONS
 
 NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+CONNECTIVES = ("and", "or", "not")
 # Each function with its least and greatest number of arguments.
 SMOOTH = dict.fromkeys(("sqrt", "exp", "log", "sin", "cos", "tan", "tanh"), (1, 1))
 KINKED = {
@@ -115,7 +116,7 @@ def _parsed(entry: str, given: Any) -> ast.expr:
     aliases: dict[str, str] = {}
 
     def aliased(word: re.Match[str]) -> str:
-        if word[0] in ("and", "or", "not"):
+        if word[0] in CONNECTIVES:
             return word[0]
         return aliases.setdefault(word[0], f"_{len(aliases)}")
 

@@ -10,15 +10,18 @@ from scipy.optimize import least_squares
 
 from switchid.core.arrays import Floats, Ints
 from switchid.core.model import Model
+from switchid.core.rows import output_rows
 from switchid.dynamics.running.automaton import Automaton
 from switchid.dynamics.running.course import course_from
 from switchid.dynamics.running.runs import run_along, run_from
-from switchid.dynamics.running.stepping import Drive
+from switchid.dynamics.running.stepping import INPUTS, Drive
 
 # A new record may begin this many of the training states' standard deviations away.
 START_SPREAD = 3.0
 _ROWS_TO_CHOOSE, _ROUNDS, _STEPS = 200, 3, 12
 _OVERFLOW, _SHIFT = 1e50, 1e-6
+# In units of the prior's spread.
+_READINGS = np.linspace(-1, 1, 81)
 
 
 def first_state(
@@ -72,12 +75,33 @@ def first_state(
             offset = least_squares(residuals, offset, jacobian, args=(size,), max_nfev=_STEPS).x
         return counts @ np.log(sizes(offset)) + prior**2 * offset @ offset / 2, offset, mode
 
+    def anchored(mode: int) -> Floats:
+        """The least offset that gives the first outputs. From afar, a guard would fire at once."""
+        row, first = int(np.isfinite(y).any(axis=1).argmax()), drive.rows[0, INPUTS:]
+        seen, outputs = np.isfinite(y[row]), output_rows(model)[mode]
+        misses = y[row] - outputs @ [*model.state_mean, *first, 1]
+        lines = outputs[:, :n] @ root / unit[:, None]
+        return np.asarray(np.linalg.lstsq(lines[seen], (misses / unit)[seen])[0])
+
+    def timed(offset: Floats, mode: int, rows: int) -> Floats:
+        """No gradient leads a clock to a switch that it does not yet make."""
+        for clock in np.flatnonzero(
+            ~model.A.any(axis=(0, 1)) & ~model.C.any(axis=(0, 1)) & root.any(axis=1)
+        ):
+            along = np.linalg.pinv(root)[:, clock] * np.linalg.norm(root[clock])
+            centred = offset - along * (root[clock] @ offset) / np.linalg.norm(root[clock])
+            tried = centred + np.outer(_READINGS, along)
+            squares = np.array([(errors(each, mode, rows) ** 2).sum() for each in tried])
+            equal = np.flatnonzero(squares <= squares.min() * (1 + 1e-9))
+            offset = tried[equal[np.abs(_READINGS[equal]).argmin()]]
+        return offset
+
     def grown(mode: int, rows: int) -> tuple[float, Floats, int]:
         """The error leaps when a reset passes a sample, so the first few rows must lead the way."""
-        offset, head = np.zeros(n), rows - _ROWS_TO_CHOOSE + n + 1
+        offset, head = anchored(mode), rows - _ROWS_TO_CHOOSE + n + 1
         while head < min(rows, len(y)):
-            offset, head = improved(offset, mode, head)[1], 2 * head
-        return improved(offset, mode, rows)
+            offset, head = improved(timed(offset, mode, head), mode, head)[1], 2 * head
+        return improved(timed(offset, mode, rows), mode, rows)
 
     offsets = (
         np.vstack([np.zeros(n), np.eye(n), -np.eye(n)]) / 2 if model.guards else np.zeros((1, n))
@@ -94,6 +118,8 @@ def first_state(
     few = _ROWS_TO_CHOOSE + int(np.isfinite(y).any(axis=1).argmax())
     with np.errstate(all="ignore"):
         found = [improved(offsets[index], mode, few) for index, mode in sorted(starts)]
+        if model.guards:
+            found += [improved(anchored(mode), mode, few) for mode in modes]
         if any(guard.reset is not None for guard in model.guards):
             found += [grown(mode, few) for mode in modes]
         _, offset, mode = min(found, key=lambda each: each[0])

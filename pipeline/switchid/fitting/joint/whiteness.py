@@ -1,5 +1,7 @@
 """Whether a fit's errors are independent, and if not, for how long they hang together."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import fftconvolve
@@ -14,7 +16,14 @@ _EXACT = 1e-6
 _SPIKE = 5.0
 
 
-def _standardised(at: Evaluation) -> list[Floats]:
+class Errors(NamedTuple):
+    """(N, p) each, as in an ``Evaluation``."""
+
+    errors: Floats
+    variances: Floats
+
+
+def _standardised(at: Evaluation | Errors) -> list[Floats]:
     """Each output's errors, less the missing ones. A few outliers must not decide a test."""
     columns = []
     for errors in (at.errors / np.sqrt(at.variances)).T:
@@ -25,17 +34,17 @@ def _standardised(at: Evaluation) -> list[Floats]:
     return columns
 
 
-def _are_exact(at: Evaluation, y: Floats) -> np.ndarray:
+def _are_exact(at: Evaluation | Errors, y: Floats) -> np.ndarray:
     return np.asarray(np.sqrt(np.nanmean(at.errors**2, axis=0)) <= _EXACT * np.nanstd(y, axis=0))
 
 
-def has_no_outlier(at: Evaluation, y: Floats) -> bool:
+def has_no_outlier(at: Evaluation | Errors, y: Floats) -> bool:
     """Whether Gaussian noise could well have given each output's largest error."""
     largest = np.nanmax(at.errors**2, axis=0) / np.nanmean(at.errors**2, axis=0)
     return bool(((len(y) * chdtrc(1, largest) > 10 * _LEVEL) | _are_exact(at, y)).all())
 
 
-def is_white(at: Evaluation, y: Floats) -> bool:
+def is_white(at: Evaluation | Errors, y: Floats) -> bool:
     """By Box and Pierce's test, and for slow drifts by the scatter of the means of long blocks."""
     chances = [1.0]
     for own, is_exact in zip(_standardised(at), _are_exact(at, y), strict=True):
@@ -48,7 +57,7 @@ def is_white(at: Evaluation, y: Floats) -> bool:
     return bool(min(chances) > _LEVEL)
 
 
-def correlation_rows(at: Evaluation) -> float:
+def correlation_rows(at: Evaluation | Errors) -> float:
     """The rows that count as one independent error, summed until the correlation first fades."""
     longest = 1.0
     for own in _standardised(at):
@@ -59,7 +68,7 @@ def correlation_rows(at: Evaluation) -> float:
     return longest
 
 
-def spikes(at: Evaluation) -> np.ndarray:
+def spikes(at: Evaluation | Errors) -> np.ndarray:
     """(N, p) readings that lie far from their neighbours' errors. A misfit lasts longer."""
     found = np.zeros(at.errors.shape, bool)
     for column, errors in zip(found.T, at.errors.T, strict=True):

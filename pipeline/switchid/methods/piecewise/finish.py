@@ -34,7 +34,8 @@ class Finished(NamedTuple):
     path: Path
     error: float
     output_errors: Floats
-    spans: tuple[slice, ...]
+    signals: ScaledData
+    regions: list[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,7 @@ class Finishing:
         path = Path(*map(np.concatenate, zip(*runs, strict=True)))
         outputs = self._scaled(path.outputs)
         rms = np.sqrt(signals.mean_squares(outputs, 1e-18)) * units.y
-        return Finished(planes, model, path, log_error(signals, outputs), rms, signals.spans)
+        return Finished(planes, model, path, log_error(signals, outputs), rms, signals, regions)
 
     def _scaled(self, y: Floats) -> Floats:
         return (y - self.signals.units.y_centre) / self.signals.units.y

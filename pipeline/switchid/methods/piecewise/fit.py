@@ -29,6 +29,7 @@ from switchid.methods.piecewise.output_error import NEARLY_SHARP, OutputError, o
 from switchid.methods.piecewise.planes import PlaneModel
 from switchid.methods.piecewise.search import ROUND_LIMIT, Found, searched
 from switchid.methods.piecewise.signals import centred_data, thinned, thinning_stride
+from switchid.methods.piecewise.thresholds import thresholds_of
 from switchid.methods.piecewise.timing import best_timing, retimed
 from switchid.methods.piecewise.trials import Trial
 
@@ -123,9 +124,11 @@ def _result(
     if stable:
         model = stabilised(model, sum(float(np.ptp(record.t)) for record in records))
     model = with_noise(model, records[0], path, finished.output_errors)
+    thresholds = thresholds_of(model, finished.planes, finished.regions, finished.signals)
+    model = replace(model, parameters=thresholds)
     # A record with gaps has several spans, and begins with the first of them.
     spans = np.cumsum([0, *(len(unbroken_lengths(record)) for record in records[:-1])])
-    firsts = [finished.spans[index].start for index in spans]
+    firsts = [finished.signals.spans[index].start for index in spans]
     return Fit(
         model=model,
         method="piecewise",

@@ -9,10 +9,10 @@ from switchid.core.errors import IdentificationError
 from switchid.core.metrics import bfr, scored_outputs
 from switchid.core.results import Fit
 from switchid.core.status import BarsSimulation, Status
-from switchid.fitting.progress import quiet
 from switchid.fitting.residuals import POOR_FREE_RUN, Residuals
-from switchid.methods.refined.fit import fit_refined
+from switchid.methods.refined.fit import survey_of, with_chain
 from switchid.methods.refined.options import FREE_RUN_ADVICE, RefinedOptions
+from switchid.methods.refined.search.survey import Run
 
 _FAR = 10
 # Times the error of a linear model's free run.
@@ -22,18 +22,18 @@ _GOOD_FREE_RUN, _OVER_THE_NOISE = 96.0, 1.3
 
 
 def no_gain(fit: Fit, residuals: Residuals) -> Iterator[str]:
-
     model, main = fit.model, int(np.bincount(fit.modes).argmax())
     others = [mode for mode in np.unique(fit.modes).tolist() if mode != main]
     # A free run that is right, and that needs its modes, has answered the question.
-    if not others or (residuals.white and not all(residuals.runs_alike(k, main) for k in others)):
+    if not others or (residuals.white and residuals.regions):
+        return
+    if residuals.white and not all(residuals.runs_alike(k, main) for k in others):
         return
     records = [replace(each.record, known_modes=None) for each in fit.estimates]
     try:
-        with quiet():
-            # One mode that is right needs no long polish.
-            options = RefinedOptions(delay=model.delay, hold=model.hold)
-            one = fit_refined(records, 1, model.order, options, 2, 0, 1, polishing_turns=1)
+        options = RefinedOptions(delay=model.delay, hold=model.hold)
+        # One mode that is right needs no long polish.
+        one = with_chain(survey_of(records, 1, model.order, options, Run(2, 0, 1)), records, 1)
     except IdentificationError:
         return
 

@@ -1,7 +1,7 @@
 """The refined estimator, as the registry knows it. Its kernels load only when it is used."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from switchid.methods.estimator import BaseEstimator, Check
@@ -30,10 +30,13 @@ class Refined(RefinedOptions, BaseEstimator):
         starts: int = 5,
         n_jobs: int = 1,
     ) -> "Fit":
+        from switchid.methods.refined.automaton.model import without_clocks
         from switchid.methods.refined.fit import fit_refined
+        from switchid.methods.refined.search.survey import Run
 
-        options = self.suited_to(records[0], order, modes)
-        return fit_refined(records, modes, order, options, starts, seed, n_jobs)
+        own = replace(self, initial=self.initial and without_clocks(self.initial, order))
+        options = own.suited_to(records[0], order, modes)
+        return fit_refined(records, modes, order, options, Run(starts, seed, n_jobs))
 
     def cleaned(self, records: "Sequence[Record]") -> "tuple[list[Record], list[str]]":
         return self.without_artefacts(records, clipped=True)

@@ -15,11 +15,11 @@ from switchid.core.results import Fit
 from switchid.core.structure.expansion import expanded
 from switchid.core.structure.physics import Structure
 from switchid.fitting.joint.observability import with_memory
+from switchid.fitting.joint.retiming import retimed
 from switchid.fitting.progress import Progress
 from switchid.fitting.workers import run_ahead
 from switchid.methods.structure.beginnings import restarted
 from switchid.methods.structure.finish import by_least_squares, finished
-from switchid.methods.structure.jumps import retimed
 from switchid.methods.structure.result import fit_of
 from switchid.methods.structure.search import (
     Ending,

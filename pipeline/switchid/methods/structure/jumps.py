@@ -11,16 +11,12 @@ from scipy.stats import median_abs_deviation
 
 from switchid.core.arrays import Floats
 from switchid.core.equations import Equations, Transition, Variants
-from switchid.dynamics.inference.innovation import OUTLIER_THRESHOLD
 from switchid.fitting.joint.observability import equations_at
 from switchid.fitting.joint.problem import Family, Point, Problem
-from switchid.fitting.joint.whiteness import spikes
 from switchid.methods.structure.setting import Setting
 
 # A jump is so many times the usual change of an output's slope, and this share of the largest.
 _SURPRISE, _OF_LARGEST = 8.0, 0.25
-# In standard errors.
-_DRAWS, _STRIDE = 150, 0.7
 
 
 @dataclass(frozen=True)
@@ -82,28 +78,3 @@ def with_jumps_imposed(setting: Setting, point: Point) -> Problem | None:
     sides = np.concatenate([np.cumsum(jumps[rows]) % 2 for rows in problem.rows])
     twinned = replace(problem, family=_Twinned(problem.family, jumping))
     return twinned.imposing(np.where(jumps, sides * len(equations.groups), -1), given_modes=True)
-
-
-def retimed(problem: Problem, point: Point, rng: np.random.Generator) -> Point:
-    """Move jumps that fall just on the wrong side of a sample, which looks like a spike.
-
-    The data leave each time a little in doubt, so points within that doubt are tried at random.
-    """
-    free = problem.free(point)
-    at = problem.evaluate(point, free, outlier=OUTLIER_THRESHOLD)
-    if not np.isfinite(at.cost):
-        return point
-    units = np.maximum(at.informations[0].diagonal(), 1e-300) ** -0.5
-    values, vectors = np.linalg.eigh(at.informations[0] * np.outer(units, units))
-    root = units[:, None] * vectors / np.sqrt(np.where(values > 1e-9, values, np.inf))
-    root[at.informations[0].diagonal() < 1e-200] = 0
-    for _ in range(_DRAWS):
-        if not spikes(at).any():
-            break
-        trial = point.replacing(free, point.theta[free] + root @ rng.normal(0, _STRIDE, len(free)))
-        trial = trial.replacing(
-            problem.values, np.clip(trial.theta[problem.values], *problem.family.bounds)
-        )
-        if (there := problem.evaluate(trial, outlier=OUTLIER_THRESHOLD)).cost < at.cost:
-            point, at = trial, there
-    return point

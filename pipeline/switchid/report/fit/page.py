@@ -10,6 +10,7 @@ from switchid.assessment.scored_run import ScoredRun
 from switchid.assessment.scores import Assessment, Part
 from switchid.core.results import Fit
 from switchid.report.fit import residuals, tables
+from switchid.report.fit.automaton_figure import MOST_GUARDS, plot_automaton
 from switchid.report.fit.free_runs import run_facts
 from switchid.report.fit.mode_figures import plot_paths, plot_poles
 from switchid.report.fit.parameter_figures import plot_correlations, plot_profiles
@@ -64,6 +65,7 @@ def fit_page(assessment: Assessment, title: str) -> str:
         resting=tables.resting_table(model),
         rates=tables.rate_table(model) if model.transition_rates.any() else None,
         guards=tables.guard_table(model),
+        automaton_figure=0 < len(model.guards) <= MOST_GUARDS and plot_automaton(model),
         region_figure=model.guards and plot_regions(estimates, f"{parts[0].name} data"),
         unvisited=estimates[0].model.n_modes - model.n_modes,
         runs_by_itself=bool(parts[0].runs),

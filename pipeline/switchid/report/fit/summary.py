@@ -71,16 +71,12 @@ def _scores(fit: Fit) -> list[tuple[str, str]]:
 
 def _tables(fit: Fit) -> list[pd.DataFrame]:
     model = visited_part(fit.model)
-    if model.parameters:
-        # They say in the user's own terms what the poles and the gains would.
-        listed = [tables.parameter_table(model), tables.correlation_table(fit.correlations)]
-        listed.append(tables.guard_table(model))
-    else:
-        listed = [
-            tables.guard_table(model),
-            tables.pole_table(model, fit.uncertainty, duration(fit.estimates)),
-            tables.gain_table(model, fit.uncertainty),
-        ]
+    listed = [tables.parameter_table(model), tables.correlation_table(fit.correlations)]
+    listed.append(tables.guard_table(model))
+    # A written structure's parameters say in the user's own terms what these would.
+    if fit.method != "structure":
+        listed.append(tables.pole_table(model, fit.uncertainty, duration(fit.estimates)))
+        listed.append(tables.gain_table(model, fit.uncertainty))
     listed.append(tables.noise_table(fit.model))
     if fit.model.n_modes > 1:
         listed.append(tables.dwell_table(fit.estimates))

@@ -37,7 +37,8 @@ class Level:
 class System:
     """A matrix per mode, and the sampling step in seconds. A ``written`` structure comes first.
 
-    With guards it switches by itself. ``levels`` moves and scales some inputs, by their names.
+    With guards it switches by itself. ``levels`` moves and scales some inputs by their names, and
+    scatters the first values of some states.
     """
 
     name: str = "custom"

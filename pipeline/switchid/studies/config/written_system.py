@@ -29,8 +29,8 @@ def written_system(key: str, values: dict[str, Any]) -> tuple[dict[str, Any], St
         raise InputError(f"{key}{str(error).removeprefix('structure')}") from None
     own: dict[str, Any] = {"name": values.get("name", "custom")}
     own |= {name: _with_numbers(values[name]) for name in ("dt", "levels") if name in values}
-    inputs = [each.name for each in structure.inputs]
-    refuse_unknown(f"{key}.levels.", as_mapping(f"{key}.levels", own.get("levels") or {}), inputs)
+    signals = [each.name for each in structure.inputs + structure.states]
+    refuse_unknown(f"{key}.levels.", as_mapping(f"{key}.levels", own.get("levels") or {}), signals)
     form = matrix_form(structure)
     if all(form.get(name) == matrix for name, matrix in matrices.items()):
         return own | form, structure

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import sys
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -14,13 +15,16 @@ import yaml
 from switchid.assessment.holdout import tested
 from switchid.assessment.identify import with_doubts
 from switchid.assessment.scores import Assessment, Part, validation_doubts
+from switchid.core.errors import InputError
 from switchid.core.results import Fit
 from switchid.export.matlab import export_mat
 from switchid.export.model_json import save_model
+from switchid.export.structure_yaml import is_edited, save_structure
 from switchid.files.output_folder import check_folder, staged
 from switchid.report.fit.frames import estimate_frame, holdout_frame
 from switchid.report.fit.free_runs import range_warnings
 from switchid.report.fit.summary import fit_text, table_text
+from switchid.report.plain_text import show
 from switchid.report.study.findings import Findings
 from switchid.report.study.folder import write_table
 from switchid.studies.config import FitConfig
@@ -33,7 +37,7 @@ from switchid.studies.published import Finished, log_config
 from switchid.tracking.models import log_model, note_model
 from switchid.tracking.runs import TRAINING, VALIDATION, Run
 
-HOLDOUT = "holdout.csv"
+HOLDOUT, STRUCTURE = "holdout.csv", "structure.yaml"
 
 
 def run_candidate(
@@ -52,9 +56,12 @@ def run_candidate(
     outcome.raise_failure()
     fit, assessment = _assessed(config, source, task.fitted(outcome))
 
+    notices: list[str] = []
     with staged(folder, "fit") as draft:
         save_model(fit.model, draft / "model.json", reading=config.data.reading.remembered())
         export_mat(fit.model, draft / "model.mat")
+        if not config.method.structure:
+            notices = _write_structure(fit, folder, draft)
         if fit.model.parameters:
             write_table(fit.parameters.reset_index(), draft / "parameters.csv")
         _write_tables(assessment, draft, joined=bool(config.data.split))
@@ -63,6 +70,10 @@ def run_candidate(
         tables = [table_text(assessment.structures.round(2))] if len(assessment.structures) else []
         description = "\n\n".join([*tables, fit_text(replace(fit, warnings=()), scores=False)])
         publish.show_assessment(assessment, description, folder)
+    for notice in notices:
+        show(notice, sys.stderr)
+    if not (config.method.structure or notices):
+        run.artifact(folder / STRUCTURE)
     findings = _findings(config, assessment, fit)
     if config.resolved:
         _write_rows(findings, assessment, run, folder)
@@ -70,6 +81,18 @@ def run_candidate(
     address = log_model(run, folder / "model.json")
     publish.log_assessment(run, assessment, "fit", folder)
     return Finished(findings, {}, folder, run.where, int(cached), address)
+
+
+def _write_structure(fit: Fit, folder: Path, draft: Path) -> list[str]:
+    """A user's own file is never replaced. Returns why none was written."""
+    if is_edited(folder / STRUCTURE):
+        return [f"{folder / STRUCTURE} is your own, and was kept. Move it away to get this fit's."]
+    try:
+        save_structure(fit.model, draft / STRUCTURE)
+    except InputError as error:
+        (folder / STRUCTURE).unlink(missing_ok=True)
+        return [f"There is no {STRUCTURE}: {error}"]
+    return []
 
 
 def title_of(config: FitConfig) -> str:
@@ -128,7 +151,7 @@ def _log_data(config: FitConfig, source: Source, run: Run) -> None:
         run.data_file(config.structure_file, None)
     if structure := config.method.structure:
         run.text(
-            "structure.yaml",
+            STRUCTURE,
             yaml.safe_dump(dict(structure.document), sort_keys=False, allow_unicode=True),
         )
     if config.initial:
@@ -159,7 +182,7 @@ def _assessed(config: FitConfig, source: Source, fitted: Fitted) -> tuple[Fit, A
 
 def _named(fit: Fit, labels: list[str]) -> Fit:
     """Words in the column of known modes become the modes' names."""
-    if fit.model.states or not any(re.search(r"[^\W\d_]", label) for label in labels):
+    if fit.method == "structure" or not any(re.search(r"[^\W\d_]", each) for each in labels):
         return fit
     unlabelled = (f"mode {mode}" for mode in range(len(labels), fit.model.n_modes))
     model = replace(fit.model, mode_names=(*labels, *unlabelled))

@@ -51,7 +51,7 @@ def scores(
         found |= _free_run_scores(model, validation)
     if (model.n_modes, model.order) == (true.n_modes, true.order):
         found["coefficient_error"] = coefficient_error(true, matched(fit, dataset)[0])
-        if fit.uncertainty is not None and not model.parameters:
+        if fit.uncertainty is not None and not model.states:
             found["coverage"] = _coverage(fit, dataset)
     found |= _parameter_scores(fit, dataset)
     if validation is not None:

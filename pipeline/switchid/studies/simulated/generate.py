@@ -42,6 +42,10 @@ class Dataset:
         with np.errstate(divide="ignore", invalid="ignore"):
             return float(np.mean(10 * np.log10((signal**2).sum(axis=0) / (noise**2).sum(axis=0))))
 
+    def with_noise_times(self, factors: Floats) -> "Dataset":
+        y = self.y_clean + factors * (self.record.y - self.y_clean)
+        return replace(self, record=replace(self.record, y=y))
+
     @property
     def arrays(self) -> dict[str, Floats | Ints]:
         record, model = self.record, self.model
@@ -66,8 +70,8 @@ def derived_seed(seed: int, name: str) -> int:
 def generate(
     system: System | RandomSystems, data: Data, seed: int, *, like: Dataset | None = None
 ) -> Dataset:
-    """One realisation, from rest or a written start. ``like`` lends its model, for validation."""
-    clock, source, chain, noise, gaps, draw = np.random.default_rng(seed).spawn(6)
+    """One realisation, from rest, a written start or ``levels``. ``like`` lends its model."""
+    clock, source, chain, noise, gaps, draw, first = np.random.default_rng(seed).spawn(7)
     t = sample_times(data.samples, system.dt, data.jitter, clock)
     model = like.model if like else true_model(system, data) if isinstance(system, System) else None
     if model:
@@ -81,15 +85,19 @@ def generate(
         if isinstance(system, RandomSystems):
             model = model or draw_system(system, n_modes, t, u, modes, draw)
         assert model is not None
+        x0, levels = model.state_mean.copy(), getattr(system, "levels", None) or {}
         for column, channel in zip(u.T, model.inputs, strict=True):
-            if level := (getattr(system, "levels", None) or {}).get(channel.name):
+            if level := levels.get(channel.name):
                 column[:] = level.mean + level.std * column
+        for place, state in enumerate(model.states):
+            if level := levels.get(state.name):
+                x0[place] = level.mean + level.std * np.sqrt(3) * first.uniform(-1, 1)
         if model.guards:
-            run = model.free_run(t, u, seed=int(chain.integers(2**31)))
+            run = model.free_run(t, u, x0=x0, seed=int(chain.integers(2**31)))
             y_clean, modes = run.y_sim, run.modes
         else:
             rule = data.integrator if model.hold == "zero" else "exact"
-            y_clean = replace(model, integrator=rule).simulate(t, u, modes, model.state_mean)
+            y_clean = replace(model, integrator=rule).simulate(t, u, modes, x0)
     if not np.all(np.abs(y_clean) < _LARGEST_OUTPUT):
         raise InputError(
             f"system {system.name!r} diverges with data.integrator={data.integrator} and "

@@ -9,10 +9,11 @@ import numpy as np
 
 from switchid.core.arrays import Floats, Ints
 from switchid.core.guard import Guard
-from switchid.core.guard_wording import signals
+from switchid.core.guard_wording import condition, signals
 from switchid.core.model import Model
 from switchid.core.record import Record
 from switchid.core.rows import slope_rows
+from switchid.core.structure.writing import threshold_parameters
 from switchid.methods.refined.rules.transition import Rule, Steps, best_rule, separating_plane
 
 _FEWEST_SWITCHES, _MOST_ROWS = 4, 30_000
@@ -62,7 +63,23 @@ def with_guards(model: Model, decoded: Decoded) -> tuple[Model, tuple[str, ...]]
     # Planes have no memory, so they cannot improve on hysteresis.
     tied = any(merit >= _TIED_GAIN for _, merit in merits.values()) or _separable(decoded)
     advice = (TIED_TO_THE_STATE,) if tied and not with_memory else ()
-    return replace(model, guards=tuple(guards.values())), advice
+    model = replace(model, guards=tuple(guards.values()))
+    return replace(model, parameters=threshold_parameters(model, _errors(model, decoded))), advice
+
+
+def _errors(model: Model, decoded: Decoded) -> dict[int, float]:
+    """Of each threshold, from the scatter of its switches. A plane's two guards share one."""
+    errors = {}
+    for place, guard in enumerate(model.guards):
+        if not any(map(guard.opposes, model.guards[:place])):
+            count = np.sum(
+                (decoded.modes[:-1] == guard.source) & (decoded.modes[1:] == guard.target)
+            )
+            signal = decoded.z @ condition(model, guard).signal.weights
+            errors[place] = float(
+                guard.spread * signal.std() / (decoded.z @ guard.weights).std() / np.sqrt(count)
+            )
+    return errors
 
 
 def _rules(model: Model, decoded: Decoded) -> Iterator[tuple[tuple[int, int], Rule, float]]:

@@ -81,12 +81,15 @@ class Search:
         rng: np.random.Generator,
         say: Callable[[str], None],
         n_jobs: int = 1,
+        before_moves: Callable[[], None] = lambda: None,
     ) -> Candidate:
         if self._refits_first and not self.brief:
             candidate = self._better(candidate, self._moved, refit_the_free_run, rng)
         best = self._tidied(self._better(candidate, self._climbed))
         seed, budget, tried = int(rng.integers(2**32)), self._affordable_moves(best.parameters), 0
         while tried < budget and is_in_doubt(self.data, best):
+            if best.parameters.terms.process_noise:
+                before_moves()
             base, numbers = best, range(tried, min(tried + self._patience(best), budget))
             likelihood = -base.decoded.cost - self.data.cost_of_units
             say(f"leaving local optima, log-likelihood {likelihood:.1f}")

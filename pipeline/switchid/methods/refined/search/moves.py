@@ -22,7 +22,6 @@ from switchid.methods.refined.alternation.turns import (
 from switchid.methods.refined.likelihood.optimise import optimise
 from switchid.methods.refined.search.align import realigned
 from switchid.methods.refined.search.free_run import refit_the_free_run
-from switchid.methods.refined.search.nudging import nudge_each_switch
 from switchid.methods.refined.search.orientation import random_mirror
 
 Move = Callable[[ScaledData, Candidate, Generator], Iterator[Parameters]]
@@ -81,16 +80,6 @@ def borrow_a_state(data: ScaledData, start: Candidate, rng: Generator) -> Iterat
     yield parameter_step(data, loosened(model, 1e-3), start.modes, steps=8)
 
 
-def renew_a_state(data: ScaledData, start: Candidate, rng: Generator) -> Iterator[Parameters]:
-    """Drop the weakest state, which may be fitting noise, and grow another."""
-    n = start.parameters.order
-    if n == 1:
-        return
-    smaller = loosened(start.parameters.projected(np.eye(n - 1, n), np.eye(n, n - 1)), 1e-2)
-    smaller = parameter_step(data, smaller, start.modes, steps=6)
-    yield parameter_step(data, _with_new_state(smaller, rng), start.modes, steps=10)
-
-
 def renew_a_mode(data: ScaledData, start: Candidate, rng: Generator) -> Iterator[Parameters]:
     """Free the least needed mode, and give it the stays of another that fit worst."""
     model, K = start.parameters, start.parameters.modes
@@ -137,23 +126,11 @@ def calm_the_modes(data: ScaledData, start: Candidate, rng: Generator) -> Iterat
         yield model
 
 
-def shift_the_switches(data: ScaledData, start: Candidate, rng: Generator) -> Iterator[Parameters]:
-    """A late switch with a step in the output can mimic an earlier one without, and the reverse."""
-    model, modes = start.parameters, start.modes
-    if model.modes == 1 or data.fully_labelled:
-        return
-    earlier, later = np.append(modes[1:], modes[-1]), np.append(modes[0], modes[:-1])
-    for per_mode, shifted in ((False, earlier), (True, later)):
-        other = model.with_terms(model.terms._replace(per_mode_output=per_mode))
-        shifted = data.with_known(shifted)
-        yield parameter_step(data, loosened(other, 1e-3), shifted, steps=20)
-
-
 # One round. The cheaper moves come again, since each has a random part.
 MOVES: tuple[Move, ...] = (
     refit_the_free_run,
-    *(realign, borrow_a_state, untie, renew_a_state, calm_the_modes, shift_the_switches),
-    *(nudge_each_switch, realign, borrow_a_state, renew_a_state, borrow_a_state, calm_the_modes),
+    *(realign, borrow_a_state, untie, calm_the_modes),
+    *(realign, borrow_a_state, borrow_a_state, calm_the_modes),
 )
 
 

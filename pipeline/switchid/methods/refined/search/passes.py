@@ -1,4 +1,4 @@
-"""Further passes of the search: at a lower rate first, on more windows, and without bursts."""
+"""Further passes: at a lower rate first, on more windows, without bursts, and at exact delays."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,13 +12,16 @@ from switchid.core.record import Record
 from switchid.dynamics.inference.parameters import Parameters, as_model
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import ScaledData, consecutive, natural_units, scaled_data
-from switchid.fitting.dead_time import delayed, guessed_delays
+from switchid.fitting.dead_time import Delays, delayed, guessed_delays
 from switchid.fitting.thinning import oversampling, thinned_records
 from switchid.methods.refined.alternation.turns import Candidate, alternate
+from switchid.methods.refined.options import RefinedOptions
 from switchid.methods.refined.search.bursts import blanked, burst_rows, narrowed, switches_at_bursts
+from switchid.methods.refined.search.delays import exactly_timed
 from switchid.methods.refined.search.excerpts import Windows
 from switchid.methods.refined.search.horizon import CLEARLY_BETTER, long_horizon_error
 from switchid.methods.refined.search.misfit import is_inexact
+from switchid.methods.refined.search.polish import polished
 from switchid.methods.refined.search.survey import Lead, Survey
 
 # A model from an excerpt that costs this many more nats a sample on the whole has missed something.
@@ -129,6 +132,32 @@ def without_bursts(
         if theirs < CLEARLY_BETTER * ours or exact:
             return calm, rival, its_best
     return None
+
+
+def finished(
+    plain: ScaledData,
+    best: Candidate,
+    delays: Delays,
+    options: RefinedOptions,
+    rng: np.random.Generator,
+    turns: int,
+) -> tuple[ScaledData, Candidate, Floats]:
+    """The polished candidate with its data, and its exact delays."""
+
+    def timed(
+        data: ScaledData, start: Candidate, delay: Floats
+    ) -> tuple[ScaledData, Candidate, Floats]:
+        start = polished(data, start, rng, turns)
+        return data, *exactly_timed(plain, data, start, delays._replace(start=delay), options)
+
+    ends = [timed(delayed(plain, delays.start)[0], best, delays.start)]
+    _, best, delay = ends[0]
+    if best.parameters.terms.process_noise and not np.array_equal(delay, delays.start):
+        # The modes were found at a rough delay, and may have made up for it.
+        with suppress(*NUMERICAL_FAILURES):
+            data = delayed(plain, delay)[0]
+            ends.append(timed(data, alternate(data, best.parameters, 4, inflations=[0.1]), delay))
+    return min(ends, key=lambda end: end[1].criterion / end[0].observations)
 
 
 def blanked_records(records: Sequence[Record], data: ScaledData) -> list[Record]:

@@ -59,7 +59,8 @@ class Survey:
     """``given`` are finished models to start from too, by the kind of start that each is.
 
     ``coarse`` names the one, if any, that a whole search at a lower rate gave. If the best start
-    has its modes, the search is ``brief``.
+    has its modes, the search is ``brief``. ``before_moves`` is called while the model needs process
+    noise, and may end the search by raising.
     """
 
     windows: Windows
@@ -70,6 +71,7 @@ class Survey:
     given: dict[str, Model]
     run: Run
     say: Callable[[str], None]
+    before_moves: Callable[[], None]
     coarse: str | None = None
     brief: bool = False
 
@@ -155,7 +157,9 @@ class Survey:
 
     def _improved(self, lead: Lead, rng: np.random.Generator) -> Lead:
         for _ in range(2):
-            better = lead.search.improved(lead.candidate, rng, self.say, self.run.n_jobs)
+            better = lead.search.improved(
+                lead.candidate, rng, self.say, self.run.n_jobs, self.before_moves
+            )
             lead = lead._replace(candidate=better)
             # A right model needs no process noise, and then no delay either.
             if not lead.delay.any() and not lead.candidate.parameters.terms.process_noise:

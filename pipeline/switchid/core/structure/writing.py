@@ -1,0 +1,195 @@
+"""Any automaton's equations as a written structure, with a named parameter for each entry.
+
+Zeros are left out, and a factor of exactly 1 needs no name. Entries in the same place of several
+modes or switches share a parameter if they are equal.
+"""
+
+import math
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain, count
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from switchid.core.equations import Equations, Transition, Variants, with_derivatives
+from switchid.core.guard_wording import condition, without_unit
+from switchid.core.parameter import Parameter, estimated
+from switchid.core.record import Channel
+from switchid.core.structure.entries import VERSION
+from switchid.core.structure.syntax import CONNECTIVES, NAME
+
+if TYPE_CHECKING:
+    from switchid.core.model import Model
+
+_LONGEST_NAME = 80
+_SIDES = ("low", "high")
+
+
+class Entry(NamedTuple):
+    """A parameter, with a value for each variant of the equations."""
+
+    values: Variants
+    unit: str
+
+    def parameter(self, name: str, quantile: float) -> Parameter:
+        """If each variant after the first is one independent standard deviation away."""
+        value, *deviations = with_derivatives(self.values).tolist()
+        return estimated(name, value, self.unit, math.hypot(*deviations), quantile)
+
+
+class Writing(NamedTuple):
+    document: dict[str, Any]
+    entries: dict[str, Entry]
+
+
+def writing_of(model: "Model", equations: Equations) -> Writing:
+    """``equations`` are the model's, with any variants. The model gives the names."""
+    writer = _Writer(model, equations)
+    return Writing(writer.document(), writer.entries)
+
+
+def threshold_parameters(model: "Model", errors: Mapping[int, float]) -> tuple[Parameter, ...]:
+    """The levels that some guards' sentences state, given their errors by the guards' places."""
+    taken, found = set[str](), []
+    for place, error in errors.items():
+        signal, rising, level, _ = condition(model, model.guards[place])
+        name = _fresh(f"{next(iter(signal.parts)).removeprefix('the ')} {_SIDES[rising]}", taken)
+        found.append(
+            replace(estimated(name, level, signal.unit, error), note=model.guards[place].sentence)
+        )
+    return tuple(found)
+
+
+def _fresh(text: str, taken: set[str]) -> str:
+    """A name that can stand in an expression. It is added to those ``taken``."""
+    stem = "_".join(re.findall(r"\w+", text))[:_LONGEST_NAME]
+    stem = stem if NAME.fullmatch(stem) and stem not in CONNECTIVES else f"x_{stem}"
+    numbered = (f"{stem}_{k}" for k in count(2))
+    taken.add(name := next(each for each in chain([stem], numbered) if each not in taken))
+    return name
+
+
+class _Writer:
+    def __init__(self, model: "Model", equations: Equations) -> None:
+        self.model, self.equations = model, equations
+        self.entries: dict[str, Entry] = {}
+        self._taken: set[str] = set()
+        self._shared: dict[tuple[Hashable, float], str] = {}
+        inputs = [_fresh(without_unit(each), self._taken) for each in model.inputs]
+        states = model.states or [Channel(f"x{i + 1}") for i in range(model.order)]
+        self.signals = [
+            _fresh(each.name.removeprefix("the "), self._taken) for each in states
+        ] + inputs
+        self.units = [each.unit for each in (*states, *model.inputs)]
+        self.modes = [f"mode_{mode}" for mode in range(model.n_modes)]
+        if len(set(model.mode_names) - {""}) == model.n_modes:
+            self.modes = list(model.mode_names)
+
+    def document(self) -> dict[str, Any]:
+        model, (slopes, outputs, transitions, delay, *_) = self.model, self.equations
+        n, kept = model.order, self._acting_states()
+        flows = {self.signals[i]: self._by_mode(slopes[:, :, i], self.signals[i]) for i in kept}
+        seen = {
+            each.name: self._by_mode(outputs[:, :, o], f"{without_unit(each)} output")
+            for o, each in enumerate(model.outputs)
+        }
+        modes = {
+            name: {key: own[k] for key, own in (seen | flows).items() if len(set(own)) > 1}
+            for k, name in enumerate(self.modes)
+        }
+        rest = {
+            "flow": {key: own[0] for key, own in flows.items() if len(set(own)) == 1},
+            "modes": modes if len(modes) > 1 else None,
+            "switches": [self._switch(each, kept) for each in transitions],
+            "start": {
+                self.signals[i]: float(model.state_mean[i]) for i in model.given_start if i in kept
+            },
+            "delay": {
+                name: self._named(("delay", name), f"{name} delay", delay[:, j])
+                for j, name in enumerate(self.signals[n:])
+                if model.delay[j]
+            },
+            "hold": model.hold if model.hold != "zero" else None,
+        }
+        parameters = {
+            name: {"guess": float(f"{values[0].real:.8g}")} | ({"unit": unit} if unit else {})
+            for name, (values, unit) in self.entries.items()
+        }
+        first = {
+            "version": VERSION,
+            "states": self._channels(kept),
+            "inputs": self._channels(range(n, len(self.signals))),
+            "outputs": {key: own[0] for key, own in seen.items()},
+            "parameters": parameters,
+        }
+        return {key: value for key, value in (first | rest).items() if value}
+
+    def _acting_states(self) -> list[int]:
+        """Less those that only make up the order."""
+        slopes, outputs, transitions, *_ = self.equations
+        used = np.any(slopes[0] != 0, axis=(0, 1)) | np.any(outputs[0] != 0, axis=(0, 1))
+        for _, _, conditions, reset in transitions:
+            used |= np.any(conditions[0] != 0, axis=0)
+            used |= reset is not None and np.any(reset[0] != np.eye(*reset.shape[1:]), axis=0)
+        return np.flatnonzero(used[: self.model.order]).tolist() or [0]
+
+    def _channels(self, places: Sequence[int]) -> list[str] | dict[str, str | None]:
+        named = {self.signals[i]: self.units[i] or None for i in places}
+        return named if any(named.values()) else list(named)
+
+    def _by_mode(self, rows: Variants, subject: str) -> list[str]:
+        """(V, K, width)"""
+        differ = np.any(rows[0] != rows[0, 0], axis=0)
+        return [
+            self._sum(rows[:, k], subject, [f" {name}" * bool(each) for each in differ])
+            for k, name in enumerate(self.modes)
+        ]
+
+    def _sum(self, row: Variants, subject: str, endings: Sequence[str] = ()) -> str:
+        # A clock's rate is no unknown.
+        if (row == np.eye(row.shape[1])[-1]).all():
+            return "1"
+        terms = []
+        for j in np.flatnonzero(row[0]).tolist():
+            ending, value = endings[j] if endings else "", row[0, j].real
+            if j == len(self.signals):
+                terms.append(self._named((subject, j), f"{subject} offset{ending}", row[:, j]))
+            elif abs(value) == 1 and (row[:, j] == value).all():
+                terms.append("-" * bool(value < 0) + self.signals[j])
+            else:
+                own = subject.removeprefix("new ") == self.signals[j]
+                hint = f"{subject} {'factor' if own else f'by {self.signals[j]}'}{ending}"
+                terms.append(f"{self._named((subject, j), hint, row[:, j])} * {self.signals[j]}")
+        return " + ".join(terms).replace("+ -", "- ") or "0"
+
+    def _switch(self, transition: Transition, kept: list[int]) -> dict[str, Any]:
+        source, target, conditions, reset = transition
+        switch: dict[str, Any] = {"from": self.modes[source], "to": self.modes[target]}
+        switch = switch if len(self.modes) > 1 else {}
+        switch["when"] = " and ".join(map(self._condition, conditions.swapaxes(0, 1)))
+        if reset is not None:
+            jumping = [i for i in kept if (reset[0, i] != np.eye(*reset.shape[1:])[i]).any()]
+            switch["reset"] = {
+                self.signals[i]: self._sum(reset[:, i], f"new {self.signals[i]}")
+                for i in jumping or kept[:1]
+            }
+        return switch
+
+    def _condition(self, row: Variants) -> str:
+        """Led by its first signal, as a guard's sentence is."""
+        lead = int(np.flatnonzero(row[0])[0])
+        rising, name = row[0, lead].real > 0, self.signals[lead]
+        row = row / row[:, [lead]]
+        row[:, lead], level, row[:, -1] = 1, -row[:, -1], 0
+        left, hint = self._sum(row, f"{name} guard"), f"{name} {_SIDES[int(rising)]}"
+        threshold = self._named(("threshold", name), hint, level)
+        self.entries[threshold] = Entry(level, self.units[lead])
+        return f"{left} {'>' if rising else '<'} {threshold}"
+
+    def _named(self, place: Hashable, hint: str, values: Variants) -> str:
+        if (key := (place, float(f"{values[0].real:.12g}"))) not in self._shared:
+            self._shared[key] = _fresh(hint, self._taken)
+            self.entries[self._shared[key]] = Entry(values, "")
+        return self._shared[key]

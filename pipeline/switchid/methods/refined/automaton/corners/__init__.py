@@ -1,0 +1,1 @@
+"""Cut the records at their corners, and sort the segments into modes."""

@@ -1,0 +1,45 @@
+"""How well the data determine a template's unknowns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from switchid.core.arrays import Floats
+from switchid.dynamics.inference.innovation import OUTLIER_THRESHOLD
+from switchid.fitting.joint.covariance import covariance
+from switchid.methods.refined.automaton.joint.shooting import Shot
+
+# In large changes: the doubt about what the data leave open.
+_UNKNOWN = 30.0
+# Of its sum's spread. Where an output jumps, a threshold can trade against the reset without any
+# change of the errors, but only until the jump passes a sample.
+_THRESHOLD_DOUBT = 0.1
+
+
+class Errors(NamedTuple):
+    """The covariance is ``root`` times its transpose. ``plain_root`` ignores the errors' colour."""
+
+    root: Floats
+    plain_root: Floats
+    quantile: float
+
+
+def errors_of(shot: Shot) -> Errors:
+    template = shot.template
+    spread = covariance(shot.problem, shot.point, shot.found.at, shot.sizes, OUTLIER_THRESHOLD)
+    null = spread.null * spread.units[:, None]
+    null /= np.linalg.norm(null, axis=0) + 1e-300
+    unknown = _UNKNOWN * np.hstack([np.eye(len(null))[:, spread.unseen], null])
+    roots = [template.directions @ np.hstack([each, unknown]) for each in spread[:2]]
+    conditions = [each.conditions for each in template.with_flat(template.flat).switches]
+    doubts = {
+        abs(int(slots[-1])) - 1: _THRESHOLD_DOUBT * (template.signals @ row).std()
+        for each in conditions
+        for row, slots in zip(*each, strict=True)
+    }
+    for root in roots:
+        for place, doubt in doubts.items():
+            # Potter's square-root update, as by a measurement with that doubt.
+            total = root[place] @ root[place] + doubt**2
+            root -= np.outer(root @ root[place], root[place]) / (total + doubt * np.sqrt(total))
+    return Errors(roots[0], roots[1], spread.quantile)

@@ -1,0 +1,144 @@
+"""Choose among the candidate guards and resets of a draft, by the free run of its pieces."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import permutations
+
+import numpy as np
+
+from switchid.methods.refined.automaton.joint.draft import with_planes
+from switchid.methods.refined.automaton.joint.shooting import Shot
+from switchid.methods.refined.automaton.joint.template import Block, Switch, Template, block
+
+# A switch is suspected if so many rows after it have errors so many times the noise's variance.
+_AFTER, _SUSPECT = 8, 1.25
+_MOST_TRIALS, _TRIAL_STEPS = 12, 5
+# One that was seen no more often may be a fault of the sketch.
+_SELDOM = 5
+# Of a state's spread.
+_SMALL_JUMP = 0.5
+
+
+def revised(shot: Shot) -> Shot:
+    shot = without_idle_rules(by_priority(shot))
+    shot = _without_small_resets(shot.restarted())
+    if shot.is_exact:
+        return shot
+    for _, (rows, change) in zip(range(_MOST_TRIALS), _changes(shot), strict=False):
+        places = [i for i, each in enumerate(shot.template.switches) if each.rows is rows]
+        if places and not shot.is_exact:
+            switch = (
+                None
+                if change is None
+                else shot.template.switches[places[0]]._replace(conditions=change)
+            )
+            shot = _better(shot, with_planes(shot.template.with_switch(places[0], switch)))
+    if not shot.is_exact:
+        shot = _better(shot, _loosened(shot.template), 3 * _TRIAL_STEPS)
+    return without_idle_rules(shot.restarted())
+
+
+def _better(shot: Shot, template: Template, steps: int = _TRIAL_STEPS) -> Shot:
+    trial = shot.with_template(template).fitted(steps)
+    return trial.fitted() if trial.criterion < shot.criterion else shot
+
+
+def _changes(shot: Shot) -> Iterator[tuple[np.ndarray, Block | None]]:
+    """For each suspected switch, the worst first: other conditions, or None to do without it."""
+
+    def misfit(switch: Switch) -> float:
+        return float(
+            shot.squares.take(switch.rows[:, None] + np.arange(_AFTER), mode="clip").mean()
+        )
+
+    suspects = [each for each in shot.template.switches if misfit(each) > _SUSPECT]
+    suspects.sort(key=misfit, reverse=True)
+    yield from ((each.rows, None) for each in suspects if len(each.rows) <= _SELDOM)
+    for rank in range(max((len(each.rivals) for each in suspects), default=0)):
+        yield from ((each.rows, each.rivals[rank]) for each in suspects if rank < len(each.rivals))
+
+
+def _without_small_resets(shot: Shot) -> Shot:
+    """A switch that the sketch has mistimed looks like a jump. All are tried at once, then each."""
+    small = [i for i, each in enumerate(shot.template.switches) if _jumps_little(shot, each)]
+    for places in [small, *([each] for each in small[:_MOST_TRIALS] if len(small) > 1)]:
+        template = shot.template
+        for place in places:
+            if _jumps_little(shot, switch := template.switches[place]):
+                template = template.with_switch(place, _unmoved(switch, template.clocks))
+        shot = shot if template is shot.template else _better(shot, template, 2 * _TRIAL_STEPS)
+    return shot
+
+
+def _jumps_little(shot: Shot, switch: Switch) -> bool:
+    if switch.reset is None or not switch.reset.slots.any() or switch.source == switch.target:
+        return False
+    states, moved = shot.found.at.states, switch.reset.slots.any(axis=1)
+    jumps = np.median(np.abs(states[switch.rows] - states[switch.rows - 1]), axis=0)
+    return bool(
+        len(switch.rows) <= _SELDOM or (jumps < _SMALL_JUMP * shot.template.spread)[moved].all()
+    )
+
+
+def _unmoved(switch: Switch, clocks: list[int]) -> Switch:
+    assert switch.reset is not None
+    unmoved = np.eye(*switch.reset.values.shape)
+    kept = unmoved.copy()
+    kept[clocks] = switch.reset.values[clocks]
+    return switch._replace(reset=block(kept, False) if (kept != unmoved).any() else None)
+
+
+def by_priority(shot: Shot) -> Shot:
+    """Where two guards hold on entering a mode, the first one fires. Other orders are tried."""
+    for old, new in permutations(range(len(shot.template.switches)), 2):
+        switches = list(shot.template.switches)
+        if switches[old].source == switches[new].source and not shot.is_exact:
+            switches.insert(new, switches.pop(old))
+            trial = shot.with_template(replace(shot.template, switches=tuple(switches)))
+            shot = trial if trial.found.cost < shot.found.cost - 1 else shot
+    return shot
+
+
+def without_idle_rules(shot: Shot) -> Shot:
+    """Without each switch, second condition and reset that does not pay for itself."""
+    for place in reversed(range(len(shot.template.switches))):
+        for simpler in _simpler(shot.template.switches[place]):
+            trial = shot.with_template(shot.template.with_switch(place, simpler))
+            if trial.criterion < shot.criterion:
+                shot = trial
+                break
+    return shot
+
+
+def _simpler(switch: Switch) -> Iterator[Switch | None]:
+    yield None
+    if len(switch.conditions.values) > 1:
+        for row in range(len(switch.conditions.values)):
+            yield switch._replace(
+                conditions=switch.conditions.each(partial(np.delete, obj=row, axis=0))
+            )
+
+
+def _loosened(template: Template) -> Template:
+    """With the guards between modes free to tilt and to part, and whole rows of resets free."""
+    n, width = template.order, template.signals.shape[1]
+    timeless = ~np.isin(np.arange(width), template.clocks)
+    switches = []
+    for each in template.switches:
+        conditions, reset = each.conditions, each.reset
+        # An impact is known by a reset that leaves its guard's sum alone.
+        if each.source != each.target:
+            timed = conditions.values[:, template.clocks].any(axis=1, keepdims=True)
+            conditions = conditions.freed(timeless & ~timed & (conditions.values == 0))
+        if reset is not None:
+            jumping = reset.slots.any(axis=1, keepdims=True)
+            pinned = (np.count_nonzero(each.conditions.values[0, :-1]) == 1) & (
+                each.conditions.values[0] != 0
+            )
+            pinned[-1] = False
+            reset = reset.freed(jumping & timeless & ~pinned)
+        switches.append(each._replace(conditions=conditions, reset=reset))
+    main = np.argmin(np.count_nonzero(template.slopes.slots, axis=(1, 2)))
+    free = (np.arange(template.n_modes) != main)[:, None, None] & timeless[:n, None] & timeless
+    return replace(template, switches=tuple(switches), slopes=template.slopes.freed(free))

@@ -1,0 +1,144 @@
+"""Drop the entries of a template that the data do not need, and join those that they cannot part.
+
+Each step takes the constraint with the least Wald statistic, and conditions the rest on it.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from switchid.core.arrays import Floats
+from switchid.methods.refined.automaton.joint.errors import Errors, errors_of
+from switchid.methods.refined.automaton.joint.shooting import Shot
+from switchid.methods.refined.automaton.joint.template import Block, Template
+
+_MOST_ROUNDS = 5
+# A tie's statistic counts this much in choosing the next step, since physics is mostly shared.
+_TIE_FIRST = 0.5
+
+
+class _Constraint(NamedTuple):
+    """Unknown ``first`` is ``factor`` times ``second``. The unknown 0 is the number 1."""
+
+    first: int
+    second: int
+    factor: float
+
+
+class _Step(NamedTuple):
+    """``rise`` is that of the cost so far, as foreseen. ``moved`` is the last one's entry."""
+
+    flat: Block
+    rise: float
+    moved: int
+
+
+def simplified(shot: Shot) -> Shot:
+    """If a lot of constraints costs far more than was foreseen, the worst of them is barred."""
+    barred: list[int] = []
+    for _ in range(_MOST_ROUNDS):
+        template = shot.template
+        if not (steps := list(_constrained(template, errors_of(shot), 2 * shot.charge, barred))):
+            break
+        trial = shot.with_template(_without_idle_resets(template.with_flat(steps[-1].flat)))
+        trial = trial.fitted(tolerance=0.3)
+        if trial.found.cost - shot.found.cost < 2 * steps[-1].rise + len(steps) * shot.charge:
+            shot, barred = (
+                trial,
+                barred if trial.template.flat.slots.size == template.flat.slots.size else [],
+            )
+            continue
+        costs = [shot.with_template(template.with_flat(each.flat)).found.cost for each in steps]
+        rises = np.log1p(
+            np.clip(np.array([shot.found.cost, *costs]) - shot.found.cost, 0, 1e9) / 100
+        )
+        barred.append(steps[int(np.diff(rises).argmax())].moved)
+    return shot
+
+
+def _constrained(
+    template: Template, errors: Errors, limit: float, barred: list[int]
+) -> Iterator[_Step]:
+    root, plain = (np.pad(each, ((1, 0), (0, 0))) for each in errors[:2])
+    mean, rise, kinds = np.append(1.0, template.unknowns), 0.0, list(_kinds(template))
+    values, slots = template.flat.each(np.copy)
+    while constraints := list(_constraints(slots, kinds)):
+        first, second, factor = map(np.array, zip(*constraints, strict=True))
+        gaps, square = mean[first] - factor * mean[second], root @ root.T
+        variances = square[first, first] + factor * (
+            factor * square[second, second] - 2 * square[first, second]
+        )
+        allowed = (gaps**2 < limit * variances) & ~np.isin(first, np.abs(slots.flat[barred]))
+        if not allowed.any():
+            return
+        best = np.where(
+            allowed, gaps**2 / variances * np.where(second, _TIE_FIRST, 1), np.inf
+        ).argmin()
+        (a, b, k), gap = constraints[best], gaps[best]
+        # The fit will follow the plain covariance, whatever the colour of its errors.
+        line = plain[a] - k * plain[b]
+        gain = plain @ line / (line @ line)
+        mean, rise = mean - gain * gap, rise + gap**2 / (line @ line) / 2
+        root, plain = (each - np.outer(gain, each[a] - k * each[b]) for each in (root, plain))
+        gone = np.abs(slots) == a
+        values[gone], slots[gone] = (
+            np.sign(slots[gone]) * k + 0.0,
+            np.sign(slots[gone]) * int(k) * b,
+        )
+        values = np.where(slots == 0, values, np.sign(slots) * mean[np.abs(slots)])
+        yield _Step(Block(values.copy(), slots.copy()), rise, int(gone.argmax()))
+
+
+class _Kind(NamedTuple):
+    """Entries, each with a sign, that may be alike; and the plain values that they may have."""
+
+    entries: list[tuple[int, int, int]]
+    plain: tuple[float, ...]
+
+
+def _kinds(template: Template) -> Iterator[_Kind]:
+    slots, n = template.flat.slots, template.order
+    parts = (each[..., 0] for each in template.split(np.arange(len(slots))[:, None] + 0 * slots))
+    kinds: dict[tuple[Hashable, tuple[float, ...]], list[tuple[int, int, int]]] = defaultdict(list)
+    for name in ("slopes", "outputs", "delay"):
+        for (*_, place), row in np.ndenumerate(next(parts)):
+            for column in np.flatnonzero(slots[row]).tolist():
+                chained = name == "slopes" and place < column < n
+                kinds[(name, place, column), (0, 1) if chained else (0,)].append((row, column, 1))
+    for switch in template.switches:
+        for row, weights, own in zip(next(parts), *switch.conditions, strict=True):
+            lead = np.flatnonzero((own == 0) & (np.abs(weights) == 1))[0]
+            for column in np.flatnonzero(own).tolist():
+                # A threshold of zero is still one that was measured.
+                plain = () if column == len(own) - 1 else (0,)
+                kinds[("guard", lead, column), plain].append((row, column, int(weights[lead])))
+        for state, row in enumerate([] if switch.reset is None else next(parts)):
+            for column in np.flatnonzero(slots[row]).tolist():
+                kinds[("reset", state, column), (0, 1) if state == column else (0,)].append(
+                    (row, column, 1)
+                )
+    return (_Kind(entries, plain) for (_, plain), entries in kinds.items())
+
+
+def _constraints(slots: np.ndarray, kinds: list[_Kind]) -> Iterator[_Constraint]:
+    for entries, plain in kinds:
+        own = sorted({int(slots[row, column]) * sign for row, column, sign in entries} - {0})
+        for slot in own:
+            yield from (_Constraint(abs(slot), 0, value * np.sign(slot)) for value in plain)
+        for one, other in combinations(own, 2):
+            yield _Constraint(abs(one), abs(other), np.sign(one * other))
+
+
+def _without_idle_resets(template: Template) -> Template:
+    switches = []
+    for each in template.switches:
+        reset: Floats | None = each.reset and each.reset.values
+        if reset is None or (reset != np.eye(*reset.shape)).any():
+            switches.append(each)
+        elif each.source != each.target:
+            switches.append(each._replace(reset=None))
+    return replace(template, switches=tuple(switches))

@@ -1,0 +1,198 @@
+"""The ``Fit`` of a learned automaton, if it runs better than the fit that it began from."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from switchid.core.arrays import Floats, Ints
+from switchid.core.delay import split_inputs
+from switchid.core.metrics import bfr, match_modes, mode_fit, scored_outputs
+from switchid.core.model import Model
+from switchid.core.record import UNKNOWN_MODE
+from switchid.core.results import Estimate, Fit, Start
+from switchid.core.status import Notice
+from switchid.dynamics.inference.estimates import followed
+from switchid.dynamics.numerics import NUMERICAL_FAILURES
+from switchid.dynamics.running.simulate import outputs_of
+from switchid.dynamics.scaled_data import consecutive
+from switchid.fitting.coverage import with_coverage
+from switchid.fitting.joint.descent import Found, rescaled
+from switchid.fitting.joint.observability import with_memory
+from switchid.methods.refined.automaton.joint.errors import errors_of
+from switchid.methods.refined.automaton.joint.joining import joined
+from switchid.methods.refined.automaton.joint.shooting import Shot
+from switchid.methods.refined.automaton.learning import Learner
+from switchid.methods.refined.automaton.model import Layout, as_model
+
+# Short of the noise, an automaton must reach this BFR, and keep this share of any known modes.
+_GOOD_FREE_RUN, _KEPT_MODES = 75.0, 0.9
+# In rows. Even a filter on an exact model must forget at last, or it would drift out of step.
+_MEMORIES = (1, 4, 16, 64, 256, 1024)
+# Of the outputs' spread. A filter cannot work with less, however exact the data.
+_LEAST_NOISE = 1e-4
+
+
+def learned_fit(learner: Learner, start: Fit | None = None) -> Fit | None:
+    if learner.best is None:
+        return None
+    learner.say("fitting the automaton")
+    with suppress(*NUMERICAL_FAILURES):
+        shot, run = joined(learner.best, learner.whole)
+        if (
+            shot.template.switches
+            and np.isfinite(run.found.cost)
+            and (_is_stable(shot) or not learner.options.stable)
+        ):
+            fit = _fit_of(learner, shot, run)
+            if _keeps_known_modes(learner, fit) and _runs_better(fit, shot.is_close, start):
+                return fit
+    return None
+
+
+def _is_stable(shot: Shot) -> bool:
+    slopes = shot.template.slopes.values
+    return bool(np.linalg.eigvals(slopes[..., : shot.template.order]).real.max() <= 0)
+
+
+def _keeps_known_modes(learner: Learner, fit: Fit) -> bool:
+    known = learner.plain.known
+    own = np.concatenate([each.probabilities.argmax(axis=1) for each in fit.estimates])
+    return bool(np.sum(own == known) >= _KEPT_MODES * np.sum(known != UNKNOWN_MODE))
+
+
+def _runs_better(fit: Fit, is_close: bool, start: Fit | None) -> bool:
+    """A plant that is chaotic has no good long run, but its pieces are still exact."""
+    if start is None:
+        return is_close
+    runs = [
+        start.model.free_run(e.record.t, e.record.u, x0=e.x0, mode=int(e.modes[0])).y_sim
+        for e in start.estimates
+    ]
+    y = scored_outputs(fit.model, [each.record for each in fit.estimates])
+    return (is_close or fit.bfr >= _GOOD_FREE_RUN) and not fit.bfr < bfr(y, np.vstack(runs))
+
+
+def _layout(learner: Learner, run: Shot) -> Layout:
+    """Modes are numbered as they appear, unless the user's known modes or model number them."""
+    K, found, given = learner.modes, run.found.at.modes, learner.plain.known
+    if (initial := learner.options.initial) is not None and not learner.plain.labelled:
+        with suppress(ValueError, RuntimeError):
+            given = np.concatenate([initial.decode(each).modes for each in learner.records])
+    told, modes = given != UNKNOWN_MODE, np.array([*dict.fromkeys([*found.tolist(), *range(K)])])
+    modes = match_modes(given[told], found[told], K) if told.any() else modes
+    real = np.where(modes < run.template.n_modes, modes, np.bincount(found).argmax())
+    return Layout(
+        real, np.argsort(modes), max(learner.order, run.template.order), learner.whole.units
+    )
+
+
+def _fit_of(learner: Learner, shot: Shot, run: Shot) -> Fit:
+    template, layout, units = shot.template, _layout(learner, run), learner.whole.units
+    model, uncertainty = as_model(template, errors_of(shot), layout, learner.records[0])
+    noisy, states = _with_disturbances(learner, shot), layout.states(template, shot.found.at.states)
+    noise = np.exp(noisy.point.theta[shot.problem.noise])
+    factor = max(1.0, _LEAST_NOISE / noise.max())
+    disturbance = layout.states(
+        template, factor * np.exp(noisy.point.theta[shot.problem.disturbance])
+    )
+    mean, spread = states.mean(axis=0), np.atleast_2d(np.cov(states.T))
+    mean[list(template.given)] = 0
+    model = replace(
+        model,
+        noise_std=np.maximum(factor * noise, _LEAST_NOISE / 10) * units.y,
+        process_noise=np.diag(disturbance**2) / (shot.problem.step * units.time),
+        state_mean=mean,
+        state_covariance=spread
+        + np.diag(1e-6 * np.where(spread.any(axis=0), spread.diagonal(), 1)),
+        mode_names=learner.options.initial.mode_names if learner.options.initial else (),
+    )
+    estimates = list(_estimates(learner, model, run, layout))
+    states, modes = (
+        np.concatenate([getattr(e, k) for e in estimates]) for k in ("states", "modes")
+    )
+    model = with_coverage(model, learner.records, states, modes)
+    # Any rows that the fit did not follow count as those that it did.
+    readings, followed_ = learner.plain.observations, np.isfinite(shot.problem.y).sum()
+    constant = learner.plain.cost_of_units + readings * np.log(2 * np.pi) / 2
+    cost = min(noisy.cost, shot.found.cost) * readings / followed_ + constant
+    spare = model.n_modes - template.n_modes + model.order - template.order
+    return Fit(
+        model=model,
+        method="refined",
+        estimates=tuple(replace(each, model=model) for each in estimates),
+        status=shot.found.status,
+        stop_reason=f"{shot.found.status}, on the free run of flows and guards together",
+        starts=tuple(_starts(learner)),
+        cost_history={"negative_log_likelihood": np.array(shot.found.costs) + constant},
+        initial_modes=modes,
+        log_likelihood=float(-cost),
+        bic=float(2 * cost + (len(shot.problem.free(shot.point)) + spare) * np.log(readings)),
+        uncertainty=replace(uncertainty, model=model),
+        warnings=tuple(_spare(model, template.n_modes, template.order)),
+    )
+
+
+def _with_disturbances(learner: Learner, shot: Shot) -> Found:
+    """The noise that suits a predictor."""
+    memories = (
+        (np.inf,)
+        if learner.options.process_noise is False
+        else _MEMORIES[-1:]
+        if shot.is_close
+        else _MEMORIES
+    )
+    tried = [
+        rescaled(shot.problem, with_memory(shot.problem, shot.point, each)) for each in memories
+    ]
+    return min(
+        [each for each in tried if np.isfinite(each.cost)] or [shot.found],
+        key=lambda each: each.cost,
+    )
+
+
+def _estimates(learner: Learner, model: Model, run: Shot, layout: Layout) -> Iterator[Estimate]:
+    at = run.found.at
+    states, modes = layout.states(run.template, at.states), layout.labels[at.modes]
+    for record, rows in zip(
+        learner.records, consecutive(list(map(len, learner.records))), strict=True
+    ):
+        own: tuple[Floats, Ints] = states[rows], modes[rows]
+        split = split_inputs(record.t, record.u, model.delay, model.hold)
+        y_sim = outputs_of(model, own[0], split.u[split.rows], own[1])
+        if not run.is_close:
+            filtered = followed(model, replace(record, known_modes=None), own[0][0], int(own[1][0]))
+            own = filtered.states, filtered.modes
+        known = learner.plain.known[rows]
+        yield Estimate(
+            model=model,
+            record=record,
+            modes=np.where(known == UNKNOWN_MODE, own[1], known),
+            probabilities=np.eye(model.n_modes)[own[1]],
+            states=own[0],
+            x0=states[rows.start],
+            y_sim=y_sim,
+        )
+
+
+def _starts(learner: Learner) -> Iterator[Start]:
+    assert learner.best is not None
+    for kind, shot, _ in learner.attempts:
+        if shot is None:
+            yield Start(kind, "no rules explain the switches")
+            continue
+        score = -shot.criterion - learner.rough.cost_of_units
+        agreement = mode_fit(learner.best.found.at.modes, shot.found.at.modes)
+        yield Start(kind, str(shot.found.status), len(shot.found.costs), score, agreement)
+
+
+def _spare(model: Model, modes: int, order: int) -> Iterator[str]:
+    if modes < model.n_modes:
+        yield Notice(
+            f"The automaton needs only {modes} of the {model.n_modes} modes. The rest are unused."
+        )
+    if order < model.order:
+        yield Notice(
+            f"The automaton needs only {order} of the {model.order} states. The rest are unused."
+        )

@@ -1,0 +1,1 @@
+"""The guards and resets behind the events of a sketch."""

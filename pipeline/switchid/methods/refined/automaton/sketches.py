@@ -1,0 +1,76 @@
+"""The ways to a sketch: from the corners, from a model with a chain, and from another sketch."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from switchid.core.arrays import Floats, Ints
+from switchid.core.model import Model
+from switchid.core.rows import matrices_of
+from switchid.dynamics.inference.parameters import Parameters, from_model
+from switchid.dynamics.scaled_data import ScaledData, Units
+from switchid.methods.refined.automaton.corners import clustering
+from switchid.methods.refined.automaton.corners.partition import FREE, Segments
+from switchid.methods.refined.automaton.flows import all_by_one_mode, each_by_its_outputs
+from switchid.methods.refined.automaton.sketch import Sketch, aligned, sketched
+from switchid.methods.refined.options import RefinedOptions
+from switchid.methods.refined.search.climb import Search
+
+# No state can run through the switches if outputs jump at over this share of them.
+_JUMPING = 0.2
+
+
+def by_regression(
+    data: ScaledData, K: int, order: int, modes: Ints | None, least_noise: float, seed: int
+) -> Iterator[Sketch]:
+    """For each likely order. Without ``modes``, one for each row, they are found too."""
+    rng = np.random.default_rng(seed)
+    for start in clustering.by_order(data, order, least_noise, rng):
+        found = (
+            clustering.clustered(start, K, rng) if modes is None else clustering.along(start, modes)
+        )
+        slopes, outputs = map(np.array, zip(*map(found.form.state_space, found.theta), strict=True))
+        flows = each_by_its_outputs(slopes, outputs, found.form.orders)
+        if (found.segments.modes != FREE).any():
+            sketch = sketched(data, flows, found.segments, found.variance)
+            # Hidden states that do not jump are the simpler account.
+            yield from (ways := [*filter(None, [aligned(sketch)]), sketch])
+            yield from _continuous(ways[0])
+
+
+def along_model(data: ScaledData, model: Model, modes: Ints) -> Iterator[Sketch]:
+    yield _along(data, from_model(model, data.units), modes)
+
+
+def _along(data: ScaledData, model: Parameters, modes: Ints) -> Sketch:
+    used, modes = np.unique(modes, return_inverse=True)
+    spread = np.sqrt(model.state_covariance.diagonal()) + 1e-300
+    slopes = np.concatenate([model.A * spread, model.B], axis=2)[used] / spread[:, None]
+    outputs = np.concatenate([model.C * spread, model.D], axis=2)[used]
+    flows, _ = all_by_one_mode(slopes, outputs, int(np.bincount(modes).argmax()))
+    starts, stops = data.stays(modes)
+    variance: Floats = np.maximum(model.sigma, clustering.FINE) ** 2
+    return sketched(data, flows, Segments(starts, stops, modes[starts], 0.0), variance)
+
+
+def _continuous(sketch: Sketch) -> Iterator[Sketch]:
+    """Decoded anew with a state that runs through the switches, which times the smooth ones."""
+    (slopes, outputs, _), n, data = sketch.flows, sketch.flows.order, sketch.data
+    if (
+        len(slopes) == 1
+        or not len(sketch.events.rows)
+        or sketch.events.jumps[:, ~sketch.flows.hidden].any(axis=1).mean() > _JUMPING
+    ):
+        return
+    states = sketch.states[sketch.modes != FREE]
+    model = Model(
+        **matrices_of(slopes, outputs),
+        noise_std=np.sqrt(sketch.variance),
+        state_mean=states.mean(axis=0),
+        state_covariance=np.atleast_2d(np.cov(states.T)),
+    )
+    unitless = Units(1.0, np.ones_like(data.units.u), np.ones_like(data.units.y))
+    blind = replace(data, units=unitless, known=np.full_like(data.known, -1))
+    if found := Search(blind, len(slopes), n, RefinedOptions()).start_from("", model).candidate:
+        yield _along(data, found.parameters, found.modes)
