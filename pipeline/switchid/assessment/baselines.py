@@ -14,7 +14,7 @@ def one_mode_baselines(fit: Fit, **search: Any) -> tuple[list[Fit], list[str]]:
     baselines, doubts = [], []
     records = [replace(each.record, known_modes=None) for each in fit.estimates]
     alike: dict[str, Any] = {"delay": fit.model.delay, "keep_artefacts": True}
-    own: dict[str, Any] = {"refined": {"hold": fit.model.hold}, "piecewise": {}}
+    own: dict[str, Any] = {"refined": {"hold": fit.model.hold, "automaton": False}, "piecewise": {}}
     # The best linear model for prediction is seldom the best for a free run.
     for method, options in own.items() if fit.model.n_modes > 1 else ():
         try:

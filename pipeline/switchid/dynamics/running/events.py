@@ -94,8 +94,9 @@ def advance(tables: Automaton, course: Course, duration: float) -> None:
                     and tables.rules[rule, KIND] == IMPACT
                     and tables.rules[rule, REST] >= 0
                 ):
-                    # These end by themselves, in contact.
-                    crowd, bounces = crowd - 1, bounces + (crowd_began - left < _PILE_TIME)
+                    # These end by themselves, in contact, unless the reset drives the state in.
+                    crowd -= bounces <= 2 * _MOST_BOUNCES
+                    bounces += crowd_began - left < _PILE_TIME
                     crowd_began = crowd_began if crowd_began - left < _PILE_TIME else left
                     marks[APPROXIMATE] |= bounces > _MOST_BOUNCES
                 if rule >= 0:

@@ -66,7 +66,7 @@ def inexact_free_run(fit: Fit, residuals: Residuals) -> Iterator[str]:
         np.sqrt(2 * np.sum(own**2) / (np.sum(np.diff(own) ** 2) + 1e-300)) for own in errors
     )
     if ratio > _OVER_THE_NOISE:
-        noisy = fit.model.process_noise.any()
+        noisy = fit.model.process_noise.any() and not residuals.regions
         advice = FREE_RUN_ADVICE if noisy else "Try more starts, or a higher order."
         yield (
             f"The free run's error is {ratio:.3g} times the noise, so the plant is disturbed or "

@@ -73,8 +73,8 @@ def _tables(fit: Fit) -> list[pd.DataFrame]:
     model = visited_part(fit.model)
     listed = [tables.parameter_table(model), tables.correlation_table(fit.correlations)]
     listed.append(tables.guard_table(model))
-    # A written structure's parameters say in the user's own terms what these would.
-    if fit.method != "structure":
+    # The parameters of named states say in the user's own terms what these would.
+    if not model.states:
         listed.append(tables.pole_table(model, fit.uncertainty, duration(fit.estimates)))
         listed.append(tables.gain_table(model, fit.uncertainty))
     listed.append(tables.noise_table(fit.model))

@@ -159,7 +159,10 @@ def _log_data(config: FitConfig, source: Source, run: Run) -> None:
 
 
 def _assessed(config: FitConfig, source: Source, fitted: Fitted) -> tuple[Fit, Assessment]:
-    fit, warnings = _named(fitted.fit, source.labels), list(source.warnings)
+    fit, warnings = (
+        _named(fitted.fit, [] if config.method.structure else source.labels),
+        list(source.warnings),
+    )
     parts, doubts, holdout = [Part("training", fit.estimates, fitted.baselines)], [], None
     if source.validation:
         records, notices = config.method.estimator().cleaned(source.validation)
@@ -182,7 +185,7 @@ def _assessed(config: FitConfig, source: Source, fitted: Fitted) -> tuple[Fit, A
 
 def _named(fit: Fit, labels: list[str]) -> Fit:
     """Words in the column of known modes become the modes' names."""
-    if fit.method == "structure" or not any(re.search(r"[^\W\d_]", each) for each in labels):
+    if not any(re.search(r"[^\W\d_]", each) for each in labels):
         return fit
     unlabelled = (f"mode {mode}" for mode in range(len(labels), fit.model.n_modes))
     model = replace(fit.model, mode_names=(*labels, *unlabelled))

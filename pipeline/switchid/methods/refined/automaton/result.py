@@ -8,6 +8,7 @@ import numpy as np
 
 from switchid.core.arrays import Floats, Ints
 from switchid.core.delay import split_inputs
+from switchid.core.limits import STARTING_OUTPUTS
 from switchid.core.metrics import bfr, match_modes, mode_fit, scored_outputs
 from switchid.core.model import Model
 from switchid.core.record import UNKNOWN_MODE
@@ -28,6 +29,8 @@ from switchid.methods.refined.automaton.model import Layout, as_model
 
 # Short of the noise, an automaton must reach this BFR, and keep this share of any known modes.
 _GOOD_FREE_RUN, _KEPT_MODES = 75.0, 0.9
+# Of the start's error. An inexact model gains a little just by bending to this record's timing.
+_CLEARLY_LESS = 0.5
 # In rows. Even a filter on an exact model must forget at last, or it would drift out of step.
 _MEMORIES = (1, 4, 16, 64, 256, 1024)
 # Of the outputs' spread. A filter cannot work with less, however exact the data.
@@ -39,7 +42,7 @@ def learned_fit(learner: Learner, start: Fit | None = None) -> Fit | None:
         return None
     learner.say("fitting the automaton")
     with suppress(*NUMERICAL_FAILURES):
-        shot, run = joined(learner.best, learner.whole)
+        shot, run = joined(learner.best, learner.excerpt.whole)
         if (
             shot.template.switches
             and np.isfinite(run.found.cost)
@@ -66,12 +69,21 @@ def _runs_better(fit: Fit, is_close: bool, start: Fit | None) -> bool:
     """A plant that is chaotic has no good long run, but its pieces are still exact."""
     if start is None:
         return is_close
-    runs = [
-        start.model.free_run(e.record.t, e.record.u, x0=e.x0, mode=int(e.modes[0])).y_sim
-        for e in start.estimates
-    ]
     y = scored_outputs(fit.model, [each.record for each in fit.estimates])
-    return (is_close or fit.bfr >= _GOOD_FREE_RUN) and not fit.bfr < bfr(y, np.vstack(runs))
+    ours, theirs = 100 - fit.bfr, 100 - max(bfr(y, run) for run in _free_runs(start))
+    if is_close:
+        return bool(ours <= theirs)
+    return bool(fit.bfr >= _GOOD_FREE_RUN and ours < _CLEARLY_LESS * theirs)
+
+
+def _free_runs(fit: Fit) -> Iterator[Floats]:
+    """From the decoded first states, and from those that the first outputs give."""
+    model, own = fit.model, [(each.record, each) for each in fit.estimates]
+    runs = [model.free_run(r.t, r.u, x0=e.x0, mode=int(e.modes[0])) for r, e in own]
+    yield np.nan_to_num(np.vstack([run.y_sim for run in runs]))
+    if model.guards and all(np.isfinite(r.y[:STARTING_OUTPUTS]).any() for r, _ in own):
+        runs = [model.free_run(r.t, r.u, r.y[:STARTING_OUTPUTS]) for r, _ in own]
+        yield np.nan_to_num(np.vstack([run.y_sim for run in runs]))
 
 
 def _layout(learner: Learner, run: Shot) -> Layout:
@@ -84,12 +96,12 @@ def _layout(learner: Learner, run: Shot) -> Layout:
     modes = match_modes(given[told], found[told], K) if told.any() else modes
     real = np.where(modes < run.template.n_modes, modes, np.bincount(found).argmax())
     return Layout(
-        real, np.argsort(modes), max(learner.order, run.template.order), learner.whole.units
+        real, np.argsort(modes), max(learner.order, run.template.order), learner.excerpt.whole.units
     )
 
 
 def _fit_of(learner: Learner, shot: Shot, run: Shot) -> Fit:
-    template, layout, units = shot.template, _layout(learner, run), learner.whole.units
+    template, layout, units = shot.template, _layout(learner, run), learner.excerpt.whole.units
     model, uncertainty = as_model(template, errors_of(shot), layout, learner.records[0])
     noisy, states = _with_disturbances(learner, shot), layout.states(template, shot.found.at.states)
     noise = np.exp(noisy.point.theta[shot.problem.noise])
@@ -182,7 +194,7 @@ def _starts(learner: Learner) -> Iterator[Start]:
         if shot is None:
             yield Start(kind, "no rules explain the switches")
             continue
-        score = -shot.criterion - learner.rough.cost_of_units
+        score = -shot.criterion - learner.excerpt.data.cost_of_units
         agreement = mode_fit(learner.best.found.at.modes, shot.found.at.modes)
         yield Start(kind, str(shot.found.status), len(shot.found.costs), score, agreement)
 

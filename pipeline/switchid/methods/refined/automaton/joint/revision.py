@@ -41,7 +41,10 @@ def revised(shot: Shot) -> Shot:
 
 def _better(shot: Shot, template: Template, steps: int = _TRIAL_STEPS) -> Shot:
     trial = shot.with_template(template).fitted(steps)
-    return trial.fitted() if trial.criterion < shot.criterion else shot
+    # On measured data any further entry gains something, so it must halve what is not noise.
+    is_larger = len(template.unknowns) > len(shot.template.unknowns)
+    pays = not is_larger or trial.is_close or trial.excess - 1 < (shot.excess - 1) / 2
+    return trial.fitted() if pays and trial.criterion < shot.criterion else shot
 
 
 def _changes(shot: Shot) -> Iterator[tuple[np.ndarray, Block | None]]:
