@@ -7,7 +7,7 @@ INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pyth
 STUDIES := single tau_sweep monte_carlo grid_search comparison options robustness structure plants spoilt physics automata
 
 .DEFAULT_GOAL := help
-.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs physics_page ablation pictures test lint lock clean
+.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs physics_page automata_page ablation pictures test lint lock clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z_]+:.*## / {printf "  %-13s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -52,6 +52,9 @@ free_runs: install ## Measure free runs on SWITCHID_DATA and write docs/piecewis
 
 physics_page: install ## Fit written structures to SWITCHID_DATA and write docs/physics.md
 	$(BIN)/python -m switchid.experiments.pages.physics $(ARGS)
+
+automata_page: install ## Learn automata, and the marbles of SWITCHID_DATA, and write docs/automata.md
+	$(BIN)/python -m switchid.experiments.pages.automata $(ARGS)
 
 ablation: install ## Leave out each heuristic of the refined search, and write what that costs
 	$(BIN)/python -m switchid.experiments.pages.ablation $(ARGS)

@@ -50,7 +50,10 @@ class _Runs(Task):
 
     def perform(self, n_jobs: int) -> Outcome:
         assert self.validation is not None
-        true, records = self.dataset.model, [self.record[rows] for rows in self._runs(self.dataset)]
+        true, records = (
+            self.dataset.model,
+            [self.dataset.record[rows] for rows in self._runs(self.dataset)],
+        )
         sizes = [self.method.modes or true.n_modes], [true.order]
         with quiet():
             fit, _ = identified(
@@ -120,13 +123,14 @@ def tasks(config: Config) -> list[Task]:
 
 
 def _joined(runs: list[Dataset], dt: float) -> Dataset:
+    model = runs[0].model
     ends = np.cumsum([0, *(each.record.t[-1] + dt for each in runs)])
     t = np.concatenate([each.record.t + start for each, start in zip(runs, ends, strict=False)])
     u, y = (np.concatenate([getattr(each.record, name) for each in runs]) for name in "uy")
     modes, clean = (
         np.concatenate([getattr(each, k) for each in runs]) for k in ("modes", "y_clean")
     )
-    return Dataset(Record(t, u, y), runs[0].model, modes, clean)
+    return Dataset(Record(t, u, y, inputs=model.inputs, outputs=model.outputs), model, modes, clean)
 
 
 def findings(config: Config, results: Results) -> Findings:

@@ -17,8 +17,11 @@ from switchid.assessment.identify import fit_records
 from switchid.assessment.scored_run import scored_run
 from switchid.core.errors import SwitchidError
 from switchid.files.measurements import read_record
+from switchid.report.fit.automaton_figure import plot_automaton
 from switchid.report.fit.run_figures import plot_regions, plot_run
 from switchid.report.style import png_bytes
+from switchid.studies.interface import study_named
+from switchid.studies.launching.compose import study_config
 
 from ..example import oven_log, tank_log
 from .writing import exit_code
@@ -63,6 +66,15 @@ def draw_physics(folder: Path) -> None:
         scored_run(model, record).run, record.y, None, "The fitted physics", "time [s]"
     )
     (folder / "physics.png").write_bytes(png_bytes(figure, _DPI))
+
+
+def draw_automaton(folder: Path) -> None:
+    """As it is learned from the first records of the study's furnace."""
+    tasks = study_named("automata").tasks(study_config(["experiment=automata"]))
+    furnace = next(task for task in tasks if task.labels["system"] == "soak_timer")
+    (folder / "automaton.png").write_bytes(
+        png_bytes(plot_automaton(furnace.perform(1).model), _DPI)
+    )
 
 
 def draw_sweep(folder: Path) -> None:
@@ -128,6 +140,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         folder.mkdir(parents=True, exist_ok=True)
         draw_physics(folder)
         draw_fits(folder)
+        draw_automaton(folder)
         draw_sweep(folder)
         draw_candidates(folder)
 

@@ -203,3 +203,18 @@ def test_the_house_is_far_likelier_with_the_linear_hold(measured_data, monkeypat
     )
     assert zero.fun - linear.fun == pytest.approx(92, abs=1)
     np.testing.assert_allclose(np.exp(linear.x[:4]), [0.01759, 0.001984, 169.6, 18.95], rtol=0.01)
+
+
+def test_an_impact_that_leaves_the_state_moving_in_does_not_stall_the_run():
+    """Its constant and its input drive the state back into the plane after every landing."""
+    reset = [[1, 0, 0, 0], [-0.00918, -1.65, 0.0531, 0.0174]]
+    model = Model(
+        [[[0, 1], [6.53e-05, -0.0569]]],
+        [[[4.79e-04], [8.29e-04]]],
+        [[[1, 0]]],
+        state_offset=[[0, -7.22e-05]],
+        guards=[Guard(0, 0, [-1, 0, 0, 0.142], reset=reset)],
+    )
+    run = model.free_run(np.arange(4.0), np.full(4, -0.604), x0=[0.145, -0.003])
+    assert run.y_sim.min() == pytest.approx(0.142, abs=1e-3)
+    assert run.approximate.any()

@@ -47,9 +47,9 @@ def identify(
         y: Outputs (N,) or (N, p). NaN marks a missing sample.
         modes: The number of modes. For "piecewise", the most regions that the data may visit.
         order: The number of states.
-        method: "refined" (maximum likelihood, for modes that switch for any reason), "piecewise"
-            (planes in state and input, grown by free-run error) or "paper" (Algorithm 1).
-            Or an ``Estimator`` of your own.
+        method: "refined" (maximum likelihood, for modes that switch for any reason; it learns
+            any guards, resets and timers), "piecewise" (planes in state and input, grown by
+            free-run error) or "paper" (Algorithm 1). Or an ``Estimator`` of your own.
         starts: How many starting points to try.
         seed: Fixes the result, for any ``n_jobs``.
         n_jobs: Processes that share the starts; -1 means one per core.

@@ -43,9 +43,9 @@ class Model:
     drawn from the chain. Input j acts ``delay[j]`` late. Between samples an input keeps its
     value, or with ``hold="linear"`` runs straight to the next. ``mode_names`` are for printing.
     A fit records what its data covered: ``data_range`` (2, n + m + p) is the least and the
-    greatest of [x, u, y], and ``mode_shares`` (K,) each mode's share of the samples. A model
-    from a written structure names its ``states``, and lists its ``parameters``. The states at
-    the places ``given_start`` begin every record at their ``state_mean``.
+    greatest of [x, u, y], and ``mode_shares`` (K,) each mode's share of the samples. A written
+    or learned automaton names its ``states``, and lists its ``parameters``. The states at the
+    places ``given_start`` begin every record at their ``state_mean``.
     """
 
     A: Floats

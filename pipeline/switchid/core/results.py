@@ -212,8 +212,8 @@ class Fit:
 
     @property
     def parameters(self) -> "pd.DataFrame":
-        """A written structure's parameters by name: ``value``, ``unit``, the standard ``error``,
-        the 95 % interval from ``low`` to ``high``, and a ``note``. Empty for other methods."""
+        """Those of a structure or an automaton, or else the thresholds, by name: ``value``,
+        ``unit``, the standard ``error``, the 95 % interval from ``low`` to ``high``, a ``note``."""
         from switchid.report.fit.frames import parameter_frame
 
         return parameter_frame(self.model)

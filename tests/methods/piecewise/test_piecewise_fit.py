@@ -8,7 +8,9 @@ from scipy.signal import cont2discrete, lfilter
 
 import switchid
 from switchid import InputError, Model, Record, bfr
+from switchid.assessment.identify import fit_records
 from switchid.core.guard_wording import condition
+from switchid.experiments.example import tank_log
 from switchid.fitting import progress
 from switchid.methods.piecewise.signals import centred_data, thinning_stride
 from tests.plants import dry_friction, end_stop, held_noise, plane
@@ -153,3 +155,12 @@ def test_a_record_with_little_in_it_still_gives_a_finite_run(kind):
     assert np.isfinite(fit.y_sim).all()
     assert np.isfinite(fit.y_pred).all()
     assert fit.bfr > -1
+
+
+def test_a_thresholds_standard_error_matches_its_scatter():
+    misses = []
+    for seed in range(6):
+        log = switchid.read_record(tank_log(seed), time="time", inputs="pump", outputs="level")
+        (weir,) = fit_records(log, 2, 2, "piecewise", starts=2).model.parameters
+        misses.append((weir.value - 0.8) / weir.error)
+    assert 0.3 < np.sqrt(np.mean(np.square(misses))) < 2.5

@@ -75,7 +75,9 @@ class _Writer:
     def __init__(self, model: "Model", equations: Equations) -> None:
         self.model, self.equations = model, equations
         self.entries: dict[str, Entry] = {}
-        self._taken: set[str] = set()
+        # Under a mode, a key that is both an output and a state would mean the state.
+        differs = np.any(equations.outputs[0] != equations.outputs[0, 0], axis=(0, 2))
+        self._taken = {each.name for each, own in zip(model.outputs, differs, strict=True) if own}
         self._shared: dict[tuple[Hashable, float], str] = {}
         inputs = [_fresh(without_unit(each), self._taken) for each in model.inputs]
         states = model.states or [Channel(f"x{i + 1}") for i in range(model.order)]

@@ -6,7 +6,11 @@ from switchid.core.arrays import Floats
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.joint.retiming import retimed
 from switchid.methods.refined.automaton.corners.partition import FREE
-from switchid.methods.refined.automaton.joint.revision import by_priority, without_idle_rules
+from switchid.methods.refined.automaton.joint.revision import (
+    by_priority,
+    without_idle_rules,
+    without_twin_modes,
+)
 from switchid.methods.refined.automaton.joint.shooting import Shot, in_pieces
 from switchid.methods.refined.automaton.joint.simplify import simplified
 from switchid.methods.refined.automaton.joint.template import Template
@@ -45,7 +49,9 @@ def joined(shot: Shot, whole: ScaledData) -> tuple[Shot, Shot]:
         if not np.isfinite(longer.found.cost) or (shot.is_close and longer.excess > _LOST):
             break
         shot = longer
-    shot = simplified(without_idle_rules(shot)).fitted(_LAST_STEPS, _LAST_TOLERANCE)
+    shot = without_twin_modes(simplified(without_idle_rules(shot))).fitted(
+        _LAST_STEPS, _LAST_TOLERANCE
+    )
     if _outputs_jump(shot.template):
         point = retimed(shot.problem, shot.point, np.random.default_rng(0))
         shot = shot.at_point(shot.found._replace(point=point)).evaluated()

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -100,6 +100,20 @@ def by_priority(shot: Shot) -> Shot:
             switches.insert(new, switches.pop(old))
             trial = shot.with_template(replace(shot.template, switches=tuple(switches)))
             shot = trial if trial.found.cost < shot.found.cost - 1 else shot
+    return shot
+
+
+def without_twin_modes(shot: Shot) -> Shot:
+    """Two modes with one flow become one, unless their guards need to remember which it is."""
+    slopes, outputs = shot.template.slopes.values, shot.template.outputs.values
+    for kept, gone in combinations(range(len(slopes)), 2):
+        if all(np.array_equal(each[kept], each[gone]) for each in (slopes, outputs)):
+            numbers = np.insert(np.arange(len(slopes) - 1), gone, kept)
+            point = shot.point._replace(modes=tuple(numbers[list(shot.point.modes)].tolist()))
+            trial = replace(shot, found=shot.found._replace(point=point))
+            trial = without_idle_rules(trial.with_template(shot.template.merged(gone, numbers)))
+            if trial.criterion < shot.criterion + shot.charge:
+                return without_twin_modes(trial)
     return shot
 
 

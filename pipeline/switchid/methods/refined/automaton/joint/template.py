@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -180,6 +180,21 @@ class Template:
     def moved(self, values: Floats) -> "Template":
         rows = self.rows_at(self.unknowns + self.directions @ values)
         return self.with_flat(Block(rows, self.flat.slots))
+
+    def merged(self, gone: int, numbers: Ints) -> "Template":
+        """Without that mode. ``numbers`` has each old mode's new number."""
+        own = self.with_flat(self.flat)
+        moved = (
+            s._replace(source=int(numbers[s.source]), target=int(numbers[s.target]))
+            for s in own.switches
+        )
+        fewer = partial(np.delete, obj=gone, axis=0)
+        return replace(
+            own,
+            slopes=own.slopes.each(fewer),
+            outputs=own.outputs.each(fewer),
+            switches=tuple(s for s in moved if s.source != s.target or s.reset is not None),
+        )
 
     def with_switch(self, place: int, switch: Switch | None) -> "Template":
         """None removes it."""
