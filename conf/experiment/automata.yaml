@@ -15,12 +15,17 @@ defaults:
   - /system/automata@experiment.systems.three_rooms: three_rooms
   - /system/automata@experiment.systems.three_valves: three_valves
   - /system/automata@experiment.systems.two_valves: two_valves
+  - /system/automata@experiment.held_back.boost_converter: boost_converter
+  - /system/automata@experiment.held_back.refractory_neuron: refractory_neuron
+  - /system/automata@experiment.held_back.staged_pumps: staged_pumps
+  - /system/automata@experiment.held_back.rattle: rattle
+  - /system/automata@experiment.held_back.escapement: escapement
+  - /system/automata@experiment.held_back.refrigerator: refrigerator
   - override /method: refined
 
 experiment:
   name: automata
   runs: 1 # for each system and noise level
-  held_back: {}
   noise_levels: [40, 30] # in dB, against each output's spread about its mean
   records: 9
   tests: 6

@@ -80,7 +80,7 @@ def fitted(case: Case, without: str = "") -> tuple[float, set[str]]:
     winner = max(
         (start for start in fit.starts if not start.failed), key=lambda s: s.score or 0
     ).kind
-    acted.add(winner if winner in heuristics() else _COARSE)
+    acted |= {_COARSE if winner.startswith("every") else winner} & set(heuristics())
     return fit.bic or 0.0, acted
 
 

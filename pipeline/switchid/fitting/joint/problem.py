@@ -284,6 +284,11 @@ def problem_of(family: Family, order: int, records: Sequence[Record]) -> Problem
     pieces = [
         (r[rows], rows.start == 0) for r in records for rows in consecutive(unbroken_lengths(r))
     ]
+    return problem_in_pieces(family, order, pieces)
+
+
+def problem_in_pieces(family: Family, order: int, pieces: Sequence[tuple[Record, bool]]) -> Problem:
+    """Each piece is one span, and says whether it begins a record."""
     lengths = [np.diff(record.t) for record, _ in pieces]
     step = float(np.quantile(np.concatenate(lengths), 0.75, method="higher"))
     grid, steps = step_grid(np.concatenate(lengths) / step)
@@ -295,4 +300,6 @@ def problem_of(family: Family, order: int, records: Sequence[Record]) -> Problem
         spans.append(
             Span(record, begins, drive, np.append(steps[rows], 0), np.full(len(record), -1))
         )
-    return Problem(family, order, tuple(spans), np.concatenate([r.y for r in records]), step, grid)
+    return Problem(
+        family, order, tuple(spans), np.concatenate([r.y for r, _ in pieces]), step, grid
+    )

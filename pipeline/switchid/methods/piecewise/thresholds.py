@@ -59,7 +59,10 @@ def _errors(
             passed[plane] = max(rows.items(), key=lambda each: len(each[1]))
     # For each model and plane, the mean [x, u, 1] on both sides of its passages.
     sides = [
-        {plane: own[rows[:, None] + [0, 1]].mean(axis=0) for plane, (_, rows) in passed.items()}
+        {
+            plane: own[np.add.outer(rows, np.arange(2))].mean(axis=0)
+            for plane, (_, rows) in passed.items()
+        }
         for own in map(cost.regressors, models)
     ]
     for plane, (place, _) in passed.items():

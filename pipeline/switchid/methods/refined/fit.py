@@ -15,8 +15,8 @@ from switchid.dynamics.scaled_data import natural_units, scaled_data
 from switchid.fitting.artefacts import TAKEN_AS_MISSING
 from switchid.fitting.dead_time import asked_delays
 from switchid.fitting.progress import Progress
+from switchid.methods.refined.automaton.acceptance import learned_fit
 from switchid.methods.refined.automaton.learning import Learner
-from switchid.methods.refined.automaton.result import learned_fit
 from switchid.methods.refined.options import RefinedOptions
 from switchid.methods.refined.result import INITIAL, result
 from switchid.methods.refined.search.excerpts import Windows

@@ -1,4 +1,4 @@
-"""The ``Fit`` of a learned automaton, if it runs better than the fit that it began from."""
+"""From a fitted automaton to a ``Fit``: its numbering, its noise and its estimates."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,82 +8,27 @@ import numpy as np
 
 from switchid.core.arrays import Floats, Ints
 from switchid.core.delay import split_inputs
-from switchid.core.limits import STARTING_OUTPUTS
-from switchid.core.metrics import bfr, match_modes, mode_fit, scored_outputs
+from switchid.core.metrics import match_modes, mode_fit
 from switchid.core.model import Model
 from switchid.core.record import UNKNOWN_MODE
 from switchid.core.results import Estimate, Fit, Start
 from switchid.core.status import Notice
 from switchid.dynamics.inference.estimates import followed
-from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.running.simulate import outputs_of
 from switchid.dynamics.scaled_data import consecutive
 from switchid.fitting.coverage import with_coverage
 from switchid.fitting.joint.descent import Found, rescaled
 from switchid.fitting.joint.observability import with_memory
+from switchid.fitting.joint.problem import Point
 from switchid.methods.refined.automaton.joint.errors import errors_of
-from switchid.methods.refined.automaton.joint.joining import joined
 from switchid.methods.refined.automaton.joint.shooting import Shot
 from switchid.methods.refined.automaton.learning import Learner
 from switchid.methods.refined.automaton.model import Layout, as_model
 
-# Short of the noise, an automaton must reach this BFR, and keep this share of any known modes.
-_GOOD_FREE_RUN, _KEPT_MODES = 75.0, 0.9
-# Of the start's error. An inexact model gains a little just by bending to this record's timing.
-_CLEARLY_LESS = 0.5
 # In rows. Even a filter on an exact model must forget at last, or it would drift out of step.
 _MEMORIES = (1, 4, 16, 64, 256, 1024)
 # Of the outputs' spread. A filter cannot work with less, however exact the data.
 _LEAST_NOISE = 1e-4
-
-
-def learned_fit(learner: Learner, start: Fit | None = None) -> Fit | None:
-    if learner.best is None:
-        return None
-    learner.say("fitting the automaton")
-    with suppress(*NUMERICAL_FAILURES):
-        shot, run = joined(learner.best, learner.excerpt.whole)
-        if (
-            shot.template.switches
-            and np.isfinite(run.found.cost)
-            and (_is_stable(shot) or not learner.options.stable)
-        ):
-            fit = _fit_of(learner, shot, run)
-            if _keeps_known_modes(learner, fit) and _runs_better(fit, shot.is_close, start):
-                return fit
-    return None
-
-
-def _is_stable(shot: Shot) -> bool:
-    slopes = shot.template.slopes.values
-    return bool(np.linalg.eigvals(slopes[..., : shot.template.order]).real.max() <= 0)
-
-
-def _keeps_known_modes(learner: Learner, fit: Fit) -> bool:
-    known = learner.plain.known
-    own = np.concatenate([each.probabilities.argmax(axis=1) for each in fit.estimates])
-    return bool(np.sum(own == known) >= _KEPT_MODES * np.sum(known != UNKNOWN_MODE))
-
-
-def _runs_better(fit: Fit, is_close: bool, start: Fit | None) -> bool:
-    """A plant that is chaotic has no good long run, but its pieces are still exact."""
-    if start is None:
-        return is_close
-    y = scored_outputs(fit.model, [each.record for each in fit.estimates])
-    ours, theirs = 100 - fit.bfr, 100 - max(bfr(y, run) for run in _free_runs(start))
-    if is_close:
-        return bool(ours <= theirs)
-    return bool(fit.bfr >= _GOOD_FREE_RUN and ours < _CLEARLY_LESS * theirs)
-
-
-def _free_runs(fit: Fit) -> Iterator[Floats]:
-    """From the decoded first states, and from those that the first outputs give."""
-    model, own = fit.model, [(each.record, each) for each in fit.estimates]
-    runs = [model.free_run(r.t, r.u, x0=e.x0, mode=int(e.modes[0])) for r, e in own]
-    yield np.nan_to_num(np.vstack([run.y_sim for run in runs]))
-    if model.guards and all(np.isfinite(r.y[:STARTING_OUTPUTS]).any() for r, _ in own):
-        runs = [model.free_run(r.t, r.u, r.y[:STARTING_OUTPUTS]) for r, _ in own]
-        yield np.nan_to_num(np.vstack([run.y_sim for run in runs]))
 
 
 def _layout(learner: Learner, run: Shot) -> Layout:
@@ -100,25 +45,14 @@ def _layout(learner: Learner, run: Shot) -> Layout:
     )
 
 
-def _fit_of(learner: Learner, shot: Shot, run: Shot) -> Fit:
-    template, layout, units = shot.template, _layout(learner, run), learner.excerpt.whole.units
+def fit_of(learner: Learner, shot: Shot, run: Shot) -> Fit:
+    """``shot`` gave the values, and ``run`` has them on the whole records."""
+    template, layout = shot.template, _layout(learner, run)
     model, uncertainty = as_model(template, errors_of(shot), layout, learner.records[0])
-    noisy, states = _with_disturbances(learner, shot), layout.states(template, shot.found.at.states)
-    noise = np.exp(noisy.point.theta[shot.problem.noise])
-    factor = max(1.0, _LEAST_NOISE / noise.max())
-    disturbance = layout.states(
-        template, factor * np.exp(noisy.point.theta[shot.problem.disturbance])
-    )
-    mean, spread = states.mean(axis=0), np.atleast_2d(np.cov(states.T))
-    mean[list(template.given)] = 0
+    noisy, initial = _with_disturbances(learner, shot), learner.options.initial
     model = replace(
-        model,
-        noise_std=np.maximum(factor * noise, _LEAST_NOISE / 10) * units.y,
-        process_noise=np.diag(disturbance**2) / (shot.problem.step * units.time),
-        state_mean=mean,
-        state_covariance=spread
-        + np.diag(1e-6 * np.where(spread.any(axis=0), spread.diagonal(), 1)),
-        mode_names=learner.options.initial.mode_names if learner.options.initial else (),
+        _with_noise(model, shot, noisy.point, layout),
+        mode_names=initial.mode_names if initial else (),
     )
     estimates = list(_estimates(learner, model, run, layout))
     states, modes = (
@@ -126,9 +60,9 @@ def _fit_of(learner: Learner, shot: Shot, run: Shot) -> Fit:
     )
     model = with_coverage(model, learner.records, states, modes)
     # Any rows that the fit did not follow count as those that it did.
-    readings, followed_ = learner.plain.observations, np.isfinite(shot.problem.y).sum()
+    readings, fitted = learner.plain.observations, np.isfinite(shot.problem.y).sum()
     constant = learner.plain.cost_of_units + readings * np.log(2 * np.pi) / 2
-    cost = min(noisy.cost, shot.found.cost) * readings / followed_ + constant
+    cost = min(noisy.cost, shot.found.cost) * readings / fitted + constant
     spare = model.n_modes - template.n_modes + model.order - template.order
     return Fit(
         model=model,
@@ -146,22 +80,38 @@ def _fit_of(learner: Learner, shot: Shot, run: Shot) -> Fit:
     )
 
 
+def _with_noise(model: Model, shot: Shot, noisy: Point, layout: Layout) -> Model:
+    """And with the spread of the states."""
+    template, problem, units = shot.template, shot.problem, layout.units
+    noise, disturbance = (
+        np.exp(noisy.theta[each]) for each in (problem.noise, problem.disturbance)
+    )
+    factor, states = (
+        max(1.0, _LEAST_NOISE / noise.max()),
+        layout.states(template, shot.found.at.states),
+    )
+    mean, spread = states.mean(axis=0), np.atleast_2d(np.cov(states.T))
+    mean[list(template.given)] = 0
+    # A state that never moved keeps a little doubt.
+    spread += np.diag(1e-6 * np.where(spread.any(axis=0), spread.diagonal(), 1))
+    variances = layout.states(template, factor * disturbance) ** 2
+    return replace(
+        model,
+        noise_std=np.maximum(factor * noise, _LEAST_NOISE / 10) * units.y,
+        process_noise=np.diag(variances) / (problem.step * units.time),
+        state_mean=mean,
+        state_covariance=spread,
+    )
+
+
 def _with_disturbances(learner: Learner, shot: Shot) -> Found:
     """The noise that suits a predictor."""
-    memories = (
-        (np.inf,)
-        if learner.options.process_noise is False
-        else _MEMORIES[-1:]
-        if shot.is_close
-        else _MEMORIES
-    )
-    tried = [
-        rescaled(shot.problem, with_memory(shot.problem, shot.point, each)) for each in memories
-    ]
-    return min(
-        [each for each in tried if np.isfinite(each.cost)] or [shot.found],
-        key=lambda each: each.cost,
-    )
+    memories: tuple[float, ...] = _MEMORIES[-1:] if shot.is_close else _MEMORIES
+    if learner.options.process_noise is False:
+        memories = (np.inf,)
+    tried = (rescaled(shot.problem, with_memory(shot.problem, shot.point, m)) for m in memories)
+    finite = (each for each in tried if np.isfinite(each.cost))
+    return min(finite, key=lambda each: each.cost, default=shot.found)
 
 
 def _estimates(learner: Learner, model: Model, run: Shot, layout: Layout) -> Iterator[Estimate]:

@@ -4,13 +4,9 @@ import numpy as np
 
 from switchid.core.arrays import Floats
 from switchid.dynamics.scaled_data import ScaledData
-from switchid.fitting.joint.retiming import retimed
 from switchid.methods.refined.automaton.corners.partition import FREE
-from switchid.methods.refined.automaton.joint.revision import (
-    by_priority,
-    without_idle_rules,
-    without_twin_modes,
-)
+from switchid.methods.refined.automaton.joint.pruning import without_idle_rules, without_twin_modes
+from switchid.methods.refined.automaton.joint.revision import by_priority
 from switchid.methods.refined.automaton.joint.shooting import Shot, in_pieces
 from switchid.methods.refined.automaton.joint.simplify import simplified
 from switchid.methods.refined.automaton.joint.template import Template
@@ -49,12 +45,9 @@ def joined(shot: Shot, whole: ScaledData) -> tuple[Shot, Shot]:
         if not np.isfinite(longer.found.cost) or (shot.is_close and longer.excess > _LOST):
             break
         shot = longer
-    shot = without_twin_modes(simplified(without_idle_rules(shot))).fitted(
-        _LAST_STEPS, _LAST_TOLERANCE
-    )
-    if _outputs_jump(shot.template):
-        point = retimed(shot.problem, shot.point, np.random.default_rng(0))
-        shot = shot.at_point(shot.found._replace(point=point)).evaluated()
+    shot = without_twin_modes(simplified(without_idle_rules(shot)))
+    shot = shot.fitted(_LAST_STEPS, _LAST_TOLERANCE)
+    shot = shot.retimed() if _outputs_jump(shot.template) else shot
     return shot, _on_whole(shot, whole)
 
 
@@ -65,12 +58,10 @@ def _lengthened(shot: Shot, whole: ScaledData) -> Shot | None:
         return shot.recut(cuts[_GROWTH - 1 :: _GROWTH] if many else [])
     if len(shot.problem.y) == len(whole.y):
         return None
-    longest = max(float(span.record.t[-1]) for span in shot.problem.spans)
-    rows = (
-        max(len(span.steps) for span in shot.problem.spans)
-        if shot.data is whole
-        else longest / whole.dt.mean()
-    )
+    spans = shot.problem.spans
+    rows: float = max(len(span.steps) for span in spans)
+    if shot.data is not whole:
+        rows = max(span.record.t[-1] for span in spans) / whole.dt.mean()
     return _on_whole(shot, whole).head(int(_GROWTH * rows) + 2)
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from itertools import combinations, permutations
+from itertools import islice, permutations
 
 import numpy as np
 
 from switchid.methods.refined.automaton.joint.draft import with_planes
+from switchid.methods.refined.automaton.joint.pruning import without_idle_rules
 from switchid.methods.refined.automaton.joint.shooting import Shot
 from switchid.methods.refined.automaton.joint.template import Block, Switch, Template, block
 
@@ -25,15 +25,13 @@ def revised(shot: Shot) -> Shot:
     shot = _without_small_resets(shot.restarted())
     if shot.is_exact:
         return shot
-    for _, (rows, change) in zip(range(_MOST_TRIALS), _changes(shot), strict=False):
-        places = [i for i, each in enumerate(shot.template.switches) if each.rows is rows]
-        if places and not shot.is_exact:
-            switch = (
-                None
-                if change is None
-                else shot.template.switches[places[0]]._replace(conditions=change)
-            )
-            shot = _better(shot, with_planes(shot.template.with_switch(places[0], switch)))
+    for rows, rival in islice(_changes(shot), _MOST_TRIALS):
+        # A switch is known by its rows, since its place and its values change.
+        for place, switch in enumerate(shot.template.switches):
+            if switch.rows is rows and not shot.is_exact:
+                other = None if rival is None else switch._replace(conditions=rival)
+                shot = _better(shot, with_planes(shot.template.with_switch(place, other)))
+                break
     if not shot.is_exact:
         shot = _better(shot, _loosened(shot.template), 3 * _TRIAL_STEPS)
     return without_idle_rules(shot.restarted())
@@ -101,40 +99,6 @@ def by_priority(shot: Shot) -> Shot:
             trial = shot.with_template(replace(shot.template, switches=tuple(switches)))
             shot = trial if trial.found.cost < shot.found.cost - 1 else shot
     return shot
-
-
-def without_twin_modes(shot: Shot) -> Shot:
-    """Two modes with one flow become one, unless their guards need to remember which it is."""
-    slopes, outputs = shot.template.slopes.values, shot.template.outputs.values
-    for kept, gone in combinations(range(len(slopes)), 2):
-        if all(np.array_equal(each[kept], each[gone]) for each in (slopes, outputs)):
-            numbers = np.insert(np.arange(len(slopes) - 1), gone, kept)
-            point = shot.point._replace(modes=tuple(numbers[list(shot.point.modes)].tolist()))
-            trial = replace(shot, found=shot.found._replace(point=point))
-            trial = without_idle_rules(trial.with_template(shot.template.merged(gone, numbers)))
-            if trial.criterion < shot.criterion + shot.charge:
-                return without_twin_modes(trial)
-    return shot
-
-
-def without_idle_rules(shot: Shot) -> Shot:
-    """Without each switch, second condition and reset that does not pay for itself."""
-    for place in reversed(range(len(shot.template.switches))):
-        for simpler in _simpler(shot.template.switches[place]):
-            trial = shot.with_template(shot.template.with_switch(place, simpler))
-            if trial.criterion < shot.criterion:
-                shot = trial
-                break
-    return shot
-
-
-def _simpler(switch: Switch) -> Iterator[Switch | None]:
-    yield None
-    if len(switch.conditions.values) > 1:
-        for row in range(len(switch.conditions.values)):
-            yield switch._replace(
-                conditions=switch.conditions.each(partial(np.delete, obj=row, axis=0))
-            )
 
 
 def _loosened(template: Template) -> Template:

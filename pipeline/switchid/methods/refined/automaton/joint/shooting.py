@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from switchid.dynamics.inference.innovation import OUTLIER_THRESHOLD
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.joint.beginnings import from_best_modes
 from switchid.fitting.joint.descent import Found, descend
-from switchid.fitting.joint.problem import Point, Problem, problem_of
+from switchid.fitting.joint.problem import Point, Problem, problem_in_pieces
+from switchid.fitting.joint.retiming import retimed
 from switchid.fitting.workers import stop_if_called_off
 from switchid.methods.refined.automaton.joint.template import Template
 
@@ -32,12 +34,16 @@ _LARGEST_SQUARE = 25.0
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """A template, with the noise and the pieces' first states that suit it. Its values are zero."""
+    """A template, with the noise and the first states that suit it. The point's values are 0."""
 
-    template: Template
     data: ScaledData
     problem: Problem
     found: Found
+
+    @property
+    def template(self) -> Template:
+        assert isinstance(self.problem.family, Template)
+        return self.problem.family
 
     @property
     def point(self) -> Point:
@@ -72,12 +78,8 @@ class Shot:
         squares = np.zeros_like(errors)
         for column, own in zip(squares.T, errors.T, strict=True):
             seen = np.isfinite(own)
-            steps = np.diff(own[seen]) ** 2 / 2
-            noise = (
-                np.minimum(steps, _LARGEST_SQUARE * np.quantile(steps, 0.7)).mean()
-                if len(steps)
-                else 0
-            )
+            steps = np.diff(own[seen]) ** 2 / 2 if seen.sum() > 1 else np.zeros(1)
+            noise = np.minimum(steps, _LARGEST_SQUARE * np.quantile(steps, 0.7)).mean()
             column[seen] = np.minimum(own[seen] ** 2 / (noise + 1e-10), _LARGEST_SQUARE)
             column[~seen] = 1
         squares[np.isnan(errors) & np.isfinite(self.problem.y)] = _LARGEST_SQUARE
@@ -107,43 +109,34 @@ class Shot:
         spreads = np.tile(self.template.spread, len(problem.spans))
         return np.append(np.ones(problem.starts[0, 0]), spreads)
 
-    def with_template(self, template: Template) -> "Shot":
-        """Evaluated, but not fitted."""
-        problem, rest = (
-            replace(self.problem, family=template),
-            self.point.theta[self.problem.noise[0] :],
-        )
-        return _at(
-            template,
-            self.data,
-            problem,
-            Point(np.append(0 * template.unknowns, rest), self.point.modes),
-        )
-
-    def evaluated(self) -> "Shot":
-        at = self.problem.evaluate(self.point, outlier=OUTLIER_THRESHOLD)
-        return replace(self, found=self.found._replace(at=at))
+    def with_template(self, template: Template, modes: Ints | None = None) -> "Shot":
+        """Evaluated, but not fitted. ``modes`` has the pieces' first, if they are numbered anew."""
+        theta = np.append(0 * template.unknowns, self.point.theta[self.problem.noise[0] :])
+        point = Point(theta, self.point.modes if modes is None else tuple(modes.tolist()))
+        return _at(self.data, replace(self.problem, family=template), point)
 
     def head(self, rows: int) -> "Shot":
-        return _at(self.template, self.data, self.problem.head(rows), self.point)
+        return _at(self.data, self.problem.head(rows), self.point)
 
-    def fitted(
-        self, steps: int = 12, tolerance: float = 1.0, outlier: float = OUTLIER_THRESHOLD
-    ) -> "Shot":
+    def fitted(self, steps: int = 12, tolerance: float = 1.0) -> "Shot":
         stop_if_called_off()
-        problem = self.problem
-        found = descend(
-            problem, self.point, self.sizes, steps=steps, tolerance=tolerance, outlier=outlier
-        )
-        return self.at_point(found)
+        limits: dict[str, Any] = {
+            "steps": steps,
+            "tolerance": tolerance,
+            "outlier": OUTLIER_THRESHOLD,
+        }
+        return self._settled(descend(self.problem, self.point, self.sizes, **limits))
 
-    def at_point(self, found: Found) -> "Shot":
+    def retimed(self) -> "Shot":
+        point = retimed(self.problem, self.point, np.random.default_rng(0))
+        at = self.problem.evaluate(point, outlier=OUTLIER_THRESHOLD)
+        return self._settled(self.found._replace(point=point, at=at))
+
+    def _settled(self, found: Found) -> "Shot":
+        """The template takes up the point's values."""
         values = self.problem.values
-        template = self.template.moved(found.point.theta[values])
-        problem = replace(self.problem, family=template)
-        return Shot(
-            template, self.data, problem, found._replace(point=found.point.replacing(values, 0.0))
-        )
+        problem = replace(self.problem, family=self.template.moved(found.point.theta[values]))
+        return Shot(self.data, problem, found._replace(point=found.point.replacing(values, 0.0)))
 
     def recut(self, cuts: Sequence[int]) -> "Shot":
         """Cut before these rows alone. Each piece begins where the run now is."""
@@ -175,19 +168,9 @@ class Shot:
         start = Point(point.theta[kept], tuple(modes[poor].tolist()))
         best = from_best_modes(few, start, self.sizes[kept], allowed, fresh=False)
         modes[poor] = best.modes
-        trial = _at(
-            self.template,
-            self.data,
-            problem,
-            Point(point.replacing(kept, best.theta).theta, tuple(modes.tolist())),
-        )
+        theta = point.replacing(kept, best.theta).theta
+        trial = _at(self.data, problem, Point(theta, tuple(modes.tolist())))
         return trial.fitted() if trial.found.cost < self.found.cost - 1 else self
-
-
-def _at(template: Template, data: ScaledData, problem: Problem, point: Point) -> Shot:
-    return Shot(
-        template, data, problem, Found(point, problem.evaluate(point, outlier=OUTLIER_THRESHOLD))
-    )
 
 
 def in_pieces(
@@ -199,22 +182,20 @@ def in_pieces(
     noise: Floats,
 ) -> Shot:
     """The spans are cut before these rows too. ``states`` and ``modes`` have every row's."""
-    edges = np.unique([*cuts, *(span.start for span in data.spans), len(data.y)])
-    times = np.cumsum(data.dt) - data.dt
+    begins, n = {span.start for span in data.spans}, template.order
+    firsts, times = sorted({*cuts, *begins}), np.cumsum(data.dt) - data.dt
     pieces = [
-        Record(times[a:b] - times[a], data.plain_drive[a:b], data.y[a:b])
-        for a, b in pairwise(edges)
+        (Record(times[a:b] - times[a], data.plain_drive[a:b], data.y[a:b]), a in begins)
+        for a, b in pairwise([*firsts, len(times)])
     ]
-    problem, n = problem_of(template, template.order, pieces), template.order
-    begins = {span.start for span in data.spans}
-    firsts = [rows.start for rows in problem.rows]
-    spans = [
-        s._replace(begins_record=k in begins) for s, k in zip(problem.spans, firsts, strict=True)
-    ]
+    problem = problem_in_pieces(template, n, pieces)
+    # A delay that is fitted may grow a little.
     delay = template.delay.values[0, n:-1] + 2 * (template.delay.slots[0, n:-1] != 0)
-    blind = np.concatenate([blind_rows(span.record.t, delay) for span in spans])
-    problem = replace(problem, spans=tuple(spans), y=np.where(blind[:, None], np.nan, problem.y))
-    theta = np.concatenate(
-        [0 * template.unknowns, np.log(noise), np.full(n, -np.inf), states[firsts].ravel()]
-    )
-    return _at(template, data, problem, Point(theta, tuple(modes[firsts].tolist())))
+    blind = np.concatenate([blind_rows(record.t, delay) for record, _ in pieces])
+    problem = replace(problem, y=np.where(blind[:, None], np.nan, problem.y))
+    parts = 0 * template.unknowns, np.log(noise), np.full(n, -np.inf), states[firsts].ravel()
+    return _at(data, problem, Point(np.concatenate(parts), tuple(modes[firsts].tolist())))
+
+
+def _at(data: ScaledData, problem: Problem, point: Point) -> Shot:
+    return Shot(data, problem, Found(point, problem.evaluate(point, outlier=OUTLIER_THRESHOLD)))

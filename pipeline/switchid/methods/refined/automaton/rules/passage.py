@@ -144,7 +144,9 @@ class Question:
             sums = first.sums(self._readable(first, self.stays.ends[self.wanted, 1]))
             if np.isfinite(sums).any():
                 lowest, middle = np.nanquantile(sums, [0.05, 0.3])
-                spread = np.nanstd(first.sums(self._readable(first, self.stays.points)))
+                spread = np.nanstd(
+                    np.append(sums, first.sums(self._readable(first, self.stays.points)))
+                )
                 hopeful.append(((middle - lowest) / (spread + 1e-300), _at(first, lowest)))
         found = []
         # Each condition is the last to hold now and then, so some ends lie close to its level.

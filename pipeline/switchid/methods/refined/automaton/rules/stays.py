@@ -29,7 +29,7 @@ class Stays(NamedTuple):
 
     @property
     def lasts(self) -> Ints:
-        return np.append(self.firsts[1:], len(self.points)) - 1
+        return np.append(self.firsts[1:] - 1, len(self.points) - 1)
 
 
 def clocks_at(sketch: Sketch, places: Floats, latest: Floats | None = None) -> Floats:
