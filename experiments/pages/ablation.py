@@ -43,6 +43,7 @@ class Case(NamedTuple):
     modes: int
     order: int
     measured: bool = False
+    automaton: bool = True
 
 
 def simulated_cases(seed: int, runs: int) -> Iterator[Case]:
@@ -76,7 +77,13 @@ def fitted(case: Case, without: str = "") -> tuple[float, set[str]]:
     """The BIC, and the heuristics that acted."""
     acted: set[str] = set()
     with quiet(), _patched(without, acted):
-        fit = fit_records(case.record, case.modes, case.order, keep_artefacts=case.measured)
+        fit = fit_records(
+            case.record,
+            case.modes,
+            case.order,
+            keep_artefacts=case.measured,
+            automaton=case.automaton,
+        )
     winner = max(
         (start for start in fit.starts if not start.failed), key=lambda s: s.score or 0
     ).kind

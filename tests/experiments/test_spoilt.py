@@ -19,10 +19,11 @@ def test_the_study_spoils_each_record_and_counts_what_is_solved(workspace):
     assert pd.isna(rows.loc["none", "warnings"])
 
 
-def test_the_ablation_sees_the_start_that_a_thermostat_needs():
+def test_the_ablation_sees_the_start_that_a_thermostats_chain_needs():
     rng = np.random.default_rng(0)
     t, u = np.arange(1500.0), 20 + 2 * held_noise(rng, 1500, 70)
-    case = ablation.Case(Record(t, u, rng.normal(thermostat().free_run(t, u).y_sim, 0.01)), 2, 2)
+    record = Record(t, u, rng.normal(thermostat().free_run(t, u).y_sim, 0.01))
+    case = ablation.Case(record, 2, 2, automaton=False)
     (whole, acted), (without, _) = ablation.fitted(case), ablation.fitted(case, "curvature")
     assert "curvature" in acted
     assert without > whole + 100

@@ -32,7 +32,7 @@ def config_of(*overrides, config_dir=None):
         ("seed=true", "seed must be a whole number"),
         ("n_jobs=0", "n_jobs must"),
         ("system.C=[[[1,0]]]", "system.C must list 2 matrices of 1 by 2"),
-        ("experiment=nope", "experiment must be one of comparison,"),
+        ("experiment=nope", "experiment must be one of automata, comparison,"),
         ("experiment=monte_carlo experiment.runs=0", "experiment.runs must be from 1"),
         ("experiment=tau_sweep experiment.taus=[]", "experiment.taus must list"),
         ("experiment=tau_sweep data.snr_db=20", "set by experiment.noise_stds"),
