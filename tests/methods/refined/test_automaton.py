@@ -9,6 +9,10 @@ import switchid
 from switchid import Record, bfr
 from switchid.assessment.identify import fit_records
 from switchid.core.guard_wording import condition
+from switchid.dynamics.scaled_data import natural_units, scaled_data
+from switchid.methods.refined.automaton.joint.joining import joined
+from switchid.methods.refined.automaton.joint.shooting import in_pieces
+from switchid.methods.refined.automaton.joint.template import Template, block
 from tests.cases import PAPER, measured
 
 FINE = 200
@@ -166,3 +170,23 @@ def test_random_switches_and_plain_noise_get_no_rule(seed):
     walk = Record(np.arange(400), None, np.cumsum(rng.normal(size=400)))
     assert fit_records(measured(PAPER, seed, chance=0.02)[0], 2, 2).model.guards == ()
     assert fit_records(walk, 1, 2).model.guards == ()
+
+
+def test_a_draft_whose_every_entry_is_needless_ends_with_no_unknown():
+    rng = np.random.default_rng(0)
+    records = [Record(np.arange(200), None, rng.normal(5, 1, 200))]
+    data = scaled_data(records, natural_units(records))
+    template = Template(
+        slopes=block(np.full((2, 1, 2), 1e-5), True),
+        outputs=block(np.tile([1.0, 0], (2, 1, 1)), False),
+        delay=block(np.zeros((1, 2)), False),
+        switches=(),
+        meanings=((0, 0),),
+        signals=np.hstack([data.y, data.drive]),
+        hold="zero",
+    )
+    with np.errstate(all="ignore"):
+        draft = in_pieces(template, data, [], data.y, np.zeros(200, int), np.ones(1))
+        shot, run = joined(draft.fitted(), data)
+    assert (shot.template.n_modes, len(shot.template.unknowns)) == (1, 0)
+    np.testing.assert_allclose(run.found.at.states, data.y.mean(), atol=0.01)

@@ -150,7 +150,8 @@ class Template:
         root = np.vstack([plain, 1e-3 * np.diag(self.signals.std(axis=0)) + 1e-6 * np.eye(width)])
         chosen = np.sign(slots)[..., None] * np.eye(len(self.unknowns) + 1)[np.abs(slots), 1:]
         effects = root @ (chosen / np.concatenate(scales)[:, None, None])[slots.any(axis=1)]
-        return np.linalg.inv(np.linalg.qr(effects.reshape(-1, len(self.unknowns)), mode="r"))
+        effects = effects.reshape(len(effects) * len(root), len(self.unknowns))
+        return np.linalg.inv(np.linalg.qr(effects, mode="r"))
 
     # The rest makes it a ``Family``, whose values are steps along the ``directions``.
 
