@@ -8,6 +8,7 @@ from switchid.core.arrays import Floats
 from switchid.core.guard import Guard
 from switchid.core.model import Model
 from switchid.core.record import Record
+from switchid.core.rows import matrices_of
 from switchid.dynamics.scaled_data import Units
 from switchid.methods.piecewise.planes import PlaneModel, sign_patterns
 
@@ -57,6 +58,7 @@ def as_model(model: PlaneModel, regions: list[int], units: Units, named_like: Re
     signs = sign_patterns(model.planes)
     slopes, outputs = (rows @ to_scaled for rows in model.regions(signs[regions]))
     slopes, outputs = slopes / units.time, outputs * units.y[:, None]
+    outputs[..., -1] += units.y_centre
     guards = [
         Guard(mode, regions.index(region ^ 1 << plane), -signs[region, plane] * normal)
         for plane, normal in enumerate(model.blocks.normals @ to_scaled)
@@ -64,12 +66,7 @@ def as_model(model: PlaneModel, regions: list[int], units: Units, named_like: Re
         if region ^ 1 << plane in regions
     ]
     return Model(
-        slopes[..., :n],
-        slopes[..., n:-1],
-        outputs[..., :n],
-        outputs[..., n:-1],
-        state_offset=slopes[..., -1],
-        output_offset=outputs[..., -1] + units.y_centre,
+        **matrices_of(slopes, outputs),
         guards=tuple(guards),
         inputs=named_like.inputs,
         outputs=named_like.outputs,

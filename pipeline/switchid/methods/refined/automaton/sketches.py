@@ -7,6 +7,7 @@ import numpy as np
 
 from switchid.core.arrays import Floats, Ints
 from switchid.core.model import Model
+from switchid.core.record import UNKNOWN_MODE
 from switchid.core.rows import matrices_of
 from switchid.dynamics.inference.parameters import Parameters, from_model
 from switchid.dynamics.scaled_data import ScaledData, Units
@@ -71,6 +72,6 @@ def _continuous(sketch: Sketch) -> Iterator[Sketch]:
         state_covariance=np.atleast_2d(np.cov(states.T)),
     )
     unitless = Units(1.0, np.ones_like(data.units.u), np.ones_like(data.units.y))
-    blind = replace(data, units=unitless, known=np.full_like(data.known, -1))
+    blind = replace(data, units=unitless, known=np.full_like(data.known, UNKNOWN_MODE))
     if found := Search(blind, len(slopes), n, RefinedOptions()).start_from("", model).candidate:
         yield _along(data, found.parameters, found.modes)

@@ -32,10 +32,10 @@ class Stays(NamedTuple):
         return np.append(self.firsts[1:] - 1, len(self.points) - 1)
 
 
-def clocks_at(sketch: Sketch, places: Floats, latest: Floats | None = None) -> Floats:
+def _clocks_at(sketch: Sketch, places: Floats, latest: Floats) -> Floats:
     """(places, K), by the entries before ``latest``."""
     events, times, spans = sketch.events, sketch.times, sketch.data.spans
-    latest, rows = places if latest is None else latest, np.arange(len(times))
+    rows = np.arange(len(times))
     began = np.array([span.start for span in spans])
     began = began[np.searchsorted(began, latest, side="right") - 1]
     now, clocks = np.interp(places, rows, times), []
@@ -72,7 +72,7 @@ def stays_of(sketch: Sketch, mode: int) -> Stays | None:
     rows = np.minimum(rows, np.repeat(stops - 1, counts + 1))
 
     def with_clocks(z: Floats, at: Floats, latest: Floats) -> Floats:
-        return np.hstack([z[:, :-1], clocks_at(sketch, at, latest), z[:, -1:]])
+        return np.hstack([z[:, :-1], _clocks_at(sketch, at, latest), z[:, -1:]])
 
     # Only a stay's own entry and those before it have set its clocks.
     latest = np.where(entry == UNENDED, starts, places[entry] + 1e-6)
