@@ -4,7 +4,7 @@ PYTHON ?= $(firstword $(foreach v,3.13 3.12 3.11,$(shell python$(v) -c 'print("p
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 	--constraints requirements.lock
-STUDIES := single tau_sweep monte_carlo grid_search comparison options robustness structure plants spoilt physics automata
+STUDIES := single tau_sweep monte_carlo grid_search comparison options robustness structure plants spoilt physics automata validation
 
 .DEFAULT_GOAL := help
 .PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs physics_page automata_page ablation pictures test lint lock clean
@@ -32,6 +32,7 @@ plants: ## The piecewise method on textbook plants that switch by themselves
 spoilt: ## The refined estimator on records with loggers' faults, delays and oversampling
 physics: ## The example structures, fitted from wrong guesses
 automata: ## Hybrid automata, learned blind from noisy runs
+validation: ## The verdict and the choice of a model, checked on new data
 $(STUDIES): install
 	$(BIN)/switchid run experiment=$@ $(ARGS)
 

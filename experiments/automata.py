@@ -56,7 +56,7 @@ class _Runs(Task):
         )
         sizes = [self.method.modes or true.n_modes], [true.order]
         with quiet():
-            fit, _ = identified(
+            fit = identified(
                 records, *sizes, self.method.estimator(), starts=self.method.starts, seed=self.seed
             )
         scores = {

@@ -8,6 +8,8 @@ defaults:
 experiment:
   name: fit
   horizon: 10 # the samples ahead of holdout.prediction_bfr
-# A list, such as [1,2,3], leaves the choice to the BIC.
+  holdout: true # with data.split=0, false skips the test that the verdict rests on
+  budget: null # about the most seconds to spend on a choice among models
+# A list, such as [1,2,3], or null leaves the choice to the data.
 modes: 2
 order: 2

@@ -5,6 +5,7 @@ defaults:
 
 experiment:
   name: robustness
+  holdout: true # so that the warnings are those that a user gets
   runs: 60
   holds: [1, 5] # the runs take these values of data.hold in turn
 data:

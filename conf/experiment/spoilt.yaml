@@ -5,6 +5,7 @@ defaults:
 
 experiment:
   name: spoilt
+  holdout: true # so that the warnings are those that a user gets
   runs: 15 # for each fault
   faults: [none, frozen, repeated, clipped, ringing, delayed, oversampled]
 system:

@@ -1,27 +1,52 @@
 """The linear models that a switched model has to beat."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from switchid.assessment.identify import fit_records
+from switchid.assessment.single_fit import Effort, Recipe
 from switchid.core.errors import SwitchidError
-from switchid.core.results import Fit
+from switchid.core.results import Estimate, Fit
 from switchid.fitting.progress import quiet
+from switchid.methods.registry import estimator_for
 
 
-def one_mode_baselines(fit: Fit, **search: Any) -> tuple[list[Fit], list[str]]:
+def one_mode_baselines(fit: Fit, effort: Effort) -> tuple[list[Fit], list[str]]:
     """Linear models of the same order and records, and a doubt for each that is missing."""
     baselines, doubts = [], []
-    records = [replace(each.record, known_modes=None) for each in fit.estimates]
-    alike: dict[str, Any] = {"delay": fit.model.delay, "keep_artefacts": True}
-    own: dict[str, Any] = {"refined": {"hold": fit.model.hold, "automaton": False}, "piecewise": {}}
     # The best linear model for prediction is seldom the best for a free run.
-    for method, options in own.items() if fit.model.n_modes > 1 else ():
+    for method in ("refined", "piecewise") if switches(fit.estimates) else ():
         try:
-            with quiet():
-                baselines.append(
-                    fit_records(records, 1, fit.model.order, method, **search, **alike | options)
-                )
+            baselines.append(_linear(fit.estimates, method, effort, hasty=False))
         except SwitchidError as error:
             doubts.append(f"The {method} one-mode baseline is missing, as its fit failed: {error}")
     return baselines, doubts
+
+
+def quick_baselines(estimates: Sequence[Estimate], effort: Effort) -> list[Fit]:
+    """The same by a short search, and by one method, whose kernels are all that it compiles."""
+    try:
+        first = _linear(estimates, "refined", replace(effort, starts=2))
+        if not first.model.process_noise.any():
+            return [first]
+        quiet_one: dict[str, Any] = {"process_noise": False, "initial": first.model}
+        return [first, _linear(estimates, "refined", replace(effort, starts=1), **quiet_one)]
+    except SwitchidError:
+        return []
+
+
+def switches(estimates: Sequence[Estimate]) -> bool:
+    return estimates[0].model.n_modes > 1 or bool(estimates[0].model.guards)
+
+
+def _linear(
+    estimates: Sequence[Estimate], method: str, effort: Effort, hasty: bool = True, **options: Any
+) -> Fit:
+    model = estimates[0].model
+    options |= {"delay": model.delay, "keep_artefacts": True}
+    options |= {"hold": model.hold, "automaton": False} if method == "refined" else {}
+    recipe = Recipe(estimator_for(method, options), 1, model.order, effort)
+    with quiet():
+        return (recipe.hasty() if hasty else recipe).fitted(
+            [replace(each.record, known_modes=None) for each in estimates]
+        )

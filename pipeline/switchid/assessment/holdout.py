@@ -19,6 +19,7 @@ from switchid.core.limits import STARTING_OUTPUTS
 from switchid.core.metrics import bfr
 from switchid.core.model import Model
 from switchid.core.record import Record
+from switchid.dynamics.inference.estimates import negative_log_likelihood
 from switchid.dynamics.running.automaton import unguarded_rates
 from switchid.dynamics.scaled_data import consecutive, unbroken_lengths
 
@@ -71,31 +72,39 @@ def held_out(number: int, record: Record, fitted_rows: int = 0) -> list[HeldOut]
     return pieces
 
 
+def as_seen(pieces: Sequence[HeldOut], cleaned: Sequence[Record]) -> list[HeldOut]:
+    """Without the readings that ``cleaned`` lack. Each of those is a record, or its end."""
+    seen = []
+    for piece in pieces:
+        record, other = piece.record, cleaned[piece.number]
+        _, ours, theirs = np.intersect1d(record.t, other.t, True, return_indices=True)
+        y = record.y.copy()
+        y[ours] += 0 * other.y[theirs]
+        seen.append(piece._replace(record=replace(record, y=y)))
+    return seen
+
+
 def tested(model: Model, pieces: Sequence[HeldOut], horizon: int) -> Holdout:
     columns = []
-    for number, record, first, begins_record in pieces:
-        record = replace(matched(record, model), known_modes=None)
+    for piece in pieces:
+        record, first = replace(matched(piece.record, model), known_modes=None), piece.first
         t, y = record.t[first:], record.y[first:]
         runs = [np.full_like(y, np.nan)] * 2
         # A model that cannot follow these rows gets the worst score.
         with suppress(IdentificationError):
-            from_start = begins_record and first <= STARTING_OUTPUTS
-            runs[0] = _simulated(
-                model if from_start else replace(model, given_start=()), record, first
-            )
+            runs[0] = simulated(model, piece)
         with suppress(IdentificationError):
             runs[1] = _predicted(model, record, first, horizon)
-        columns.append((np.full(len(t), number), t, y, *runs))
+        columns.append((np.full(len(t), piece.number), t, y, *runs))
     return Holdout(horizon, *map(np.concatenate, zip(*columns, strict=True)))
 
 
-def _simulated(model: Model, record: Record, first: int) -> Floats:
+def simulated(model: Model, piece: HeldOut) -> Floats:
     """A delayed model runs on the inputs that act, which may have been logged long before."""
+    record, first = replace(matched(piece.record, model), known_modes=None), piece.first
     acting, split = split_record(record, model.delay, model.hold)
-    model, begin = (
-        replace(model, delay=0 * model.delay),
-        split.rows[max(first - STARTING_OUTPUTS, 0)],
-    )
+    begin = split.rows[max(first - STARTING_OUTPUTS, 0)]
+    model = replace(_started(model, piece), delay=0 * model.delay)
     t, u, rows = acting.t[begin:], acting.u[begin:], split.rows[first:] - begin
     start = acting.y[begin : split.rows[first]]
     run = model.free_run(t, u, start if np.isfinite(start).any() else None)
@@ -105,6 +114,34 @@ def _simulated(model: Model, record: Record, first: int) -> Floats:
         for seed in range(1, draws):
             total += model.free_run(t, u, seed=seed, x0=x0, mode=run.modes[0]).y_sim[rows]
     return np.asarray(total / draws)
+
+
+def along_decoded_modes(model: Model, piece: HeldOut) -> Floats:
+    """The run along the modes that are known, or else that the outputs suggest."""
+    record, first = _with_lead(model, piece)
+    return _started(model, piece).decode(record).y_sim[first:]
+
+
+def surprise(model: Model, piece: HeldOut) -> float:
+    """Minus the log-likelihood of the scored rows, given those before them."""
+    record, first = _with_lead(model, piece)
+    record, model = replace(record, known_modes=None), _started(model, piece)
+    lead = replace(record, y=np.where(np.arange(len(record))[:, None] < first, record.y, np.nan))
+    return negative_log_likelihood(model, record) - negative_log_likelihood(model, lead)
+
+
+def _started(model: Model, piece: HeldOut) -> Model:
+    """A structure's first state holds only where its record begins."""
+    from_start = piece.begins_record and piece.first <= STARTING_OUTPUTS
+    return model if from_start else replace(model, given_start=())
+
+
+def _with_lead(model: Model, piece: HeldOut) -> tuple[Record, int]:
+    """The scored rows after those that set the state, and where they begin."""
+    record = matched(piece.record, model)
+    since = record.t[max(piece.first - STARTING_OUTPUTS, 0)] - model.delay.max(initial=0)
+    begin = int(np.searchsorted(record.t, since))
+    return record[begin:], piece.first - begin
 
 
 def _predicted(model: Model, record: Record, first: int, horizon: int) -> Floats:

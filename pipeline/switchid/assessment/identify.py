@@ -1,38 +1,43 @@
 """The front door: check the request, run an estimator, and warn of doubts."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from switchid.assessment.checks.doubts import doubts
-from switchid.core.arrays import refuse_rows, whole_number
-from switchid.core.channels import matched
+from switchid.assessment.choice import chosen_fit, space_of
+from switchid.assessment.single_fit import Effort
 from switchid.core.errors import IdentificationWarning, InputError
-from switchid.core.limits import MAX_MODES, MAX_ORDER, MAX_SAMPLES, MAX_STARTS
 from switchid.core.record import Record
 from switchid.core.results import Fit
-from switchid.core.status import led_by_verdict
-from switchid.dynamics.numerics import one_blas_thread
 from switchid.methods.estimator import Estimator
-from switchid.methods.registry import estimator_for, method_for_structure
+from switchid.methods.registry import (
+    UNSAID,
+    Unsaid,
+    estimator_for,
+    method_for_structure,
+    unsaid_method,
+)
+
+Sizes = int | Iterable[int] | None
 
 
 def identify(
     t: Any,
     u: Any,
     y: Any,
-    modes: int | None = None,
-    order: int | None = None,
-    method: str | Estimator = "refined",
+    modes: Sizes = None,
+    order: Sizes = None,
+    method: str | Estimator | None = UNSAID,
     starts: int = 5,
     seed: int = 0,
     n_jobs: int = 1,
     *,
     known_modes: Any = None,
     structure: Any = None,
+    holdout: bool = True,
+    budget: float | None = None,
     **options: Any,
 ) -> Fit:
     """Find each mode's continuous-time matrices, and when each mode was active.
@@ -45,17 +50,22 @@ def identify(
             arrays here and for ``u``, ``y`` and ``known_modes``.
         u: Inputs (N,) or (N, m), or None.
         y: Outputs (N,) or (N, p). NaN marks a missing sample.
-        modes: The number of modes. For "piecewise", the most regions that the data may visit.
-        order: The number of states.
+        modes: The number of modes; several to choose from; or None to leave it to the data. For
+            "piecewise", the most regions that the data may visit.
+        order: The number of states, likewise.
         method: "refined" (maximum likelihood, for modes that switch for any reason; it learns
             any guards, resets and timers), "piecewise" (planes in state and input, grown by
-            free-run error) or "paper" (Algorithm 1). Or an ``Estimator`` of your own.
+            free-run error) or "paper" (Algorithm 1). Or an ``Estimator`` of your own. If you
+            name none and leave a size open, the first two are both tried.
         starts: How many starting points to try.
         seed: Fixes the result, for any ``n_jobs``.
         n_jobs: Processes that share the starts; -1 means one per core.
         known_modes: (N,) modes from 0, with -1 or NaN where unknown.
         structure: Your physics: a YAML file's path, the same as a dict, or a shipped example's
             name. It takes the place of ``modes``, ``order`` and ``method``.
+        holdout: False skips the test on held-out rows, which takes about half of the time. The
+            verdict then rests on the training rows.
+        budget: About the most seconds to spend on a choice among models.
         options: The method's settings, listed in ``docs/python-api.md``.
 
     Returns:
@@ -64,16 +74,19 @@ def identify(
     Example:
         >>> switchid.identify(t, u, y, modes=2, order=1).model.A.round(1).tolist()
         [[[-0.5]], [[-3.0]]]
+        >>> switchid.identify(t, u, y).candidates.loc[0, ["method", "modes", "order"]].tolist()
+        ['refined', 2, 1]
     """
     records, search = as_records(t, u, y, known_modes), (method, starts, seed, n_jobs)
-    return warned(fit_records(records, modes, order, *search, structure=structure, **options))
+    options |= {"structure": structure, "holdout": holdout, "budget": budget}
+    return warned(fit_records(records, modes, order, *search, **options))
 
 
 def identify_records(
     records: Record | Sequence[Record],
-    modes: int | None = None,
-    order: int | None = None,
-    method: str | Estimator = "refined",
+    modes: Sizes = None,
+    order: Sizes = None,
+    method: str | Estimator | None = UNSAID,
     starts: int = 5,
     seed: int = 0,
     n_jobs: int = 1,
@@ -93,61 +106,33 @@ def identify_records(
         >>> switchid.identify_records([record[:300], record[300:]], modes=2, order=1).model
         Model(2 modes, order 1, inputs=['valve'], outputs=['level'])
     """
+    options.setdefault("holdout", True)
     return warned(fit_records(records, modes, order, method, starts, seed, n_jobs, **options))
 
 
 def fit_records(
     records: Record | Sequence[Record],
-    modes: int | None = None,
-    order: int | None = None,
-    method: str | Estimator = "refined",
+    modes: Sizes = None,
+    order: Sizes = None,
+    method: str | Estimator | None = UNSAID,
     starts: int = 5,
     seed: int = 0,
     n_jobs: int = 1,
+    *,
+    holdout: bool = False,
+    budget: float | None = None,
     **options: Any,
 ) -> Fit:
-    """``identify_records`` for callers that show ``Fit.warnings`` themselves."""
+    """``identify_records`` for callers that show ``Fit.warnings``, and test the fit, themselves."""
     if (structure := options.pop("structure", None)) is not None:
-        method = _written(structure, method, options)
-        options = {}
-    estimator = estimator_for(method, options)
-    modes, order = estimator.sizes(modes, order)
-    modes = whole_number("modes", modes, 1, MAX_MODES)
-    order = whole_number("order", order, 1, MAX_ORDER)
-    starts = whole_number("starts", starts, 1, MAX_STARTS)
-    seed = whole_number("seed", seed, 0)
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
-        raise InputError(f"n_jobs must be a number of processes, or -1 for all, not {n_jobs!r}")
-    fewest = estimator.fewest_modes(modes)
-    records = checked_records(records, fewest, order)
-    with one_blas_thread():
-        cleaned, notices = estimator.cleaned(records)
-        records = _enough_left(cleaned, fewest, order, notices)
-        fit = estimator.fit(records, modes, order, seed=seed, starts=starts, n_jobs=int(n_jobs))
-        with np.errstate(all="ignore"):
-            return with_doubts(fit, [*notices, *doubts(fit, estimator)])
+        from switchid.files.structure_file import read_structure
 
-
-def _written(structure: Any, method: Any, options: dict[str, Any]) -> Estimator:
-    from switchid.files.structure_file import read_structure
-
-    return estimator_for(
-        method_for_structure(method), options | {"structure": read_structure(structure)}
-    )
-
-
-def with_doubts(fit: Fit, more: Sequence[str]) -> Fit:
-    verdict, listed = led_by_verdict([*fit.warnings, *more])
-    return replace(fit, verdict=verdict, warnings=listed)
-
-
-def _enough_left(
-    records: list[Record], modes: int, order: int, notices: list[str]
-) -> tuple[Record, ...]:
-    try:
-        return checked_records(records, modes, order)
-    except InputError as error:
-        raise InputError(f"{error}. {' '.join(notices)}") from None
+        method = method_for_structure(method or UNSAID)
+        options["structure"] = read_structure(structure)
+    elif method is None or isinstance(method, Unsaid):
+        method = unsaid_method(options, modes is not None and order is not None)
+    space = space_of(estimator_for(method, options), modes, order)
+    return chosen_fit(records, space, Effort(starts, seed, n_jobs), holdout, budget)
 
 
 def warned(fit: Fit) -> Fit:
@@ -172,35 +157,3 @@ def as_records(t: Any, u: Any, y: Any, known_modes: Any) -> list[Record]:
         except InputError as error:
             raise InputError(f"record {index}: {error}") from None
     return records
-
-
-def checked_records(given: Record | Sequence[Record], modes: int, order: int) -> tuple[Record, ...]:
-    records = tuple(given) if isinstance(given, list | tuple) else (given,)
-    checked = tuple(record for record in records if isinstance(record, Record))
-    if not checked or len(checked) != len(records):
-        raise InputError("records must be a Record or a non-empty list of them")
-    first = checked[0]
-    for index, record in enumerate(checked):
-        if (len(record.inputs), len(record.outputs)) != (len(first.inputs), len(first.outputs)):
-            raise InputError(
-                f"record {index} has {len(record.inputs)} input(s) and {len(record.outputs)} "
-                f"output(s), but record 0 has {len(first.inputs)} and {len(first.outputs)}"
-            )
-        if (known := record.known_modes) is not None:
-            rule = f"with modes={modes} they run from 0 to {modes - 1}"
-            refuse_rows("known_modes", known.astype(float), known >= modes, rule)
-    checked = tuple(matched(record, first) for record in checked)
-    y = np.concatenate([record.y for record in checked])
-    if len(y) > MAX_SAMPLES:
-        raise InputError(f"the records hold {len(y):,} samples; the limit is {MAX_SAMPLES:,}")
-    needed = (modes + 1) * (order + len(first.inputs) + 1)
-    for channel, values in zip(first.outputs, y.T, strict=True):
-        seen = values[~np.isnan(values)]
-        if len(seen) < needed:
-            raise InputError(
-                f"y has too few samples: output {channel.name!r} has {len(seen)}, and "
-                f"{modes} mode(s) of order {order} need at least {needed}"
-            )
-        if np.ptp(seen) == 0:
-            raise InputError(f"y is constant in output {channel.name!r}: there is nothing to fit")
-    return checked

@@ -1,7 +1,7 @@
 """How well a model explains some records, beside two baselines on the same samples."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -77,33 +77,20 @@ class Assessment:
     readings: Sequence["Reading"]
     warnings: Sequence[str]
     fit: Fit | None = None
-    structures: pd.DataFrame = field(default_factory=pd.DataFrame)
     holdout: Holdout | None = None
 
 
-def validation_doubts(part: Part) -> list[str]:
-    """What only data that were not fitted can show."""
-    own, rival, doubts = part.scores["model"], part.scores.get("one_mode"), []
-    if (run := own.bfr if np.isnan(own.free_run_bfr) else own.free_run_bfr) < 0:
-        shown = f"BFR {run:.0f} %" if run > -1e4 else "it diverges"
-        doubts.append(
-            BarsSimulation(
-                f"The free run on the {part.name} data is worse than their mean ({shown}). Fit the "
-                "model to data that are more like these, or try a lower order."
-            )
+def poor_run(part: Part) -> list[str]:
+    own = part.scores["model"]
+    if not (run := own.bfr if np.isnan(own.free_run_bfr) else own.free_run_bfr) < 0:
+        return []
+    shown = f"BFR {run:.0f} %" if run > -1e4 else "it diverges"
+    return [
+        BarsSimulation(
+            f"The free run on the {part.name} data is worse than their mean ({shown}). Fit the "
+            "model to data that are more like these, or try a lower order."
         )
-    others = ("prediction_10_bfr", "free_run_bfr")
-    if (
-        rival
-        and own.prediction_bfr <= rival.prediction_bfr
-        and not any(getattr(own, k) > getattr(rival, k) for k in others)
-    ):
-        return [
-            *doubts,
-            f"One mode predicts the {part.name} data at least as well, so the switching may not "
-            "be real. Try a range of modes.",
-        ]
-    return [*doubts]
+    ]
 
 
 def _runs(estimates: Sequence[Estimate]) -> list[ScoredRun]:

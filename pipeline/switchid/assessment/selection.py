@@ -1,19 +1,16 @@
-"""Choose the number of modes and the order by the Bayesian information criterion."""
+"""Fit every pair of some modes and orders to all rows, and rank the fits."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from switchid.assessment.identify import checked_records, fit_records
-from switchid.core.arrays import whole_number
+from switchid.assessment.choice import raced, space_of
+from switchid.assessment.single_fit import Effort, Recipe, checked_records
 from switchid.core.errors import IdentificationError, InputError
-from switchid.core.limits import MAX_MODES, MAX_ORDER
 from switchid.core.record import Record
 from switchid.core.results import Fit
-from switchid.methods.registry import estimator_for, with_likelihood
+from switchid.methods.registry import estimator_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +29,7 @@ class Selection:
 
     @property
     def table(self) -> "pd.DataFrame":
-        """A row per structure, the lowest BIC first."""
+        """A row per structure, the best first."""
         import pandas as pd
 
         rows: list[dict[str, Any]] = [
@@ -66,45 +63,39 @@ def select_structure(
     n_jobs: int = 1,
     **options: Any,
 ) -> Selection:
-    """Fit every pair of ``modes`` and ``order`` with the refined estimator, and rank them.
+    """Fit every pair of ``modes`` and ``order`` and rank them.
 
     Args:
         records: A ``Record``, or a list of records with the same channels.
         modes, order: A number, or the numbers to try.
-        starts, seed, n_jobs, options: As for ``identify``. ``method`` may be an ``Estimator``.
+        starts, seed, n_jobs, options: As for ``identify``. ``method`` is "refined" by default.
 
     Returns:
-        A ``Selection``, whose ``best`` is the ``Fit`` with the lowest BIC.
+        A ``Selection``, whose ``best`` is the ``Fit`` with the lowest BIC. For a method that has
+        none, it is the smallest among the best on held-out rows.
 
     Example:
         >>> switchid.select_structure(switchid.Record(t, u, y), [1, 2], 1).best.model.n_modes
         2
     """
     estimator = estimator_for(options.pop("method", "refined"), options)
-    if not estimator.has_likelihood:
-        raise InputError(
-            f"choosing the structure needs a likelihood, so method must be {with_likelihood()!r} "
-            "or an estimator of your own"
-        )
-    counts, orders = _choices("modes", modes, MAX_MODES), _choices("order", order, MAX_ORDER)
+    space, effort = space_of(estimator, modes, order), Effort(starts, seed, n_jobs)
+    if not (space.modes and space.orders):
+        raise InputError("select_structure needs modes and order; identify can leave them open")
+    (estimator,) = space.estimators
     # A request that is too large for the data is refused before any fit.
-    records = checked_records(records, counts[-1], orders[-1])
+    records = checked_records(records, estimator.fewest_modes(space.modes[-1]), space.orders[-1])
     known = [record.known_modes.max() for record in records if record.known_modes is not None]
-    counts = [count for count in counts if count > max(known, default=0)]
     fits, failures = {}, {}
-    for pair in product(counts, orders):
+    for pair in product([n for n in space.modes if n > max(known, default=0)], space.orders):
         try:
-            fits[pair] = fit_records(records, *pair, estimator, starts, seed, n_jobs)
+            recipe = Recipe(estimator, *pair, effort)
+            fits[pair] = recipe.doubted(recipe.fitted(records))
         except IdentificationError as error:
             failures[pair] = str(error)
     if not fits:
         raise IdentificationError(f"no structure could be fitted: {next(iter(failures.values()))}")
-    return Selection(dict(sorted(fits.items(), key=lambda item: item[1].bic or 0.0)), failures)
-
-
-def _choices(name: str, given: int | Iterable[int], highest: int) -> list[int]:
-    listed = given if np.iterable(given) else [given]
-    values = sorted({whole_number(name, value, 1, highest) for value in listed})
-    if not values:
-        raise InputError(f"{name} is an empty range")
-    return values
+    if estimator.has_likelihood:
+        return Selection(dict(sorted(fits.items(), key=lambda item: item[1].bic or 0.0)), failures)
+    places = [(e.recipe.modes, e.recipe.order) for e in raced(records, space, effort).entries]
+    return Selection({pair: fits[pair] for pair in [*places, *fits] if pair in fits}, failures)

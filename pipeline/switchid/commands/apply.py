@@ -49,7 +49,7 @@ def _apply(
     folder: Path,
     arguments: Sequence[str],
 ) -> None:
-    from switchid.assessment.scores import Assessment, Part, validation_doubts
+    from switchid.assessment.scores import Assessment, Part, poor_run
     from switchid.dynamics.running.automaton import switches_by_guards_alone
     from switchid.files.measurements import reading_warnings
     from switchid.fitting.artefacts import without_artefacts
@@ -70,12 +70,12 @@ def _apply(
         notices: list[str] = []
         if not flags.keep_artefacts:
             (record,), notices = without_artefacts(
-                [record], clipped=not switches_by_guards_alone(model)
+                [record], clipped=not switches_by_guards_alone(model), model=model
             )
         estimate = model.decode(record)
         part = Part("new", [estimate])
         warnings = [*reading_warnings([reading], model), *notices]
-        warnings += [*range_warnings(part.runs, "new"), *validation_doubts(part)]
+        warnings += [*range_warnings(part.runs, "new"), *poor_run(part)]
         assessment = Assessment([part], [reading], warnings)
         with staged(folder, "apply") as draft:
             publish.write_table(estimate.to_pandas(), draft / "estimate.csv")

@@ -2,8 +2,10 @@
 
 import argparse
 import json
+import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,7 @@ from switchid.core.limits import MAX_MODES, MAX_ORDER, MAX_STARTS
 from switchid.files import file_flags
 from switchid.files.options import ReadOptions
 from switchid.files.output_folder import check_folder
-from switchid.methods.registry import METHODS
+from switchid.methods.registry import METHODS, unsaid_method
 from switchid.report.plain_text import show
 from switchid.studies.config.measured import Files, FitConfig, FitKeys
 from switchid.studies.config.sections import Method, Parallel
@@ -56,6 +58,7 @@ def _config(flags: argparse.Namespace) -> FitConfig:
         k: v for k, v in known.items() if v is not None and v is not False
     }
     name, code = flags.method, None
+    name = name or unsaid_method(options, bool(flags.structure or (flags.modes and flags.order)))
     if name not in METHODS:
         name, code = re.split("[.:]", name)[-1], OutsideCode("--method", name, (str(Path.cwd()),))
     method = with_structure(
@@ -67,23 +70,19 @@ def _config(flags: argparse.Namespace) -> FitConfig:
                 "the structure gives the modes and the order, so leave out --modes and --order"
             )
         flags.modes, flags.order = written_sizes(method)
-    elif missing := [
-        f"--{each}" for each in ("modes", "order", "outputs") if not vars(flags)[each]
-    ]:
-        raise InputError(
-            f"the following arguments are required: {', '.join(missing)}; or give --structure"
-        )
+    elif not flags.outputs:
+        raise InputError("the following arguments are required: --outputs; or give --structure")
     reading = ReadOptions.from_mapping(with_columns(method, vars(flags)))
     return FitConfig(
-        experiment=FitKeys(),
+        experiment=FitKeys(holdout=not flags.no_holdout, budget=flags.budget),
         data=Files(
             files=tuple(flags.files),
             reading=reading,
             validate=tuple(flags.validate),
             split=flags.split,
         ),
-        modes=tuple(flags.modes),
-        order=tuple(flags.order),
+        modes=tuple(flags.modes or ()),
+        order=tuple(flags.order or ()),
         initial=flags.initial,
         method=method,
         structure=flags.structure,
@@ -107,11 +106,11 @@ def _parser() -> file_flags.Parser:
     text = "with --structure: profile the likelihood of these parameters, or of all"
     add("--profile", nargs="?", const=True, metavar="A,B", help=text)
     for flag, limit, what in (("--modes", MAX_MODES, "modes"), ("--order", MAX_ORDER, "states")):
-        text = f"the number of {what}, or a range such as 1-3 to choose from"
+        text = f"the number of {what}, or a range such as 1-3 to choose from (default: chosen)"
         add(flag, type=partial(_span, highest=limit), metavar="N", help=text)
     purposes = "; ".join(f"{name} {kind.purpose}" for name, kind in METHODS.items() if kind.purpose)
-    text = f"{purposes}; or your own MODULE.CLASS (default: %(default)s)"
-    add("--method", type=_method, default="refined", metavar="NAME", help=text)
+    text = f"{purposes}; or your own MODULE.CLASS (default: auto)"
+    add("--method", type=_method, metavar="NAME", help=text)
     add(
         "--set",
         type=_setting,
@@ -134,12 +133,16 @@ def _parser() -> file_flags.Parser:
     add("--initial", metavar="MODEL", help="a model.json or an MLflow address to start from")
     add("--starts", type=int, default=5, metavar="N", help="starting points to try (default: 5)")
     add("--seed", type=int, default=0, metavar="N", help="fixes the result (default: 0)")
+    text = "about the most time to spend on choosing the method and the sizes"
+    add("--budget", type=_seconds, metavar="SECONDS", help=text)
     add("--n-jobs", type=int, default=1, metavar="N", help="processes, or -1 for one per core")
     file_flags.add_time_flags(parser)
     file_flags.add_channel_flags(parser, known_modes=True)
     add = parser.add_argument_group("validation").add_argument
     add("--validate", action="append", default=[], metavar="FILE", help="a record only to score")
     add("--split", type=float, metavar="SHARE", help="hold out this last share of each record")
+    text = "skip the test on the last rows, which the verdict otherwise rests on"
+    add("--no-holdout", action="store_true", help=text)
     file_flags.add_artefact_flag(parser)
     file_flags.add_output_flags(parser)
     file_flags.add_format_flags(parser)
@@ -163,6 +166,13 @@ def _span(text: str, highest: int) -> range:
             f"not {text!r}"
         )
     return range(first, last + 1)
+
+
+def _seconds(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"give a positive number of seconds, not {text!r}")
 
 
 def _delays(text: str) -> float | list[float]:

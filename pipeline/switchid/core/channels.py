@@ -70,6 +70,7 @@ def reordered(model: "Model", like: Record, what: str) -> "Model":
         inputs=like.inputs,
         outputs=like.outputs,
         data_range=None,
+        longest_holds=None,
     )
 
 

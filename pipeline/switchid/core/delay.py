@@ -89,9 +89,16 @@ def blind_rows(t: Floats, delay: Floats) -> NDArray[np.bool_]:
     return np.asarray(blind & (blind.mean() < 0.75))
 
 
+def doubtful_delays(u: Floats, delay: Floats) -> Floats:
+    """Zero for an input that makes one step or pulse: such a test begins from rest."""
+    changes = np.count_nonzero(np.diff(u, axis=0), axis=0)
+    return np.where((changes > 0) & (changes <= 2), 0.0, delay)
+
+
 def explicable(record: Record, delay: Floats) -> Floats:
     """The outputs, less those whose acting inputs were never logged."""
-    return np.where(blind_rows(record.t, delay)[:, None], np.nan, record.y)
+    blind = blind_rows(record.t, doubtful_delays(record.u, delay))
+    return np.where(blind[:, None], np.nan, record.y)
 
 
 def split_record(record: Record, delay: Floats, hold: Hold = "zero") -> tuple[Record, Split]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from switchid.core.arrays import Floats, Ints, copy_as_floats
-from switchid.core.delay import blind_rows, since_restart
+from switchid.core.delay import blind_rows, doubtful_delays, since_restart
 from switchid.core.errors import InputError
 from switchid.core.gaps import gap_rows
 from switchid.core.model import Model
@@ -42,7 +42,7 @@ def scored_outputs(model: Model, records: Sequence[Record], steps: int = 0) -> F
     """
     outputs = []
     for record in records:
-        skipped = blind_rows(record.t, model.delay)
+        skipped = blind_rows(record.t, doubtful_delays(record.u, model.delay))
         if steps:
             since = since_restart(record.t)[1]
             skipped = since < since[skipped].max(initial=-1) + model.order + steps

@@ -43,7 +43,8 @@ class Model:
     drawn from the chain. Input j acts ``delay[j]`` late. Between samples an input keeps its
     value, or with ``hold="linear"`` runs straight to the next. ``mode_names`` are for printing.
     A fit records what its data covered: ``data_range`` (2, n + m + p) is the least and the
-    greatest of [x, u, y], and ``mode_shares`` (K,) each mode's share of the samples. A written
+    greatest of [x, u, y], ``mode_shares`` (K,) each mode's share of the samples, and
+    ``longest_holds`` (2, m) the longest time that each input stayed low, and high. A written
     or learned automaton names its ``states``, and lists its ``parameters``. The states at the
     places ``given_start`` begin every record at their ``state_mean``.
     """
@@ -69,6 +70,7 @@ class Model:
     mode_names: tuple[str, ...] = field(default=(), kw_only=True)
     data_range: Floats | None = field(default=None, kw_only=True)
     mode_shares: Floats | None = field(default=None, kw_only=True)
+    longest_holds: Floats | None = field(default=None, kw_only=True)
     states: tuple[Channel, ...] = field(default=(), kw_only=True)
     given_start: tuple[int, ...] = field(default=(), kw_only=True)
     parameters: tuple[Parameter, ...] = field(default=(), kw_only=True)
@@ -81,7 +83,7 @@ class Model:
                 f"not {B.shape} and {C.shape}"
             )
         (K, n, m), p = B.shape, C.shape[1]
-        optional = {"data_range": (2, n + m + p), "mode_shares": (K,)}
+        optional = {"data_range": (2, n + m + p), "mode_shares": (K,), "longest_holds": (2, m)}
         for name, shape in (array_shapes(K, n, m, p) | optional | {"delay": (m,)}).items():
             if (given := getattr(self, name)) is None and name in optional:
                 continue

@@ -38,3 +38,11 @@ def frequency_response(A: Floats, B: Floats, C: Floats, D: Floats, omega: Any) -
     s = 1j * np.atleast_1d(np.asarray(omega, dtype=float))[:, None, None]
     A, B, C, D = (matrix[..., None, :, :] for matrix in (A, B, C, D))
     return C @ np.linalg.solve(s * np.eye(A.shape[-1]) - A, B) + D
+
+
+def static_gain(A: Floats, B: Floats, C: Floats, D: Floats) -> Floats:
+    """D - C A⁻¹ B for each mode (K, p, m); NaN where a pole lies at zero."""
+    gain = np.full(D.shape, np.nan)
+    for mode in np.flatnonzero(np.linalg.slogdet(A).sign):
+        gain[mode] = D[mode] - C[mode] @ np.linalg.solve(A[mode], B[mode])
+    return gain

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from switchid.core.arrays import Floats, Ints
+from switchid.core.holds import overheld
 from switchid.core.metrics import bfr, scored_outputs
 from switchid.core.model import Model
 from switchid.core.record import Record
 from switchid.core.status import Status, Verdict
 from switchid.core.uncertainty import Uncertainty
+from switchid.core.validation import Ranked, Validation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,9 +123,10 @@ class FreeRun:
     @cached_property
     def outside(self) -> NDArray[np.bool_]:
         """(N,) whether a state, input or output lies a tenth beyond the training data's range,
-        or the mode is one that those data never visited."""
+        the mode is one that those data never visited, or an input is held far longer."""
         values = np.hstack([self.states, self.u, self.y_sim])
         outside: NDArray[np.bool_] = np.any(~np.isfinite(values), axis=1)
+        outside |= overheld(self.model, self.t, self.u).any(axis=1)
         if self.model.data_range is not None:
             low, high = self.model.data_range
             margin = (high - low) / 10
@@ -191,6 +194,7 @@ class Fit:
     end. ``cost_history``, ``stop_reason`` and ``initial_modes`` are the winning start's. Only the
     refined estimator and a written structure give an uncertainty. ``status`` is the stop reason
     as a value. ``verdict`` says what the model is fit for, and leads any ``warnings``.
+    ``validation`` is the test on held-out rows that the verdict rests on, if there was one.
     """
 
     model: Model
@@ -206,9 +210,19 @@ class Fit:
     warnings: tuple[str, ...] = ()
     status: Status = Status.CONVERGED
     verdict: Verdict = Verdict.SIMULATE
+    validation: Validation | None = None
+    _ranking: tuple[Ranked, ...] = ()
     # By parameter: its row of correlations, and its profile's rows of a value and a deviance.
     _correlations: dict[str, Floats] = field(default_factory=dict)
     _profiles: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def candidates(self) -> "pd.DataFrame":
+        """A row for each method and size that was tried, the chosen one first. It has a
+        ``holdout_bfr``, and a ``note`` that says why it lost. Empty if nothing was to choose."""
+        from switchid.report.fit.frames import candidate_frame
+
+        return candidate_frame(self._ranking)
 
     @property
     def parameters(self) -> "pd.DataFrame":

@@ -30,7 +30,7 @@ MAX_MODEL_BYTES = 20_000_000
 _ROUNDING = 1e-3
 
 _ARRAYS = tuple(array_shapes(1, 1, 1, 1))
-_OPTIONAL_ARRAYS = ("data_range", "mode_shares", "delay")
+_OPTIONAL_ARRAYS = ("data_range", "mode_shares", "longest_holds", "delay")
 _PARAMETER_TEXTS, _PARAMETER_NUMBERS = ("name", "unit", "note"), ("value", "error", "low", "high")
 _NUMBER_LIST = re.compile(r"\[\n\s*([-+.\deE,\s]+?)\n\s*\]")
 

@@ -17,6 +17,7 @@ from switchid.core.limits import MAX_MODES, MAX_SAMPLES
 from switchid.core.model import Model
 from switchid.core.record import Channel, Record
 from switchid.files import samples
+from switchid.files.decimation import decimated
 from switchid.files.formats import read_table
 from switchid.files.mode_labels import labels_of, numbered
 from switchid.files.numeric import is_missing, not_a_number, numbers_of
@@ -180,8 +181,8 @@ def _reading(table: SourceTable, options: ReadOptions, name: str, inputs_only: b
             "see --window and --decimate"
         )
     t = axis.seconds[rows]
-    u = samples.held_inputs(t, u, options.decimate)
-    record = Record(t[kept], u, y[kept], inputs=input_channels, outputs=output_channels, name=name)
+    u, y = decimated(t, u, y, options.decimate)
+    record = Record(t[kept], u, y, inputs=input_channels, outputs=output_channels, name=name)
     labels = None
     if options.known_modes is not None:
         column = table.column(options.known_modes, "--known-modes")

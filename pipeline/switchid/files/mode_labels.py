@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from switchid.core.errors import InputError
+from switchid.core.limits import MAX_MODES
 from switchid.files.numeric import is_missing, numbers_of
 from switchid.files.table import Column, SourceTable
 
@@ -22,14 +23,16 @@ def labels_of(table: SourceTable, column: Column, decimal: str | None) -> np.nda
 
 
 def numbered(
-    columns: Sequence[np.ndarray], modes: int, written: Sequence[str] = ()
+    columns: Sequence[np.ndarray], modes: int | None, written: Sequence[str] = ()
 ) -> tuple[list[str], list[str]]:
     """The label of each mode, shared by all records, and a notice if it is not the mode's number.
 
     Labels that already are mode numbers stay so, and beside them -1 means unknown. Words must be
-    among the ``written`` names of a structure's modes, if there are any.
+    among the ``written`` names of a structure's modes, if there are any. Where the number of
+    ``modes`` is open, it is that of the labels.
     """
     found = {str(label) for column in columns for label in set(column)} - {""}
+    modes = modes or min(max(len(found - {"-1"}), 1), MAX_MODES)
     own = [str(mode) for mode in range(modes)]
     if written and found <= set(written):
         return list(written), []

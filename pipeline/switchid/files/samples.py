@@ -129,15 +129,3 @@ def within(window: tuple[float | None, float | None] | None, t: Floats) -> NDArr
             f"--window leaves {inside.sum()} sample(s): time runs from {t[0]:.6g} to {t[-1]:.6g} s"
         )
     return inside
-
-
-def held_inputs(t: Floats, u: Floats, every: int) -> Floats:
-    """The mean of each input over each longer step, so that decimation keeps its area."""
-    if every == 1:
-        return u
-    spans = np.diff(t, append=2 * t[-1] - t[-2])[:, None]
-    starts = np.arange(0, len(t), every)
-    # Averaging the changes leaves an input that was held anyway exactly as it was.
-    changes = u - u[np.arange(len(t)) // every * every]
-    mean: Floats = np.add.reduceat(changes * spans, starts) / np.add.reduceat(spans, starts)
-    return u[starts] + mean

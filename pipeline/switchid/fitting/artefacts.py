@@ -11,7 +11,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from switchid.core.arrays import Floats
+from switchid.core.arrays import Floats, Ints
+from switchid.core.errors import SwitchidError
+from switchid.core.metrics import scored_outputs
+from switchid.core.model import Model
 from switchid.core.record import Record
 from switchid.core.status import Notice
 from switchid.fitting.subspace import regress
@@ -19,14 +22,19 @@ from switchid.fitting.subspace import regress
 TAKEN_AS_MISSING = "They were taken as missing. If they are real, pass keep_artefacts=True."
 # Of the size of Gaussian noise, in standard deviations.
 _LOWER_QUARTILE = 0.32
+# Times the RMS error of the other readings.
+_AS_WELL = 1.2
 Rows = NDArray[np.bool_]
 _FEWEST_LEVELS, _NEIGHBOURS, _SHORTEST_FREEZE, _FLICKERS = 9, 8, 5, 6
 
 
 def without_artefacts(
-    records: Sequence[Record], *, clipped: bool = True
+    records: Sequence[Record], *, clipped: bool = True, model: Model | None = None
 ) -> tuple[list[Record], list[str]]:
-    """The records, and a notice for each kind of artefact in each output."""
+    """The records, and a notice for each kind of artefact in each output.
+
+    Readings that ``model`` explains are kept.
+    """
     cleaned = []
     notices: list[str] = []
     for index, record in enumerate(records):
@@ -38,7 +46,10 @@ def without_artefacts(
                 readings = _Readings(y[rows, output], record.u[rows])
                 if (kind == _CLIPPED and not clipped) or not readings.suspect:
                     continue
-                if (found := rows[find(readings)]).size:
+                found = rows[find(readings)]
+                if found.size and not (
+                    model and _explains(model, replace(record, y=y), found, output)
+                ):
                     y[found, output] = np.nan
                     notices.append(
                         Notice(
@@ -49,6 +60,25 @@ def without_artefacts(
                     )
         cleaned.append(replace(record, y=y))
     return cleaned, notices
+
+
+def _explains(model: Model, record: Record, rows: Ints, output: int) -> bool:
+    """Whether it predicts these readings as well as the others, and those no worse for them."""
+    hidden = record.y.copy()
+    hidden[rows, output] = np.nan
+    try:
+        y = scored_outputs(model, [record], 1)[:, output]
+        kept, without = (
+            (y - model.predict(each)[:, output]) ** 2
+            for each in (record, replace(record, y=hidden))
+        )
+    except SwitchidError:
+        return False
+    suspect = np.isnan(hidden[:, output])
+    groups = [np.isfinite(y) & side for side in (suspect, ~suspect)]
+    return all(own.any() for own in groups) and all(
+        kept[own].mean() <= _AS_WELL**2 * without[groups[1]].mean() for own in groups
+    )
 
 
 class _Readings:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from switchid.core.arrays import Floats, Ints
+from switchid.core.holds import held_times
 from switchid.core.model import Model
 from switchid.core.record import Record
 
@@ -14,4 +15,11 @@ def with_coverage(model: Model, records: Sequence[Record], states: Floats, modes
     measured = np.concatenate([np.hstack([record.u, record.y]) for record in records])
     extremes = np.hstack([[np.nanmin(v, axis=0), np.nanmax(v, axis=0)] for v in (states, measured)])
     shares = np.bincount(modes, minlength=model.n_modes) / len(modes)
-    return replace(model, data_range=np.nan_to_num(extremes), mode_shares=shares)
+    inputs = extremes[:, model.order :][:, : len(model.inputs)]
+    holds = np.max([held_times(each.t, each.u, *inputs).max(axis=0) for each in records], axis=0)
+    return replace(
+        model,
+        data_range=np.nan_to_num(extremes),
+        mode_shares=shares,
+        longest_holds=holds if model.inputs else None,
+    )

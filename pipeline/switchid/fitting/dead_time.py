@@ -1,4 +1,4 @@
-"""Estimate each input's delay: a guess from an ARX model, then a search on the method's own cost.
+"""Each input's delay: what was asked for, the data as it acts, and a search on a method's cost.
 
 Delays are in median steps here. The costs are in nats.
 """
@@ -7,20 +7,17 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from switchid.core.arrays import Floats, Ints
-from switchid.core.delay import mean_inputs, split_inputs
+from switchid.core.delay import doubtful_delays, mean_inputs, split_inputs
 from switchid.core.errors import InputError
 from switchid.core.record import Record
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
-from switchid.dynamics.scaled_data import ScaledData, Steps, bridged, consecutive
+from switchid.dynamics.scaled_data import ScaledData, Steps, consecutive
 from switchid.fitting.excitation import has_frequencies
 from switchid.fitting.options import SharedOptions
-from switchid.fitting.thinning import oversampling, thinned_rows
 
-_LONGEST_GUESS, _ROWS = 150, 6000
 _FIRST_TRY, _FINEST = 0.3, 0.01
 
 Trial = TypeVar("Trial")
@@ -65,7 +62,8 @@ def delayed(
     for span in data.spans:
         dt, drive = data.dt[span], data.drive[span]
         t = np.cumsum(dt) - dt
-        hidden = t < (delay.max() if blind is None else blind) * (1 - 1e-9)
+        unknown = delay[:-1] if blind is None else np.full(len(delay) - 1, blind)
+        hidden = t < doubtful_delays(drive[:, :-1], unknown).max(initial=0) * (1 - 1e-9)
         y = np.where((hidden & (hidden.mean() < 0.75))[:, None], np.nan, data.y[span])
         if exact:
             split = split_inputs(t, drive, delay, data.hold)
@@ -77,62 +75,6 @@ def delayed(
     dt, drive, y, source = map(np.concatenate, zip(*pieces, strict=True))
     steps, spans = Steps(dt) if exact else data.steps, consecutive([len(p[0]) for p in pieces])
     return ScaledData(drive, y, data.known[source], steps, spans, data.units, data.hold), source
-
-
-def guessed_delays(
-    dt: Floats, u: Floats, y: Floats, order: int, delays: Delays, modes: Ints | None = None
-) -> Floats:
-    """For each open input, the oldest window of its past that explains the outputs well.
-
-    An input's effects in different modes can cancel. With ``modes``, each has a model of its own.
-    """
-    if not delays.open.any():
-        return delays.start
-    every = oversampling(u, bridged(np.cumsum(dt), y), 400, 0.05, 3e-4)
-    dt, u, y = (each[:_ROWS] for each in thinned_rows(dt, u, y, every))
-    width, longest = order + 3, min(_LONGEST_GUESS, len(y) // 6)
-    lags = np.minimum(np.round(delays.start / every).astype(int), longest)
-    rows = np.arange(longest + 2 * width, len(y))
-    rows = rows[np.isfinite(y[rows]).any(axis=1)]
-    groups = [rows]
-    if modes is not None:
-        recent = modes[::every][rows[:, None] - np.arange(width + 1)]
-        groups = [rows[(recent == mode).all(axis=1)] for mode in np.unique(modes)]
-    groups = [own for own in groups if len(own) >= 6 * width * (u.shape[1] + y.shape[1])]
-    if not groups:
-        return delays.start
-    y = bridged(np.cumsum(dt), y)
-    for j in np.tile(np.flatnonzero(delays.open), min(2, delays.open.sum())):
-        gains = np.sum(
-            [_window_gains(u, y, own, j, lags, width, longest) for own in groups], axis=0
-        )
-        enough = gains.max() - max(4.0, 0.05 * gains.max())
-        # A periodic input fits as well a period later, so the first good window counts.
-        best = int(np.argmax(gains >= enough))
-        falls = np.flatnonzero(gains[best:] < enough)
-        # The lag of a sample's own input is 0, and that of the first to move the state 1.
-        lags[j] = max(best + falls[0] - 2, 0) if len(falls) and gains[best] > 10 * width else 0
-    return np.where(delays.open, lags * every, delays.start).astype(float)
-
-
-def _window_gains(
-    u: Floats, y: Floats, rows: Ints, j: int, lags: Ints, width: int, longest: int
-) -> Floats:
-    """By lag, what a window of input j adds to an ARX model that has the others at ``lags``."""
-    windows = sliding_window_view(u, 2 * width, axis=0)
-    past = [y[rows - lag] for lag in range(1, width + 1)] + [np.ones((len(rows), 1))]
-    others = [windows[rows - lag - 2 * width + 1, k] for k, lag in enumerate(lags) if k != j]
-    basis = np.linalg.qr(np.hstack([*past, *others]))[0]
-    shifted = u[rows[:, None] - np.arange(longest + width), j]
-    left, shifted = (each - basis @ (basis.T @ each) for each in (y[rows], shifted))
-    square, cross, total = shifted.T @ shifted, shifted.T @ left, (left**2).sum(axis=0)
-    near = [slice(lag, lag + width) for lag in range(longest + 1)]
-    ridge = 1e-9 * (square.trace() + 1e-30) * np.eye(width)
-    explained = np.array(
-        [(cross[k] * np.linalg.solve(square[k, k] + ridge, cross[k])).sum(axis=0) for k in near]
-    )
-    unexplained = np.maximum(1 - explained / (total + 1e-300), 1e-12)
-    return np.asarray(-len(rows) / 2 * np.log(unexplained).sum(axis=1))
 
 
 def searched_delays(

@@ -4,9 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from switchid.core.arrays import Floats
 from switchid.core.record import Record
 
 EXCITATION_FLOOR, _MOST_ROWS = 1e-4, 20_000
+_FEW_STEPS = 4
+
+
+def is_step_test(u: Floats) -> bool:
+    return 0 < int(np.count_nonzero(np.diff(u))) <= _FEW_STEPS
 
 
 def has_frequencies(records: Sequence[Record], channel: int, count: int) -> bool:
@@ -15,6 +21,9 @@ def has_frequencies(records: Sequence[Record], channel: int, count: int) -> bool
     The shifts are far apart, since neighbouring samples of any smooth signal are nearly dependent.
     """
     u = [record.u[:, channel] for record in records]
+    # A step has every frequency, even one so early that no shifted copy holds it.
+    if any(map(is_step_test, u)):
+        return True
     longest, total = max(max(map(len, u)) // 3, 1), sum(map(len, u))
     shifts = np.unique(np.geomspace(1, longest, 6 * count + 6).round().astype(int) - 1)
     every, mean = 1 + total // _MOST_ROWS, np.concatenate(u).mean()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
@@ -40,6 +40,9 @@ class SharedOptions:
             if not isinstance(self.initial, Model):
                 raise InputError(f"initial must be a Model, not {self.initial!r}")
 
+    def given(self) -> dict[str, Any]:
+        return {option.name: getattr(self, option.name) for option in fields(self)}
+
     def suited_to(self, record: "Record", order: int, modes: int | None = None) -> Self:
         """The model to start from must have these sizes. Its channels take the data's order."""
         from switchid.core.channels import reordered
@@ -56,10 +59,10 @@ class SharedOptions:
         return replace(self, initial=reordered(model, record, "initial"))
 
     def without_artefacts(
-        self, records: "Sequence[Record]", *, clipped: bool
+        self, records: "Sequence[Record]", model: "Model | None", *, clipped: bool
     ) -> "tuple[list[Record], list[str]]":
         from switchid.fitting.artefacts import without_artefacts
 
         if self.keep_artefacts:
             return list(records), []
-        return without_artefacts(records, clipped=clipped)
+        return without_artefacts(records, clipped=clipped, model=model)

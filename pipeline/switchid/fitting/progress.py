@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from switchid.fitting.workers import stop_if_called_off
+
 _QUIET: ContextVar[bool] = ContextVar("quiet", default=False)
 _FIRST_AFTER, _LINES_APART = 3.0, 5.0
 
@@ -18,6 +20,7 @@ class Progress:
         self._due, self._width = _FIRST_AFTER, 0
 
     def __call__(self, text: str) -> None:
+        stop_if_called_off()
         elapsed = time.monotonic() - self._began
         if _QUIET.get() or sys.stderr is None or elapsed < self._due:
             return

@@ -14,8 +14,12 @@ from switchid.core.metrics import bfr_per_output, scored_outputs
 from switchid.core.results import Fit
 
 _MOST_ROWS = 20_000
+# Errors below this share of an output's spread are those of the arithmetic or of the search.
+EXACT = 1e-4
 # A free run that explains less than this percentage of an output is of no use.
 POOR_FREE_RUN = 30.0
+# A share of a variance that counts as an effect.
+SOME_SHARE = 0.05
 # A mode can stand in for another if that adds less than this share to the squared error there.
 _STAND_IN = 0.5
 
@@ -35,8 +39,10 @@ class Residuals:
     def white(self) -> bool:
         """Whether the free run explains most of the outputs, and all but uncorrelated noise."""
         errors = self.y - self.fit.y_sim
-        for own in errors.T:
-            own = own[np.isfinite(own)]
+        for own, y in zip(errors.T, self.y.T, strict=True):
+            own = own[np.isfinite(y)]
+            if len(own) and np.sqrt(np.mean(own**2)) <= EXACT * np.nanstd(y):
+                continue
             if not abs(own[1:] @ own[:-1]) <= 3 / np.sqrt(len(own) + 1) * (own @ own):
                 return False
         return self.fit.bfr > 50
@@ -121,3 +127,14 @@ def added_share(target: Floats, known: Floats, added: Floats) -> float:
         if fdtrc(count, spare, max(ratio, 0)) < 1e-5
         else 0.0
     )
+
+
+def clipped(errors: Floats) -> Floats:
+    """A few outliers must not decide a test."""
+    limit = 4 * np.array(
+        [
+            np.quantile(np.abs(own[np.isfinite(own)]), 0.9) if np.isfinite(own).any() else 0
+            for own in errors.T
+        ]
+    )
+    return np.asarray(np.clip(errors, -limit, limit))

@@ -1,6 +1,7 @@
 """Run seeded trials on workers, with results that do not depend on the number of workers."""
 
 import tempfile
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,11 @@ Trial = Callable[[int, np.random.Generator], Found]
 
 # In a worker, the file whose appearance says that nobody will read its result.
 _stop_sign: ContextVar[Path | None] = ContextVar("stop_sign", default=None)
+_deadline: ContextVar[float] = ContextVar("deadline", default=np.inf)
+
+
+class OutOfTimeError(Exception):
+    pass
 
 
 class _CalledOffError(Exception):
@@ -50,8 +56,20 @@ def run_ahead(
         deque(found, maxlen=0)
 
 
+@contextmanager
+def until(deadline: float) -> Iterator[None]:
+    """A fit in this process ends in ``OutOfTimeError`` soon after this ``time.monotonic``."""
+    token = _deadline.set(deadline)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
 def stop_if_called_off() -> None:
     """A long trial calls this now and then, so that it frees its worker when it is not wanted."""
+    if time.monotonic() > _deadline.get():
+        raise OutOfTimeError
     if (sign := _stop_sign.get()) and sign.exists():
         raise _CalledOffError
 

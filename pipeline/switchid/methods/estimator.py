@@ -1,17 +1,12 @@
 """What an estimator is. Importing this loads no numerical library."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, ClassVar, Protocol, runtime_checkable
-
-from switchid.core.errors import InputError
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, runtime_checkable
 
 if TYPE_CHECKING:
     from switchid.core.model import Model
     from switchid.core.record import Record
     from switchid.core.results import Fit
-    from switchid.fitting.residuals import Residuals
-
-Check = Callable[["Fit", "Residuals"], Iterable[str]]
 
 
 @runtime_checkable
@@ -62,23 +57,38 @@ class BaseEstimator:
     ) -> "Fit":
         raise NotImplementedError
 
-    def sizes(self, modes: int | None, order: int | None) -> tuple[int, int]:
-        """The modes and the order to fit, from those asked for."""
-        if modes is None or order is None:
-            raise InputError("give modes and order, or else a structure")
+    def rivals(self) -> "Sequence[BaseEstimator]":
+        """The estimators that it stands for, the cheapest first."""
+        return [self]
+
+    def sizes(self, modes: Any, order: Any) -> tuple[Any, Any]:
+        """The modes and the order to fit, from those asked for. None is left to the data."""
         return modes, order
 
     def fewest_modes(self, modes: int) -> int:
         """The modes that the data must suffice for."""
         return 1 if self.finds_regions else modes
 
-    def cleaned(self, records: "Sequence[Record]") -> "tuple[list[Record], list[str]]":
-        """The records less the readings that this method must not see, and a notice of each."""
+    def cleaned(
+        self, records: "Sequence[Record]", model: "Model | None" = None
+    ) -> "tuple[list[Record], list[str]]":
+        """The records less the readings that this method must not see, and a notice of each.
+
+        Readings that ``model`` explains are kept.
+        """
         return list(records), []
 
-    def own_checks(self) -> Sequence[Check]:
-        """Reasons to doubt a fit, beyond those that every method is checked for."""
-        return ()
+    def hasty(self) -> "BaseEstimator":
+        """The same with a shorter search, for one of many candidates."""
+        return self
+
+    def without_extras(self) -> "BaseEstimator":
+        """The same without the work that leaves the model as it is."""
+        return self
+
+    def starting_from(self, model: "Model") -> "BaseEstimator":
+        """The same with ``model`` as one of its starts, if it can take one."""
+        return self
 
     def own_scores(self, fit: "Fit") -> dict[str, float]:
         """More columns for a study's ``results.csv``."""

@@ -1,11 +1,12 @@
 """The methods by name, and the way in for any other. Importing this loads no numerical library."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
 from switchid.core.errors import InputError, user_code
+from switchid.methods.auto import Auto
 from switchid.methods.estimator import BaseEstimator
 from switchid.methods.outside.estimator import Outside
 from switchid.methods.paper.estimator import Paper
@@ -13,7 +14,20 @@ from switchid.methods.piecewise.estimator import Piecewise
 from switchid.methods.refined.estimator import Refined
 from switchid.methods.structure.estimator import Written
 
-METHODS: dict[str, Any] = {kind.name: kind for kind in (Refined, Piecewise, Paper, Written)}
+METHODS: dict[str, Any] = {kind.name: kind for kind in (Refined, Piecewise, Paper, Written, Auto)}
+
+
+class Unsaid(str):
+    """The default method's name, which a caller did not give."""
+
+
+UNSAID = Unsaid(Refined.name)
+
+
+def unsaid_method(options: Iterable[str], is_sized: bool) -> str:
+    """With sizes to choose, the first that has all of the options. The default method otherwise."""
+    able = (k.name for k in (Auto, Refined, Piecewise) if set(options) <= set(option_names(k.name)))
+    return Refined.name if is_sized else next(able, Refined.name)
 
 
 def option_names(name: str) -> list[str]:
@@ -26,7 +40,7 @@ def with_likelihood() -> str:
 
 def method_for_structure(asked: Any) -> str:
     """A structure replaces the default method. With any other, one of the two would be ignored."""
-    if asked not in (Refined.name, Written.name):
+    if asked not in (Refined.name, Written.name, Auto.name):
         name = asked if isinstance(asked, str) else type(asked).__name__
         raise InputError(f"a structure needs the method {Written.name!r}, not {name!r}")
     return Written.name
@@ -42,10 +56,11 @@ def estimator_for(method: Any, options: Mapping[str, Any]) -> BaseEstimator:
             )
         method = METHODS[method](**options)
     elif not callable(getattr(method, "fit", None)):
-        *names, last = (repr(name) for name, kind in METHODS.items() if not kind.takes_structure)
+        *names, last = (repr(kind.name) for kind in (Refined, Piecewise, Paper))
         raise InputError(
-            f"method must be {', '.join(names)} or {last}, not {method!r}. An estimator of your "
-            "own is an object with fit(records, modes, order, *, seed)"
+            f"method must be {', '.join(names)} or {last}, not {method!r}; {Auto.name!r} "
+            "chooses. An estimator of your own is "
+            "an object with fit(records, modes, order, *, seed)"
         )
     elif inspect.isclass(method):
         with user_code(

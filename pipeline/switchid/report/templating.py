@@ -5,6 +5,7 @@ A page's template extends ``base.html.jinja``, which needs a ``title`` and fills
 """
 
 import base64
+import hashlib
 import math
 from functools import cache
 from numbers import Integral, Real
@@ -20,6 +21,13 @@ if TYPE_CHECKING:
 def render_page(template: str, **values: Any) -> str:
     """The text of a template in ``report/templates``. A missing value is an error."""
     return _environment().get_template(template).render(**values)
+
+
+def script(name: str) -> dict[str, str]:
+    """A script's ``text``, and the ``digest`` by which a page allows it and no other."""
+    text = Path(__file__).with_name("templates").joinpath(name).read_text(encoding="utf-8")
+    digest = base64.b64encode(hashlib.sha256(text.encode()).digest()).decode("ascii")
+    return {"text": text, "digest": f"sha256-{digest}"}
 
 
 def embedded(image: "Figure | Path") -> str:

@@ -22,6 +22,7 @@ class Task:
 
     With ``structures``, a pair of candidate mode counts and orders, the task is a structure search.
     Otherwise it is told the true number of modes and order, and the true modes if ``known_modes``.
+    With ``holdout`` its warnings are those that a user gets, from a test on held-out rows.
     """
 
     labels: dict[str, Any]
@@ -29,6 +30,7 @@ class Task:
     method: Method
     seed: int
     known_modes: bool = False
+    holdout: bool = False
     validation: Dataset | None = None
     structures: tuple[tuple[int, ...], tuple[int, ...]] | None = None
 
@@ -48,6 +50,7 @@ class Task:
             "seed": self.seed,
             "known_modes": self.known_modes,
             "structures": self.structures,
+            "holdout": self.holdout,
         }
 
     def perform(self, n_jobs: int) -> Outcome:
@@ -59,7 +62,7 @@ class Task:
         # The starts run in turn, as workers would take longer to start than most of these fits.
         search = {"starts": method.starts, "seed": self.seed, "n_jobs": 1}
         with quiet():
-            fit, _ = identified([self.record], modes, orders, estimator, **search)
+            fit = identified([self.record], modes, orders, estimator, self.holdout, **search)
         scores = evaluate.scores(fit, estimator, self.dataset, self.validation)
         if self.structures:
             scores |= {"chosen_modes": fit.model.n_modes, "chosen_order": fit.model.order}
@@ -89,6 +92,7 @@ def realisation(config: Config, run: int, **data: Any) -> Task:
         validation=generate(config.system, settings, fresh) if dataset.model.guards else None,
         method=_told(config, derived_seed(config.seed, f"{name}/guesses")),
         seed=derived_seed(config.seed, f"{name}/starts"),
+        holdout=config.experiment.holdout,
     )
 
 

@@ -8,7 +8,8 @@ import pytest
 from switchid import Model, Record
 from switchid.assessment.identify import fit_records
 from switchid.dynamics.scaled_data import natural_units, scaled_data
-from switchid.fitting.dead_time import Delays, guessed_delays
+from switchid.fitting.dead_time import Delays
+from switchid.fitting.delay_guesses import guessed_delays
 from switchid.methods.refined.alternation.turns import alternate
 from switchid.methods.refined.options import RefinedOptions
 from switchid.methods.refined.search import misfit

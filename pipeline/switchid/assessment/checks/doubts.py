@@ -1,17 +1,20 @@
 """The checks that a method's fit gets, and those on the model as a whole."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from switchid.assessment.checks import experiment, modes
+from switchid.assessment.checks import experiment, modes, settling
+from switchid.assessment.checks.feedback import feedback
 from switchid.core.metrics import bfr_per_output
 from switchid.core.results import Fit
-from switchid.core.status import BarsAnyUse, BarsSimulation
+from switchid.core.status import BarsAnyUse, BarsSimulation, Status
 from switchid.dynamics.running.automaton import switches_by_guards_alone
 from switchid.fitting.residuals import POOR_FREE_RUN, Residuals
-from switchid.methods.estimator import BaseEstimator, Check
+from switchid.methods.estimator import BaseEstimator
+
+Check = Callable[[Fit, Residuals], Iterator[str]]
 
 
 def doubts(fit: Fit, estimator: BaseEstimator) -> list[str]:
@@ -21,12 +24,12 @@ def doubts(fit: Fit, estimator: BaseEstimator) -> list[str]:
     black_box = not estimator.takes_structure
     if black_box:
         checks += [experiment.too_few_samples, experiment.poor_excitation]
+        checks += [settling.long_run]
     if black_box and estimator.fits_noise:
-        checks += [experiment.feedback, experiment.tied_to_the_input]
+        checks += [feedback, experiment.tied_to_the_input, _unfinished]
     # Regions share their parameters, and the starts their models.
     if black_box and not regions:
-        checks += [modes.idle, modes.duplicates, _lone_start]
-    checks += estimator.own_checks()
+        checks += [modes.idle, modes.duplicates, _lone_start, settling.unstable_switching]
     residuals = Residuals(fit, regions)
     return [message for check in checks for message in check(fit, residuals)]
 
@@ -72,3 +75,8 @@ def _lone_start(fit: Fit, residuals: Residuals) -> Iterator[str]:
             f"The starts disagree: {fit.agreeing_starts} of {len(fit.starts)} found these modes, "
             "so a better fit may exist. Try more starts."
         )
+
+
+def _unfinished(fit: Fit, residuals: Residuals) -> Iterator[str]:
+    if fit.status in (Status.BUDGET_SPENT, Status.STALLED) and not residuals.white:
+        yield f"The search did not converge ({fit.stop_reason}). Pass its model as initial."

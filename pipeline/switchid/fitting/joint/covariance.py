@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 
 from switchid.core.arrays import Floats, Ints
 from switchid.fitting.joint.problem import Evaluation, Point, Problem
-from switchid.fitting.joint.whiteness import correlation_rows, is_white
+from switchid.fitting.joint.whiteness import Errors, correlation_rows, is_white
 
 # An entry is unseen if a change by a thousand times its size would be lost in the noise.
 _UNSEEN = 1e-6
@@ -57,10 +57,7 @@ def covariance(
     problem: Problem, point: Point, at: Evaluation, sizes: Floats, outlier: float
 ) -> Covariance:
     rows, count = len(problem.y), len(problem.values)
-    blocks = 0
-    if not is_white(at, problem.y):
-        long_enough = rows / (_CORRELATIONS_IN_A_BLOCK * correlation_rows(at))
-        blocks = int(np.clip(long_enough, _FEWEST_BLOCKS, _MOST_BLOCKS))
+    blocks = block_count(at, problem.y)
     free = problem.free(point)
     at = problem.evaluate(point, free, outlier=outlier, blocks=np.arange(rows) * blocks // rows)
     information = at.informations.sum(axis=0)
@@ -76,7 +73,7 @@ def covariance(
     # The noise level was measured on the very rows that were fitted.
     correction = np.sqrt(np.isfinite(problem.y).sum() / freedom)
     if blocks:
-        root = plain @ _sandwich_root(at.gradients @ plain, plain.T @ at.informations @ plain)
+        root = plain @ sandwich_root(at.gradients @ plain, plain.T @ at.informations @ plain)
         freedom = blocks - 1
     return Covariance(
         root[:count] * correction,
@@ -89,7 +86,15 @@ def covariance(
     )
 
 
-def _sandwich_root(gradients: Floats, leverages: Floats) -> Floats:
+def block_count(at: Evaluation | Errors, y: Floats) -> int:
+    """How many blocks of rows are independent enough for a sandwich. 0 if the errors are white."""
+    if is_white(at, y):
+        return 0
+    long_enough = len(y) / (_CORRELATIONS_IN_A_BLOCK * correlation_rows(at))
+    return int(np.clip(long_enough, _FEWEST_BLOCKS, _MOST_BLOCKS))
+
+
+def sandwich_root(gradients: Floats, leverages: Floats) -> Floats:
     """Where the plain covariance is the identity. In no direction is this one narrower."""
     # At a bound the gradients do not sum to zero.
     gradients = gradients - leverages @ gradients.sum(axis=0)

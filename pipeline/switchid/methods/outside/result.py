@@ -8,6 +8,7 @@ import numpy as np
 
 from switchid.core.channels import reordered
 from switchid.core.errors import IdentificationError, InputError
+from switchid.core.metrics import scored_outputs
 from switchid.core.model import Model
 from switchid.core.record import Record
 from switchid.core.results import Estimate, Fit, Start
@@ -32,6 +33,8 @@ def as_fit(returned: Any, name: str, records: Sequence[Record], modes: int, orde
     decoded = np.concatenate([each.modes for each in estimates])
     model = with_coverage(model, records, np.concatenate([e.states for e in estimates]), decoded)
     readings = sum(np.isfinite(record.y).sum() for record in records)
+    # The rows that a delay hides count as the others do, so that BICs compare.
+    cost *= float(readings / np.isfinite(scored_outputs(model, records)).sum())
     found: dict[str, Any] = {
         "model": model,
         "method": name,

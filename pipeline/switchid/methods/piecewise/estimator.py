@@ -1,13 +1,14 @@
 """The piecewise method, as the registry knows it. Its kernels load only when it is used."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 from switchid.methods.estimator import BaseEstimator
 from switchid.methods.piecewise.options import PiecewiseOptions
 
 if TYPE_CHECKING:
+    from switchid.core.model import Model
     from switchid.core.record import Record
     from switchid.core.results import Fit
 
@@ -21,6 +22,7 @@ class Piecewise(PiecewiseOptions, BaseEstimator):
         "Try another order, or the refined method if the switches have outside causes."
     )
     stability_advice = "stable=True"
+    most_rounds = 6
 
     def fit(
         self,
@@ -35,8 +37,26 @@ class Piecewise(PiecewiseOptions, BaseEstimator):
         from switchid.methods.piecewise.fit import fit_piecewise
 
         options = self.suited_to(records[0], order)
-        return fit_piecewise(records, modes, order, options, starts, seed, n_jobs)
+        return fit_piecewise(records, modes, order, options, starts, seed, n_jobs, self.most_rounds)
 
-    def cleaned(self, records: "Sequence[Record]") -> "tuple[list[Record], list[str]]":
+    def sizes(self, modes: Any, order: Any) -> tuple[Any, Any]:
+        """Those that are left open are a given model's."""
+        if self.initial is None:
+            return modes, order
+        return modes, self.initial.order if order is None else order
+
+    def hasty(self) -> BaseEstimator:
+        return _Hasty(**self.given())
+
+    def starting_from(self, model: "Model") -> BaseEstimator:
+        return replace(self, initial=model)
+
+    def cleaned(
+        self, records: "Sequence[Record]", model: "Model | None" = None
+    ) -> "tuple[list[Record], list[str]]":
         # A plane can model a sensor's clipping, and a free run should then show it.
-        return self.without_artefacts(records, clipped=False)
+        return self.without_artefacts(records, model, clipped=False)
+
+
+class _Hasty(Piecewise):
+    most_rounds = 3

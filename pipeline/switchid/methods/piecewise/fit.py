@@ -16,11 +16,13 @@ from switchid.dynamics.inference.estimates import followed
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import ScaledData, unbroken_lengths
 from switchid.fitting.coverage import with_coverage
-from switchid.fitting.dead_time import asked_delays, delayed, guessed_delays
+from switchid.fitting.dead_time import asked_delays, delayed
+from switchid.fitting.delay_guesses import guessed_delays
+from switchid.fitting.excitation import is_step_test
 from switchid.fitting.progress import Progress
 from switchid.fitting.stability import stabilised
 from switchid.methods.piecewise.finish import Finished, Finishing
-from switchid.methods.piecewise.given import as_planes
+from switchid.methods.piecewise.given import as_planes, lost_guards
 from switchid.methods.piecewise.growth import Growth
 from switchid.methods.piecewise.holdout import Part, fitting_part
 from switchid.methods.piecewise.noise import with_noise
@@ -45,6 +47,7 @@ def fit_piecewise(
     starts: int,
     seed: int,
     n_jobs: int,
+    rounds: int,
 ) -> Fit:
     if any(r.known_modes is not None and (r.known_modes != UNKNOWN_MODE).any() for r in records):
         raise InputError(
@@ -71,11 +74,14 @@ def fit_piecewise(
             growth = Growth(
                 part, order, 0 if linear else planes, modes, True, options.stable, given
             )
-            return searched(growth, starts, seed, n_jobs, progress)
+            return searched(growth, starts, seed, n_jobs, progress, rounds)
 
         coarse, rng = thinned(plain, every), np.random.default_rng([seed, starts])
         sampled = Part(coarse, coarse.spans).sample(_ROWS_PER_STATE * (order + 3), rng)
         guess = guessed_delays(plain.dt, plain.drive[:, :-1], plain.y, order, delays)
+        if all(map(is_step_test, plain.plain_drive.T[delays.open])):
+            # The one response may lie in the rows that would judge between the guesses.
+            delays = delays._replace(start=guess)
         found, delay = best_timing(search_at, excerpt_at, delays, guess, every)
         progress("fitting the chosen model to all of the data")
         excerpt = excerpt_at(delay)
@@ -92,9 +98,7 @@ def fit_piecewise(
                     start, trial.noise_ratio, trial.stable or options.stable
                 ):
                     model = replace(finished.model, delay=delay * units.time)
-                    return _result(
-                        records, finished._replace(model=model), found, trial, options.stable
-                    )
+                    return _result(records, finished._replace(model=model), found, trial, options)
     raise IdentificationError("no model's free run stayed finite over all of the data")
 
 
@@ -113,7 +117,11 @@ def _widened(model: PlaneModel, trial: Trial, excerpt: Part, is_thinned: bool) -
 
 
 def _result(
-    records: Sequence[Record], finished: Finished, found: Found, chosen: Trial, stable: bool
+    records: Sequence[Record],
+    finished: Finished,
+    found: Found,
+    chosen: Trial,
+    options: PiecewiseOptions,
 ) -> Fit:
     path, n = finished.path, finished.model.order
     covariance = np.cov(path.states.T).reshape(n, n) + 1e-9 * np.eye(n)
@@ -121,7 +129,7 @@ def _result(
         finished.model, state_mean=path.states.mean(axis=0), state_covariance=covariance
     )
     model = with_coverage(model, records, path.states, path.modes)
-    if stable:
+    if options.stable:
         model = stabilised(model, sum(float(np.ptp(record.t)) for record in records))
     model = with_noise(model, records[0], path, finished.output_errors)
     thresholds = thresholds_of(model, finished.planes, finished.regions, finished.signals)
@@ -141,6 +149,7 @@ def _result(
         starts=tuple(_summary(trial, chosen, len(found.history)) for trial in found.by_start),
         cost_history={"held_out_error": np.exp([trial.held_out / 2 for trial in found.history])},
         initial_modes=np.zeros(sum(map(len, records)), dtype=np.int64),
+        warnings=tuple(lost_guards(options.initial) if options.initial else ()),
     )
 
 

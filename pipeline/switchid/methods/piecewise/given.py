@@ -5,6 +5,7 @@ import numpy as np
 from switchid.core.arrays import Floats
 from switchid.core.model import Model
 from switchid.core.rows import output_rows, slope_rows
+from switchid.core.status import Notice
 from switchid.dynamics.scaled_data import Units
 from switchid.methods.piecewise.planes import FREE, Blocks, Effect, PlaneModel
 
@@ -36,6 +37,20 @@ def as_planes(model: Model, units: Units, spans: int, most_planes: int) -> Plane
         blocks.g[-1] += g
         blocks.E[-1] += E * (blocks.E[-1] != 0)
     return planes
+
+
+def lost_guards(model: Model) -> list[str]:
+    """A notice of the guards that ``as_planes`` leaves out."""
+    lost = [guard for guard in model.guards if not any(map(guard.opposes, model.guards))]
+    if not lost:
+        return []
+    return [
+        Notice(
+            f"{len(lost)} guard(s) of the initial model were left out, such as “{lost[0].sentence}”"
+            ": a plane has no hysteresis, reset or timer. To keep them, use the refined method "
+            "or a structure file."
+        )
+    ]
 
 
 def _planes(model: Model) -> tuple[Floats, Floats]:

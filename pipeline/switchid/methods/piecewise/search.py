@@ -17,7 +17,7 @@ from switchid.fitting.starts import run_starts
 from switchid.methods.piecewise.growth import Growth, best
 from switchid.methods.piecewise.trials import Trial
 
-_MOST_ROUNDS, _PATIENCE, _ALIVE = 6, 2, 3
+_PATIENCE, _ALIVE = 2, 3
 # Scores this close are taken as one and the same model.
 _ALIKE = 0.01
 ROUND_LIMIT = "round limit: the last rounds still improved the model"
@@ -32,13 +32,15 @@ class Found(NamedTuple):
     stop_reason: str
 
 
-def searched(growth: Growth, starts: int, seed: int, n_jobs: int, progress: Progress) -> Found:
+def searched(
+    growth: Growth, starts: int, seed: int, n_jobs: int, progress: Progress, rounds: int
+) -> Found:
     by_start = run_starts(growth.linear, starts, seed, n_jobs)
     parents = pool = [trial for own in by_start for trial in own]
     if not pool:
         raise IdentificationError(f"all {starts} start(s) failed: no linear model has a finite run")
     history = [best(pool)]
-    while not (reason := _stop_reason(history, growth.most_planes)):
+    while not (reason := _stop_reason(history, growth.most_planes, rounds)):
         leader, number = history[-1], len(history)
         progress(f"round {number}: {leader.model.planes} plane(s), {_held_out_text(leader)}")
         task = partial(_one_round, growth, parents, number)
@@ -74,14 +76,14 @@ def _one_round(
     return trials + growth.grown(parent, (index + number) % 2 == 0, rng)
 
 
-def _stop_reason(history: list[Trial], most_planes: int) -> str:
+def _stop_reason(history: list[Trial], most_planes: int, rounds: int) -> str:
     if not most_planes:
         return "converged: a linear model was asked for"
     if history[-1].white:
         return "converged: the free run leaves only white noise"
     if len(history) > _PATIENCE and history[-1].score > history[-1 - _PATIENCE].score - _ALIKE:
         return "converged: more planes did not help on held-out data"
-    return ROUND_LIMIT if len(history) > _MOST_ROUNDS else ""
+    return ROUND_LIMIT if len(history) > rounds else ""
 
 
 def _distinct(trials: list[Trial]) -> list[Trial]:

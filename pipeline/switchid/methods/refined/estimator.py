@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from switchid.methods.estimator import BaseEstimator, Check
+from switchid.methods.estimator import BaseEstimator
 from switchid.methods.refined.options import FREE_RUN_ADVICE, RefinedOptions
 
 if TYPE_CHECKING:
+    from switchid.core.model import Model
     from switchid.core.record import Record
     from switchid.core.results import Fit
 
@@ -19,6 +20,7 @@ class Refined(RefinedOptions, BaseEstimator):
     has_likelihood = True
     free_run_advice = FREE_RUN_ADVICE
     stability_advice = "stable=True"
+    is_hasty = False
 
     def fit(
         self,
@@ -36,12 +38,28 @@ class Refined(RefinedOptions, BaseEstimator):
 
         own = replace(self, initial=self.initial and without_clocks(self.initial, order))
         options = own.suited_to(records[0], order, modes)
-        return fit_refined(records, modes, order, options, Run(starts, seed, n_jobs))
+        return fit_refined(records, modes, order, options, Run(starts, seed, n_jobs, self.is_hasty))
 
-    def cleaned(self, records: "Sequence[Record]") -> "tuple[list[Record], list[str]]":
-        return self.without_artefacts(records, clipped=True)
+    def cleaned(
+        self, records: "Sequence[Record]", model: "Model | None" = None
+    ) -> "tuple[list[Record], list[str]]":
+        return self.without_artefacts(records, model, clipped=True)
 
-    def own_checks(self) -> Sequence[Check]:
-        from switchid.methods.refined import checks
+    def hasty(self) -> BaseEstimator:
+        return _Hasty(**self.given())
 
-        return checks.no_gain, checks.unfinished, checks.inexact_free_run
+    def sizes(self, modes: Any, order: Any) -> tuple[Any, Any]:
+        """Those that are left open are a given model's."""
+        if self.initial is None:
+            return modes, order
+        return (
+            self.initial.n_modes if modes is None else modes,
+            self.initial.order if order is None else order,
+        )
+
+    def starting_from(self, model: "Model") -> BaseEstimator:
+        return replace(self, initial=model)
+
+
+class _Hasty(Refined):
+    is_hasty = True

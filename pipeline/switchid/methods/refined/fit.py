@@ -83,10 +83,11 @@ def survey_of(
     return Survey(Windows(plain), modes, order, options, delays, given, run, say, lambda: None)
 
 
-def with_chain(survey: Survey, records: Sequence[Record], polishing_turns: int = MOST_TURNS) -> Fit:
+def with_chain(survey: Survey, records: Sequence[Record]) -> Fit:
     """Modes that change at samples, by a Markov chain. Any guards are found afterwards."""
     plain, options, delays = survey.windows.data, survey.options, survey.delays
     rng = np.random.default_rng([survey.run.seed, survey.run.starts])
+    turns = 1 if survey.run.hasty else MOST_TURNS
     try:
         survey, guesses = with_coarse_start(survey, records)
         lead, best = on_all_rows(survey, guesses, rng)
@@ -98,10 +99,12 @@ def with_chain(survey: Survey, records: Sequence[Record], polishing_turns: int =
         plain, records = survey.windows.data, blanked_records(records, survey.windows.data)
         survey.say("polishing")
         data, best, delay = finished(
-            plain, best, delays._replace(start=lead.delay), options, rng, polishing_turns
+            plain, best, delays._replace(start=lead.delay), options, rng, turns
         )
     except NUMERICAL_FAILURES as error:
         raise IdentificationError(f"the best start broke down: {error}") from None
-    fit = result(data, records, best, lead._replace(delay=delay), options)
+    fit = result(
+        data, records, best, lead._replace(delay=delay), options, plain.observations + lost
+    )
     notice = Notice(f"{lost:,} readings lie in bursts of noise at the switches. {TAKEN_AS_MISSING}")
     return replace(fit, warnings=(notice, *fit.warnings)) if lost else fit

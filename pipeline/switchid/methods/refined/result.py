@@ -15,6 +15,9 @@ from switchid.dynamics.inference.estimates import decode, estimate
 from switchid.dynamics.inference.parameters import as_model
 from switchid.dynamics.scaled_data import ScaledData, consecutive
 from switchid.fitting.coverage import with_coverage
+from switchid.fitting.joint.covariance import block_count
+from switchid.fitting.joint.whiteness import Errors
+from switchid.fitting.residuals import Residuals
 from switchid.fitting.stability import stabilised
 from switchid.fitting.starts import with_agreement
 from switchid.methods.refined.alternation.turns import Candidate, mode_error_sizes
@@ -71,6 +74,7 @@ def result(
     best: Candidate,
     lead: Lead,
     options: RefinedOptions,
+    readings: int,
 ) -> Fit:
     labels, first_modes = _labels(data, best, lead), lead.attempts[lead.winner].initial_modes
     if first_modes is None or len(first_modes) != len(best.modes):
@@ -99,10 +103,9 @@ def result(
         estimates = [
             estimate(model, r, decoded, rows) for r, rows in zip(records, spans, strict=True)
         ]
-    deviations = matrix_deviations(
-        data, parameters, best.modes, mode_error_sizes(data, parameters, decoded)
-    )
-    return Fit(
+    # The rows that a delay or a burst hides count as the others do, so that BICs compare.
+    cost = (decoded.cost + data.cost_of_units) * readings / data.observations
+    fit = Fit(
         model=model,
         method="refined",
         estimates=tuple(estimates),
@@ -111,8 +114,22 @@ def result(
         starts=_starts(lead),
         cost_history={"negative_log_likelihood": np.array(best.history) + data.cost_of_units},
         initial_modes=np.argsort(labels)[first_modes],
-        log_likelihood=-decoded.cost - data.cost_of_units,
-        bic=2 * (decoded.cost + best.penalty + data.cost_of_units),
-        uncertainty=None if deviations is None else Uncertainty(model, deviations),
-        warnings=advice + ((_NO_ERRORS,) if deviations is None else ()),
+        log_likelihood=-cost,
+        bic=2 * (cost + best.penalty),
+        warnings=advice,
     )
+    mode_errors, blocks = mode_error_sizes(data, parameters, decoded), _sandwich_blocks(fit)
+    if (deviations := matrix_deviations(data, parameters, best.modes, mode_errors, blocks)) is None:
+        return replace(fit, warnings=(*advice, _NO_ERRORS))
+    return replace(fit, uncertainty=Uncertainty(model, deviations))
+
+
+def _sandwich_blocks(fit: Fit) -> int:
+    """0 if the errors that the likelihood takes as white are so."""
+    residuals = Residuals(fit, regions=False)
+    if residuals.white:
+        return 0
+    errors = residuals.innovations
+    if not np.isfinite(errors).any(axis=0).all():
+        return 0
+    return block_count(Errors(errors, np.ones_like(errors)), residuals.y)

@@ -1,7 +1,7 @@
 """The fit of a written structure, as the registry knows it. Its kernels load only when used."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -58,7 +58,7 @@ class Written(BaseEstimator):
             )
         return given if isinstance(given, Structure) else structure_from(given)
 
-    def sizes(self, modes: int | None, order: int | None) -> tuple[int, int]:
+    def sizes(self, modes: Any, order: Any) -> tuple[int, int]:
         own = len(self.physics.modes), len(self.physics.states)
         if order not in (None, own[1]) or modes not in (None, own[0]):
             raise InputError(
@@ -80,6 +80,12 @@ class Written(BaseEstimator):
         from switchid.methods.structure.matching import fit_by_names
 
         return fit_by_names(records, self, starts, seed, n_jobs)
+
+    def without_extras(self) -> BaseEstimator:
+        return replace(self, profile=False)
+
+    def starting_from(self, model: "Model") -> BaseEstimator:
+        return replace(self, initial=model)
 
     def own_scores(self, fit: "Fit") -> dict[str, float]:
         values = {f"parameter.{each.name}": each.value for each in fit.model.parameters}

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from switchid.assessment.scored_run import rms_error
 from switchid.core.arrays import Floats, Ints
 from switchid.core.guard_wording import mode_label
 from switchid.core.model import Model
@@ -84,6 +85,18 @@ def draw_run(
         ax.text(0.01, 0.97, "a free run leaves the plot", transform=ax.transAxes, va="top")
     style: dict[str, Any] = {"color": INK, "lw": 0.9} | look
     ax.plot(*thinned(t, np.where(near, simulated, np.nan)), **style)
+
+
+def draw_error(
+    ax: Axes, t: Floats, measured: Floats, run: Floats, channel: Channel, skipped: int = 0
+) -> None:
+    """The RMS leaves out the ``skipped`` rows, which set the run's state."""
+    rmse = rms_error(measured[skipped:, None], run[skipped:, None])[0]
+    with np.errstate(all="ignore"):
+        errors, spread = measured - run, np.fmax.reduce(measured) - np.fmin.reduce(measured)
+        draw_measured(ax, t, np.where(np.abs(errors) <= 2 * spread, errors, np.nan), GREY, 0.8)
+    size = f"RMS {rmse:.3g} {channel.unit}".strip() if np.isfinite(rmse) else "no finite RMS"
+    name_panel(ax, f"error of the free run of {clipped(channel.name, 50)}: {size}")
 
 
 def draw_input(ax: Axes, t: Floats, values: Floats, channel: Channel) -> None:

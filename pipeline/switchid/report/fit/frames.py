@@ -11,6 +11,7 @@ from switchid.core.arrays import Floats
 from switchid.core.model import Model
 from switchid.core.parameter import Parameter
 from switchid.core.results import EVENT_KINDS, Estimate, FreeRun
+from switchid.core.validation import Ranked
 
 
 def estimate_frame(estimates: Sequence[Estimate]) -> pd.DataFrame:
@@ -74,3 +75,8 @@ def correlation_frame(rows: dict[str, Floats]) -> pd.DataFrame:
 def profile_frame(profiles: dict[str, Floats]) -> pd.DataFrame:
     rows = [(name, *row) for name, profile in profiles.items() for row in profile]
     return pd.DataFrame(rows, columns=["parameter", "value", "deviance"])
+
+
+def candidate_frame(ranking: Sequence[Ranked]) -> pd.DataFrame:
+    frame = pd.DataFrame(map(astuple, ranking), columns=[each.name for each in fields(Ranked)])
+    return frame.astype(dict.fromkeys(("holdout_bfr", "bfr", "bic", "log_likelihood"), float))

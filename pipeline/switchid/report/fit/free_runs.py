@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from switchid.assessment.scored_run import ScoredRun
+from switchid.core.holds import overheld
 from switchid.report.fit.tables import number, percent
 
 # Leaving the training data for a smaller share of a run is marked in its figure only.
@@ -24,6 +25,15 @@ def range_warnings(tests: Sequence[ScoredRun], data: str) -> list[str]:
         if overflowed.any():
             at = run.t[overflowed.argmax()]
             warnings.append(f"The free run on the {data} data overflows at time {at:.6g}.")
+        elif (held := overheld(run.model, run.t, run.u)).any(axis=1).mean() > max(
+            _WORTH_A_WARNING, run.outside.mean() / 2
+        ):
+            row, which = np.argwhere(held)[0]
+            warnings.append(
+                f"In the {data} data, input {run.model.inputs[which].name!r} is held far longer "
+                f"than in the training data, from time {run.t[row]:.6g} on. Nothing has checked "
+                "where the model settles: fit it to data with holds as long."
+            )
         elif run.outside.mean() > _WORTH_A_WARNING:
             warnings.append(
                 f"The free run on the {data} data leaves the range of the training data for "

@@ -12,12 +12,12 @@ from switchid.core.arrays import Floats
 from switchid.core.model import Model
 from switchid.core.uncertainty import Uncertainty
 from switchid.report.fit.drawing import WIDTH, clipped, mode_colour, mode_name
-from switchid.report.fit.quantities import BAND, step_response
+from switchid.report.fit.quantities import BAND, path_zeros, step_response
 from switchid.report.style import GREY, plain, styled, subplots
 
 # An output and an input.
 Path = tuple[int, int]
-_POINTS = 300
+_POINTS, _FAR_ZERO = 300, 100
 _MARKERS = "x+1234"
 
 
@@ -56,6 +56,7 @@ def plot_paths(
         row[2].ticklabel_format(scilimits=(-3, 4))
         names = (clipped(side.name, 40) for side in (model.inputs[source], model.outputs[output]))
         row[0].set_title(plain(" → ".join(names)), loc="left")
+    figure.suptitle("Frequency and step responses", fontsize=10)
     _mode_legend(figure, model)
     return figure
 
@@ -69,8 +70,13 @@ def plot_poles(model: Model, uncertainty: Uncertainty | None) -> Figure:
     for mode, own in enumerate(poles):
         marker = _MARKERS[mode % len(_MARKERS)]
         ax.plot(own.real, own.imag, marker, color=mode_colour(mode), ms=9, mew=1.8)
+    # Zeros far beyond the poles do little, and would squeeze them together.
+    zeros = [own[np.abs(own) < _FAR_ZERO * np.abs(poles).max()] for own in path_zeros(model)]
+    for mode, own in enumerate(zeros):
+        ax.plot(own.real, own.imag, "o", color=mode_colour(mode), ms=7, mew=1.3, mfc="none")
     # Poles that lie decades apart would otherwise merge at the origin.
-    sizes = np.abs(poles[poles != 0])
+    sizes = np.abs(np.concatenate([*poles, *zeros]))
+    sizes = sizes[sizes > 0]
     if len(sizes) and sizes.max() > 100 * sizes.min():
         floor = 10 ** np.floor(np.log10(max(sizes.min(), 1e-6 * sizes.max())))
         ax.set_xscale("symlog", linthresh=floor)
@@ -83,6 +89,8 @@ def plot_poles(model: Model, uncertainty: Uncertainty | None) -> Figure:
                 own.real, own.imag, up[mode], across[mode], "none", ecolor=mode_colour(mode)
             )
     ax.set(xlabel="real part [1/s]", ylabel="imaginary part [rad/s]")
+    has_zeros = any(map(len, zeros))
+    figure.suptitle("Poles" + ", and each path's zeros as circles" * has_zeros, fontsize=10)
     _mode_legend(figure, model)
     return figure
 

@@ -14,11 +14,13 @@ from switchid.report.fit.automaton_figure import MOST_GUARDS, plot_automaton
 from switchid.report.fit.free_runs import run_facts
 from switchid.report.fit.mode_figures import plot_paths, plot_poles
 from switchid.report.fit.parameter_figures import plot_correlations, plot_profiles
-from switchid.report.fit.quantities import duration, visited_part
+from switchid.report.fit.quantities import duration, run_name, visited_part
 from switchid.report.fit.run_figures import plot_regions, plot_run
 from switchid.report.fit.signal_figures import detail_rows, plot_record
-from switchid.report.fit.summary import counted, delay_facts, fit_facts, headline
-from switchid.report.templating import render_page
+from switchid.report.fit.steady_figure import plot_steady_states
+from switchid.report.fit.summary import counted, delay_facts, headline, search_facts, verdict_facts
+from switchid.report.fit.zoom import zoom_data
+from switchid.report.templating import render_page, script
 
 if TYPE_CHECKING:
     from switchid.files.measurements import Reading
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
 # The page stays small enough to open; the CSV and JSON files hold everything.
 _MAX_RECORDS = 6
 _MAX_PATHS = 12
+# A record of more rows can be zoomed. Each value takes three bytes of the page.
+_LONG, _ZOOMED_VALUES = 300, 3_000_000
 
 
 def fit_page(assessment: Assessment, title: str) -> str:
@@ -42,10 +46,10 @@ def fit_page(assessment: Assessment, title: str) -> str:
         "fit.html.jinja",
         title=title,
         headline=headline(fit) if fit else applied,
-        facts=fit_facts(fit) if fit else [],
+        facts=search_facts(fit) if fit else [],
         model=model,
         warnings=assessment.warnings,
-        verdict=fit and fit.verdict.sentence,
+        verdict_facts=fit and verdict_facts(fit),
         parameters=tables.parameter_table(model),
         correlation_figure=fit
         and len(fit.correlations) > 1
@@ -56,7 +60,8 @@ def fit_page(assessment: Assessment, title: str) -> str:
         holdout=assessment.holdout and tables.holdout_table(assessment.holdout, model),
         errors=tables.error_table(parts),
         noise=tables.noise_table(model),
-        structures=assessment.structures,
+        candidates=tables.candidate_table(fit.candidates) if fit else None,
+        zoom_script=script("zoom.js"),
         parts=[_section(part) for part in parts],
         uncertain=uncertainty is not None,
         poles=tables.pole_table(model, uncertainty, span),
@@ -71,6 +76,7 @@ def fit_page(assessment: Assessment, title: str) -> str:
         runs_by_itself=bool(parts[0].runs),
         pole_figure=plot_poles(model, uncertainty),
         path_figure=paths and plot_paths(model, uncertainty, paths[:_MAX_PATHS], dt, span),
+        steady_figure=paths and plot_steady_states(estimates),
         hidden_paths=len(paths[_MAX_PATHS:]),
         hidden_residuals=len(model.outputs) > residuals.MAX_OUTPUTS
         or len(model.inputs) > residuals.MAX_INPUTS,
@@ -87,32 +93,38 @@ def simulation_page(
         title=title,
         warnings=warnings,
         facts=run_facts(test),
-        run_figure=plot_run(test.run, test.y, time_label="time [s]"),
+        run_figure=plot_run(test.run, test.y, time_label="time [s]", start_rows=test.start_rows),
         guards=tables.guard_table(test.run.model),
         readings=[reading],
     )
 
 
 def _section(part: Part) -> dict[str, Any]:
-    data = f"{part.name} data"
-    figures = []
-    for index, estimate in enumerate(part.estimates[:_MAX_RECORDS]):
-        record = estimate.record
+    shown, figures, zooms = part.estimates[:_MAX_RECORDS], [], []
+    for index, estimate in enumerate(shown):
+        record, y_sim, modes = estimate.record, estimate.y_sim, estimate.modes
+        data = f"{part.name} data" + f", record {index}" * (len(part.estimates) > 1)
+        where, run_kind = f"{record.name} ({data})".strip(), run_name(estimate.model)
         if part.runs and estimate.model.guards:
             (run, y, rows_set), linear = part.runs[index], part.linear_runs[index : index + 1]
             title = f"Free run from the inputs alone, {data}"
-            drawn = plot_run(run, y, linear[0].run if linear else None, title, "time [s]")
-            figures.append((drawn, f"{record.name}: the first {rows_set} outputs set the state."))
-        caption = f"{record.name}: {len(record):,} samples, {estimate.switches:,} switch(es)."
+            drawn = plot_run(run, y, linear[0].run if linear else None, title, "time [s]", rows_set)
+            figures.append((drawn, f"{where}: the first {rows_set} outputs set the state."))
+            y_sim, modes, run_kind = run.y_sim, run.modes, "free run from the inputs alone"
+        caption = f"{where}: {len(record):,} samples, {estimate.switches:,} switch(es)."
         figures.append((plot_record(estimate, data), caption))
         if rows := detail_rows(estimate):
-            closer = f"{record.name}: a closer look, from the middle of its switches."
-            figures.append((plot_record(estimate, data, rows), closer))
+            closer = f"{where}: a closer look, from the middle of its switches."
+            figures.append((plot_record(estimate, f"{data}, in detail", rows), closer))
+        if len(record) > _LONG:
+            values = zoom_data(estimate, y_sim, modes, _ZOOMED_VALUES // len(shown))
+            zooms.append((values, f"{where}: the measurements in grey, and the {run_kind}."))
     return {
         "name": part.name,
         "figures": figures,
+        "zooms": zooms,
         "hidden_records": len(part.estimates[_MAX_RECORDS:]),
-        "residuals": residuals.plot_residuals(part.estimates, data),
+        "residuals": residuals.plot_residuals(part.estimates, f"{part.name} data"),
         "dwell": tables.dwell_table(part.estimates),
     }
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from switchid.core.arrays import Floats
 from switchid.core.model import Model
+from switchid.core.response import static_gain
 from switchid.core.results import Estimate
 from switchid.dynamics.discretise import step_table
 from switchid.dynamics.running.automaton import switches_by_guards_alone
@@ -37,12 +39,17 @@ def run_name(model: Model) -> str:
     return "free run" if switches_by_guards_alone(model) else "free run along decoded modes"
 
 
-def static_gain(A: Floats, B: Floats, C: Floats, D: Floats) -> Floats:
-    """D - C A⁻¹ B for each mode (K, p, m); NaN where a pole lies at zero."""
-    gain = np.full(D.shape, np.nan)
-    for mode in np.flatnonzero(np.linalg.slogdet(A).sign):
-        gain[mode] = D[mode] - C[mode] @ np.linalg.solve(A[mode], B[mode])
-    return gain
+def path_zeros(model: Model) -> list[Any]:
+    """For each mode, the zeros of the transfer function from every input to every output."""
+    frequency, zeros = np.abs(model.poles()).max() or 1.0, []
+    for numerators in model.transfer_function()[0]:
+        own = [np.empty(0, complex)]
+        for numerator in numerators.reshape(-1, model.order + 1):
+            # Rounding leaves tiny leading coefficients, which would give zeros near infinity.
+            sizes = np.abs(numerator) / frequency ** np.arange(model.order + 1)
+            own.append(np.roots(np.where(sizes > 1e-10 * sizes.max(), numerator, 0)))
+        zeros.append(np.concatenate(own))
+    return zeros
 
 
 def resting_output(model: Model) -> Floats:

@@ -16,6 +16,7 @@ from switchid.report.fit.drawing import (
     MEASURED,
     WIDTH,
     axis_label,
+    draw_error,
     draw_input,
     draw_measured,
     draw_run,
@@ -37,9 +38,11 @@ def plot_run(
     linear: FreeRun | None = None,
     title: str = "Free run from the inputs alone",
     time_label: str = "time",
+    start_rows: int = 0,
 ) -> Figure:
     model, t = run.model, run.t
-    heights = [2.1] * len(model.outputs) + [0.95] * len(model.inputs)
+    errors = 0 if measured is None else len(model.outputs)
+    heights = [2.1] * len(model.outputs) + [0.95] * (errors + len(model.inputs))
     figure, grid = subplots(
         len(heights), height=1.2 + sum(heights), width=WIDTH, sharex=True, height_ratios=heights
     )
@@ -62,6 +65,10 @@ def plot_run(
         ax.plot(
             *marks, "s", color=_OUTSIDE, ms=3, transform=ax.get_xaxis_transform(), clip_on=False
         )
+    for channel, y, y_sim in zip(
+        model.outputs, () if measured is None else measured.T, run.y_sim.T, strict=False
+    ):
+        draw_error(next(axes), t, y, y_sim, channel, start_rows)
     for index, channel in enumerate(model.inputs):
         draw_input(next(axes), t, run.u[:, index], channel)
     grid[-1, 0].set_xlabel(time_label)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from switchid.core.metrics import scored_outputs
 from switchid.core.results import Estimate
 from switchid.report.fit.drawing import (
     INK,
@@ -15,6 +16,7 @@ from switchid.report.fit.drawing import (
     axis_label,
     binned,
     clipped,
+    draw_error,
     draw_input,
     draw_measured,
     draw_run,
@@ -52,10 +54,10 @@ def plot_estimates(estimates: Sequence[Estimate]) -> Figure:
 
 @styled()
 def plot_record(estimate: Estimate, data: str, rows: slice = slice(None)) -> Figure:
-    """The outputs, prediction errors, inputs and mode probabilities on one time axis."""
+    """The outputs, their errors, inputs and mode probabilities on one time axis."""
     record, model = estimate.record, estimate.model
     t, p, m = record.t[rows], len(model.outputs), len(model.inputs)
-    heights = [1.9] * p + [0.95] * (p + m + (model.n_modes > 1))
+    heights = [1.9] * p + [0.95] * (2 * p + m + (model.n_modes > 1))
     figure, grid = subplots(
         len(heights), height=1.1 + sum(heights), width=WIDTH, sharex=True, height_ratios=heights
     )
@@ -64,7 +66,9 @@ def plot_record(estimate: Estimate, data: str, rows: slice = slice(None)) -> Fig
     errors[: model.order] = np.nan
     for output in range(p):
         _draw_output(next(axes), estimate, output, rows)
+    scored = scored_outputs(model, [record])
     for output, channel in enumerate(model.outputs):
+        draw_error(next(axes), t, scored[rows, output], estimate.y_sim[rows, output], channel)
         ax = next(axes)
         draw_measured(ax, t, errors[rows, output], GREY, 0.8)
         name_panel(ax, f"error of the causal one-step prediction of {channel.label}")

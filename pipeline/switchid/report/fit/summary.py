@@ -1,16 +1,24 @@
 """A fit in a few lines, for a terminal or a notebook. Nothing here loads matplotlib."""
 
+from collections.abc import Iterator
 from html import escape
+from itertools import combinations, islice
 
+import numpy as np
 import pandas as pd
 
+from switchid.assessment.scored_run import runs_by_itself
 from switchid.core.model import Model
+from switchid.core.record import Channel
 from switchid.core.results import Fit
 from switchid.core.status import label_of
+from switchid.dynamics.running.settling import unstable_stays
 from switchid.report.fit import tables
 from switchid.report.fit.quantities import duration, run_name, visited_part
 from switchid.report.fit.tables import percent
 from switchid.report.plain_text import aligned
+
+_MOST_PAIRS = 28
 
 
 def fit_text(fit: Fit, *, scores: bool = True) -> str:
@@ -43,10 +51,13 @@ def counted(count: int, noun: str) -> str:
 
 
 def fit_facts(fit: Fit) -> list[tuple[str, str]]:
+    return verdict_facts(fit) + search_facts(fit)
+
+
+def search_facts(fit: Fit) -> list[tuple[str, str]]:
     samples = counted(sum(len(each.record) for each in fit.estimates), "sample")
     switches = sum(each.switches for each in fit.estimates)
     facts = [
-        ("verdict", fit.verdict.sentence),
         ("data", f"{samples} in {counted(len(fit.estimates), 'record')}"),
         # One mode with guards has resets, which the modes do not count.
         *([] if fit.model.n_modes == 1 and fit.model.guards else [("switches", f"{switches:,}")]),
@@ -55,6 +66,40 @@ def fit_facts(fit: Fit) -> list[tuple[str, str]]:
     ]
     facts += delay_facts(fit.model)
     return facts + ([("BIC", f"{fit.bic:.1f}")] if fit.bic is not None else [])
+
+
+def verdict_facts(fit: Fit) -> list[tuple[str, str]]:
+    facts, model, test = [("verdict", fit.verdict.sentence)], fit.model, fit.validation
+    if not runs_by_itself(model):
+        facts.append(("simulates", "only along given modes, since some switches have no guard"))
+        facts += [("diverges", text) for text in _unstable_turns(fit)]
+    for output, channel in enumerate(model.outputs) if test else ():
+        assert test is not None
+        expected, measured = (
+            _in_unit(errors[output], channel) for errors in (test.expected_error, test.rmse)
+        )
+        text = f"expect {expected}; it was {measured} on {test.rows:,} held-out rows"
+        if test.one_mode_rmse:
+            text += f", and {_in_unit(test.one_mode_rmse[output], channel)} for one linear mode"
+        facts.append((f"RMS error of {channel.name}", text))
+    return facts
+
+
+def _in_unit(value: float, channel: Channel) -> str:
+    return f"{value:.3g} {channel.unit}".strip()
+
+
+def _unstable_turns(fit: Fit) -> Iterator[str]:
+    """Modes that a user gives could be such, even if the record's were not."""
+    model, stable = fit.model, np.flatnonzero(fit.model.poles().real.max(axis=1) < 0)
+    stays = np.geomspace(fit.estimates[0].record.dt, duration(fit.estimates), 200)
+    for pair in islice(combinations(np.intersect1d(stable, fit.modes).tolist(), 2), _MOST_PAIRS):
+        if len(found := unstable_stays(model.A, pair, stays)):
+            yield (
+                f"if the stable modes {pair[0]} and {pair[1]} take turns with some stays, from "
+                f"{found[0]:.2g} to {found[-1]:.2g} long"
+            )
+            return
 
 
 def delay_facts(model: Model) -> list[tuple[str, str]]:
@@ -71,7 +116,11 @@ def _scores(fit: Fit) -> list[tuple[str, str]]:
 
 def _tables(fit: Fit) -> list[pd.DataFrame]:
     model = visited_part(fit.model)
-    listed = [tables.parameter_table(model), tables.correlation_table(fit.correlations)]
+    listed = [
+        tables.candidate_table(fit.candidates),
+        tables.parameter_table(model),
+        tables.correlation_table(fit.correlations),
+    ]
     listed.append(tables.guard_table(model))
     # The parameters of named states say in the user's own terms what these would.
     if not model.states:

@@ -15,10 +15,11 @@ from switchid.core.guard import Guard
 from switchid.core.metrics import bfr
 from switchid.core.model import Model
 from switchid.core.parameter import Parameter
+from switchid.core.response import static_gain
 from switchid.core.results import Estimate
 from switchid.core.uncertainty import Uncertainty
 from switchid.dynamics.running.automaton import switches_by_guards_alone
-from switchid.report.fit.quantities import dwell_times, resting_output, static_gain
+from switchid.report.fit.quantities import dwell_times, resting_output
 
 NONE = "–"
 _STRONG, _MOST_PAIRS = 0.9, 8
@@ -75,6 +76,21 @@ def holdout_table(holdout: Holdout, model: Model) -> pd.DataFrame:
     ]
     errors = (f"RMS error of {channel.label}" for channel in model.outputs)
     return pd.DataFrame(rows, columns=[f"{len(holdout.t):,} held-out rows", "BFR [%]", *errors])
+
+
+def candidate_table(candidates: pd.DataFrame) -> pd.DataFrame:
+    rows = [
+        [
+            *(str(row[key]) for key in ("method", "modes", "order")),
+            percent(row["holdout_bfr"]),
+            "given" if row["along_given_modes"] else "",
+            NONE if math.isnan(row["bic"]) else f"{row['bic']:.1f}",
+            row["note"],
+        ]
+        for row in candidates.to_dict("records")
+    ]
+    titles = ["candidate", "modes", "order", "held-out BFR [%]", "its modes", "BIC", "note"]
+    return _without_blank_columns(pd.DataFrame(rows, columns=titles))
 
 
 def error_table(parts: Sequence[Part]) -> pd.DataFrame:

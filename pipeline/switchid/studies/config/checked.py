@@ -126,7 +126,7 @@ def _fit_config(
 ) -> FitConfig:
     refuse_unknown("", resolved, [*_JOB_KEYS, "data", "modes", "order"])
     keys = as_mapping("experiment", resolved["experiment"])
-    refuse_unknown("experiment.", keys, ["name", "horizon"])
+    refuse_unknown("experiment.", keys, ["name", "horizon", "holdout", "budget"])
     values = as_mapping("method", resolved.get("method"))
     initial = converted("method.initial", values.pop("initial", None), str | None)
     method = _method_of(values, resolved, folders)
@@ -174,8 +174,9 @@ def _listed(key: str, value: Any, kind: Any, limits: Any = None) -> tuple[Any, .
 
 
 def _sizes(key: str, value: Any, highest: int) -> tuple[int, ...]:
-    if value is None:
-        raise InputError(f"{key} is missing")
+    """Empty where it is left to the data."""
+    if value == []:
+        raise InputError(f"{key} is an empty list; null leaves it to the data")
     return tuple(sorted(_listed(key, value, int, between(1, highest).metadata)))
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from switchid.core.errors import InputError
 from switchid.core.limits import MAX_SAMPLES
 from switchid.files.options import ReadOptions
-from switchid.methods.registry import option_names, with_likelihood
+from switchid.methods.registry import option_names
 from switchid.studies.config.sections import Experiment, Settings
-from switchid.studies.schema import between
+from switchid.studies.schema import between, positive
 
 FIT = "fit"
 READING_KEYS = tuple(option.name for option in fields(ReadOptions))
@@ -25,10 +25,15 @@ _KEYS = {
 
 @dataclass(frozen=True, kw_only=True)
 class FitKeys(Experiment):
-    """``horizon`` is how many samples ahead the held-out rows are predicted."""
+    """``horizon`` is how many samples ahead the held-out rows are predicted.
+
+    ``budget`` is about the most seconds for a choice among models.
+    """
 
     name: str = FIT
     horizon: int = between(1, MAX_SAMPLES, 10)
+    holdout: bool = True
+    budget: float | None = positive(None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +54,7 @@ class Files:
 
 @dataclass(frozen=True, kw_only=True)
 class FitConfig(Settings):
-    """One candidate. With several ``modes`` or values of ``order``, the lowest BIC wins.
+    """One candidate. The data choose among several ``modes`` or values of ``order``, or none.
 
     ``initial`` is the path or the address of a model to start from. ``switchid fit`` builds this
     from its flags, and leaves ``resolved`` empty.
@@ -62,11 +67,7 @@ class FitConfig(Settings):
     initial: str | None = None
 
     def __post_init__(self) -> None:
-        method, several = self.method, len(self.modes) * len(self.order) > 1
-        if several and not method.kind.has_likelihood:
-            raise InputError(
-                f"a range of --modes or --order needs --method {with_likelihood()}, which has a BIC"
-            )
+        method, several = self.method, max(len(self.modes), len(self.order)) > 1
         if method.kind.finds_regions and self.data.reading.known_modes:
             raise InputError(
                 f"--method {method.name} takes no --known-modes; pass that column as an input"

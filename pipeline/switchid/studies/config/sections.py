@@ -93,6 +93,7 @@ class Experiment:
 
     name: str
     runs: int | None = between(1, MAX_RUNS, None)
+    holdout: bool = False
     taus: tuple[float, ...] = positive(())
     alphas: tuple[float, ...] = positive(())
     noise_stds: tuple[float, ...] = not_negative(())

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Protocol
 
 from switchid.assessment.identify import fit_records
-from switchid.assessment.selection import Selection, select_structure
+from switchid.assessment.selection import select_structure
 from switchid.core.errors import IdentificationError, InputError, SwitchidError
 from switchid.core.model import Model
 from switchid.core.record import Record
@@ -73,13 +73,13 @@ def identified(
     modes: Sequence[int],
     orders: Sequence[int],
     estimator: BaseEstimator,
-    **search: Any,
-) -> tuple[Fit, Selection | None]:
-    """The fit, and the selection that it won if there were several sizes to choose from."""
-    if len(modes) * len(orders) == 1:
-        return fit_records(records, modes[0], orders[0], estimator, **search), None
-    selection = select_structure(records, modes, orders, method=estimator, **search)
-    return selection.best, selection
+    holdout: bool = False,
+    **effort: Any,
+) -> Fit:
+    """A study knows the truth, so it needs no ``holdout`` unless it counts the warnings."""
+    if len(modes) * len(orders) > 1:
+        return select_structure(records, modes, orders, method=estimator, **effort).best
+    return fit_records(records, modes, orders, estimator, holdout=holdout, **effort)
 
 
 def outcome_of(fit: Fit, model: Model) -> Outcome:

@@ -8,18 +8,18 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from switchid.assessment.baselines import one_mode_baselines
-from switchid.assessment.identify import checked_records, with_doubts
+from switchid.assessment.choice import chosen_fit, space_of, sufficient
+from switchid.assessment.single_fit import Effort, with_doubts
 from switchid.core import status
 from switchid.core.model import Model
 from switchid.core.record import Record
 from switchid.core.results import Estimate, Fit, Start
 from switchid.core.uncertainty import Uncertainty
+from switchid.core.validation import Ranked, Validation
 from switchid.export.model_json import model_document, model_from_document
 from switchid.studies.config import FitConfig, Method
-from switchid.studies.execution.outcome import Outcome, identified, outcome_of
+from switchid.studies.execution.outcome import Outcome, outcome_of
 from switchid.studies.measured.source import source_of
 from switchid.tracking.models import load_model
 
@@ -31,12 +31,11 @@ _GRAVITY = {
 
 
 class Fitted(NamedTuple):
-    """``baselines`` has each one-mode model's estimates, and ``structures`` the sizes tried."""
+    """``baselines`` has each one-mode model's estimates."""
 
     fit: Fit
     baselines: list[tuple[Estimate, ...]]
     doubts: list[str]
-    structures: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,6 +46,8 @@ class Candidate:
     order: tuple[int, ...]
     seed: int
     initial: Model | None
+    holdout: bool
+    budget: float | None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -55,23 +56,27 @@ class Candidate:
             "method": self.method.settings,
             "sizes": [self.modes, self.order],
             "seed": self.seed,
+            "holdout": self.holdout,
+            "budget": self.budget,
             "initial": self.initial and model_document(self.initial),
         }
 
     def perform(self, n_jobs: int) -> Outcome:
-        search = {"starts": self.method.starts, "seed": self.seed, "n_jobs": n_jobs}
+        effort = Effort(self.method.starts, self.seed, n_jobs)
         estimator = self.method.estimator(**({"initial": self.initial} if self.initial else {}))
         # Copies, since a worker may receive read-only arrays.
         records = [record[:] for record in self.records]
-        fit, selection = identified(records, self.modes, self.order, estimator, **search)
-        baselines, doubts = one_mode_baselines(fit, **search)
+        space = space_of(estimator, self.modes or None, self.order or None)
+        fit = chosen_fit(records, space, effort, self.holdout, self.budget)
+        baselines, doubts = one_mode_baselines(fit, effort)
         outcome = outcome_of(fit, fit.model)
         outcome.notes.update(
             {name: getattr(fit, name) for name in ("method", "status", "log_likelihood", "bic")},
             gravity=[type(warning).__name__ for warning in fit.warnings],
             baselines=[model_document(each.model) for each in baselines],
             doubts=doubts,
-            structures={} if selection is None else selection.table.to_dict("list"),
+            validation=fit.validation and asdict(fit.validation),
+            ranking=[*map(asdict, fit._ranking)],
         )
         outcome.notes["named"] = {key: list(getattr(fit, key)) for key in _BY_PARAMETER}
         for key in _BY_PARAMETER:
@@ -116,22 +121,28 @@ class Candidate:
             initial_modes=arrays["initial_modes"],
             uncertainty=None if deviations is None else Uncertainty(models[0], deviations),
             status=status.Status(notes["status"]),
+            validation=notes["validation"] and Validation(**notes["validation"]),
+            _ranking=tuple(Ranked(**row) for row in notes["ranking"]),
         )
         graded = zip(notes["gravity"], notes["warnings"], strict=True)
         fit = with_doubts(fit, [_GRAVITY.get(kind, str)(text) for kind, text in graded])
-        return Fitted(fit, baselines, notes["doubts"], pd.DataFrame(notes["structures"]))
+        return Fitted(fit, baselines, notes["doubts"])
 
 
 def candidate(config: FitConfig) -> Candidate:
     """Reads the files, and refuses a request that they are too short for."""
-    fewest = config.method.estimator().fewest_modes(max(config.modes))
+    space = space_of(config.method.estimator(), config.modes or None, config.order or None)
+    source = source_of(config)
     return Candidate(
-        records=checked_records(source_of(config).training, fewest, max(config.order)),
+        records=sufficient(source.training, space),
         method=config.method,
         modes=config.modes,
         order=config.order,
         seed=config.seed,
         initial=None if config.initial is None else load_model(config.initial),
+        # Rows that the user holds out earn the verdict, and are not fitted at all.
+        holdout=config.experiment.holdout and not source.validation,
+        budget=config.experiment.budget,
     )
 
 

@@ -12,18 +12,20 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from switchid.assessment.holdout import tested
-from switchid.assessment.identify import with_doubts
-from switchid.assessment.scores import Assessment, Part, validation_doubts
+from switchid.assessment.holdout import as_seen, tested
+from switchid.assessment.scores import Assessment, Part
+from switchid.assessment.single_fit import with_doubts
+from switchid.assessment.validated_fit import validated_on
 from switchid.core.errors import InputError
 from switchid.core.results import Fit
 from switchid.export.matlab import export_mat
 from switchid.export.model_json import save_model
 from switchid.export.structure_yaml import is_edited, save_structure
 from switchid.files.output_folder import check_folder, staged
+from switchid.methods.estimator import BaseEstimator
 from switchid.report.fit.frames import estimate_frame, holdout_frame
 from switchid.report.fit.free_runs import range_warnings
-from switchid.report.fit.summary import fit_text, table_text
+from switchid.report.fit.summary import fit_text
 from switchid.report.plain_text import show
 from switchid.report.study.findings import Findings
 from switchid.report.study.folder import write_table
@@ -67,13 +69,13 @@ def run_candidate(
         _write_tables(assessment, draft, joined=bool(config.data.split))
         publish.write_report(assessment, "fit", f"Model of {title_of(config)}", draft)
     if shown:
-        tables = [table_text(assessment.structures.round(2))] if len(assessment.structures) else []
-        description = "\n\n".join([*tables, fit_text(replace(fit, warnings=()), scores=False)])
+        description = fit_text(replace(fit, warnings=()), scores=False)
         publish.show_assessment(assessment, description, folder)
     for notice in notices:
         show(notice, sys.stderr)
     if not (config.method.structure or notices):
         run.artifact(folder / STRUCTURE)
+    _log_ranking(fit, run)
     findings = _findings(config, assessment, fit)
     if config.resolved:
         _write_rows(findings, assessment, run, folder)
@@ -81,6 +83,17 @@ def run_candidate(
     address = log_model(run, folder / "model.json")
     publish.log_assessment(run, assessment, "fit", folder)
     return Finished(findings, {}, folder, run.where, int(cached), address)
+
+
+def _log_ranking(fit: Fit, run: Run) -> None:
+    """The whole table is the artifact ``structures.csv``."""
+    rows = fit.candidates.to_dict("records")
+    if rows:
+        run.params({"chosen": {key: rows[0][key] for key in ("method", "modes", "order")}})
+    for rank, row in enumerate(rows, 1):
+        if np.isfinite(score := row["holdout_bfr"]):
+            name = f"{rank:02}_{row['method']}_modes_{row['modes']}_order_{row['order']}"
+            run.metrics({f"candidate.{name}.holdout_bfr": score})
 
 
 def _write_structure(fit: Fit, folder: Path, draft: Path) -> list[str]:
@@ -102,7 +115,7 @@ def title_of(config: FitConfig) -> str:
 def sizes_text(sizes: tuple[int, ...]) -> str:
     if len(sizes) > 1 and sizes == tuple(range(sizes[0], sizes[-1] + 1)):
         return f"{sizes[0]}-{sizes[-1]}"
-    return ",".join(map(str, sizes))
+    return ",".join(map(str, sizes)) or "auto"
 
 
 def _params(config: FitConfig) -> dict[str, Any]:
@@ -165,7 +178,8 @@ def _assessed(config: FitConfig, source: Source, fitted: Fitted) -> tuple[Fit, A
     )
     parts, doubts, holdout = [Part("training", fit.estimates, fitted.baselines)], [], None
     if source.validation:
-        records, notices = config.method.estimator().cleaned(source.validation)
+        estimator = _estimator_of(config, fit)
+        records, notices = estimator.cleaned(source.validation, fit.model)
         if config.method.structure and fit.model.n_modes > min(config.modes):
             # Known modes are the written ones, and do not say which of their regions is active.
             records = [replace(record, known_modes=None) for record in records]
@@ -177,10 +191,16 @@ def _assessed(config: FitConfig, source: Source, fitted: Fitted) -> tuple[Fit, A
         # A held-out end does not begin where its record did.
         model = replace(fit.model, given_start=()) if config.data.split else fit.model
         parts.append(Part("validation", [model.decode(each) for each in records], plain))
-        doubts = [*range_warnings(parts[-1].runs, "validation"), *validation_doubts(parts[-1])]
+        doubts = range_warnings(parts[-1].runs, "validation")
+        fit = validated_on(fit, as_seen(source.tests, records), fitted.baselines, estimator)
         holdout = tested(fit.model, source.tests, config.experiment.horizon)
     fit = with_doubts(fit, [*warnings, *fitted.doubts, *doubts])
-    return fit, Assessment(parts, source.readings, fit.warnings, fit, fitted.structures, holdout)
+    return fit, Assessment(parts, source.readings, fit.warnings, fit, holdout)
+
+
+def _estimator_of(config: FitConfig, fit: Fit) -> BaseEstimator:
+    rivals = config.method.estimator().rivals()
+    return next((each for each in rivals if each.name == fit.method), rivals[0])
 
 
 def _named(fit: Fit, labels: list[str]) -> Fit:
@@ -222,5 +242,5 @@ def _write_tables(assessment: Assessment, folder: Path, *, joined: bool) -> None
     elif "validation" in frames:
         publish.write_table(frames["validation"], folder / "validation.csv")
     publish.write_table(samples, folder / "estimate.csv")
-    if len(assessment.structures):
-        publish.write_table(assessment.structures, folder / "structures.csv")
+    if assessment.fit and len(candidates := assessment.fit.candidates):
+        publish.write_table(candidates, folder / "structures.csv")

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from switchid.assessment.scores import Assessment
+from switchid.core.results import Fit
 from switchid.core.status import label_of
 from switchid.files.measurements import Reading
 from switchid.files.output_folder import FILES, METRICS
@@ -117,7 +118,18 @@ def _headline_numbers(assessment: Assessment) -> dict[str, float | None]:
     if fit:
         numbers |= {"log_likelihood": fit.log_likelihood, "bic": fit.bic}
         numbers |= {"starts": len(fit.starts), "agreeing_starts": fit.agreeing_starts}
+        numbers |= _validation_numbers(fit)
     return numbers | (assessment.holdout.metrics if assessment.holdout else {})
+
+
+def _validation_numbers(fit: Fit) -> dict[str, float]:
+    """Several outputs each have an error, under their position from 1."""
+    numbers = {}
+    for name in ("expected_error", "one_mode_rmse") if fit.validation else ():
+        errors = getattr(fit.validation, name) or ()
+        for position, error in enumerate(errors, 1):
+            numbers[f"{name}.{position}" if len(errors) > 1 else name] = error
+    return numbers
 
 
 def _details(assessment: Assessment) -> dict[str, Any]:
@@ -129,6 +141,8 @@ def _details(assessment: Assessment) -> dict[str, Any]:
                 "stop_reason": fit.stop_reason,
                 "status": fit.status,
                 "verdict": fit.verdict,
+                "validation": fit.validation and asdict(fit.validation),
+                "candidates": fit.candidates.to_dict("records"),
             }
             if fit
             else {}

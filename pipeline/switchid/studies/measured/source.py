@@ -35,7 +35,10 @@ def source_of(config: FitConfig) -> Source:
     structure = config.method.structure
     written = tuple(mode.name for mode in structure.modes if mode.name) if structure else ()
     return _read(
-        config.data, min(config.modes), written, tuple((path, _digest(path)) for path in paths)
+        config.data,
+        min(config.modes, default=None),
+        written,
+        tuple((path, _digest(path)) for path in paths),
     )
 
 
@@ -49,7 +52,7 @@ def _digest(path: str) -> str:
 
 @lru_cache(maxsize=1)
 def _read(
-    data: Files, modes: int, written: tuple[str, ...], digests: tuple[tuple[str, str], ...]
+    data: Files, modes: int | None, written: tuple[str, ...], digests: tuple[tuple[str, str], ...]
 ) -> Source:
     """The jobs of a sweep mostly read the same. Validation files are taken whole."""
     readings = [read_measurement(file, data.reading) for file in data.files]

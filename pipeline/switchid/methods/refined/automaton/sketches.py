@@ -31,9 +31,11 @@ def by_regression(
         found = (
             clustering.clustered(start, K, rng) if modes is None else clustering.along(start, modes)
         )
-        slopes, outputs = map(np.array, zip(*map(found.form.state_space, found.theta), strict=True))
-        flows = each_by_its_outputs(slopes, outputs, found.form.orders)
         if (found.segments.modes != FREE).any():
+            slopes, outputs = map(
+                np.array, zip(*map(found.form.state_space, found.theta), strict=True)
+            )
+            flows = each_by_its_outputs(slopes, outputs, found.form.orders)
             sketch = sketched(data, flows, found.segments, found.variance)
             # Hidden states that do not jump are the simpler account.
             yield from (ways := [*filter(None, [aligned(sketch)]), sketch])

@@ -7,12 +7,15 @@ import numpy as np
 from switchid.core.arrays import Floats, Ints
 from switchid.dynamics.inference.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
+from switchid.fitting.joint.covariance import sandwich_root
 from switchid.methods.refined.likelihood.evaluation import Likelihood
 from switchid.methods.refined.likelihood.layout import Layout
 
 # An entry that the data do not see gets a standard error of 10, where its natural size is 1.
 _VAGUE_PRIOR = 1e-2
 _LEAST_NOISE = 1e-3
+# Each block costs a pass of the filter.
+_MOST_BLOCKS = 20
 
 
 def covariance_root(layout: Layout, information: Floats) -> Floats:
@@ -26,12 +29,12 @@ def covariance_root(layout: Layout, information: Floats) -> Floats:
 
 
 def matrix_deviations(
-    data: ScaledData, parameters: Parameters, modes: Ints, mode_errors: Floats | None
+    data: ScaledData, parameters: Parameters, modes: Ints, mode_errors: Floats | None, blocks: int
 ) -> Floats | None:
     """The principal deviations of [[A, B], [C, D]] in the user's units, for ``Uncertainty``.
 
-    ``mode_errors`` carry the doubt about the modes into the doubt about the matrices. None if the
-    information is not finite.
+    ``mode_errors`` carry the doubt about the modes into the doubt about the matrices. With
+    ``blocks``, they are a sandwich estimate. None if the information is not finite.
     """
     if np.linalg.eigvals(parameters.A).real.max() * data.dt.sum() > 1:
         # With no process noise, an unstable run would seem to pin its pole exponentially well.
@@ -46,14 +49,18 @@ def matrix_deviations(
     if not np.isfinite(information).all():
         return None
     root = covariance_root(layout, information)
+    if blocks:
+        gradients, informations = likelihood.by_blocks(parameters, modes, min(blocks, _MOST_BLOCKS))
+        if np.isfinite(informations).all():
+            root = sandwich_root(gradients @ root.T, root @ informations @ root.T).T @ root
     # The other entries are noise levels and initial states, which the matrices do not depend on.
     principal = np.linalg.qr(root[:, layout.matrices])[1]
     changes = np.zeros((len(principal), layout.size))
     changes[:, layout.matrices] = principal
     dynamics, output = layout.blocks(changes)
     units = data.units
-    blocks = np.concatenate([dynamics / units.time, output * units.y[:, None]], axis=2)
-    deviations: Floats = blocks[..., : n + m] / np.append(np.ones(n), units.u)
+    moves = np.concatenate([dynamics / units.time, output * units.y[:, None]], axis=2)
+    deviations: Floats = moves[..., : n + m] / np.append(np.ones(n), units.u)
     return deviations
 
 

@@ -52,14 +52,28 @@ class Likelihood:
     def at(self, parameters: Parameters, modes: Ints) -> Evaluation:
         return self.evaluate(self.layout.vector(parameters), modes, derivatives=True)
 
-    def evaluate(self, theta: Floats, modes: Ints, derivatives: bool) -> Evaluation:
+    def by_blocks(self, parameters: Parameters, modes: Ints, count: int) -> tuple[Floats, Floats]:
+        """The gradient and the information of each of so many blocks of rows."""
+        theta, ends = self.layout.vector(parameters), np.linspace(0, len(modes), count + 1)
+        # The filter is causal, so a block's share is the difference between two beginnings.
+        heads = [self.evaluate(theta, modes, True, int(end)) for end in ends]
+        gradients, informations = zip(*((h.gradient, h.information) for h in heads), strict=True)
+        return np.diff(gradients, axis=0), np.diff(informations, axis=0)
+
+    def evaluate(
+        self, theta: Floats, modes: Ints, derivatives: bool, rows: int | None = None
+    ) -> Evaluation:
+        """Of all rows, or of the first so many."""
         data, layout = self.data, self.layout
         model, n, shared = self._model(theta, derivatives), layout.x0.shape[1], layout.columns.x0
         size, local = (layout.size, shared + n) if derivatives else (0, 0)
         gradient, information = np.zeros(size), np.zeros((size, size))
-        states, costs = np.empty((len(data.y), n)), np.empty(len(data.y))
+        states, costs = np.empty((len(data.y), n)), np.zeros(len(data.y))
         signals = (data.step, self.drive, data.y, modes, self.mode_errors)
-        for span, x0 in zip(data.spans, layout.x0, strict=True):
+        for whole, x0 in zip(data.spans, layout.x0, strict=True):
+            span = whole if rows is None else slice(whole.start, min(whole.stop, rows))
+            if span.stop <= span.start:
+                break
             totals = Totals(states[span], costs[span], np.zeros(local), np.zeros((local, local)))
             samples = Samples._make(signal[span] for signal in signals)
             filter_record(model, self.columns, samples, theta[x0], totals)

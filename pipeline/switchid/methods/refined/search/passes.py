@@ -12,7 +12,8 @@ from switchid.core.record import Record
 from switchid.dynamics.inference.parameters import Parameters, as_model
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import ScaledData, consecutive, natural_units, scaled_data
-from switchid.fitting.dead_time import Delays, delayed, guessed_delays
+from switchid.fitting.dead_time import Delays, delayed
+from switchid.fitting.delay_guesses import guessed_delays
 from switchid.fitting.thinning import oversampling, thinned_records
 from switchid.methods.refined.alternation.turns import Candidate, alternate
 from switchid.methods.refined.options import RefinedOptions

@@ -13,7 +13,8 @@ from switchid.core.metrics import mode_fit
 from switchid.core.model import Model
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import ScaledData
-from switchid.fitting.dead_time import Delays, delayed, guessed_delays
+from switchid.fitting.dead_time import Delays, delayed
+from switchid.fitting.delay_guesses import guessed_delays
 from switchid.fitting.starts import run_starts
 from switchid.methods.refined.alternation.turns import Candidate, alternate
 from switchid.methods.refined.options import RefinedOptions
@@ -49,9 +50,12 @@ class Lead(NamedTuple):
 
 
 class Run(NamedTuple):
+    """A ``hasty`` search is brief throughout, and hardly polished."""
+
     starts: int
     seed: int
     n_jobs: int
+    hasty: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +129,7 @@ class Survey:
 
     def _started(self, delay: Floats) -> Lead:
         search = Search(self._view(delay)[0], self.modes, self.order, self.options)
-        starts, seed, n_jobs = self.run
+        starts, seed, n_jobs, hasty = self.run
         self.say("trying the starts")
         attempts = [search.start_from(kind, model) for kind, model in self.given.items()]
         attempts += run_starts(
@@ -141,7 +145,7 @@ class Survey:
             for index, each in found.items()
             if attempts[index].kind == self.coarse
         )
-        brief = self.brief or (known and len(search.data.y) > _MANY_ROWS)
+        brief = hasty or self.brief or (known and len(search.data.y) > _MANY_ROWS)
         return Lead(found[winner], delay, replace(search, brief=brief), attempts, winner)
 
     def _retimed(self, lead: Lead) -> Lead:

@@ -1,0 +1,3 @@
+# @package _global_
+modes: null
+order: null

@@ -1,0 +1,177 @@
+"""Can the verdict and the choice be trusted? Each fit is told nothing, and meets new data."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from switchid.assessment.choice import raced, space_of, winners_fit
+from switchid.assessment.holdout import held_out
+from switchid.assessment.parting import parted
+from switchid.assessment.single_fit import Effort
+from switchid.assessment.trial import Misses, Trial
+from switchid.core.errors import InputError
+from switchid.core.metrics import bfr, mode_fit
+from switchid.core.results import Fit
+from switchid.core.status import Verdict
+from switchid.fitting.progress import quiet
+from switchid.methods.auto import Auto
+from switchid.report.study.findings import Findings, Table
+from switchid.studies.config import Config, Experiment, System
+from switchid.studies.execution.outcome import Outcome, outcome_of
+from switchid.studies.fit_rows import Results
+from switchid.studies.simulated.generate import derived_seed
+from switchid.studies.tasks import Task, run_numbers
+
+from .validation_cases import KINDS, Case
+
+POINT = ("kind",)
+# In points of BFR on new data: from the true plant, and from the best candidate.
+NEAR_THE_PLANT, NEAR_THE_BEST = 3.0, 1.5
+_NOT_LINEAR = ("random_switching", "guarded", "wrong_input")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Keys(Experiment):
+    kinds: tuple[str, ...]
+    plants: dict[str, System]
+
+    def __post_init__(self) -> None:
+        if unknown := [kind for kind in self.kinds if kind not in KINDS]:
+            raise InputError(f"experiment.kinds has {unknown[0]!r}; choose from {', '.join(KINDS)}")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Blind(Task):
+    @property
+    def settings(self) -> dict[str, object]:
+        return super().settings | {"blind": True}
+
+    def perform(self, n_jobs: int) -> Outcome:
+        """``identify(t, u, y)`` in its two steps, so that the losers can be scored too."""
+        records, began = [self.record], time.process_time()
+        space, parting = space_of(Auto(), None, None), parted(records)
+        with quiet(), np.errstate(all="ignore"):
+            effort = Effort(self.method.starts, self.seed)
+            race = raced(parting.training if parting else records, space, effort)
+            chosen = time.process_time()
+            fit = winners_fit(records, race, parting)
+            cost = (time.process_time() - began) / (time.process_time() - chosen)
+            rivals = [self._bfr(self._on_new_data(each.fit)) for each in race.entries]
+            scores = self._scores(fit) | {"behind_the_best": max(rivals) - rivals[0]}
+        outcome = replace(outcome_of(fit, fit.model), scores=scores)
+        outcome.notes.update(cost_of_choosing=cost)
+        return outcome
+
+    def _on_new_data(self, fit: Fit) -> Misses:
+        """Only a plant whose modes have outside causes lets a user give them."""
+        assert self.validation is not None
+        new, true = self.validation.record[:], self.validation.model
+        must_run_alone = true.n_modes == 1 or bool(true.guards)
+        return Trial(fit.estimates, held_out(0, new), new.y.std(axis=0), must_run_alone).held_out
+
+    @staticmethod
+    def _bfr(misses: Misses) -> float:
+        return float(np.fmax(bfr(misses.y, misses.run), -1e300))
+
+    def _scores(self, fit: Fit) -> dict[str, float]:
+        assert self.validation is not None
+        new, model, true = self._on_new_data(fit), fit.model, self.dataset.model
+        true_bfr = bfr(new.y, self.validation.y_clean[-len(new.y) :])
+        stated = fit.validation.expected_error if fit.validation else np.nan
+        return {
+            "mode_fit": mode_fit(self.dataset.modes, fit.modes),
+            "bfr": fit.bfr,
+            "test_bfr": self._bfr(new),
+            "true_test_bfr": true_bfr,
+            "solved": int(self._bfr(new) >= true_bfr - NEAR_THE_PLANT),
+            "fit_to_simulate": int(fit.verdict == Verdict.SIMULATE),
+            "error_over_stated": float(np.max(new.rmse / stated)),
+            "chosen_modes": len(np.unique(fit.modes)),
+            "chosen_order": model.order,
+            "true_size": int((model.n_modes, model.order) == (true.n_modes, true.order)),
+            "candidates": len(fit.candidates),
+        }
+
+
+def tasks(config: Config) -> list[Task]:
+    keys = config.experiment
+    assert isinstance(keys, Keys)
+    made: list[Task] = []
+    for kind in keys.kinds:
+        for run in run_numbers(config):
+            seed = derived_seed(config.seed, f"validation/{kind}/{run}")
+            case = Case(config.system, list(keys.plants.values()), config.data, seed, run)
+            dataset, new = KINDS[kind](case)
+            labels = {"kind": kind, "run": run, "method": Auto.name}
+            made.append(
+                _Blind(
+                    labels=labels, dataset=dataset, validation=new, method=config.method, seed=seed
+                )
+            )
+    return made
+
+
+def findings(config: Config, results: Results) -> Findings:
+    frame = results.frame
+    rows = frame[frame["status"] == "finished"].assign(
+        unwarned=lambda own: own["warnings"] == "",
+        understated=lambda own: (own["error_over_stated"] > 2) & (own["fit_to_simulate"] == 1),
+        near_the_best=lambda own: own["behind_the_best"] <= NEAR_THE_BEST,
+    )
+    stated = rows[(rows["fit_to_simulate"] == 1) & rows["error_over_stated"].notna()]
+    # A plant that the inputs do not drive has no free run to be near.
+    good = rows[(rows["solved"] == 1) & (rows["kind"] != "wrong_input")]
+    counts = {
+        "understated": (
+            "Called fit to simulate, with over twice the stated error",
+            stated["understated"],
+        ),
+        "unwarned": (
+            f"Within {NEAR_THE_PLANT:g} points of the true plant, with no warning",
+            good["unwarned"],
+        ),
+        "near_the_best": (
+            f"Within {NEAR_THE_BEST:g} points of the best candidate",
+            rows["near_the_best"],
+        ),
+        "true_size": (
+            "The true size, where modes switch at random",
+            rows.loc[rows["kind"] == "random_switching", "true_size"],
+        ),
+        "one_mode": (
+            "One mode, on a linear plant",
+            rows.loc[~rows["kind"].isin(_NOT_LINEAR), "chosen_modes"] == 1,
+        ),
+    }
+    shares = [(text, int(own.sum()), len(own), 100 * own.mean()) for text, own in counts.values()]
+    costs = [each.notes["cost_of_choosing"] for each in results.outcomes if each.error is None]
+    by_kind = rows.groupby("kind", sort=False).agg(
+        fits=("solved", "size"),
+        fit_to_simulate=("fit_to_simulate", "sum"),
+        understated=("understated", "sum"),
+        near_the_plant=("solved", "sum"),
+        unwarned=("unwarned", "sum"),
+        near_the_best=("near_the_best", "sum"),
+    )
+    low, middle, high = np.quantile(costs, [0.25, 0.5, 0.75])
+    return Findings(
+        title="The verdict and the choice, against new data",
+        results=frame,
+        metrics={
+            f"{key}_percent": float(s[-1]) for key, s in zip(counts, shares, strict=True) if s[2]
+        },
+        summary=[
+            f"A fit that chooses takes {middle:.2g} times as long as one that is told the winner, "
+            f"at the median (quartiles {low:.2g} and {high:.2g})."
+        ],
+        tables=[
+            Table(
+                "targets",
+                "Each share, of the fits that it applies to.",
+                pd.DataFrame(shares, columns=["fits that are", "count", "of", "percent"]),
+            ),
+            Table("kinds", "Counts of fits, by the kind of record.", by_kind.reset_index()),
+        ],
+    )

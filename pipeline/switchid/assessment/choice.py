@@ -1,0 +1,139 @@
+"""From a request, with sizes or without, to one fit with its verdict."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from switchid.assessment.parting import Parting, parted
+from switchid.assessment.race import Race, Space
+from switchid.assessment.ranking import Entry, in_order, ranked
+from switchid.assessment.single_fit import Effort, Recipe, checked_records, with_doubts
+from switchid.assessment.validated_fit import validated_fit
+from switchid.core.arrays import whole_number
+from switchid.core.errors import IdentificationError, InputError
+from switchid.core.limits import MAX_MODES, MAX_ORDER
+from switchid.core.record import Record
+from switchid.core.results import Fit
+from switchid.core.status import BarsSimulation, Notice
+from switchid.core.validation import Ranked
+from switchid.dynamics.numerics import one_blas_thread
+from switchid.fitting.excitation import has_frequencies
+from switchid.fitting.progress import Progress
+from switchid.methods.estimator import BaseEstimator
+
+_CUT_SHORT = Notice(
+    "The budget ran out before the search for a model had ended, so a better one may exist."
+)
+
+
+class Raced(NamedTuple):
+    """The candidates and their rows, the winner first. ``is_late`` if the budget ran out."""
+
+    entries: list[Entry]
+    ranking: list[Ranked]
+    is_late: bool
+
+
+def space_of(estimator: BaseEstimator, modes: Any, order: Any) -> Space:
+    """Each size is a number, several, or None. With both given, only the first method is tried."""
+    estimators = estimator.rivals()
+    modes, order = estimators[0].sizes(modes, order)
+    counts, orders = sizes("modes", modes, MAX_MODES), sizes("order", order, MAX_ORDER)
+    return Space(estimators[:1] if counts and orders else estimators, counts, orders)
+
+
+def sizes(name: str, given: Any, highest: int) -> list[int] | None:
+    if given is None:
+        return None
+    listed = given if np.iterable(given) and not isinstance(given, str) else [given]
+    if not (values := {whole_number(name, value, 1, highest) for value in listed}):
+        raise InputError(f"{name} is an empty range")
+    return sorted(values)
+
+
+def chosen_fit(
+    records: Record | Sequence[Record],
+    space: Space,
+    effort: Effort,
+    holdout: bool = True,
+    budget: float | None = None,
+) -> Fit:
+    """Without ``holdout`` the verdict rests on the training rows. A choice still spares some."""
+    deadline = time.monotonic() + checked_budget(budget)
+    if not isinstance(holdout, bool):
+        raise InputError(f"holdout must be True or False, not {holdout!r}")
+    records, (estimator, *_), counts, orders = sufficient(records, space), *space
+    if counts and orders and len(counts) == len(orders) == 1:
+        recipe = Recipe(estimator, counts[0], orders[0], effort)
+        return validated_fit(records, recipe) if holdout else recipe.doubted(recipe.fitted(records))
+    # The rows of the verdict take no part in the choice.
+    parting = parted(records) if holdout else None
+    race = raced(parting.training if parting else records, space, effort, deadline)
+    return winners_fit(records, race, parting, holdout)
+
+
+def winners_fit(
+    records: Sequence[Record], race: Raced, parting: Parting | None, holdout: bool = True
+) -> Fit:
+    best = race.entries[0]
+    recipe = best.recipe
+    if recipe.estimator.finds_regions and not best.trial.switches:
+        recipe = replace(recipe, modes=1)
+    if holdout:
+        fit = validated_fit(records, recipe, parting, best.fit)
+    else:
+        fit = recipe.doubted(recipe.fitted(records))
+    doubts = [_CUT_SHORT] * race.is_late + list(_hidden_order(fit))
+    return with_doubts(replace(fit, _ranking=tuple(race.ranking)), doubts)
+
+
+def _hidden_order(fit: Fit) -> Iterator[str]:
+    """The smallest model that fits is the plant only if the inputs could show a larger one."""
+    order, records = fit.model.order, [each.record for each in fit.estimates]
+    for j, channel in enumerate(fit.model.inputs):
+        if has_frequencies(records, j, order) and not has_frequencies(records, j, order + 1):
+            yield BarsSimulation(
+                f"Input {channel.name!r} is poorly exciting: it has too few frequencies to show "
+                f"whether order {order} is enough. Use a richer signal, such as random steps, or "
+                "give the order."
+            )
+
+
+def raced(
+    records: Sequence[Record], space: Space, effort: Effort, deadline: float = math.inf
+) -> Raced:
+    """Where both sizes are given and the method has a likelihood, the BIC of all rows decides."""
+    by_bic = bool(space.modes and space.orders and space.estimators[0].has_likelihood)
+    parting = None if by_bic else parted(records)
+    if parting:
+        # Every candidate is scored on the readings that every method keeps.
+        kept = space.estimators[-1].cleaned([piece.record for piece in parting.tests])[0]
+        tests = [piece._replace(record=r) for piece, r in zip(parting.tests, kept, strict=True)]
+        parting = parting._replace(tests=tests)
+    with Progress() as say, one_blas_thread(), np.errstate(all="ignore"):
+        race = Race(parting or Parting(list(records), []), effort, deadline, say)
+        race.run(space)
+        if not race.entries:
+            reason = race.failures[0].note.removeprefix("failed: ")
+            raise IdentificationError(f"no structure could be fitted: {reason}")
+        entries = in_order(race.entries, by_bic)
+        return Raced(entries, ranked(entries, by_bic) + race.failures, race.is_late)
+
+
+def checked_budget(budget: Any) -> float:
+    if budget is None:
+        return math.inf
+    if isinstance(budget, bool) or not isinstance(budget, Real) or not float(budget) > 0:
+        raise InputError(f"budget must be a positive number of seconds, not {budget!r}")
+    return float(budget)
+
+
+def sufficient(records: Record | Sequence[Record], space: Space) -> tuple[Record, ...]:
+    """A request that is too large for the data is refused before any fit."""
+    modes = space.estimators[0].fewest_modes(max(space.modes or [0]))
+    return checked_records(records, modes or None, max(space.orders or [1]))

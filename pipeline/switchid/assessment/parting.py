@@ -1,0 +1,75 @@
+"""Which rows to hold out. That depends on the data alone, and never on a fit."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from switchid.assessment.holdout import HeldOut, held_out
+from switchid.core.arrays import Floats
+from switchid.core.record import Record
+
+# The first share that leaves enough happening on both sides is held out.
+_SHARES = (0.25, 0.35, 0.5)
+_FEWEST_FITTED, _FEWEST_HELD_OUT, _FEWEST_RECORDS = 60, 20, 4
+# Of a signal's spread over all rows.
+_KEPT_SPREAD, _TESTED_SPREAD = 0.4, 0.25
+
+
+class Parting(NamedTuple):
+    training: list[Record]
+    tests: list[HeldOut]
+
+
+def parted(records: Sequence[Record]) -> Parting | None:
+    """The last records of many, or else the end of each. None if no rows can be spared."""
+    return next((each for each in _partings(records) if _is_telling(each, records)), None)
+
+
+def is_too_short(records: Sequence[Record]) -> bool:
+    return not any(map(_is_long_enough, _partings(records)))
+
+
+def _partings(records: Sequence[Record]) -> Iterator[Parting]:
+    if len(records) >= _FEWEST_RECORDS:
+        before = np.cumsum([len(each) for each in records])
+        kept = 1 + int(np.abs(before[:-1] / before[-1] - (1 - _SHARES[0])).argmin())
+        tests = [piece for k in range(kept, len(records)) for piece in held_out(k, records[k])]
+        yield Parting(list(records[:kept]), tests)
+    for share in _SHARES:
+        cuts = [max(round(len(each) * (1 - share)), 2) for each in records]
+        yield Parting(
+            [each[:cut] for each, cut in zip(records, cuts, strict=True)],
+            [piece for k, cut in enumerate(cuts) for piece in held_out(k, records[k], cut)],
+        )
+
+
+def _is_long_enough(parting: Parting) -> bool:
+    fitted = np.sum([np.isfinite(each.y).sum(axis=0) for each in parting.training], axis=0)
+    tested = np.sum([np.isfinite(p.record.y[p.first :]).sum(axis=0) for p in parting.tests], axis=0)
+    return bool(np.min(fitted) >= _FEWEST_FITTED and np.min(tested) >= _FEWEST_HELD_OUT)
+
+
+def _is_telling(parting: Parting, records: Sequence[Record]) -> bool:
+    """Every signal moves in the rows that are fitted, and some input and output in the others."""
+    if not _is_long_enough(parting):
+        return False
+    for side in "uy":
+        whole, fitted = (
+            _spread([getattr(r, side) for r in own]) for own in (records, parting.training)
+        )
+        tested = _spread([getattr(each.record, side)[each.first :] for each in parting.tests])
+        is_tested = ((tested >= _TESTED_SPREAD * whole) & (whole > 0)).any() or not whole.any()
+        if (fitted < _KEPT_SPREAD * whole).any() or not is_tested:
+            return False
+    known = [
+        {mode for r in own if r.known_modes is not None for mode in r.known_modes.tolist()} | {-1}
+        for own in (records, parting.training)
+    ]
+    return known[0] == known[1]
+
+
+def _spread(pieces: list[Floats]) -> Floats:
+    values = np.concatenate(pieces)
+    # Measured from a reading, so that a constant has none at all.
+    return np.asarray(np.nanstd(values - np.nanmax(values, axis=0), axis=0))

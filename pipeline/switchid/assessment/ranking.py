@@ -1,0 +1,106 @@
+"""Rank candidates. A larger model wins only where it is clearly the better."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from switchid.assessment.single_fit import Recipe
+from switchid.assessment.trial import Trial
+from switchid.core.metrics import bfr
+from switchid.core.results import Fit
+from switchid.core.validation import Ranked
+
+# A model that must be told its modes needs this share of the error of one that has rules.
+_WITHOUT_RULES = 0.5
+# A run that misses this share of the spread tells no two models apart.
+_USELESS = 0.7
+# "Very strong" evidence, by Kass and Raftery (1995), and a share of an error that counts with it.
+DECISIVE_BIC, _LOWER = 10.0, 0.97
+
+
+class Entry(NamedTuple):
+    recipe: Recipe
+    fit: Fit
+    trial: Trial
+    seconds: float
+
+    @property
+    def size(self) -> float:
+        """Its error, on the held-out rows if there are any."""
+        return (self.trial.held_out if self.trial.tests else self.trial.fitted).size
+
+    def improves_on(self, smaller: "Entry") -> bool:
+        """Where neither can simulate, the better prediction counts."""
+        if min(self.size, smaller.size) > _USELESS:
+            return self.predicts_better(smaller)
+        is_better = self.trial.beats(smaller.trial) or self._has_needed_states(smaller)
+        both_need_modes = self.trial.needs_modes and smaller.trial.needs_modes
+        return is_better and (not both_need_modes or self.predicts_better(smaller))
+
+    def _has_needed_states(self, smaller: "Entry") -> bool:
+        """A disturbance hides a better run, but not a better likelihood."""
+        ours, theirs = self.fit.bic, smaller.fit.bic
+        if ours is None or theirs is None or self.recipe.modes != smaller.recipe.modes:
+            return False
+        return ours < theirs - DECISIVE_BIC and self.size < _LOWER * smaller.size
+
+    def predicts_better(self, other: "Entry") -> bool:
+        """By the BIC where both have one, and the held-out rows do not object."""
+        if not self.recipe.estimator.fits_noise:
+            return True
+        if self.fit.bic is None or other.fit.bic is None:
+            return not self.trial.tests or self.trial.predicts_better(other.trial)
+        return self.fit.bic < other.fit.bic and not other.trial.predicts_better(self.trial)
+
+
+def winner(entries: Sequence[Entry]) -> Entry:
+    linear = [each for each in entries if not each.trial.switches]
+    best, *larger = sorted(entries, key=lambda e: (e.trial.needs_modes, e.trial.parameters))
+    for entry in larger:
+        if not _objection(entry, best, linear):
+            best = entry
+    return best
+
+
+def _objection(entry: Entry, smaller: Entry, linear: Sequence[Entry]) -> str:
+    if entry.trial.needs_modes and not all(map(entry.predicts_better, linear)):
+        return "its switching predicts no better than one mode"
+    if not entry.improves_on(smaller):
+        return "worse" if smaller.improves_on(entry) else "no clear gain over a smaller model"
+    has_rules = smaller.trial.switches and not smaller.trial.needs_modes
+    if entry.trial.needs_modes and has_rules and entry.size > _WITHOUT_RULES * smaller.size:
+        return "it must be told its modes"
+    return ""
+
+
+def in_order(entries: Sequence[Entry], by_bic: bool) -> list[Entry]:
+    """By the BIC; or else the winner, and then the rest by their error."""
+    if by_bic:
+        return sorted(entries, key=lambda each: each.fit.bic or 0.0)
+    best = winner(entries)
+    return sorted(entries, key=lambda each: (each is not best, each.size))
+
+
+def ranked(entries: Sequence[Entry], by_bic: bool) -> list[Ranked]:
+    """A row for each of the entries, of which the first was chosen."""
+    best, linear = entries[0], [each for each in entries if not each.trial.switches]
+
+    def row(entry: Entry) -> Ranked:
+        fit, held_out = entry.fit, entry.trial.held_out
+        note = "a higher BIC" if by_bic else _objection(entry, best, linear) or "no clear gain"
+        return Ranked(
+            method=fit.method,
+            modes=entry.trial.visited_modes
+            if entry.recipe.estimator.finds_regions
+            else entry.recipe.modes,
+            order=entry.recipe.order,
+            holdout_bfr=bfr(held_out.y, held_out.run) if entry.trial.tests else None,
+            along_given_modes=entry.trial.needs_modes,
+            bfr=fit.bfr,
+            bic=fit.bic,
+            log_likelihood=fit.log_likelihood,
+            switches=sum(each.switches for each in fit.estimates),
+            stop_reason=fit.stop_reason,
+            note="chosen" if entry is best else note,
+        )
+
+    return [*map(row, entries)]

@@ -1,0 +1,177 @@
+"""A model's errors on its own rows and on held-out ones, and when one model beats another."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from switchid.assessment.holdout import HeldOut, along_decoded_modes, simulated, surprise
+from switchid.assessment.scored_run import rms_error, runs_by_itself
+from switchid.core.arrays import Floats
+from switchid.core.errors import SwitchidError
+from switchid.core.metrics import scored_outputs
+from switchid.core.model import Model
+from switchid.core.results import Estimate
+from switchid.fitting.joint.whiteness import Errors, correlation_rows, is_white
+from switchid.fitting.residuals import EXACT
+
+# In nats: for held-out rows, and for fitted ones after the charge for parameters.
+_HELD_OUT_EVIDENCE, _FITTED_EVIDENCE = 3.0, 10.0
+# An error that is not below this share of another is its equal, however many rows show it.
+_WORTH_HAVING = 0.95
+# Of the smaller model's error: on the fitted rows, and on the held-out ones.
+_BY_FAR, _OBJECTS = 0.6, 1.25
+# Times the spread of the outputs.
+_DIVERGED = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Misses:
+    """Measured outputs ``y`` (N, p) and a model's run, beside the outputs' ``spread`` (p,)."""
+
+    y: Floats
+    run: Floats
+    spread: Floats
+
+    @cached_property
+    def errors(self) -> Floats:
+        """In units of the spread, and NaN where nothing was measured."""
+        run = np.nan_to_num(self.run, nan=np.inf)
+        return np.asarray(np.clip((self.y - run) / self.spread, -_DIVERGED, _DIVERGED))
+
+    @cached_property
+    def rmse(self) -> Floats:
+        return rms_error(self.y, self.run)
+
+    @cached_property
+    def size(self) -> float:
+        """The mean over the outputs of the RMS error, in units of the spread."""
+        sizes = np.minimum(self.rmse / self.spread, _DIVERGED)
+        return max(float(np.nanmean(sizes)), EXACT) if np.isfinite(sizes).any() else np.nan
+
+    @cached_property
+    def _measured(self) -> Errors:
+        errors = self.errors[:, np.isfinite(self.y).sum(axis=0) > 1]
+        return Errors(errors, np.ones_like(errors))
+
+    @cached_property
+    def is_white(self) -> bool:
+        no_spread = np.zeros_like(self._measured.errors)
+        return self.size <= EXACT or is_white(self._measured, no_spread)
+
+    @cached_property
+    def independent_rows(self) -> float:
+        """Slow errors make many rows count as one."""
+        rows = float(np.isfinite(self.y).any(axis=1).sum())
+        return rows if self.is_white else max(rows / correlation_rows(self._measured), 1.0)
+
+    def is_clearly_below(self, other: "Misses", evidence: float) -> bool:
+        """By the log-likelihood ratio of the two runs, counting independent rows only.
+
+        On held-out rows it passes c by chance with a probability under exp(-c): this is the split
+        test of Wasserman, Ramdas and Balakrishnan, "Universal inference", 2020.
+        """
+        return self.size < _WORTH_HAVING * other.size and bool(
+            self.independent_rows * np.log(other.size / self.size) >= evidence
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A model that was fitted to the records of ``estimates``, and has not seen ``tests``.
+
+    It runs from the inputs alone if it can, or if it ``must_run_alone``. Otherwise it is given the
+    modes, which are decoded where they are not known.
+    """
+
+    estimates: Sequence[Estimate]
+    tests: Sequence[HeldOut]
+    spread: Floats
+    must_run_alone: bool = False
+
+    @property
+    def model(self) -> Model:
+        return self.estimates[0].model
+
+    @property
+    def needs_modes(self) -> bool:
+        return not (self.must_run_alone or runs_by_itself(self.model))
+
+    @cached_property
+    def visited_modes(self) -> int:
+        return len(np.unique(np.concatenate([each.modes for each in self.estimates])))
+
+    @property
+    def switches(self) -> bool:
+        return self.visited_modes > 1 or any(g.reset is not None for g in self.model.guards)
+
+    @property
+    def parameters(self) -> int:
+        """Roughly: enough to tell the smaller of two models."""
+        model = self.model
+        channels = len(model.inputs) + len(model.outputs)
+        return self.visited_modes * (model.order * channels + 1) + len(model.guards) // 2
+
+    @cached_property
+    def fitted(self) -> Misses:
+        y = scored_outputs(self.model, [each.record for each in self.estimates])
+        return Misses(y, np.concatenate([self._own_run(e) for e in self.estimates]), self.spread)
+
+    def _own_run(self, estimate: Estimate) -> Floats:
+        model, record = self.model, estimate.record
+        if self.needs_modes or not (model.guards and model.transition_rates.any()):
+            return estimate.y_sim
+        return model.free_run(record.t, record.u, x0=estimate.x0, mode=int(estimate.modes[0])).y_sim
+
+    @cached_property
+    def held_out(self) -> Misses:
+        y, runs = [np.empty((0, len(self.spread)))], [np.empty((0, len(self.spread)))]
+        for piece in self.tests:
+            y.append(piece.record.y[piece.first :])
+            runs.append(np.full_like(y[-1], np.nan))
+            # A model that cannot follow these rows gets the worst score.
+            with suppress(SwitchidError):
+                runs[-1] = (along_decoded_modes if self.needs_modes else simulated)(
+                    self.model, piece
+                )
+        return Misses(np.concatenate(y), np.concatenate(runs), self.spread)
+
+    @cached_property
+    def surprise(self) -> float:
+        """Minus the log-likelihood of the held-out rows. Decoded modes cannot flatter it."""
+        try:
+            return sum(surprise(self.model, piece) for piece in self.tests)
+        except SwitchidError:
+            return np.inf
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it leaves nothing but noise, so that no model could do better."""
+        is_borne_out = not self.tests or self.held_out.size < 1.5 * self.fitted.size
+        return self.fitted.size < 0.7 and self.fitted.is_white and is_borne_out
+
+    def beats(self, smaller: "Trial") -> bool:
+        """On the held-out rows; or by far on the fitted ones, if those others do not object.
+
+        What happens only now and then may not happen in the held-out rows at all.
+        """
+        if self.held_out.is_clearly_below(smaller.held_out, _HELD_OUT_EVIDENCE):
+            return True
+        added = max(self.parameters - smaller.parameters, 0)
+        charge = added / 2 * np.log(1 + self.fitted.independent_rows)
+        # More parameters always bend a run a little towards a disturbance.
+        is_marked = self.fitted.is_white or self.fitted.size < _BY_FAR * smaller.fitted.size
+        return (
+            is_marked
+            and self.fitted.is_clearly_below(smaller.fitted, _FITTED_EVIDENCE + charge)
+            and not self.held_out.size > _OBJECTS * smaller.held_out.size
+        )
+
+    def predicts_better(self, other: "Trial") -> bool:
+        return self.surprise < other.surprise - _HELD_OUT_EVIDENCE
+
+
+def spread_of(outputs: Sequence[Floats]) -> Floats:
+    return np.asarray(np.nanstd(np.concatenate(outputs), axis=0))

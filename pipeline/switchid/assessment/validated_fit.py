@@ -1,0 +1,164 @@
+"""A fit whose verdict is earned: the same recipe is first tried without the last rows."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from switchid.assessment.baselines import quick_baselines
+from switchid.assessment.holdout import HeldOut, as_seen
+from switchid.assessment.parting import Parting, is_too_short, parted
+from switchid.assessment.single_fit import Recipe, with_doubts
+from switchid.assessment.trial import Misses, Trial, spread_of
+from switchid.assessment.verdict import judged, no_gain, switching_pays
+from switchid.core.errors import SwitchidError
+from switchid.core.model import Model
+from switchid.core.record import Record
+from switchid.core.results import Estimate, Fit
+from switchid.core.status import Notice
+from switchid.dynamics.numerics import one_blas_thread
+from switchid.fitting.progress import quiet
+from switchid.methods.estimator import BaseEstimator
+
+# Of two searches of the same rows, one has missed the optimum if its error is so many times larger.
+_MISSED = 1.5
+_UNTESTED = "So the verdict rests on the training rows alone, and no error is stated."
+_DROPPED = "converged: switching did not beat one mode on held-out rows, and was dropped"
+
+
+def validated_fit(
+    records: Sequence[Record],
+    recipe: Recipe,
+    parting: Parting | None = None,
+    lead: Fit | None = None,
+) -> Fit:
+    """A choice among recipes gives its ``parting``, and its fit of fewer rows as the ``lead``."""
+    fit = recipe.fitted(records)
+    seen = [each.record for each in fit.estimates]
+    spread = spread_of([each.y for each in seen])
+    with one_blas_thread(), np.errstate(all="ignore"):
+        final, trial, why = Trial(fit.estimates, (), spread), None, _why_untested(seen)
+        if parting := parting or parted(seen):
+            tests = _with_usable_modes(as_seen(parting.tests, seen), fit.model, recipe.estimator)
+            try:
+                trial = _trial(recipe, parting.training, tests, final, lead)
+            except SwitchidError as error:
+                why = f"The fit failed without the held-out rows: {error}."
+        if trial and (better := _restarted(recipe, records, final, trial)):
+            fit, final = better, Trial(better.estimates, (), spread)
+        if trial and trial.needs_modes and not final.needs_modes and not final.is_exact:
+            # Rules that only the held-out rows have settled are not yet tested.
+            trial = replace(trial, must_run_alone=True)
+        linear = _linear(trial or final, recipe) if final.switches else []
+        doubts: list[str] = [] if trial else [Notice(f"{why} {_UNTESTED}")]
+        if linear and not _switching_pays(final, trial, linear, recipe):
+            if recipe.estimator.finds_regions:
+                plain = validated_fit(records, replace(recipe, modes=1), parting)
+                return replace(plain, stop_reason=_DROPPED)
+            doubts.append(no_gain("held-out rows" if trial else "training rows"))
+        fit = judged(recipe.doubted(fit), final, trial, linear, recipe.estimator.free_run_advice)
+    return with_doubts(fit, doubts)
+
+
+def validated_on(
+    fit: Fit,
+    tests: list[HeldOut],
+    baselines: Sequence[Sequence[Estimate]],
+    estimator: BaseEstimator,
+) -> Fit:
+    """With the verdict of rows that the user has held out of the fit and of its ``baselines``."""
+    if not any(np.isfinite(each.record.y[each.first :]).any() for each in tests):
+        return fit
+    spread = spread_of([each.record.y for each in fit.estimates])
+    tests = _with_usable_modes(tests, fit.model, estimator)
+    with one_blas_thread(), np.errstate(all="ignore"):
+        trial = Trial(fit.estimates, tests, spread)
+        linear = [Trial(each, tests, spread) for each in baselines]
+        is_real = _is_told(trial, estimator) or switching_pays(trial, linear, estimator.fits_noise)
+        fit = judged(fit, trial, trial, linear, estimator.free_run_advice)
+    return fit if is_real or not trial.switches else with_doubts(fit, [no_gain("validation data")])
+
+
+def _why_untested(records: Sequence[Record]) -> str:
+    if is_too_short(records):
+        return "The record is too short to spare rows for a test."
+    return (
+        "The record can spare no rows for a test: its last rows hold either nothing new, or all "
+        "that happens. Record a second step, or give a validation file."
+    )
+
+
+def _with_usable_modes(
+    tests: list[HeldOut], model: Model, estimator: BaseEstimator
+) -> list[HeldOut]:
+    """Known modes are the written ones, and do not say which of their regions is active."""
+    if not estimator.takes_structure or model.n_modes == estimator.sizes(None, None)[0]:
+        return tests
+    return [each._replace(record=replace(each.record, known_modes=None)) for each in tests]
+
+
+def _trial(
+    recipe: Recipe, training: list[Record], tests: list[HeldOut], final: Trial, lead: Fit | None
+) -> Trial:
+    """Its search gets a second chance if it ends far short of the final fit on its own rows."""
+    recipe = replace(recipe, estimator=recipe.estimator.without_extras())
+    with quiet():
+        trial = Trial(recipe.fitted(training).estimates, tests, final.spread)
+        if _has_missed(trial.fitted, _on_rows_of(final, training)):
+            again = replace(recipe, effort=replace(recipe.effort, seed=recipe.effort.seed + 1))
+            if lead:
+                again = replace(again, estimator=again.estimator.starting_from(lead.model))
+            with suppress(SwitchidError):
+                second = Trial(again.fitted(training).estimates, tests, final.spread)
+                return min(trial, second, key=lambda each: each.fitted.size)
+    return trial
+
+
+def _restarted(recipe: Recipe, records: Sequence[Record], final: Trial, trial: Trial) -> Fit | None:
+    """A better fit of all rows, if the trial's model shows that their search missed it."""
+    worst = max(trial.fitted, trial.held_out, key=lambda each: each.size)
+    estimator = recipe.estimator.starting_from(trial.model)
+    is_alike = final.needs_modes or not trial.needs_modes
+    if is_alike and _has_missed(final.fitted, worst) and estimator is not recipe.estimator:
+        with suppress(SwitchidError):
+            fit = replace(recipe, estimator=estimator).fitted(records)
+            if Trial(fit.estimates, (), final.spread).fitted.size < final.fitted.size:
+                return fit
+    return None
+
+
+def _has_missed(ours: Misses, theirs: Misses) -> bool:
+    return ours.size > _MISSED * theirs.size
+
+
+def _on_rows_of(final: Trial, training: list[Record]) -> Misses:
+    lengths = [len(each) for each in training] + [0] * (len(final.estimates) - len(training))
+    rows = np.concatenate(
+        [np.arange(len(e.record)) < n for e, n in zip(final.estimates, lengths, strict=True)]
+    )
+    return Misses(final.fitted.y[rows], final.fitted.run[rows], final.spread)
+
+
+def _linear(like: Trial, recipe: Recipe) -> list[Trial]:
+    fits = quick_baselines(like.estimates, recipe.effort)
+    return [Trial(each.estimates, like.tests, like.spread) for each in fits]
+
+
+def _is_told(trial: Trial, estimator: BaseEstimator) -> bool:
+    """A user who wrote the modes down, or labelled them, has said that they are real."""
+    labelled = any(each.record.known_modes is not None for each in trial.estimates)
+    return estimator.takes_structure or labelled
+
+
+def _switching_pays(final: Trial, trial: Trial | None, linear: list[Trial], recipe: Recipe) -> bool:
+    if _is_told(final, recipe.estimator) or switching_pays(
+        trial or final, linear, recipe.estimator.fits_noise
+    ):
+        return True
+    if trial is None or (trial.switches and any(each.beats(trial) for each in linear)):
+        return False
+    # The switching may show only in the held-out rows.
+    on_all_rows = _linear(final, recipe)
+    is_real = final.is_exact or not final.needs_modes
+    return is_real and switching_pays(final, on_all_rows, False)

@@ -1,0 +1,90 @@
+"""What held-out rows say of a fit: the error to expect, and whether its switching pays."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from switchid.assessment.single_fit import with_doubts
+from switchid.assessment.trial import Misses, Trial
+from switchid.core.arrays import Floats
+from switchid.core.metrics import bfr
+from switchid.core.results import Fit
+from switchid.core.status import BarsSimulation, Verdict
+from switchid.core.validation import Validation
+from switchid.fitting.residuals import POOR_FREE_RUN
+
+# A run is of no use if what it misses, beyond the noise, is this share of what there is to explain.
+_MOST_MISSED = 0.5
+# Times the error of a linear model's run.
+_CLEARLY_WORSE = 1.5
+
+
+def judged(
+    fit: Fit, final: Trial, trial: Trial | None, linear: Sequence[Trial], advice: str
+) -> Fit:
+    """``final`` has the fit's own rows. ``trial`` and ``linear`` have not seen the others."""
+    if trial is None:
+        return with_doubts(
+            fit, list(_poor_run(fit, final.fitted, final.fitted.rmse, "training", advice))
+        )
+    own, best = trial.held_out, min(linear, key=lambda each: each.held_out.size, default=None)
+    validation = Validation(
+        rows=len(own.y),
+        bfr=bfr(own.y, own.run),
+        rmse=tuple(own.rmse),
+        expected_error=tuple(expected := expected_error(own, final.fitted)),
+        one_mode_rmse=tuple(best.held_out.rmse) if best else None,
+        along_given_modes=final.needs_modes,
+    )
+    doubts = list(_poor_run(fit, own, expected, "held-out", advice))
+    if best and own.size > _CLEARLY_WORSE * best.held_out.size and best.beats(trial):
+        doubts.append(
+            BarsSimulation(
+                "One mode gives a far better free run on the held-out rows, with a BFR of "
+                f"{bfr(own.y, best.held_out.run):.0f} %. Try modes=1. {advice}"
+            )
+        )
+    return with_doubts(replace(fit, validation=validation), doubts)
+
+
+def expected_error(held_out: Misses, fitted: Misses) -> Floats:
+    """The larger of the two errors. Few independent rows may have been lucky, so it is raised."""
+    margin = 1 + 1 / np.sqrt(min(held_out.independent_rows, fitted.independent_rows))
+    return np.asarray(np.fmax(held_out.rmse, fitted.rmse) * margin)
+
+
+def _poor_run(fit: Fit, misses: Misses, error: Floats, rows: str, advice: str) -> Iterator[str]:
+    # One that is poor on its own rows has been told so.
+    if fit.verdict != Verdict.SIMULATE and fit.bfr < POOR_FREE_RUN:
+        return
+    for output, channel in enumerate(fit.model.outputs):
+        errors = misses.errors[np.isfinite(misses.y[:, output]), output]
+        if len(errors) < 2:
+            continue
+        # White noise changes from one sample to the next by √2 times its size. No model removes it.
+        noise = min(np.mean(np.diff(errors) ** 2) / 2, np.mean(errors**2), 0.75)
+        missed = (error[output] / misses.spread[output]) ** 2
+        if not missed - noise <= _MOST_MISSED**2 * (1 - noise):
+            size = f"by about {error[output]:.3g}, where it varies by {misses.spread[output]:.3g}"
+            yield BarsSimulation(
+                f"On the {rows} rows, the free run of {channel.name!r} "
+                f"{f'errs {size}' if missed < 1e4 else 'diverges'}. Check that all of the plant's "
+                f"inputs are given. {advice}"
+            )
+            return
+
+
+def switching_pays(trial: Trial, linear: Sequence[Trial], by_likelihood: bool) -> bool:
+    """Decoded modes can follow any disturbance, so they must also predict better."""
+    predicts = not (by_likelihood and trial.needs_modes and trial.tests) or all(
+        map(trial.predicts_better, linear)
+    )
+    return predicts and all(map(trial.beats, linear))
+
+
+def no_gain(rows: str) -> str:
+    return (
+        f"One mode explains the {rows} about as well, so the switching may not be real. Try "
+        "modes=1, or leave the choice to the data."
+    )
