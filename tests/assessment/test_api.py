@@ -97,7 +97,7 @@ def test_the_structure_search_ranks_the_truth_first(chance, expected):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"modes": []}, "modes is an empty range"), ({"method": "paper"}, "needs a likelihood")],
+    [({"modes": []}, "modes is an empty range"), ({"order": None}, "needs modes and order")],
 )
 def test_a_bad_structure_search_names_its_cause(change, message):
     with pytest.raises(InputError, match=message):

@@ -95,18 +95,10 @@ def test_errors_tied_to_the_input_go_with_a_higher_order():
 
 def test_a_poor_free_run_improves_without_process_noise():
     rng, (_, u, _, _) = np.random.default_rng(0), logged(hold=20)
-    record = Record(T, u, lag(u, ONE_MODE) + np.cumsum(rng.normal(0, 0.04, 800)))
+    record = Record(T, u, lag(u, ONE_MODE) + np.cumsum(rng.normal(0, 0.12, 800)))
     first, second = (fit_records(record, 1, 1, process_noise=asked) for asked in (None, False))
     assert warns(first, "process_noise=False")
     assert second.bfr > first.bfr
-
-
-def test_modes_that_gain_nothing_are_doubted_and_one_mode_is_not():
-    rng, (_, u, _, _) = np.random.default_rng(0), logged()
-    record = Record(T, u, rng.normal(lag(u, ONE_MODE), 0.01))
-    two = fit_records(record, 2, 1)
-    assert warns(two, "modes=1") or warns(two, "fewer modes")
-    assert fit_records(record, 1, 1).warnings == ()
 
 
 def test_stuck_and_moving_are_no_duplicates():

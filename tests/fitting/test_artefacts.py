@@ -101,3 +101,19 @@ def test_an_oversampled_record_gives_the_modes_of_a_thinned_one(seed, brief, mon
     y = rng.normal(oscillator(u, modes, 0.004), 0.01)
     assert mode_fit(modes, fit_records(Record(np.arange(3000) * 0.004, u, y), 2, 2).modes) > 97
     assert set(was_brief) == {brief}
+
+
+@pytest.mark.parametrize("plant", ["play", "brim"])
+def test_equal_readings_that_the_model_explains_are_kept(plant):
+    rng, y = np.random.default_rng(3), np.zeros(700)
+    u = (
+        lag(rng.normal(size=700), [0] * 700, poles=[-2])
+        if plant == "play"
+        else held_noise(rng, 700, 30)
+    )
+    for k in range(699):
+        play = np.clip(y[k], u[k] - 0.25, u[k] + 0.25)
+        y[k + 1] = play if plant == "play" else min(y[k] + (rng.normal(u[k], 0.3) - y[k]) / 15, 0.4)
+    record = Record(np.arange(700), u, y)
+    assert without_artefacts([record])[1]
+    assert np.isfinite(fit_records(record, 1, 1, starts=1).estimates[0].record.y).all()

@@ -1,3 +1,4 @@
+import base64
 import os
 import pickle
 import shutil
@@ -12,10 +13,15 @@ import pytest
 import switchid
 from switchid import Channel, Model, Record
 from switchid.assessment.scores import Assessment, Part
+from switchid.core.response import static_gain
 from switchid.report.fit import tables
+from switchid.report.fit.mode_figures import plot_poles
 from switchid.report.fit.page import fit_page
-from switchid.report.fit.quantities import correlation, dwell_times, static_gain, step_response
+from switchid.report.fit.quantities import correlation, dwell_times, path_zeros, step_response
 from switchid.report.fit.signal_figures import plot_estimates
+from switchid.report.fit.steady_figure import plot_steady_states
+from switchid.report.fit.zoom import zoom_data
+from tests.plants import end_stop
 
 AWKWARD = '<img src=x onerror="alert(1)"> $\\frac{$ 温度'
 
@@ -86,7 +92,7 @@ def test_in_a_browser_the_page_stands_alone_and_text_stays_text(fit, tmp_path):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(path.as_uri())
         assert page.inner_text("h1") == page.inner_text(".warning") == AWKWARD
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 500)") == [True] * 6
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth > 500)") == [True] * 7
         assert page.evaluate("[...document.links].every(a => document.querySelector(a.hash))")
         assert page.evaluate("document.documentElement.scrollWidth") <= 420
         assert " ± " in page.inner_text("table:has-text('time constant')")
@@ -177,3 +183,85 @@ def test_a_fit_prints_its_warnings_and_loads_no_matplotlib(fit):
     ).stdout.decode()
     assert printed.startswith("2 modes of order 1, by the refined method")
     assert printed.strip().endswith("Warning: <b>doubt</b> False")
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium on PATH")
+def test_in_a_browser_a_long_record_zooms_down_to_its_samples(tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    estimate = decoded(model_with([[-1.0], [-2.0]]), samples=20_001)
+    y = estimate.record.y + 1000 * (np.arange(20_001) == 15_000)[:, None]
+    model = replace(estimate.model, mode_names=("</script>" + AWKWARD, "b"))
+    path = tmp_path / "report.html"
+    spiked = replace(estimate, model=model, record=replace(estimate.record, y=y))
+    path.write_text(page_of(spiked), encoding="utf-8")
+    # The columns of the top panel, a fifth of the way down, that hold the measurements' grey.
+    spike_columns = """canvas => {
+        const row = canvas.getContext("2d").getImageData(70, 50, canvas.width - 85, 1).data;
+        return [...Array(row.length / 4).keys()].filter(
+            k => row[4 * k + 3] > 250 && [0, 1, 2].every(c => Math.abs(row[4 * k + c] - 138) < 6)
+        ).map(k => (k + 6) / (canvas.width - 76));
+    }"""
+    quiet = ["--disable-background-networking", "--disable-component-update"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        page, faults = browser.new_context(offline=True).new_page(), []
+        page.on("console", lambda each: each.type == "error" and faults.append(each.text))
+        page.on("pageerror", faults.append)
+        page.goto(path.as_uri())
+        canvas, shown = page.locator(".zoom canvas"), page.locator(".zoom output")
+        assert shown.inner_text() == "0 to 2000 s"
+        assert page.locator(".keys span").first.inner_text().endswith("</script>" + AWKWARD)
+        assert canvas.evaluate(spike_columns)[0] == pytest.approx(0.75, abs=0.005)
+        canvas.scroll_into_view_if_needed()
+        box = canvas.bounding_box()
+        for share, press in ((0.7, page.mouse.down), (0.9, page.mouse.up)):
+            page.mouse.move(box["x"] + 64 + share * (box["width"] - 76), box["y"] + 99)
+            press()
+        assert [*map(float, shown.inner_text().split()[::2])] == pytest.approx([1400, 1800], abs=3)
+        assert canvas.evaluate(spike_columns)[0] == pytest.approx(0.25, abs=0.01)
+        for _ in range(9):
+            page.click("text=Zoom in")
+        assert np.ptp([*map(float, shown.inner_text().split()[::2])]) == pytest.approx(
+            0.4, abs=0.01
+        )
+        page.click("text=Show all")
+        assert (shown.inner_text(), faults) == ("0 to 2000 s", [])
+
+
+def test_a_record_too_long_for_the_page_keeps_its_extremes():
+    estimate = decoded(model_with([[-1.0], [-2.0]]), samples=3000)
+    data = zoom_data(estimate, estimate.y_sim, estimate.modes, most_values=2100)
+    trace = data["panels"][0]["traces"][0]
+    values = trace["low"] + trace["step"] * np.frombuffer(base64.b64decode(trace["codes"]), "<u2")
+    stretches = estimate.record.y.reshape(-1, data["every"])
+    expected = np.column_stack([stretches.min(axis=1), stretches.max(axis=1)]).ravel()
+    np.testing.assert_allclose(values, expected, atol=trace["step"])
+    assert len(values) == 300
+
+
+def test_no_two_figures_share_a_title_and_the_runs_error_is_stated(monkeypatch):
+    figures = []
+    monkeypatch.setattr("switchid.report.style.png_bytes", lambda f: figures.append(f) or b"")
+    model = end_stop(noise_std=[0.01], state_covariance=np.eye(2))
+    t, u = np.arange(3000) / 5, np.random.default_rng(0).normal(0.5, 1, 3000)
+    y = model.free_run(t, u).y_sim + 0.03 * (-1) ** np.arange(3000)[:, None]
+    estimates = [model.decode(t, u, y)] * 2
+    fit_page(Assessment([Part(name, estimates) for name in ("training", "new")], [], []), "")
+    titles = [figure.get_suptitle() for figure in figures]
+    assert len(set(titles)) == len(titles) > 15
+    assert figures[0].axes[1].get_title("right").endswith("RMS 0.03")
+
+
+def test_zeros_and_steady_states_are_those_of_a_known_plant():
+    # (s - 2) / ((s + 1) (s + 3))
+    lead = Model([[[0, 1], [-3, -4]]], [[[0], [1]]], [[[-2, 1]]])
+    assert path_zeros(lead)[0] == pytest.approx([2])
+    assert path_zeros(replace(lead, C=[[[1, 1e-17]]]))[0].size == 0
+    assert [2] in [list(line.get_xdata()) for line in plot_poles(lead, None).axes[0].lines]
+    model = end_stop(3.0, noise_std=[0.01], state_covariance=np.eye(2))
+    t, u = np.arange(400) / 5, np.linspace(-1, 2, 400)
+    (ax,) = plot_steady_states([model.decode(t, u, model.free_run(t, u).y_sim)]).axes
+    levels, steady = ax.lines[0].get_data()
+    np.testing.assert_allclose(steady, np.minimum(levels, (levels + 1.5) / 4), atol=1e-6)
+    assert (ax.patches[0].get_x(), ax.patches[0].get_width()) == (-1, 3)

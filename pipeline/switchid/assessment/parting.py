@@ -51,17 +51,19 @@ def _is_long_enough(parting: Parting) -> bool:
 
 
 def _is_telling(parting: Parting, records: Sequence[Record]) -> bool:
-    """Every signal moves in the rows that are fitted, and some input and output in the others."""
+    """Every input moves in the rows that are fitted, and some input in the others.
+
+    Where none ever moves, the outputs must.
+    """
     if not _is_long_enough(parting):
         return False
-    for side in "uy":
-        whole, fitted = (
-            _spread([getattr(r, side) for r in own]) for own in (records, parting.training)
-        )
-        tested = _spread([getattr(each.record, side)[each.first :] for each in parting.tests])
-        is_tested = ((tested >= _TESTED_SPREAD * whole) & (whole > 0)).any() or not whole.any()
-        if (fitted < _KEPT_SPREAD * whole).any() or not is_tested:
-            return False
+    side = "u" if _spread([each.u for each in records]).any() else "y"
+    whole, fitted = (
+        _spread([getattr(r, side) for r in own]) for own in (records, parting.training)
+    )
+    tested = _spread([getattr(each.record, side)[each.first :] for each in parting.tests])
+    if (fitted < _KEPT_SPREAD * whole).any() or not (tested > _TESTED_SPREAD * whole).any():
+        return False
     known = [
         {mode for r in own if r.known_modes is not None for mode in r.known_modes.tolist()} | {-1}
         for own in (records, parting.training)

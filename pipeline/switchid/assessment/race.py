@@ -28,6 +28,8 @@ from switchid.methods.estimator import BaseEstimator
 _MOST_ADDED_MODES, _ORDERS, _REGIONS = 7, range(1, 9), (1, 8)
 # The test and the fit of all rows take about so many times a candidate's own fit.
 _FINISHING = 4.0
+# Fewer switches than these may follow a rule without showing it.
+_SHOWS_RULES = 10
 # Of an error.
 _FAR_BETTER = 0.5
 
@@ -138,7 +140,8 @@ class Race:
         """The best rung, going on until so many in a row have not beaten it."""
         best, idle = None, 0
         for rung in rungs:
-            if self._is_settled or idle == patience:
+            # No more modes or states of the same kind can improve on a run that is exact.
+            if self._is_settled or (best and best.trial.is_exact) or idle == patience:
                 break
             entry = self.entered(*rung)
             is_better = entry and (best is None or entry.improves_on(best))
@@ -151,10 +154,14 @@ class Race:
         if not self.entries:
             return False
         leader = winner(self.entries)
-        hinted = leader.fit.model.guards or any(
-            isinstance(w, SuggestsRegions) for w in leader.fit.warnings
+        fit = leader.fit
+        may_have_rules = (
+            bool(fit.model.guards)
+            or any(isinstance(each, SuggestsRegions) for each in fit.warnings)
+            or sum(each.switches for each in fit.estimates) < _SHOWS_RULES
         )
-        return self.is_late or (leader.trial.is_exact and not (leader.trial.needs_modes and hinted))
+        is_final = leader.trial.is_exact and not (leader.trial.needs_modes and may_have_rules)
+        return self.is_late or is_final
 
     def entered(
         self, estimator: BaseEstimator, modes: int, order: int, hasty: bool = True

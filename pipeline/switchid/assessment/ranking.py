@@ -65,7 +65,7 @@ def _objection(entry: Entry, smaller: Entry, linear: Sequence[Entry]) -> str:
     if entry.trial.needs_modes and not all(map(entry.predicts_better, linear)):
         return "its switching predicts no better than one mode"
     if not entry.improves_on(smaller):
-        return "worse" if smaller.improves_on(entry) else "no clear gain over a smaller model"
+        return "no clear gain over a smaller model"
     has_rules = smaller.trial.switches and not smaller.trial.needs_modes
     if entry.trial.needs_modes and has_rules and entry.size > _WITHOUT_RULES * smaller.size:
         return "it must be told its modes"
@@ -86,7 +86,9 @@ def ranked(entries: Sequence[Entry], by_bic: bool) -> list[Ranked]:
 
     def row(entry: Entry) -> Ranked:
         fit, held_out = entry.fit, entry.trial.held_out
-        note = "a higher BIC" if by_bic else _objection(entry, best, linear) or "no clear gain"
+        is_worse = entry.size > best.size and best.improves_on(entry)
+        note = "worse" if is_worse else _objection(entry, best, linear)
+        note = "a higher BIC" if by_bic else note or "no clear gain"
         return Ranked(
             method=fit.method,
             modes=entry.trial.visited_modes

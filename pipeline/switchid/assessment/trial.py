@@ -21,8 +21,8 @@ from switchid.fitting.residuals import EXACT
 _HELD_OUT_EVIDENCE, _FITTED_EVIDENCE = 3.0, 10.0
 # An error that is not below this share of another is its equal, however many rows show it.
 _WORTH_HAVING = 0.95
-# Of the smaller model's error: on the fitted rows, and on the held-out ones.
-_BY_FAR, _OBJECTS = 0.6, 1.25
+# Of the smaller model's error.
+BY_FAR, _OBJECTS = 0.7, 1.25
 # Times the spread of the outputs.
 _DIVERGED = 1e6
 
@@ -153,21 +153,28 @@ class Trial:
         return self.fitted.size < 0.7 and self.fitted.is_white and is_borne_out
 
     def beats(self, smaller: "Trial") -> bool:
-        """On the held-out rows; or by far on the fitted ones, if those others do not object.
+        """Clearly on the held-out rows, or by far on both sets of rows.
 
-        What happens only now and then may not happen in the held-out rows at all.
+        What happens only now and then may not happen in the held-out rows at all. So the fitted
+        rows suffice, if they hold much evidence and the others do not object.
         """
         if self.held_out.is_clearly_below(smaller.held_out, _HELD_OUT_EVIDENCE):
+            return True
+        fitted, held_out = (
+            getattr(self, rows).size / getattr(smaller, rows).size
+            for rows in ("fitted", "held_out")
+        )
+        if fitted < BY_FAR and held_out < BY_FAR:
             return True
         added = max(self.parameters - smaller.parameters, 0)
         charge = added / 2 * np.log(1 + self.fitted.independent_rows)
         # More parameters always bend a run a little towards a disturbance.
-        is_marked = self.fitted.is_white or self.fitted.size < _BY_FAR * smaller.fitted.size
-        return (
-            is_marked
-            and self.fitted.is_clearly_below(smaller.fitted, _FITTED_EVIDENCE + charge)
-            and not self.held_out.size > _OBJECTS * smaller.held_out.size
+        is_sound = (
+            not held_out > _OBJECTS
+            if self.fitted.is_white
+            else fitted < BY_FAR and not held_out > 1
         )
+        return is_sound and self.fitted.is_clearly_below(smaller.fitted, _FITTED_EVIDENCE + charge)
 
     def predicts_better(self, other: "Trial") -> bool:
         return self.surprise < other.surprise - _HELD_OUT_EVIDENCE

@@ -10,7 +10,7 @@ from switchid.assessment.baselines import quick_baselines
 from switchid.assessment.holdout import HeldOut, as_seen
 from switchid.assessment.parting import Parting, is_too_short, parted
 from switchid.assessment.single_fit import Recipe, with_doubts
-from switchid.assessment.trial import Misses, Trial, spread_of
+from switchid.assessment.trial import BY_FAR, Misses, Trial, spread_of
 from switchid.assessment.verdict import judged, no_gain, switching_pays
 from switchid.core.errors import SwitchidError
 from switchid.core.model import Model
@@ -53,10 +53,16 @@ def validated_fit(
         linear = _linear(trial or final, recipe) if final.switches else []
         doubts: list[str] = [] if trial else [Notice(f"{why} {_UNTESTED}")]
         if linear and not _switching_pays(final, trial, linear, recipe):
-            if recipe.estimator.finds_regions:
+            if (
+                recipe.estimator.finds_regions
+                and trial
+                and _gains_nothing(final, trial, linear, recipe)
+            ):
                 plain = validated_fit(records, replace(recipe, modes=1), parting)
                 return replace(plain, stop_reason=_DROPPED)
             doubts.append(no_gain("held-out rows" if trial else "training rows"))
+            # Nobody could give modes that are not real.
+            trial = trial and replace(trial, must_run_alone=True)
         fit = judged(recipe.doubted(fit), final, trial, linear, recipe.estimator.free_run_advice)
     return with_doubts(fit, doubts)
 
@@ -85,7 +91,7 @@ def _why_untested(records: Sequence[Record]) -> str:
         return "The record is too short to spare rows for a test."
     return (
         "The record can spare no rows for a test: its last rows hold either nothing new, or all "
-        "that happens. Record a second step, or give a validation file."
+        "that happens. Repeat the experiment, or give a validation file."
     )
 
 
@@ -156,9 +162,13 @@ def _switching_pays(final: Trial, trial: Trial | None, linear: list[Trial], reci
         trial or final, linear, recipe.estimator.fits_noise
     ):
         return True
-    if trial is None or (trial.switches and any(each.beats(trial) for each in linear)):
+    # The switching may show only in the held-out rows, where the trial could not learn it.
+    is_new = trial and (final.is_exact or not (trial.switches or final.needs_modes))
+    return bool(is_new) and switching_pays(final, _linear(final, recipe), False)
+
+
+def _gains_nothing(final: Trial, trial: Trial, linear: list[Trial], recipe: Recipe) -> bool:
+    """Neither on the held-out rows, nor by far on all rows."""
+    if trial.switches and all(trial.held_out.size < BY_FAR * each.held_out.size for each in linear):
         return False
-    # The switching may show only in the held-out rows.
-    on_all_rows = _linear(final, recipe)
-    is_real = final.is_exact or not final.needs_modes
-    return is_real and switching_pays(final, on_all_rows, False)
+    return any(final.fitted.size > BY_FAR * each.fitted.size for each in _linear(final, recipe))

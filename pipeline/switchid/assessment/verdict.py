@@ -8,11 +8,11 @@ import numpy as np
 from switchid.assessment.single_fit import with_doubts
 from switchid.assessment.trial import Misses, Trial
 from switchid.core.arrays import Floats
-from switchid.core.metrics import bfr
+from switchid.core.metrics import bfr, bfr_per_output
 from switchid.core.results import Fit
 from switchid.core.status import BarsSimulation, Verdict
 from switchid.core.validation import Validation
-from switchid.fitting.residuals import POOR_FREE_RUN
+from switchid.fitting.residuals import EXACT, POOR_FREE_RUN
 
 # A run is of no use if what it misses, beyond the noise, is this share of what there is to explain.
 _MOST_MISSED = 0.5
@@ -26,18 +26,18 @@ def judged(
     """``final`` has the fit's own rows. ``trial`` and ``linear`` have not seen the others."""
     if trial is None:
         return with_doubts(
-            fit, list(_poor_run(fit, final.fitted, final.fitted.rmse, "training", advice))
+            fit, list(_poor_run(fit, final.fitted, final.fitted, "training", advice))
         )
     own, best = trial.held_out, min(linear, key=lambda each: each.held_out.size, default=None)
     validation = Validation(
         rows=len(own.y),
         bfr=bfr(own.y, own.run),
         rmse=tuple(own.rmse),
-        expected_error=tuple(expected := expected_error(own, final.fitted)),
+        expected_error=tuple(expected_error(own, final.fitted)),
         one_mode_rmse=tuple(best.held_out.rmse) if best else None,
         along_given_modes=final.needs_modes,
     )
-    doubts = list(_poor_run(fit, own, expected, "held-out", advice))
+    doubts = list(_poor_run(fit, own, final.fitted, "held-out", advice))
     if best and own.size > _CLEARLY_WORSE * best.held_out.size and best.beats(trial):
         doubts.append(
             BarsSimulation(
@@ -54,7 +54,9 @@ def expected_error(held_out: Misses, fitted: Misses) -> Floats:
     return np.asarray(np.fmax(held_out.rmse, fitted.rmse) * margin)
 
 
-def _poor_run(fit: Fit, misses: Misses, error: Floats, rows: str, advice: str) -> Iterator[str]:
+def _poor_run(fit: Fit, misses: Misses, fitted: Misses, rows: str, advice: str) -> Iterator[str]:
+    """A run must also beat the mean of the very rows, which a walk's last level does not."""
+    error, scores = np.fmax(misses.rmse, fitted.rmse), bfr_per_output(misses.y, misses.run)
     # One that is poor on its own rows has been told so.
     if fit.verdict != Verdict.SIMULATE and fit.bfr < POOR_FREE_RUN:
         return
@@ -65,8 +67,10 @@ def _poor_run(fit: Fit, misses: Misses, error: Floats, rows: str, advice: str) -
         # White noise changes from one sample to the next by √2 times its size. No model removes it.
         noise = min(np.mean(np.diff(errors) ** 2) / 2, np.mean(errors**2), 0.75)
         missed = (error[output] / misses.spread[output]) ** 2
-        if not missed - noise <= _MOST_MISSED**2 * (1 - noise):
-            size = f"by about {error[output]:.3g}, where it varies by {misses.spread[output]:.3g}"
+        is_flat = scores[output] < POOR_FREE_RUN and np.mean(errors**2) > 2 * noise + EXACT
+        if not missed - noise <= _MOST_MISSED**2 * (1 - noise) or is_flat:
+            spread = np.nanstd(misses.y[:, output]) if is_flat else misses.spread[output]
+            size = f"by about {error[output]:.3g}, where it varies by {spread:.3g}"
             yield BarsSimulation(
                 f"On the {rows} rows, the free run of {channel.name!r} "
                 f"{f'errs {size}' if missed < 1e4 else 'diverges'}. Check that all of the plant's "

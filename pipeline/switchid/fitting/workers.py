@@ -22,8 +22,8 @@ _stop_sign: ContextVar[Path | None] = ContextVar("stop_sign", default=None)
 _deadline: ContextVar[float] = ContextVar("deadline", default=np.inf)
 
 
-class OutOfTimeError(Exception):
-    pass
+class OutOfTimeError(BaseException):
+    """Like an interrupt, it passes the handlers of a fit's own failures."""
 
 
 class _CalledOffError(Exception):

@@ -11,8 +11,8 @@ from switchid.core.status import BarsAnyUse, BarsSimulation
 from switchid.fitting.residuals import SOME_SHARE, Residuals, added_share, clipped, lagged
 
 _NEARLY_ALL, _LAGS = 0.8, 8
-# A loop whose gain over one step is higher would be unstable.
-_HIGHEST_LOOP_GAIN = 2.0
+# A loop with this gain removes an error in one step. Controllers are not tuned beyond it.
+_HIGHEST_LOOP_GAIN = 1.0
 _RELAY_LEVELS, _FEWEST_RELAY_STAYS, _MOST_STAYS = 3, 5, 200
 _LOOP_ADVICE = "Record again with a test signal added to the set point or to that input."
 
@@ -46,7 +46,7 @@ def feedback(fit: Fit, residuals: Residuals) -> Iterator[str]:
 def _loop_gain(fit: Fit, j: int, u: Floats, errors: Floats, share: float) -> float:
     """Of a controller that would explain this share of the input's changes by the errors.
 
-    Logged means tie small errors to the next input too, but only by a gain that no loop survives.
+    Logged means tie small errors to the next input too, but only by a gain that no loop has.
     """
     model, n, dt = fit.model, fit.model.order, fit.estimates[0].record.dt
     mode = int(np.bincount(fit.modes).argmax())
@@ -71,14 +71,19 @@ def _switching_output(fit: Fit, j: int) -> int | None:
     kinds = [own for own in kinds if len(own) >= 2]
     if sum(map(len, kinds)) < _FEWEST_RELAY_STAYS:
         return None
-    # A clock explains stays of one length as well as any threshold does.
-    lengths = [np.diff(own) for own in kinds]
-    by_clock = np.mean([np.abs(own - np.median(own)).mean() for own in lengths])
-    for output, values in enumerate(y.T if max(map(np.ptp, lengths)) > 1 else ()):
+    lengths = [np.diff(own).ravel() for own in kinds]
+    by_clock = np.mean([np.abs(own - own.mean()).mean() for own in lengths])
+    for output, values in enumerate(() if all(map(_keeps_time, kinds)) else y.T):
         late = [min(_lateness(sign * values, own) for sign in (1, -1)) for own in kinds]
         if np.mean(late) < by_clock / 3:
             return output
     return None
+
+
+def _keeps_time(stays: Ints) -> bool:
+    """Whether they end by a clock, to a row. That explains them as well as any threshold does."""
+    turns = np.arange(len(stays))
+    return bool(np.ptp(stays[:, 1] - np.polyval(np.polyfit(turns, stays[:, 1], 1), turns)) < 1.2)
 
 
 def _lateness(y: Floats, stays: Ints) -> float:

@@ -15,7 +15,9 @@ from switchid.fitting.residuals import Residuals
 _DRIFT, _FAR_BEYOND = 0.1, 3.0
 # A gain's standard error counts if it is this share of the gain, and of the output's spread over
 # the input's.
-_OF_THE_GAIN, _OF_THE_SPREAD = 0.3, 0.5
+_OF_THE_GAIN, _OF_THE_SPREAD = 0.15, 0.5
+# From this share of that spread on, a held input would take the run anywhere.
+_BARRING = 1.5
 _MOST_STAYS, _MOST_HELD_INPUTS = 2000, 6
 _PHYSICS = "write what you know in a structure file"
 
@@ -32,12 +34,14 @@ def long_run(fit: Fit, residuals: Residuals) -> Iterator[str]:
         yield from _unsettled_gains(fit, residuals, u)
 
 
-def _held(fit: Fit, u: Floats) -> Settled:
-    """From the last sample in the most usual mode."""
+def _held(fit: Fit, u: Floats, start: int = -1) -> Settled:
+    """From the first or the last sample in the most usual mode."""
     mode = int(np.bincount(fit.modes).argmax())
     states = fit.states[(fit.modes == mode) & np.isfinite(fit.states).all(axis=1)]
     duration = max(float(np.ptp(each.record.t)) for each in fit.estimates)
-    return settled(fit.model, u, np.vstack([fit.model.state_mean, states])[-1], mode, duration)
+    return settled(
+        fit.model, u, states[start] if len(states) else fit.model.state_mean, mode, duration
+    )
 
 
 def _ranges(y: Floats) -> tuple[Floats, Floats]:
@@ -46,7 +50,10 @@ def _ranges(y: Floats) -> tuple[Floats, Floats]:
 
 def _drift_at_rest(fit: Fit, residuals: Residuals, u: Floats) -> Iterator[str]:
     (low, high), rest = _ranges(residuals.y), resting_inputs(u)
-    soon, late = _held(fit, rest)
+    soon, late = max(
+        (_held(fit, rest, start) for start in (0, -1)),
+        key=lambda run: np.nan_to_num(np.abs(run.late - run.soon) / (high - low), nan=np.inf).max(),
+    )
     for output in np.flatnonzero(~(np.abs(late - soon) <= _DRIFT * (high - low)))[:1]:
         inputs = ", ".join(
             f"{c.name!r} at {v:.3g}" for c, v in zip(fit.model.inputs, rest, strict=True)
@@ -74,9 +81,9 @@ def _uncertain_gains(fit: Fit, residuals: Residuals, u: Floats) -> Iterator[str]
     if np.nan_to_num(doubts).max() > _OF_THE_SPREAD:
         at = mode, output, source = np.unravel_index(np.nanargmax(doubts), doubts.shape)
         where = f" in mode {mode}" if model.n_modes > 1 else ""
-        yield _undetermined(
-            fit, source, output, f"{where} it is {gains[at]:.3g} ± {errors[at]:.2g}"
-        )
+        how = f"{where} it is {gains[at]:.3g} ± {errors[at]:.2g}"
+        text = _undetermined(fit, source, output, how)
+        yield BarsSimulation(text) if doubts[at] > _BARRING else text
 
 
 def _unsettled_gains(fit: Fit, residuals: Residuals, u: Floats) -> Iterator[str]:

@@ -90,7 +90,7 @@ function zoomable(figure) {
     pen.fillText(panel.label, LEFT, top - 8);
     pen.strokeRect(LEFT, top, width(), panel.height);
     pen.textAlign = "right";
-    for (const value of ticks(low, high, panel.height / 28)) {
+    for (const value of ticks(low, high, Math.max(panel.height / 28, 5))) {
       pen.fillText(rounded(value, 7), LEFT - 5, yOf(value), LEFT - 6);
     }
     pen.save();

@@ -20,6 +20,7 @@ _EAGER, _RELUCTANT = 1.5, 6.0
 _HIGHEST, _MOST_ORDERS = 4, 2
 # In nats for each reading.
 _FAR_BEHIND = 0.1
+_MOST_CLUSTERS = 32
 
 
 class Clustered(NamedTuple):
@@ -96,6 +97,12 @@ def clustered(found: Clustered, K: int, rng: np.random.Generator) -> Clustered:
     form = found.form
     for _ in range(_ROUNDS - 1):
         found = _pooled(found, rng)
+    if len(sums := _sums(found)) > _MOST_CLUSTERS:
+        # A plant that is no automaton gives hundreds, and each would cost a partition to drop.
+        starts, stops, modes = found.segments[:3]
+        rows = np.bincount(modes[modes != FREE], (stops - starts)[modes != FREE])
+        longest = np.sort(np.argsort(-rows[rows > 0])[:_MOST_CLUSTERS])
+        found = settled(form, sums[longest], _variance(found), 1)
     while (count := len(sums := _sums(found))) > 1:
         variance = _variance(found)
         fewer = _reductions(found._replace(variance=variance), sums)
