@@ -7,10 +7,10 @@ INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pyth
 STUDIES := single tau_sweep monte_carlo grid_search comparison options robustness structure plants spoilt physics automata validation
 
 .DEFAULT_GOAL := help
-.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs physics_page automata_page ablation pictures test lint lock clean
+.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs physics_page automata_page validation_page ablation pictures test lint lock clean
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z_]+:.*## / {printf "  %-13s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z_]+:.*## / {printf "  %-15s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 install: .venv/installed ## Build the environment
 
@@ -56,6 +56,9 @@ physics_page: install ## Fit written structures to SWITCHID_DATA and write docs/
 
 automata_page: install ## Learn automata, and the marbles of SWITCHID_DATA, and write docs/automata.md
 	$(BIN)/python -m switchid.experiments.pages.automata $(ARGS)
+
+validation_page: install ## Check the verdict and the choice on new data, and write docs/verdict.md
+	$(BIN)/python -m switchid.experiments.pages.validation $(ARGS)
 
 ablation: install ## Leave out each heuristic of the refined search, and write what that costs
 	$(BIN)/python -m switchid.experiments.pages.ablation $(ARGS)

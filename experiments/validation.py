@@ -30,6 +30,7 @@ POINT = ("kind",)
 # In points of BFR on new data: from the true plant, and from the best candidate.
 NEAR_THE_PLANT, NEAR_THE_BEST = 3.0, 1.5
 _NOT_LINEAR = ("random_switching", "guarded", "wrong_input")
+_TO_BE_WARNED_OF = ("on_off", "poor_excitation")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,9 +133,17 @@ def findings(config: Config, results: Results) -> Findings:
             f"Within {NEAR_THE_PLANT:g} points of the true plant, with no warning",
             good["unwarned"],
         ),
+        "unwarned_if_excited": (
+            "The same, without the records of a relay or of poor excitation",
+            good.loc[~good["kind"].isin(_TO_BE_WARNED_OF), "unwarned"],
+        ),
         "near_the_best": (
             f"Within {NEAR_THE_BEST:g} points of the best candidate",
             rows["near_the_best"],
+        ),
+        "near_the_best_if_fit": (
+            "The same, of those called fit to simulate",
+            rows.loc[rows["fit_to_simulate"] == 1, "near_the_best"],
         ),
         "true_size": (
             "The true size, where modes switch at random",

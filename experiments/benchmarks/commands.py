@@ -23,7 +23,7 @@ t, u, modes = np.arange(400) / 100, rng.normal(size=400), np.arange(400) // 20 %
 A, B = [[[0, -120], [1, -4]], [[0, -50], [1, -1.8]]], [[[120], [-12]], [[53], [25]]]
 y = rng.normal(switchid.Model(A, B, [[[0, 1]]] * 2).simulate(t, u, modes), 0.025)
 if sys.argv[1] != "simulate":
-    switchid.identify(t, u, y, modes=2, order=2, method=sys.argv[1], n_jobs=2)
+    switchid.identify(t, u, y, modes=2, order=2, method=sys.argv[1], n_jobs=2, holdout=False)
 """
 
 

@@ -11,7 +11,7 @@ from ..example import tank_log
 from .measuring import Measured, Measurement, Size, median_of
 from .processes import new_python, without_mlflow_settings
 
-_FIT = "fit tank.csv --time time --inputs pump --outputs level --order 2 --method piecewise"
+_FIT = "fit tank.csv --inputs pump --outputs level --order 2 --method piecewise --no-holdout"
 # The command as it is, with a clock around the one step.
 _TIMED_LOGGING = """
 import sys, time
@@ -28,7 +28,7 @@ sys.exit(cli.main(sys.argv[1:]))
 
 
 def whole_commands(size: Size) -> Measured:
-    """The README's fit and the paper's single run, with a store that already exists."""
+    """A fit of the tank and the paper's single run, with a store that already exists."""
     commands = {
         "import": ["-c", "import mlflow, seaborn"],
         "fit": ["-m", "switchid", *_FIT.split(), f"--modes={size.tank_modes}", "--out=tank"],
@@ -39,7 +39,7 @@ def whole_commands(size: Size) -> Measured:
         readings = _rounds(commands, size.warm_ups, size.command_rounds, cwd)
     base = median_of(readings, "import_s")
     lines = [Measurement("import", "import mlflow, seaborn", base, "s")]
-    for name, text in (("fit", "The README's fit"), ("single", "The study single")):
+    for name, text in (("fit", "A fit of the tank"), ("single", "The study single")):
         ratio = median_of(readings, f"{name}_s") / base
         lines.append(Measurement(name, f"{text} / that import", ratio, "×", ("≤", 2)))
     return Measured(lines, readings)
@@ -58,7 +58,7 @@ def model_logging(size: Size) -> Measured:
             readings.append({"fit_s": whole, "logging_s": logging, "added_percent": added})
     added = median_of(readings := readings[size.warm_ups :], "added_percent")
     line = Measurement(
-        "added", "Time that the MLflow model adds to the README's fit", added, "%", ("≤", 15)
+        "added", "Time that the MLflow model adds to a fit of the tank", added, "%", ("≤", 15)
     )
     return Measured([line], readings)
 

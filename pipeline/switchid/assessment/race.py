@@ -6,6 +6,7 @@ Every candidate is fitted to the same first rows, and scored on the same later o
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -83,6 +84,11 @@ class Race:
         self, estimator: BaseEstimator, counts: list[int], orders: Sequence[int]
     ) -> None:
         best = self._climb([(estimator, counts[0], order) for order in orders], patience=1)
+        if best and not best.trial.is_exact and any(e.recipe.modes == 1 for e in self.entries):
+            # A further state can do what an inexact model needs a mode for.
+            for order in (each for each in orders if 0 <= each - best.recipe.order <= 1):
+                if self._is_ahead(best):
+                    self.entered(estimator, 1, order)
         if best and self._is_ahead(best):
             order = best.recipe.order
             most = self._climb([(estimator, count, order) for count in counts], patience=1)
@@ -96,20 +102,13 @@ class Race:
         if self._is_settled:
             return
         order = winner(self.entries).recipe.order if self.entries else orders[0]
-        if not self._hints_at_regions:
+        if not (any(map(self._is_ahead, self.entries)) or self._linear_errors_bend):
             # A linear model that is fitted for its free run may still be the better.
             self.entered(estimator, 1, order)
             return
         best = self._climb([(estimator, count, order) for count in counts], patience=2)
         if best and best.trial.switches and self._is_ahead(best):
             self._try_neighbours(best, orders)
-
-    @property
-    def _hints_at_regions(self) -> bool:
-        linear = [each for each in self.entries if not each.trial.switches]
-        if not linear or any(map(self._is_ahead, self.entries)):
-            return True
-        return leaves_bends(winner(linear).fit)
 
     def _is_ahead(self, entry: Entry) -> bool:
         """Of the linear models."""
@@ -160,8 +159,14 @@ class Race:
             or any(isinstance(each, SuggestsRegions) for each in fit.warnings)
             or sum(each.switches for each in fit.estimates) < _SHOWS_RULES
         )
-        is_final = leader.trial.is_exact and not (leader.trial.needs_modes and may_have_rules)
-        return self.is_late or is_final
+        if self.is_late or not (leader.trial.is_exact and leader.trial.needs_modes):
+            return self.is_late or leader.trial.is_exact
+        return not (may_have_rules or self._linear_errors_bend)
+
+    @cached_property
+    def _linear_errors_bend(self) -> bool:
+        linear = [each for each in self.entries if not each.trial.switches]
+        return not linear or leaves_bends(winner(linear).fit)
 
     def entered(
         self, estimator: BaseEstimator, modes: int, order: int, hasty: bool = True

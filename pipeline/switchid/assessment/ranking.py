@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from switchid.assessment.single_fit import Recipe
 from switchid.assessment.trial import Trial
 from switchid.core.metrics import bfr
@@ -28,10 +30,22 @@ class Entry(NamedTuple):
         """Its error, on the held-out rows if there are any."""
         return (self.trial.held_out if self.trial.tests else self.trial.fitted).size
 
+    @property
+    def is_unsound(self) -> bool:
+        """Whether modes that were decoded, and no guard, keep its run from diverging."""
+        growth = self.fit.model.poles().real[np.unique(self.fit.modes)].max()
+        duration = sum(float(np.ptp(each.record.t)) for each in self.fit.estimates)
+        return self.trial.needs_modes and growth * duration > 1 and not self.trial.is_exact
+
     def improves_on(self, smaller: "Entry") -> bool:
-        """Where neither can simulate, the better prediction counts."""
+        """Where neither can simulate, the better prediction counts.
+
+        But modes that do not help to follow the inputs are no gain: in a loop they can follow the
+        controller's set point instead.
+        """
         if min(self.size, smaller.size) > _USELESS:
-            return self.predicts_better(smaller)
+            is_idle = self.trial.switches and self.fit.model.inputs and not self.trial.is_exact
+            return not is_idle and self.predicts_better(smaller)
         is_better = self.trial.beats(smaller.trial) or self._has_needed_states(smaller)
         both_need_modes = self.trial.needs_modes and smaller.trial.needs_modes
         return is_better and (not both_need_modes or self.predicts_better(smaller))
@@ -41,7 +55,8 @@ class Entry(NamedTuple):
         ours, theirs = self.fit.bic, smaller.fit.bic
         if ours is None or theirs is None or self.recipe.modes != smaller.recipe.modes:
             return False
-        return ours < theirs - DECISIVE_BIC and self.size < _LOWER * smaller.size
+        is_closer = self.trial.fitted.size < smaller.trial.fitted.size
+        return ours < theirs - DECISIVE_BIC and is_closer and self.size < _LOWER * smaller.size
 
     def predicts_better(self, other: "Entry") -> bool:
         """By the BIC where both have one, and the held-out rows do not object."""
@@ -49,7 +64,8 @@ class Entry(NamedTuple):
             return True
         if self.fit.bic is None or other.fit.bic is None:
             return not self.trial.tests or self.trial.predicts_better(other.trial)
-        return self.fit.bic < other.fit.bic and not other.trial.predicts_better(self.trial)
+        is_borne_out = self.trial.is_exact or self.trial.surprise <= other.trial.surprise
+        return self.fit.bic < other.fit.bic - DECISIVE_BIC and is_borne_out
 
 
 def winner(entries: Sequence[Entry]) -> Entry:
@@ -64,6 +80,8 @@ def winner(entries: Sequence[Entry]) -> Entry:
 def _objection(entry: Entry, smaller: Entry, linear: Sequence[Entry]) -> str:
     if entry.trial.needs_modes and not all(map(entry.predicts_better, linear)):
         return "its switching predicts no better than one mode"
+    if entry.trial.switches and entry.is_unsound:
+        return "an unstable mode makes up for its errors"
     if not entry.improves_on(smaller):
         return "no clear gain over a smaller model"
     has_rules = smaller.trial.switches and not smaller.trial.needs_modes

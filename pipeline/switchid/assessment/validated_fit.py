@@ -18,7 +18,6 @@ from switchid.core.record import Record
 from switchid.core.results import Estimate, Fit
 from switchid.core.status import Notice
 from switchid.dynamics.numerics import one_blas_thread
-from switchid.fitting.progress import quiet
 from switchid.methods.estimator import BaseEstimator
 
 # Of two searches of the same rows, one has missed the optimum if its error is so many times larger.
@@ -109,15 +108,14 @@ def _trial(
 ) -> Trial:
     """Its search gets a second chance if it ends far short of the final fit on its own rows."""
     recipe = replace(recipe, estimator=recipe.estimator.without_extras())
-    with quiet():
-        trial = Trial(recipe.fitted(training).estimates, tests, final.spread)
-        if _has_missed(trial.fitted, _on_rows_of(final, training)):
-            again = replace(recipe, effort=replace(recipe.effort, seed=recipe.effort.seed + 1))
-            if lead:
-                again = replace(again, estimator=again.estimator.starting_from(lead.model))
-            with suppress(SwitchidError):
-                second = Trial(again.fitted(training).estimates, tests, final.spread)
-                return min(trial, second, key=lambda each: each.fitted.size)
+    trial = Trial(recipe.fitted(training).estimates, tests, final.spread)
+    if _has_missed(trial.fitted, _on_rows_of(final, training)):
+        again = replace(recipe, effort=replace(recipe.effort, seed=recipe.effort.seed + 1))
+        if lead:
+            again = replace(again, estimator=again.estimator.starting_from(lead.model))
+        with suppress(SwitchidError):
+            second = Trial(again.fitted(training).estimates, tests, final.spread)
+            return min(trial, second, key=lambda each: each.fitted.size)
     return trial
 
 
