@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from switchid.assessment.choice import raced, space_of, winners_fit
+from switchid.assessment.choice.request import raced, space_of, winners_fit
 from switchid.assessment.holdout import held_out
 from switchid.assessment.parting import parted
 from switchid.assessment.single_fit import Effort

@@ -89,9 +89,9 @@ def test_a_range_works_with_or_without_a_likelihood(method):
 
 
 def test_algorithm_1_takes_a_range_too():
-    record = measured(PAPER, 0, snr_db=40)[0]
-    fit = switchid.identify_records(record, [1, 2], 2, "paper", starts=3, max_iterations=300)
-    assert (fit.method, fit.model.n_modes) == ("paper", 2)
+    y = noisy(oscillator(U, ONE_MODE))
+    fit = switchid.identify(T, U, y, 1, [1, 2], "paper", starts=2, rule="trapezoid", holdout=False)
+    assert (fit.method, fit.candidates["order"].tolist()) == ("paper", [2, 1])
 
 
 def test_known_modes_and_options_narrow_the_search():

@@ -101,10 +101,14 @@ def test_modes_that_gain_nothing_are_doubted():
 def test_a_short_record_and_a_single_step_say_that_they_are_untested():
     short = validated(disturbed_lag(0, size=0)[:70], 1, 1)
     u = 1.0 * (T > 20)
-    step = validated(Record(T, u, np.random.default_rng(0).normal(lag(u, ONE_MODE), 0.01)), 1, 1)
+    step, inexact = (
+        validated(Record(T, u, np.random.default_rng(0).normal(plant(u, ONE_MODE), 0.01)), 1, 1)
+        for plant in (lag, oscillator)
+    )
     assert (short.validation, step.validation) == (None, None)
     assert warns(short, "too short to spare rows")
-    assert warns(step, "Repeat the experiment")
+    assert warns(inexact, "Repeat the experiment")
+    assert (step.warnings, "rests on the training rows" in repr(step)) == ((), True)
 
 
 def test_many_records_lose_whole_ones_and_a_quiet_end_moves_the_cut():

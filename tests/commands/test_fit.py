@@ -198,7 +198,7 @@ def test_the_method_of_the_paper_has_no_uncertainty(log):
     [
         ("--modes 17", "limit of 16"),
         ("--order 3-1", "rising range"),
-        ("--order 1-2 --method paper", "needs --method refined"),
+        ("--budget 0", "give a positive number of seconds"),
         ("--split 1", "--split must lie between"),
         ("--split 0.001", "under 2 samples"),
         ("--window 5", "START:STOP"),
@@ -260,3 +260,29 @@ def test_help_loads_no_numerical_library(command):
     result = subprocess.run(run, capture_output=True, text=True, check=True)
     assert "--date-order" in result.stdout
     assert "numpy" not in result.stderr
+
+
+def test_a_file_and_its_columns_suffice_and_every_place_shows_the_choice(store, capsys):
+    write_log("log.csv", seed=3, samples=500)
+    command = ["fit", "log.csv", *NAMES, "--time-unit", "ms", "--budget", "900", "--out", "out"]
+    assert main(command) == 0
+    metrics, ranking = metrics_of("out"), pd.read_csv("out/structures.csv")
+    assert (metrics["modes"], metrics["order"], metrics["warnings"]) == (2, 1, [])
+    assert metrics["validation"]["expected_error"] == pytest.approx([0.005], rel=0.4)
+    assert [each["note"] for each in metrics["candidates"]] == ranking["note"].tolist()
+    expected = f"expect {metrics['expected_error']:.3g} mV"
+    for shown in (capsys.readouterr().out, Path("out/report.html").read_text(encoding="utf-8")):
+        assert all(text in shown for text in (expected, "only along given modes", "chosen"))
+    (run,) = store.client.search_runs([store.experiment_id])
+    assert (run.data.params["modes"], run.data.params["chosen.modes"]) == ("auto", "2")
+    best = run.data.metrics["candidate.01_refined_modes_2_order_1.holdout_bfr"]
+    assert best == pytest.approx(ranking["holdout_bfr"][0])
+
+
+def test_a_study_of_a_file_leaves_all_to_the_data_with_method_auto(log):
+    keys = ["data.file=log.csv", "data.dt=0.1", "data.inputs=2", "data.outputs=3", "n_jobs=1"]
+    keys += ["data.known_modes=valve", "data.split=0", "tracking=false", "output_dir=out"]
+    assert main(["run", "experiment=fit", "method=auto", *keys]) == 0
+    metrics = metrics_of("out")
+    assert (metrics["modes"], metrics["order"], metrics["validation"]["rows"]) == (2, 1, 75)
+    assert metrics["candidates"][0]["note"] == "chosen"

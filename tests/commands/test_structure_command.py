@@ -116,7 +116,7 @@ def test_known_modes_go_by_the_structures_names(capsys):
         ("fit log.csv --structure lag.yaml --method paper", "not 'paper'"),
         ("fit log.csv --structure lag.yaml --stable", "stable has no meaning"),
         ("fit log.csv --structure drive", "force"),
-        ("fit log.csv --outputs y", "--modes, --order; or give --structure"),
+        ("fit log.csv --inputs y", "--outputs; or give --structure"),
         ("run experiment=fit data.file=log.csv structure=bad.yaml", "not affine"),
         ("run experiment=fit data.file=log.csv method=structure", "needs the option structure"),
         ("run structure=lag.yaml", "needs the method 'structure'"),

@@ -26,17 +26,17 @@ def test_two_modes_predict_the_held_out_tanks_better_than_one(bench):
     assert measured.tanks(bench)[-1] == "yes"
 
 
-def test_a_free_run_worse_than_one_modes_is_told_and_the_advice_helps(measured_data):
+def test_a_poor_free_run_of_the_tanks_is_told_and_the_advice_helps(measured_data):
     file = measured_data / "measured" / measured.TANKS
     record = switchid.read_record(file, dt=4, inputs="uEst", outputs="yEst")
     # The tanks have many optima that predict alike, and whose free runs differ widely.
     fits = {seed: fit_records(record, 2, 2, seed=seed) for seed in range(3)}
     seed, first = min(fits.items(), key=lambda pair: pair[1].bfr)
-    assert any("One mode gives a far better free run" in each for each in first.warnings)
+    assert (first.verdict, "process_noise=False" in " ".join(first.warnings)) == ("predict", True)
     for advice in ({"process_noise": False}, {"method": "piecewise"}):
         second = fit_records(record, 2, 2, seed=seed, **advice)
         assert second.bfr > first.bfr + 10
-        assert not any("far better free run" in each for each in second.warnings)
+        assert not any("than the mean" in each for each in second.warnings)
 
 
 def test_only_the_results_of_the_page_are_rewritten(tmp_path, monkeypatch, capsys):

@@ -124,7 +124,7 @@ def test_scores_of_other_rows_are_said_not_to_compare(capsys):
         ("data.split=0.5 data.validate=log.csv", "data.split or data.validate, not both"),
         ("data.samples=10", "data.samples is not a setting"),
         ("modes=17", "modes must be from 1 to 16"),
-        ("order=[1,2] method=paper", "a range of modes or order needs method=refined"),
+        ("experiment.budget=0", "experiment.budget must be"),
         ("method=piecewise data.known_modes=pump", "method=piecewise takes no data.known_modes"),
         ("method=custom", "method=custom needs method._target_"),
         (

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from switchid.assessment.choice import chosen_fit, space_of
+from switchid.assessment.choice.request import chosen_fit, space_of
 from switchid.assessment.single_fit import Effort
 from switchid.core.errors import IdentificationWarning, InputError
 from switchid.core.record import Record
@@ -74,8 +74,8 @@ def identify(
     Example:
         >>> switchid.identify(t, u, y, modes=2, order=1).model.A.round(1).tolist()
         [[[-0.5]], [[-3.0]]]
-        >>> switchid.identify(t, u, y).candidates.loc[0, ["method", "modes", "order"]].tolist()
-        ['refined', 2, 1]
+        >>> switchid.identify(t, u, y).model
+        Model(2 modes, order 1, inputs=['u'], outputs=['y'])
     """
     records, search = as_records(t, u, y, known_modes), (method, starts, seed, n_jobs)
     options |= {"structure": structure, "holdout": holdout, "budget": budget}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
-from switchid.assessment.choice import raced, space_of
+from switchid.assessment.choice.request import raced, space_of
 from switchid.assessment.single_fit import Effort, Recipe, checked_records
 from switchid.core.errors import IdentificationError, InputError
 from switchid.core.record import Record

@@ -22,6 +22,10 @@ from switchid.methods.estimator import BaseEstimator
 
 # Of two searches of the same rows, one has missed the optimum if its error is so many times larger.
 _MISSED = 1.5
+_ONE_EVENT = (
+    "The record can spare no rows for a test: its last rows hold either nothing new, or all that "
+    "happens. Repeat the experiment, or give a validation file."
+)
 _UNTESTED = "So the verdict rests on the training rows alone, and no error is stated."
 _DROPPED = "converged: switching did not beat one mode on held-out rows, and was dropped"
 
@@ -37,20 +41,24 @@ def validated_fit(
     seen = [each.record for each in fit.estimates]
     spread = spread_of([each.y for each in seen])
     with one_blas_thread(), np.errstate(all="ignore"):
-        final, trial, why = Trial(fit.estimates, (), spread), None, _why_untested(seen)
+        final, trial, why = Trial(fit.estimates, (), spread), None, _ONE_EVENT
         if parting := parting or parted(seen):
             tests = _with_usable_modes(as_seen(parting.tests, seen), fit.model, recipe.estimator)
             try:
                 trial = _trial(recipe, parting.training, tests, final, lead)
             except SwitchidError as error:
                 why = f"The fit failed without the held-out rows: {error}."
+        elif is_too_short(seen):
+            why = "The record is too short to spare rows for a test."
         if trial and (better := _restarted(recipe, records, final, trial)):
             fit, final = better, Trial(better.estimates, (), spread)
         if trial and trial.needs_modes and not final.needs_modes and not final.is_exact:
             # Rules that only the held-out rows have settled are not yet tested.
             trial = replace(trial, must_run_alone=True)
         linear = _linear(trial or final, recipe) if final.switches else []
-        doubts: list[str] = [] if trial else [Notice(f"{why} {_UNTESTED}")]
+        # One long event that the model follows down to the noise leaves no doubt to warn of.
+        is_sure = trial or (final.is_exact and why == _ONE_EVENT)
+        doubts: list[str] = [] if is_sure else [Notice(f"{why} {_UNTESTED}")]
         if linear and not _switching_pays(final, trial, linear, recipe):
             if (
                 recipe.estimator.finds_regions
@@ -83,15 +91,6 @@ def validated_on(
         is_real = _is_told(trial, estimator) or switching_pays(trial, linear, estimator.fits_noise)
         fit = judged(fit, trial, trial, linear, estimator.free_run_advice)
     return fit if is_real or not trial.switches else with_doubts(fit, [no_gain("validation data")])
-
-
-def _why_untested(records: Sequence[Record]) -> str:
-    if is_too_short(records):
-        return "The record is too short to spare rows for a test."
-    return (
-        "The record can spare no rows for a test: its last rows hold either nothing new, or all "
-        "that happens. Repeat the experiment, or give a validation file."
-    )
 
 
 def _with_usable_modes(
@@ -166,7 +165,9 @@ def _switching_pays(final: Trial, trial: Trial | None, linear: list[Trial], reci
 
 
 def _gains_nothing(final: Trial, trial: Trial, linear: list[Trial], recipe: Recipe) -> bool:
-    """Neither on the held-out rows, nor by far on all rows."""
-    if trial.switches and all(trial.held_out.size < BY_FAR * each.held_out.size for each in linear):
+    """Neither on the held-out rows, nor by far on all rows. A loss on the first asks for more."""
+    held_out = trial.held_out.size / min(each.held_out.size for each in linear)
+    if trial.switches and held_out < BY_FAR:
         return False
-    return any(final.fitted.size > BY_FAR * each.fitted.size for each in _linear(final, recipe))
+    needed = BY_FAR**2 if trial.switches and held_out > 1 / BY_FAR else BY_FAR
+    return any(final.fitted.size > needed * each.fitted.size for each in _linear(final, recipe))

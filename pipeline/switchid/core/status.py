@@ -32,10 +32,6 @@ class Notice(str):
     """A warning that says what was done to the data, and casts no doubt on the model."""
 
 
-class SuggestsRegions(str):
-    """A warning that the modes follow the state or the inputs, by rules that were not found."""
-
-
 class BarsSimulation(str):
     """A warning that leaves the model fit only to predict."""
 

@@ -7,6 +7,7 @@ those are entered and left by a single level, or with no noise on either side.
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,8 +77,15 @@ def _explains(model: Model, record: Record, rows: Ints, output: int) -> bool:
         return False
     suspect = np.isnan(hidden[:, output])
     groups = [np.isfinite(y) & side for side in (suspect, ~suspect)]
-    return all(own.any() for own in groups) and all(
-        kept[own].mean() <= _AS_WELL**2 * without[groups[1]].mean() for own in groups
+    if not all(own.any() for own in groups):
+        return False
+    ours, others, usual = kept[groups[0]], kept[groups[1]], without[groups[1]]
+    # Errors at unforeseen switches can hide much in a mean, so without a gain the median counts.
+    measures: list[Any] = (
+        [np.mean] if others.mean() < usual.mean() / _AS_WELL else [np.mean, np.median]
+    )
+    return all(
+        size(own) <= _AS_WELL**2 * size(usual) for own in (ours, others) for size in measures
     )
 
 

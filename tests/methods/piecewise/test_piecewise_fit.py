@@ -70,7 +70,7 @@ def test_friction_from_uneven_gappy_records():
     records = [logged(dry_friction(), seed, 700, jitter=0.5) for seed in (1, 2)]
     for record in records:
         record.y[np.random.default_rng(0).random(700) < 0.2] = np.nan
-    assert shortfall(fitted(records).model, dry_friction()) < 1
+    assert shortfall(fit_records(records, 8, 2, "piecewise").model, dry_friction()) < 1
 
 
 def test_two_inputs_and_two_outputs():

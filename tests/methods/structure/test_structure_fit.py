@@ -213,7 +213,7 @@ def test_the_result_does_not_depend_on_the_workers(door):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"structure": None}, "give modes and order"),
+        ({"structure": None, "method": "structure"}, "needs the option structure"),
         ({"method": "piecewise"}, "not 'piecewise'"),
         ({"order": 2}, "leave out modes and order"),
         ({"stable": True}, "no option 'stable'"),

@@ -60,7 +60,8 @@ class Written(BaseEstimator):
 
     def sizes(self, modes: Any, order: Any) -> tuple[int, int]:
         own = len(self.physics.modes), len(self.physics.states)
-        if order not in (None, own[1]) or modes not in (None, own[0]):
+        asked = zip((modes, order), own, strict=True)
+        if any(size not in (None, n, [n], (n,)) for size, n in asked):
             raise InputError(
                 f"the structure lists {own[0]} mode(s) and {own[1]} state(s), so leave out modes "
                 "and order"

@@ -73,8 +73,9 @@ def verdict_facts(fit: Fit) -> list[tuple[str, str]]:
     if not runs_by_itself(model):
         facts.append(("simulates", "only along given modes, since some switches have no guard"))
         facts += [("diverges", text) for text in _unstable_turns(fit)]
-    for output, channel in enumerate(model.outputs) if test else ():
-        assert test is not None
+    if test is None:
+        return [*facts, ("held-out rows", "none, so the verdict rests on the training rows")]
+    for output, channel in enumerate(model.outputs):
         expected, measured = (
             _in_unit(errors[output], channel) for errors in (test.expected_error, test.rmse)
         )

@@ -1,5 +1,4 @@
 // Draws each ".zoom" figure from the JSON inside it. Names reach the page only as text.
-"use strict";
 const LEFT = 64, RIGHT = 12, TITLE = 18, AXIS = 24, MISSING = 65535;
 
 const unpacked = (text, Kind) =>

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 from switchid.assessment.baselines import one_mode_baselines
-from switchid.assessment.choice import chosen_fit, space_of, sufficient
+from switchid.assessment.choice.request import chosen_fit, space_of, sufficient
 from switchid.assessment.single_fit import Effort, with_doubts
 from switchid.core import status
 from switchid.core.model import Model

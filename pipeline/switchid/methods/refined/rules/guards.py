@@ -13,7 +13,6 @@ from switchid.core.guard_wording import condition, signals
 from switchid.core.model import Model
 from switchid.core.record import Record
 from switchid.core.rows import slope_rows
-from switchid.core.status import SuggestsRegions
 from switchid.core.structure.writing import threshold_parameters
 from switchid.methods.refined.rules.transition import Rule, Steps, best_rule, separating_plane
 
@@ -23,7 +22,7 @@ _GAIN, _GAIN_EACH, _GAIN_SHARE = 14.0, 1.5, 0.6
 # Modes look tied to the state if a rule gains this share of what a guard must, or if a plane
 # labels this share of unseen samples rightly.
 _TIED_GAIN, _TIED_ACCURACY = 0.5, 0.95
-TIED_TO_THE_STATE = SuggestsRegions(
+TIED_TO_THE_STATE = (
     "The modes look tied to the state or the inputs. For a model to simulate, try the piecewise "
     "method, which fits the rule and the dynamics together."
 )

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from switchid.assessment.choice.ladder import Space, search
+from switchid.assessment.choice.race import Race
+from switchid.assessment.choice.ranking import Entry, in_order, ranked
 from switchid.assessment.parting import Parting, parted
-from switchid.assessment.race import Race, Space
-from switchid.assessment.ranking import Entry, in_order, ranked
 from switchid.assessment.single_fit import Effort, Recipe, checked_records, with_doubts
 from switchid.assessment.validated_fit import validated_fit
 from switchid.core.arrays import whole_number
@@ -117,7 +118,7 @@ def raced(
         parting = parting._replace(tests=tests)
     with Progress() as say, one_blas_thread(), np.errstate(all="ignore"):
         race = Race(parting or Parting(list(records), []), effort, deadline, say)
-        race.run(space)
+        search(race, space)
         if not race.entries:
             reason = race.failures[0].note.removeprefix("failed: ")
             raise IdentificationError(f"no structure could be fitted: {reason}")

@@ -1,0 +1,1 @@
+"""Choose the method, the modes and the order on held-out rows."""
