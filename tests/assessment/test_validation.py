@@ -132,3 +132,18 @@ def test_chance_seldom_passes_for_a_better_run_even_where_errors_are_slow():
         passed.append(wrong.is_clearly_below(right, 3))
     assert np.mean(passed) < np.exp(-3)
     assert Misses(y, y + 0.01 * rng.normal(size=y.shape), np.ones(1)).is_clearly_below(right, 3)
+
+
+def test_rows_that_alone_determine_a_written_parameter_are_not_spared():
+    u = held_noise(np.random.default_rng(0), 600, 10).clip(-1, 1) * np.where(T < 48, 1, 2.5)
+    y = np.random.default_rng(1).normal(lag(u - 0.9 * np.maximum(u - 1.2, 0), ONE_MODE), 0.01)
+    structure = {
+        "states": ["x"],
+        "inputs": ["u"],
+        "outputs": {"y": "x"},
+        "parameters": {"gain": {"guess": 1}, "loss": {"guess": 0.1}},
+        "flow": {"x": "0.6 * (gain * (u - loss * max(u - 1.2, 0)) - x)"},
+    }
+    fit = validated(Record(T, u, y), structure=structure)
+    assert (fit.verdict, fit.validation) == ("simulate", None)
+    assert warns(fit, "Only the last rows determine loss")

@@ -26,6 +26,7 @@ _ONE_EVENT = (
     "The record can spare no rows for a test: its last rows hold either nothing new, or all that "
     "happens. Repeat the experiment, or give a validation file."
 )
+_TOO_SHORT = "The record is too short to spare rows for a test."
 _UNTESTED = "So the verdict rests on the training rows alone, and no error is stated."
 _DROPPED = "converged: switching did not beat one mode on held-out rows, and was dropped"
 
@@ -41,15 +42,16 @@ def validated_fit(
     seen = [each.record for each in fit.estimates]
     spread = spread_of([each.y for each in seen])
     with one_blas_thread(), np.errstate(all="ignore"):
-        final, trial, why = Trial(fit.estimates, (), spread), None, _ONE_EVENT
-        if parting := parting or parted(seen):
+        final, parting = Trial(fit.estimates, (), spread), parting or parted(seen)
+        trial, why = None, _TOO_SHORT if is_too_short(seen) else _ONE_EVENT
+        if parting:
             tests = _with_usable_modes(as_seen(parting.tests, seen), fit.model, recipe.estimator)
             try:
                 trial = _trial(recipe, parting.training, tests, final, lead)
             except SwitchidError as error:
                 why = f"The fit failed without the held-out rows: {error}."
-        elif is_too_short(seen):
-            why = "The record is too short to spare rows for a test."
+        if trial and recipe.estimator.takes_structure and (late := _set_late(final, trial)):
+            trial, why = None, f"Only the last rows determine {late}, so they cannot be spared."
         if trial and (better := _restarted(recipe, records, final, trial)):
             fit, final = better, Trial(better.estimates, (), spread)
         if trial and trial.needs_modes and not final.needs_modes and not final.is_exact:
@@ -116,6 +118,14 @@ def _trial(
             second = Trial(again.fitted(training).estimates, tests, final.spread)
             return min(trial, second, key=lambda each: each.fitted.size)
     return trial
+
+
+def _set_late(final: Trial, trial: Trial) -> str:
+    """The parameters that the trial left at their guesses, such as the far end of a table."""
+    pairs = zip(final.model.parameters, trial.model.parameters, strict=True)
+    return ", ".join(
+        ours.name for ours, theirs in pairs if np.isinf(theirs.error) and np.isfinite(ours.error)
+    )
 
 
 def _restarted(recipe: Recipe, records: Sequence[Record], final: Trial, trial: Trial) -> Fit | None:

@@ -42,7 +42,7 @@ def judged(
         doubts.append(
             BarsSimulation(
                 "One mode gives a far better free run on the held-out rows, with a BFR of "
-                f"{bfr(own.y, best.held_out.run):.0f} %. Try modes=1. {advice}"
+                f"{bfr(own.y, best.held_out.run):.0f} %. {advice}"
             )
         )
     return with_doubts(replace(fit, validation=validation), doubts)
