@@ -14,6 +14,7 @@ from switchid.core.errors import SwitchidError
 from switchid.core.metrics import scored_outputs
 from switchid.core.model import Model
 from switchid.core.results import Estimate
+from switchid.dynamics.scaled_data import consecutive, unbroken_lengths
 from switchid.fitting.joint.whiteness import Errors, correlation_rows, is_white
 from switchid.fitting.residuals import EXACT
 
@@ -112,7 +113,8 @@ class Trial:
         """Roughly: enough to tell the smaller of two models."""
         model = self.model
         channels = len(model.inputs) + len(model.outputs)
-        return self.visited_modes * (model.order * channels + 1) + len(model.guards) // 2
+        rules = len(model.guards) // 2 + sum(each.reset is not None for each in model.guards)
+        return self.visited_modes * (model.order * channels + 1) + rules
 
     @cached_property
     def fitted(self) -> Misses:
@@ -120,10 +122,20 @@ class Trial:
         return Misses(y, np.concatenate([self._own_run(e) for e in self.estimates]), self.spread)
 
     def _own_run(self, estimate: Estimate) -> Floats:
-        model, record = self.model, estimate.record
-        if self.needs_modes or not (model.guards and model.transition_rates.any()):
+        """Nobody knows the inputs during a gap, so the run starts afresh after each."""
+        model, record, runs = self.model, estimate.record, []
+        spans = consecutive(unbroken_lengths(record))
+        is_decoded = model.guards and model.transition_rates.any()
+        if len(spans) == 1 and (self.needs_modes or not is_decoded):
             return estimate.y_sim
-        return model.free_run(record.t, record.u, x0=estimate.x0, mode=int(estimate.modes[0])).y_sim
+        for span in spans:
+            t, u, modes = record.t[span], record.u[span], estimate.modes[span]
+            x0 = np.nan_to_num(estimate.states[span.start]) if span.start else estimate.x0
+            if self.needs_modes:
+                runs.append(model.simulate(t, u, modes, x0))
+            else:
+                runs.append(model.free_run(t, u, x0=x0, mode=int(modes[0])).y_sim)
+        return np.concatenate(runs)
 
     @cached_property
     def held_out(self) -> Misses:

@@ -36,7 +36,10 @@ def search(race: Race, space: Space) -> None:
     orders, first = space.orders or _ORDERS, space.estimators[0]
     if 1 in (space.modes or [1]) and fewest == 1:
         # A pair of poles may pay where a single one does not.
-        _climb(race, [(first, 1, order) for order in orders], patience=2)
+        best = _climb(race, [(first, 1, order) for order in orders], patience=2)
+        if best and best.trial.switches and best.recipe.order - 1 in orders and not space.modes:
+            # A state that is only reset can stand for a second mode, which is easier to read.
+            race.entered(first, 2, best.recipe.order - 1)
     for estimator in space.estimators:
         grow, most = _grow_modes, min(fewest + _MOST_ADDED_MODES, MAX_MODES)
         allowed: Sequence[int] = range(1, most + 1)
