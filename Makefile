@@ -86,7 +86,7 @@ clean: ## Remove the environment and build files; results stay
 	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 14) or sys.exit("switchid needs Python 3.11 to 3.13: name one with make PYTHON=...")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check $$(grep '^uv==' requirements.lock)
-	$(INSTALL) --editable '.[dev,dask,optuna,submitit]'
+	$(INSTALL) --editable '.[dev,dask,fmu,mdf,optuna,submitit,tdms]'
 	@# An editable install gets no bytecode, and where Python may write none, every command pays.
 	$(BIN)/python -m compileall -q pipeline experiments conf
 	@touch $@
