@@ -19,7 +19,7 @@ from switchid.dynamics.scaled_data import ScaledData
 from switchid.dynamics.step_grid import StepGrid
 
 # States are compared by their effect on the next 2 ** 6 outputs.
-_HORIZON_DOUBLINGS = 6
+HORIZON_DOUBLINGS = 6
 _TRAIL_ENTRIES = 8_000_000
 
 
@@ -180,7 +180,7 @@ def observability_root(parameters: Parameters, unit_step: Floats) -> Floats:
     F, W = unit_step[..., :n], unit_step[..., -n:]
     seen = parameters.C / parameters.sigma[:, None]
     H, noisy, identity = seen.mT @ seen, W.any(), np.eye(n)
-    for doubling in range(_HORIZON_DOUBLINGS):
+    for doubling in range(HORIZON_DOUBLINGS):
         # An unstable mode would otherwise claim to see everything.
         if doubling > 1 and not np.abs(F).max() < 30:
             break

@@ -31,7 +31,7 @@ from switchid.dynamics.running.course import (
 from switchid.dynamics.running.first_state import prior_root
 from switchid.dynamics.running.stepping import DURATION, Drive, prepared, run_on, sample
 
-_SHIFT, _NEGLIGIBLE = 1e-5, 1e-12
+SHIFT, NEGLIGIBLE = 1e-5, 1e-12
 
 
 class Noise(NamedTuple):
@@ -172,7 +172,7 @@ def filter_rows(
         belief[K:] = 0.0
         for source in range(K):
             weight = now[source, n, n]
-            if not weight > _NEGLIGIBLE:
+            if not weight > NEGLIGIBLE:
                 continue
             mode = _moved(tables, drive, noise, k, now[source], source, course, F, moved)
             duration = drive.rows[k - 1, DURATION] if k else 0.0
@@ -182,7 +182,7 @@ def filter_rows(
                 if target != mode and stay < 1:
                     share = (1 - stay) * tables.chance[mode, target] / -tables.chance[mode, mode]
                 # A known mode holds, whatever the model makes of it.
-                share = max(share, _NEGLIGIBLE) if target == known else share
+                share = max(share, NEGLIGIBLE) if target == known else share
                 if share > 0:
                     _merge(moved, weight * share, belief[K + target])
                     if len(out.parents):
@@ -230,7 +230,7 @@ def _moved(
     # The last of these runs is the state's own, and the others begin a little to one side.
     for run in range(0 if k else n, n + 1):
         for i in range(n):
-            z[i] = belief[i, n] + (_SHIFT * math.sqrt(noise.prior[i, i]) if i == run else 0.0)
+            z[i] = belief[i, n] + (SHIFT * math.sqrt(noise.prior[i, i]) if i == run else 0.0)
         course.marks[PHASE], course.marks[SLIDING], course.marks[STARTED] = source, -1, 0
         if k:
             run_on(tables, drive, k - 1, course)
@@ -239,7 +239,7 @@ def _moved(
             moved[i, run] = z[i]
     for i in range(n):
         for j in range(n):
-            shift = _SHIFT * math.sqrt(noise.prior[j, j])
+            shift = SHIFT * math.sqrt(noise.prior[j, j])
             F[i, j] = (moved[i, j] - moved[i, n]) / shift if k else 0.0
     widest, duration = 1.0, drive.rows[k - 1, DURATION] if k else 0.0
     for i in range(n):

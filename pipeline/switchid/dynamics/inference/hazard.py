@@ -12,11 +12,11 @@ from switchid.core.model import Model
 from switchid.core.rows import slope_rows
 
 LOGISTIC_STD = np.pi / np.sqrt(3)
-_CREEP = 0.05
+CREEP = 0.05
 # This share of switches is put down to chance, and of stays to a guard that failed to fire.
 STRAY = 0.02
 # Added to the chain's chance of a switch in one step, so that none is ruled out.
-_UNFORESEEN = 1e-3
+UNFORESEEN = 1e-3
 
 
 def firing_chance(
@@ -24,7 +24,7 @@ def firing_chance(
 ) -> Floats:
     """``value`` is the guard's sum after the step, and ``travel`` how far it moved."""
     scale = spread / LOGISTIC_STD
-    after, moved = value / scale, np.maximum(travel / scale, _CREEP)
+    after, moved = value / scale, np.maximum(travel / scale, CREEP)
     passed = -np.expm1(np.logaddexp(0, after - moved) - np.logaddexp(0, after))
     chance: Floats = (1 - STRAY) * passed + STRAY * by_chance
     return chance
@@ -56,7 +56,7 @@ def guarded_chains(model: Model, t: Floats, u: Floats, expected: Floats, chains:
         slopes = z @ slope_rows(model)[guard.source].T * steps
         value, moved = sum_and_travel(guard.weights, z, slopes, input_steps)
         spread = np.maximum(guard.spread, 1e-2 * moved + 1e-12 * np.abs(guard.weights).max())
-        by_chance = chains[:-1, guard.source, guard.target] + _UNFORESEEN
+        by_chance = chains[:-1, guard.source, guard.target] + UNFORESEEN
         guarded[:-1, guard.source, guard.target] += firing_chance(value, moved, spread, by_chance)
     guarded[:, every, every] = 0
     guarded /= np.maximum(guarded.sum(axis=2, keepdims=True) / (1 - STRAY / 2), 1)

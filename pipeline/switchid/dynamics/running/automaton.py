@@ -17,8 +17,8 @@ from switchid.core.model import Integrator, Model
 from switchid.core.rows import with_ramps
 from switchid.dynamics.discretise import step_table
 from switchid.dynamics.running.rules import IMPACT, Rule, phases_of, ramp_count, ramped_reset
+from switchid.dynamics.running.tolerances import FINEST
 
-FINEST = 34
 EXACT, EULER, TRAPEZOID = map(get_args(Integrator).index, ("exact", "euler", "trapezoid"))
 # The columns of ``Automaton.phases``: its mode, its first rule, and whether an input can end it.
 MODE, FIRST_RULE, FOLLOWS_INPUTS = range(3)
@@ -105,13 +105,10 @@ def tabulated(
     own = Rows(*map(nominal, rows))
     # Only the finest levels locate a switch, but uneven steps need them all.
     coarsest = -int(np.log2(max(longest, 1.0)))
-    exact = equations.integrator == "exact"
-    lengths = np.exp2(-np.arange(coarsest, FINEST + 1.0) if exact else np.zeros(0))
-    flows = step_table(own.slopes, lengths) if exact else np.zeros((1, 1, 1, 1))
-    bends = np.zeros((len(lengths), len(own.conditions), size, size))
-    if owned:
-        owners = np.repeat(rules[:-1, SOURCE], np.diff(starts))
-        _fill_bends(own.slopes, flows, own.conditions, owners, bends)
+    lengths = np.exp2(-np.arange(coarsest, FINEST + 1.0))
+    flows, bends = np.zeros((1, 1, 1, 1)), np.zeros((0, 0, size, size))
+    if equations.integrator == "exact":
+        flows, bends = flows_and_bends(own.slopes, own.conditions, rules, lengths)
     tables = Automaton(
         **own._asdict(),
         flows=flows,
@@ -124,6 +121,18 @@ def tabulated(
         ramped=ramps > 0,
     )
     return tables, rows
+
+
+def flows_and_bends(
+    slopes: Floats, conditions: Floats, rules: Ints, lengths: Floats
+) -> tuple[Floats, Floats]:
+    """For steps of these ``lengths``, each half of the one before, down to a very short one."""
+    size, flows = slopes.shape[1], step_table(slopes, lengths)
+    bends = np.zeros((len(lengths), len(conditions), size, size))
+    if len(conditions):
+        owners = np.repeat(rules[:-1, SOURCE], np.diff(rules[:, FIRST_ROW]))
+        _fill_bends(slopes, flows, conditions, owners, lengths[-1], bends)
+    return flows, bends
 
 
 def _opposites(owned: list[tuple[int, Rule]], modes: int) -> list[int]:
@@ -155,7 +164,9 @@ def switches_by_guards_alone(model: Model) -> bool:
 
 
 @kernel
-def _fill_bends(slopes: Floats, flows: Floats, rows: Floats, owners: Ints, bends: Floats) -> None:
+def _fill_bends(
+    slopes: Floats, flows: Floats, rows: Floats, owners: Ints, shortest: float, bends: Floats
+) -> None:
     """These are observability Gramians, which double as M(2h) = M(h) + F' M(h) F."""
     size, last = slopes.shape[1], len(flows) - 1
     rate, MF = np.empty(size), np.empty((size, size))
@@ -166,7 +177,7 @@ def _fill_bends(slopes: Floats, flows: Floats, rows: Floats, owners: Ints, bends
                 rate[j] += rows[row, i] * slopes[owners[row], i, j]
         for i in range(size):
             for j in range(size):
-                bends[last, row, i, j] = rate[i] * rate[j] * 0.5**FINEST
+                bends[last, row, i, j] = rate[i] * rate[j] * shortest
         for level in range(last, 0, -1):
             M, F = bends[level, row], flows[level, owners[row]]
             for i in range(size):

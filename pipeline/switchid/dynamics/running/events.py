@@ -9,7 +9,7 @@ import math
 
 from switchid.compiled import check_signals, inner, routine
 from switchid.core.arrays import Floats
-from switchid.dynamics.running.automaton import EXACT, FINEST, KIND, REST, TRAPEZOID, Automaton
+from switchid.dynamics.running.automaton import EXACT, KIND, REST, TRAPEZOID, Automaton
 from switchid.dynamics.running.course import (
     APPROXIMATE,
     CLOCKS,
@@ -30,15 +30,18 @@ from switchid.dynamics.running.course import (
 from switchid.dynamics.running.firing import fire, fired, settle
 from switchid.dynamics.running.rules import IMPACT
 from switchid.dynamics.running.sliding import end_if_over, slide
+from switchid.dynamics.running.tolerances import (
+    DIVERGED,
+    FINEST,
+    FINEST_IN_DOUBT,
+    FIXED_LEVEL,
+    MOST_BOUNCES,
+    PILE,
+    PILE_TIME,
+)
 from switchid.dynamics.running.watching import CLEAR, CROSSED, LOCATED, watched
 
 _TICK = 0.5**FINEST
-_FINEST_IN_DOUBT, _FIXED_LEVEL = 26, 10
-# Events have piled up if so many come within this share of a step.
-_PILE, _PILE_TIME = 64, 0.5**10
-_MOST_BOUNCES = 20_000
-# Beyond this the squares of the state overflow.
-_DIVERGED = 1e140
 _EFFORT_BETWEEN_SIGNALS = 1 << 16
 
 
@@ -61,7 +64,7 @@ def advance(tables: Automaton, course: Course, duration: float) -> None:
         if changed and marks[SLIDING] < 0:
             settle(tables, course, z, 0.0)
         fixed = left > fixed_until
-        level = _FIXED_LEVEL if fixed else max(coarsest, level)
+        level = FIXED_LEVEL if fixed else max(coarsest, level)
         step, changed = math.ldexp(1.0, -level), False
         while step > left + _TICK / 2:
             level, step = level + 1, step / 2
@@ -73,7 +76,7 @@ def advance(tables: Automaton, course: Course, duration: float) -> None:
                 trial[i] = row_times(tables.flows[level - coarsest, marks[PHASE]], i, z)
             found = watched(tables, marks[PHASE], course, level - coarsest, step)
         if found != CLEAR and not fixed and not _has_diverged(z):
-            if found != LOCATED and level < (FINEST if found == CROSSED else _FINEST_IN_DOUBT):
+            if found != LOCATED and level < (FINEST if found == CROSSED else FINEST_IN_DOUBT):
                 level, halved = level + 1, True
                 continue
             crowd += 1
@@ -95,15 +98,15 @@ def advance(tables: Automaton, course: Course, duration: float) -> None:
                     and tables.rules[rule, REST] >= 0
                 ):
                     # These end by themselves, in contact, unless the reset drives the state in.
-                    crowd -= bounces <= 2 * _MOST_BOUNCES
-                    bounces += crowd_began - left < _PILE_TIME
-                    crowd_began = crowd_began if crowd_began - left < _PILE_TIME else left
-                    marks[APPROXIMATE] |= bounces > _MOST_BOUNCES
+                    crowd -= bounces <= 2 * MOST_BOUNCES
+                    bounces += crowd_began - left < PILE_TIME
+                    crowd_began = crowd_began if crowd_began - left < PILE_TIME else left
+                    marks[APPROXIMATE] |= bounces > MOST_BOUNCES
                 if rule >= 0:
-                    fire(tables, rule, course, not fixed, bounces > _MOST_BOUNCES)
+                    fire(tables, rule, course, not fixed, bounces > MOST_BOUNCES)
             level = max(level - 12, coarsest) if marks[SLIDING] >= 0 else min(level, 0)
-        if crowd >= _PILE:
-            if crowd_began - left < _PILE_TIME:
+        if crowd >= PILE:
+            if crowd_began - left < PILE_TIME:
                 marks[APPROXIMATE], marks[SLIDING], fixed_until = 1, -1, left - 1
             crowd, crowd_began = 0, left
     # What is left is too short for any flow, and may be negative.
@@ -120,7 +123,7 @@ def _has_diverged(z: Floats) -> bool:
     total = 0.0
     for value in z:
         total += abs(value)
-    return not total < _DIVERGED
+    return not total < DIVERGED
 
 
 @routine

@@ -32,11 +32,7 @@ from switchid.dynamics.running.course import (
     row_times,
 )
 from switchid.dynamics.running.rules import IMPACT, PASSAGE, RELEASE
-
-# A sum is known to this share of the size of its terms.
-ROUNDING = 1e-13
-# A bounce that would last less than this share of a step is the last.
-_SHORTEST_FLIGHT = 0.5**24
+from switchid.dynamics.running.tolerances import ROUNDING, SHORTEST_FLIGHT
 
 
 @inner
@@ -134,7 +130,7 @@ def fire(tables: Automaton, rule: int, course: Course, may_slide: bool, must_res
         rate_of(tables, row + 1, entry[SOURCE], z),
     )
     # The next flight would last 2 v / a, and rise by v² / 2 a.
-    brief = 2 * leaving < _SHORTEST_FLIGHT * pressing
+    brief = 2 * leaving < SHORTEST_FLIGHT * pressing
     low = leaving * leaving < 2 * pressing * ROUNDING * size_of(tables, row, z)
     if pressing > 0 and (brief or low or must_rest):
         marks[PHASE] = entry[REST]

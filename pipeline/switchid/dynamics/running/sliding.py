@@ -32,12 +32,10 @@ from switchid.dynamics.running.course import (
     log_event,
     row_times,
 )
-from switchid.dynamics.running.firing import ROUNDING, fire, fired, holds, is_held, rate_of, size_of
+from switchid.dynamics.running.firing import fire, fired, holds, is_held, rate_of, size_of
 from switchid.dynamics.running.rules import PASSAGE
+from switchid.dynamics.running.tolerances import ROUNDING, SLIDE_TOLERANCE
 from switchid.dynamics.running.watching import CLEAR, CROSSED, IN_DOUBT, peak
-
-# Of a state's size, and of the distance that its terms would carry it.
-_TOLERANCE = 1e-10
 
 
 @routine
@@ -59,7 +57,7 @@ def slide(tables: Automaton, course: Course, step: float) -> int:
                 * (abs(tables.slopes[source, i, j]) + abs(tables.slopes[target, i, j]))
                 * abs(z[j])
             )
-        if not abs(trial[i] - room[WHOLE, i]) <= _TOLERANCE * size:
+        if not abs(trial[i] - room[WHOLE, i]) <= SLIDE_TOLERANCE * size:
             return IN_DOUBT
 
     plane = tables.rules[rule, FIRST_ROW]

@@ -36,13 +36,8 @@ from switchid.dynamics.running.course import (
 from switchid.dynamics.running.events import advance
 from switchid.dynamics.running.firing import jump, settle
 from switchid.dynamics.running.sliding import end_if_over, source_share
+from switchid.dynamics.running.tolerances import MOST_DRAWS, NEAR, ON_THE_PLANE
 
-# A plane that was crossed less than this share of a step ago has not changed the reported mode.
-_ON_THE_PLANE = 1e-8
-# A delayed change that falls this near a sample is taken at the sample.
-_NEAR = 1e-6
-# After this many switches by chance in one step, the chain has forgotten where it began.
-_MOST_DRAWS = 1000
 # The columns of ``Drive.rows``, and the rows of ``Drive.lags``.
 TIME, DURATION, INPUTS = range(3)
 DELAY, BEFORE = range(2)
@@ -117,7 +112,7 @@ def run_on(tables: Automaton, drive: Drive, k: int, course: Course) -> None:
     last = k + tables.ramped
     while done < duration:
         until = min(_take_inputs(tables, drive, k, last, done, course), duration)
-        until = duration if until > duration - _NEAR else until
+        until = duration if until > duration - NEAR else until
         advance(tables, course, until - done)
         done = until
 
@@ -127,7 +122,7 @@ def draw_switches(tables: Automaton, course: Course, duration: float) -> None:
     """The chain runs in continuous time, and its switches take effect at the next sample."""
     clocks, first = course.room[CLOCKS], reported_mode(tables, course)
     mode, left = first, duration
-    for _ in range(_MOST_DRAWS):
+    for _ in range(MOST_DRAWS):
         rate = -tables.chance[mode, mode]
         if not rate > 0:
             break
@@ -161,7 +156,7 @@ def _take_inputs(
         at, since = k, offset
         if drive.lags[DELAY, j] > 0:
             logged = rows[k, TIME] + offset - drive.lags[DELAY, j]
-            at = _row_before(rows, k, logged + _NEAR)
+            at = _row_before(rows, k, logged + NEAR)
             since = logged - rows[max(at, 0), TIME]
             if at < k:
                 until = min(until, rows[at + 1, TIME] + drive.lags[DELAY, j] - rows[k, TIME])
@@ -192,7 +187,7 @@ def _take_inputs(
         else:
             end_if_over(tables, course, before)
     if marks[SLIDING] < 0:
-        settle(tables, course, before, _ON_THE_PLANE)
+        settle(tables, course, before, ON_THE_PLANE)
     return until
 
 

@@ -11,12 +11,12 @@ from switchid.compiled import inner
 from switchid.core.arrays import Floats
 from switchid.dynamics.running.automaton import FIRST_ROW, FIRST_RULE, KIND, Automaton
 from switchid.dynamics.running.course import SLOPE, STATE, TRIAL, Course, row_times
-from switchid.dynamics.running.firing import ROUNDING, holds, size_of
+from switchid.dynamics.running.firing import holds, size_of
 from switchid.dynamics.running.rules import PASSAGE
+from switchid.dynamics.running.tolerances import LAST_DIGITS, ROUNDING
 
 # LOCATED is a crossing by so little that a shorter step would be lost in the sum's rounding.
 CLEAR, LOCATED, IN_DOUBT, CROSSED = range(4)
-_LAST_DIGITS = 2e-15
 
 
 @inner
@@ -46,7 +46,7 @@ def watched(tables: Automaton, phase: int, course: Course, index: int, step: flo
             after = sign * row_times(tables.conditions, row, trial)
             bulge = math.sqrt(_square(tables.bends[index, row], slope) * step**3 / 3)
             steady += peak(before, after, bulge) <= ROUNDING * size_of(tables, row, z)
-            slight = after - before + bulge <= _LAST_DIGITS * size_of(tables, row, z)
+            slight = after - before + bulge <= LAST_DIGITS * size_of(tables, row, z)
             if crossed and before <= 0 and not slight:
                 return CROSSED
         if crossed:
@@ -73,4 +73,4 @@ def _square(gramian: Floats, slope: Floats) -> float:
         for j in range(len(gramian)):
             term = gramian[i, j] * slope[i] * slope[j]
             total, size = total + term, size + abs(term)
-    return 0.0 if total < 2e-15 * size else total
+    return 0.0 if total < LAST_DIGITS * size else total

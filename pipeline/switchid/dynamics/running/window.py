@@ -8,10 +8,9 @@ from switchid.core.arrays import Floats
 from switchid.core.model import Model
 from switchid.dynamics.running.automaton import automaton
 from switchid.dynamics.running.stepping import BEFORE, DELAY, INPUTS, TIME, Drive
+from switchid.dynamics.running.tolerances import WIDEST_RATIO
 
 _FIRST_ROWS = 64
-# The tables serve steps within this factor of their own.
-_WIDEST_RATIO = 64
 
 
 class Window:
@@ -29,13 +28,13 @@ class Window:
         return twin
 
     def serves(self, dt: float) -> bool:
-        return self.step / _WIDEST_RATIO <= dt <= self.step * _WIDEST_RATIO
+        return self.step / WIDEST_RATIO <= dt <= self.step * WIDEST_RATIO
 
     def take_step(self, dt: float) -> None:
         """Make ``dt`` the unit of time."""
         self.drive.rows[:, :INPUTS] *= (self.step or 1.0) / dt
         self.step, self.drive.lags[DELAY] = dt, self.model.delay / dt
-        self.tables = automaton(self.model, dt, _WIDEST_RATIO)
+        self.tables = automaton(self.model, dt, WIDEST_RATIO)
 
     def append(self, u: Floats | float) -> int:
         """Returns the new row, whose time and duration are left to the caller."""

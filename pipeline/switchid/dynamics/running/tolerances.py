@@ -1,0 +1,26 @@
+"""The limits of a run's arithmetic. The exported C and MATLAB take theirs from here too.
+
+Times are shares of a usual step, and a *level* is a number of halvings of that step.
+"""
+
+# A switch is located to this level. A step that is only in doubt is taken from the second on.
+FINEST, FINEST_IN_DOUBT = 34, 26
+# The tables serve steps within this factor of their own.
+WIDEST_RATIO = 64
+# A sum is known to this share of the size of its terms, and lost in its last digits below this.
+ROUNDING, LAST_DIGITS = 1e-13, 2e-15
+# A plane that was crossed less than this long ago has not changed the reported mode.
+ON_THE_PLANE = 1e-8
+# A delayed change that falls this near a sample is taken at the sample.
+NEAR = 1e-6
+# A bounce that would last less than this is the last.
+SHORTEST_FLIGHT = 0.5**24
+# A slide's error, of a state's size and of the distance that its terms would carry it.
+SLIDE_TOLERANCE = 1e-10
+# Events have piled up if so many come within this time. The run then takes steps of one level.
+PILE, PILE_TIME, FIXED_LEVEL = 64, 0.5**10, 10
+MOST_BOUNCES = 20_000
+# After this many switches by chance in one step, the chain has forgotten where it began.
+MOST_DRAWS = 1000
+# Beyond this the squares of the state overflow.
+DIVERGED = 1e140
