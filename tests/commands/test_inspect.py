@@ -1,9 +1,12 @@
 import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
-from switchid import Record
+from switchid import InputError, Record, read_record
 from switchid.cli import main
 from switchid.dynamics.scaled_data import natural_units, scaled_data
 from switchid.files import formats
@@ -37,6 +40,25 @@ def test_with_no_sign_of_time_there_is_no_step(tmp_path, capsys):
     path = write(tmp_path, "u,y\n" + rows(t=None))
     assert inspected(capsys, path)["dt"] is None
     assert inspected(capsys, path, "--dt", 0.5)["dt"] == 0.5
+
+
+def test_it_shows_the_time_that_a_fit_would_use(tmp_path, capsys):
+    path = write(tmp_path, "_time,u,y\n" + rows())
+    assert inspected(capsys, path)["time"] == "column '_time', taken as seconds"
+    assert read_record(path, outputs="y").t.tolist() == T
+    path = write(tmp_path, "x axis,u,y\n" + rows())
+    assert inspected(capsys, path)["time"].startswith("only with --time 'x axis'")
+    with pytest.raises(InputError, match="column 'x axis' may be the time"):
+        read_record(path, outputs="y")
+
+
+def test_a_closed_pipe_is_no_error(tmp_path):
+    command = [sys.executable, "-m", "switchid", "inspect", write(tmp_path, rows()), "--json"]
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, check=False)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, b"")
 
 
 def test_a_bad_stamp_is_one_line_of_error(tmp_path, capsys):

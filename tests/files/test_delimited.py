@@ -240,3 +240,10 @@ def test_a_long_file_is_read_exactly_and_its_lines_counted(tmp_path):
     assert_holds(read(write(tmp_path, content)), t, u, y)
     with pytest.raises(InputError, match="line 209992, column 'y'"):
         read(write(tmp_path, content.replace(repr(y[-10].item()), "x")))
+
+
+@pytest.mark.parametrize(("name", "unit"), [("LEVEL (M)", "M"), ("Level (furlongs)", "")])
+def test_a_name_is_found_without_whatever_is_in_its_brackets(tmp_path, name, unit):
+    reading = read(write(tmp_path, f"t,u,{name}\n" + rows()), outputs="level")
+    assert_holds(reading)
+    assert reading.record.outputs[0].unit == unit

@@ -4,7 +4,9 @@ import zipfile
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 from scipy.io import savemat
 
 from switchid import Channel, InputError, ReadingWarning, read_record
@@ -114,6 +116,44 @@ def test_a_workbook_finds_its_sheet_or_asks(tmp_path):
     assert_holds(read(path, sheet="Second"))
     with pytest.raises(InputError, match="row 11, column 'y': 'x' is not a number"):
         read(path, sheet="first")
+
+
+@pytest.mark.parametrize(
+    ("first_day", "number_format", "step", "tolerance"),
+    [
+        (0.25, "hh:mm:ss.000", 1 / 3000, 2e-9),
+        (1 - 20 / 86400, "h:mm:ss", 10, 0),
+        (3, "[h]:mm:ss", 0.0004, 0),
+        (48000.5, "yyyy-mm-dd hh:mm:ss", 0.00125, 0),
+        (48000, "dd/mm/yyyy", 86400, 0),
+    ],
+)
+def test_time_cells_keep_their_digits(tmp_path, first_day, number_format, step, tolerance):
+    book, t = openpyxl.Workbook(), np.round(step * np.arange(6), 12)
+    for row in [("t", "u", "y"), *zip(first_day + t / 86400, U, Y, strict=True)]:
+        book.active.append(row)
+        book.active.cell(book.active.max_row, 1).number_format = number_format
+    book.save(tmp_path / "a.xlsx")
+    np.testing.assert_allclose(read(tmp_path / "a.xlsx").record.t, t, rtol=0, atol=tolerance)
+
+
+def test_parquet_lists_structs_and_nanoseconds(tmp_path):
+    clock = pa.array([36_000 * 10**9 + 125 * k for k in range(6)], pa.time64("ns"))
+    state = changed([[y, t] for y, t in zip(Y, T, strict=True)], 1, None)
+    table = pa.table({"t": clock, "drive": [{"u": u} for u in U], "state": state})
+    parquet.write_table(table, path := tmp_path / "a.parquet")
+    reading = read(path, inputs="drive.u", outputs="state.1")
+    assert_holds(reading, t=125 * np.arange(6) / 1e9, y=changed(Y, 1, np.nan))
+    assert read(path, inputs=(), outputs="state").record.y[2].tolist() == [Y[2], T[2]]
+
+
+def test_the_rows_of_arrays_can_be_skipped_as_a_restart_advises(tmp_path):
+    np.savez(path := tmp_path / "a.npz", t=T + T, u=U + U, y=Y + T)
+    with pytest.raises(InputError, match="--skip-lines 7-12"):
+        read(path)
+    assert_holds(read(path, skip_lines="7-12"))
+    with pytest.raises(InputError, match="is empty"):
+        read(path, skip_lines="1-12")
 
 
 @pytest.mark.parametrize(

@@ -123,3 +123,39 @@ def test_a_variable_step_solvers_events_keep_the_later_row(tmp_path):
     t = [0, 0.01, 0.05, 0.3, 2.0, 2.0, 2.02, 2.1, 3.0]
     reading = read(write(tmp_path, "t,u,y\n" + rows(t=t, u=[0] * 5 + [1] * 4, y=t)))
     assert reading.record.t[reading.record.u.argmax()] == 2
+
+
+def test_header_rows_are_taken_for_what_their_labels_say(tmp_path):
+    header = "Burnout;-8888\nChannel;0007;0003;0003\nTag;valve;;\nUnit;%;bar;bar\nKind;Inst;Lo;Hi\n"
+    cells = zip(T, U, [0, 0, -8888, 0, 0, 0], Y, strict=True)
+    body = "".join(f"2031-05-06 07:08:{t:05.2f};{u};{low};{y}\n" for t, u, low, y in cells)
+    path = write(tmp_path, header + body)
+    reading = read(path, time="time", inputs="0007", outputs="0003 Hi")
+    assert_holds(reading)
+    assert [each.label for each in reading.record.inputs] == ["valve [%]"]
+    low = read(path, time=None, inputs=(), outputs="0003 Lo").record.y
+    assert np.flatnonzero(np.isnan(low)).tolist() == [2]
+    with pytest.raises(InputError, match="one of '0003 Lo', '0003 Hi'"):
+        read(path, time=None, inputs=(), outputs="0003")
+    with pytest.raises(InputError, match="no column '0002'"):
+        read(path, time=None, inputs=(), outputs="0002")
+
+
+def test_a_real_header_goes_before_labelled_settings(tmp_path):
+    assert_holds(read(write(tmp_path, "Channel,CH1,CH2\nUnit,V,V\nt,u,y\n" + rows())))
+
+
+@pytest.mark.parametrize(
+    ("setting", "missing"), [("# Missing value: 9999", 1), ("Missing: 7", 0), ("Cover 9999", 0)]
+)
+def test_only_a_declared_mark_is_missing_and_never_in_the_time(tmp_path, setting, missing):
+    body = rows(t=range(9996, 10002), y=[*Y[:5], 9999])
+    record = read(write(tmp_path, f"{setting}\nt,u,y\n{body}")).record
+    assert (len(record), np.isnan(record.y).sum()) == (6, missing)
+
+
+def test_a_number_that_is_a_position_and_another_columns_name_is_refused(tmp_path):
+    path = write(tmp_path, "Ch,1,2\nTag,u,y\nUnit,V,V\n" + rows())
+    assert_holds(read(path, time=None, dt=0.25))
+    with pytest.raises(InputError, match="'2' fits several columns"):
+        read(path, time=None, dt=0.25, inputs=(), outputs=2)

@@ -80,6 +80,32 @@ def test_a_logged_signal_is_found_by_its_label(tmp_path):
     assert_holds(read(tmp_path / "scope.mat", time=None, inputs="drive", outputs="speed"))
 
 
+def test_names_and_units_beside_the_values_are_shown(tmp_path):
+    fields = [("Name", "O"), ("Data", "O"), ("Unit", "O")]
+    signals = np.array([("drive", U, "A"), ("speed", Y, "rpm")], dtype=fields)
+    scipy.io.savemat(path := tmp_path / "log.mat", {"log": {"t": T, "Y": signals}})
+    reading = read(path, inputs="log.Y.1.Data", outputs="speed")
+    assert_holds(reading)
+    channels = (*reading.record.inputs, *reading.record.outputs)
+    assert channels == (Channel("drive", "A"), Channel("speed", "rpm"))
+
+
+@pytest.mark.parametrize("as_cells", [False, True])
+def test_a_list_of_names_labels_a_matrix_or_cells_and_numbers_stay_positions(tmp_path, as_cells):
+    cells = np.empty(2, dtype=object)
+    cells[:] = np.array(U), np.array(Y)
+    log = {"names": np.array(["u", "y"], dtype=object), "data": cells if as_cells else np.c_[U, Y]}
+    scipy.io.savemat(path := tmp_path / "log.mat", {"t": T, "log": log})
+    assert_holds(read(path))
+    assert_holds(read(path, inputs=2, outputs=3))
+
+
+def test_an_object_hides_no_array_of_the_same_name(tmp_path):
+    variables = {"t": T, "u": U, "y": Y, "raw/t": np.arange(6)}
+    path = write_hdf5(tmp_path / "new.mat", variables, objects=["raw/t"])
+    assert [column.name for column in read_table(path, ReadOptions()).columns] == ["t", "u", "y"]
+
+
 @pytest.fixture
 def exported(tmp_path):
     sides = {"inputs": [Channel("débit 𝑞", "m³/h")], "outputs": [Channel("温度", "°C")]}

@@ -98,3 +98,35 @@ def test_a_plant_is_identified_from_a_log_of_changes(tmp_path):
     np.testing.assert_allclose(
         [model.poles().item(), model.frequency_response(0).item()], [-1 / 3, 2], 0.01
     )
+
+
+@pytest.mark.parametrize("header", ["field,device,t,value", "what,where,t,x"])
+@pytest.mark.parametrize("by_time", [False, True])
+@pytest.mark.parametrize("lag", [0, 0.5])
+def test_two_keys_name_a_series_together(tmp_path, header, by_time, lag):
+    rows = [
+        (name, place, t + late, level + offset + t)
+        for name, level in (("u", 0), ("y", 100))
+        for place, late, offset in (("left", 0, 0), ("right", lag, 10))
+        for t in range(4)
+    ]
+    path = write(tmp_path, lines(header, sorted(rows, key=lambda r: r[2]) if by_time else rows))
+    reading = read(path, inputs="u.right", outputs="y.right")
+    assert_holds(reading, np.arange(4) + lag, np.arange(10, 14), np.arange(110, 114))
+    with pytest.raises(InputError, match=r"'u' fits several columns|no column 'u'"):
+        read(path)
+
+
+def test_a_numbered_device_is_a_key_and_a_quality_is_none(tmp_path):
+    rows = [(n, d, t, 10 * d + t) for t in range(4) for n in "uy" for d in (1, 2)]
+    reading = read(write(tmp_path, lines("tag,rig,t,value", rows)), inputs="u.1", outputs="y.2")
+    assert_holds(reading, range(4), range(10, 14), range(20, 24))
+    rows = [(*row, ["Good", "Stale"][at % 2]) for at, row in enumerate(LONG)]
+    assert_holds(read(write(tmp_path, lines("tag,t,value,quality", rows))), **MERGED)
+
+
+@pytest.mark.parametrize(
+    ("extra", "doubt"), [(("y", 5, 99), "time of a different one"), (("y", 4, 99), "out of order")]
+)
+def test_a_name_that_may_hide_two_sensors_is_doubted(tmp_path, extra, doubt):
+    assert doubt in read(write(tmp_path, lines("tag,t,value", [*LONG, extra]))).notices[0]

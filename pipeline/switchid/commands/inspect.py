@@ -18,33 +18,47 @@ def main(arguments: Sequence[str]) -> int:
     flags = parser.read(arguments)
     options = ReadOptions.from_mapping(vars(flags))
 
-    from switchid.files.formats import read_table
-    from switchid.files.inspection import describe_table, describe_time
+    from switchid.files.formats import read_tables
+    from switchid.files.inspection import describe_groups, describe_table, describe_time
     from switchid.files.measurements import naming
 
     with naming(flags.file):
-        table = read_table(flags.file, options)
-        contents = describe_table(table, options)
-        if flags.json:
-            print(json.dumps(contents | describe_time(table, options), indent=2))
-            return 0
-        # The columns are shown first, as they help to settle a fault in the time.
-        show(_contents_text(contents))
-        show(_time_text(describe_time(table, options)))
+        tables = read_tables(flags.file, options)
+        if "group" in tables[0].facts:
+            contents = describe_groups(tables, options)
+            show(json.dumps(contents, indent=2) if flags.json else _groups_text(contents))
+        elif flags.json:
+            contents = describe_table(tables[0], options) | describe_time(tables[0], options)
+            show(json.dumps(contents, indent=2))
+        else:
+            contents = describe_table(tables[0], options)
+            facts = [*contents["reading"].items(), ("rows", str(contents["rows"]))]
+            # The columns are shown first, as they help to settle a fault in the time.
+            show(f"{aligned(facts)}\n\n{_columns_text(contents['details'], 1)}\n")
+            show(_time_text(describe_time(tables[0], options)))
     faults = [detail["fault"] for detail in contents["details"] if detail["fault"]]
-    for notice in (*table.notices, *faults):
+    for notice in () if flags.json else (*contents["notices"], *faults):
         show(f"Note: {notice}")
     return 0
 
 
-def _contents_text(contents: dict[str, Any]) -> str:
-    facts = [*contents["reading"].items(), ("rows", str(contents["rows"]))]
+def _groups_text(contents: dict[str, Any]) -> str:
+    parts, first = [aligned(list(contents["reading"].items()))], 0
+    for group in contents["groups"]:
+        details = contents["details"][first : first + len(group["columns"])]
+        parts.append(aligned([("group", group["name"]), ("rows", str(group["rows"]))]))
+        parts.append(f"{_columns_text(details, first + 1)}\n{_time_text(group)}")
+        first += len(details)
+    return "\n\n".join(parts)
+
+
+def _columns_text(details: list[dict[str, Any]], first: int) -> str:
     columns: list[tuple[str, ...]] = [("", "column", "unit", "holds", "missing", "min", "max")]
-    for position, detail in enumerate(contents["details"], 1):
+    for position, detail in enumerate(details, first):
         ends = ("" if detail[end] is None else f"{detail[end]:.6g}" for end in ("min", "max"))
         words = (position, *(detail[key] for key in ("name", "unit", "kind", "missing")), *ends)
         columns.append(tuple(map(str, words)))
-    return f"{aligned(facts)}\n\n{aligned(columns)}\n"
+    return aligned(columns)
 
 
 def _time_text(time: dict[str, Any]) -> str:

@@ -18,7 +18,7 @@ from switchid.files.options import DATE_ORDERS, ReadOptions
 from switchid.files.table import Column, SourceTable
 
 SECOND = 10**9
-_DAY = 86_400 * SECOND
+DAY = 86_400 * SECOND
 _EPOCH = datetime.date(1970, 1, 1)
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _COMPACT = (
@@ -89,7 +89,7 @@ def moments_of(table: SourceTable, column: Column, options: ReadOptions) -> Mome
             )
     whole = not re.fullmatch(rf"{PART_DATE}|\d+ days?", dates.iloc[first])
     dated = whole and all(rival[first] == days[first] for rival in rivals)
-    return Moments(np.nan_to_num(days).astype(np.int64) * _DAY + clock, valid, dated)
+    return Moments(np.nan_to_num(days).astype(np.int64) * DAY + clock, valid, dated)
 
 
 def _joined(table: SourceTable, column: Column) -> pd.Series:
@@ -161,11 +161,11 @@ def _named_zones(table: SourceTable, column: Column, parts: pd.DataFrame) -> Int
 
 def _past_midnight(table: SourceTable, clock: Ints, valid: NDArray[np.bool_]) -> Ints:
     rows = np.flatnonzero(valid)
-    wraps = rows[1:][np.diff(clock[rows]) < -_DAY // 2]
-    if len(wraps) == 0 or clock[rows].max() > _DAY:
+    wraps = rows[1:][np.diff(clock[rows]) < -DAY // 2]
+    if len(wraps) == 0 or clock[rows].max() > DAY:
         return clock
     table.notice(f"The clock passes midnight at {table.place(wraps[0])}; a day was added.")
-    return clock + _DAY * np.searchsorted(wraps, np.arange(len(clock)), side="right")
+    return clock + DAY * np.searchsorted(wraps, np.arange(len(clock)), side="right")
 
 
 def _day(text: str, order: str, unstated_year: int) -> float:

@@ -4,13 +4,19 @@ import io
 import os
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from switchid.core.errors import InputError
 from switchid.files.limits import check_bytes
+from switchid.files.long_format import from_long_format
 from switchid.files.matlab import read_matlab, read_matlab_hdf5
 from switchid.files.options import ReadOptions
-from switchid.files.series import on_one_time_axis
+from switchid.files.recordings.mdf import read_mdf
+from switchid.files.recordings.tdms import read_tdms
+from switchid.files.series import side_by_side
+from switchid.files.sheets import without_skipped
+from switchid.files.spice import is_spice, read_spice
 from switchid.files.table import SourceTable
 from switchid.files.text.delimited import read_delimited
 from switchid.files.text.long_file import read_long_file
@@ -21,13 +27,18 @@ _UNSUPPORTED = {
     b"# Created by Octave": "in Octave's text format: save it again with save -v7",
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook: save it as .xlsx or CSV",
     b"\x89HDF": "an HDF5 file: export it as CSV or Parquet",
-    b"TDSm": "a TDMS file: export it as CSV or .lvm",
+    b"TDSh": "only the index of a TDMS file: give the .tdms file beside it",
     b"\x1f\x8b": "compressed: unpack it first",
     **{bytes([0x80, protocol]): "a pickle, which is never loaded" for protocol in range(2, 6)},
 }
 
 
 def read_table(path: str | os.PathLike[str], options: ReadOptions) -> SourceTable:
+    return _holding_the_columns(read_tables(path, options), options)
+
+
+def read_tables(path: str | os.PathLike[str], options: ReadOptions) -> list[SourceTable]:
+    """Each of a recording's groups, if no channel is asked for, and else the one table."""
     content = _content(Path(path))
     name, reader = _format(content, Path(path), options)
     try:
@@ -38,9 +49,25 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions) -> SourceTabl
         # Each library fails on a damaged file in its own ways.
         reason = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(f"it cannot be read as {name}, and may be damaged: {reason}") from error
-    table = _holding_the_columns(on_one_time_axis(tables, options), options)
-    table.facts = {"format": name, **table.facts}
-    return table
+    if not tables[0].numbering:
+        tables = [_holding_the_columns(on_one_time_axis(tables, options), options)]
+    for table in tables:
+        table.facts = {"format": name, **table.facts}
+    return tables
+
+
+def on_one_time_axis(tables: list[SourceTable], options: ReadOptions) -> list[SourceTable]:
+    """One merged table if the channels need it, and else the tables as they are."""
+    if options.skip_lines:
+        tables = [_without_skipped_rows(table, options) for table in tables]
+    if options.dt is None and (merged := side_by_side(tables, options)):
+        return [merged]
+    return [from_long_format(table, options) or table for table in tables]
+
+
+def _without_skipped_rows(table: SourceTable, options: ReadOptions) -> SourceTable:
+    columns = [replace(each, cells=without_skipped(each.cells, options)) for each in table.columns]
+    return replace(table, columns=columns)
 
 
 def _content(path: Path) -> bytes:
@@ -72,6 +99,12 @@ def _format(
         return "Parquet", read_parquet
     if content.startswith(b"MATLAB 7.3") or content[124:128] in (b"\0\2IM", b"\2\0MI"):
         return "mat 7.3", lambda _: read_matlab_hdf5(path)
+    if content.startswith(b"TDSm"):
+        return "TDMS", lambda content: read_tdms(content, options)
+    if content.startswith((b"MDF     ", b"UnFinMF ")) and b"\0" in content[:64]:
+        return "MDF", lambda content: read_mdf(content, options)
+    if is_spice(content):
+        return "SPICE raw", read_spice
     # Version 4 of MATLAB's format has no signature.
     unsigned = path.suffix.lower() == ".mat" and b"\0" in content[:4]
     if content[124:128] in (b"\0\1IM", b"\1\0MI") or unsigned:

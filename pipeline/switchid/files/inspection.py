@@ -1,5 +1,7 @@
 """How a file is understood, as plain values for ``switchid inspect``."""
 
+import shlex
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from switchid.files.numeric import is_missing, numbers_of
 from switchid.files.options import ReadOptions
 from switchid.files.samples import rows_in_time_order
 from switchid.files.table import Column, SourceTable
-from switchid.files.time_axis import time_axis
+from switchid.files.time_axis import possible_time, time_axis
 
 
 def describe_table(table: SourceTable, options: ReadOptions) -> dict[str, Any]:
@@ -24,9 +26,39 @@ def describe_table(table: SourceTable, options: ReadOptions) -> dict[str, Any]:
     }
 
 
+def describe_groups(tables: list[SourceTable], options: ReadOptions) -> dict[str, Any]:
+    """All of a recording's channels, and each group's time. The fullest group speaks for all."""
+    groups, details = [], []
+    for table in tables:
+        own = options if table.holds(options.time or "") else replace(options, time=None)
+        try:
+            time = describe_time(table, own)
+        except InputError as error:
+            if len(tables) == 1:
+                raise
+            time = {"time": None, "dt": None}
+            table.notice(f"In group {table.facts['group']!r}, {error}.")
+        contents = describe_table(table, options)
+        details += contents["details"]
+        named = {"name": table.facts["group"], "rows": len(table), "columns": contents["columns"]}
+        groups.append(named | time)
+    fullest = max(groups, key=lambda group: group["rows"] * len(group["columns"]))
+    return {key: value for key, value in fullest.items() if key != "name"} | {
+        "columns": [detail["name"] for detail in details],
+        "reading": {"format": tables[0].facts["format"]},
+        "details": details,
+        "notices": tables[0].notices,
+        "groups": groups,
+    }
+
+
 def describe_time(table: SourceTable, options: ReadOptions) -> dict[str, Any]:
     """The steps in seconds. Raises what a fit would raise about the time column."""
-    axis = time_axis(table, options, venture=True)
+    axis = time_axis(table, options)
+    if axis is None and (column := possible_time(table, options)):
+        axis = time_axis(table, replace(options, time=column.name))
+        flag = f"--time {shlex.quote(column.name)}"
+        axis = axis and replace(axis, description=f"only with {flag}: {axis.description}")
     if axis is None or len(table) < 2:
         return {"time": None, "dt": None}
     rows = np.flatnonzero(~np.all([is_missing(column) for column in table.columns], axis=0))
@@ -70,5 +102,8 @@ def _describe_column(table: SourceTable, column: Column, options: ReadOptions) -
     if numbers.bad.any():
         first = table.place(int(numbers.bad.argmax()), column)
         detail["fault"] = f"{first}: the first of {numbers.bad.sum()} cell(s) with no number"
+    detail["missing"] = int(np.sum(np.isnan(numbers.values) & ~numbers.bad))
+    if np.isnan(numbers.values).all():
+        return detail | {"kind": "empty"}
     low, high = float(np.nanmin(numbers.values)), float(np.nanmax(numbers.values))
     return detail | {"unit": numbers.unit, "min": low, "max": high}

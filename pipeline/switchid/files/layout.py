@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from switchid.core.errors import InputError
 from switchid.files.cells import kind_of
+from switchid.files.labelled_header import NAMES_LABEL
+from switchid.files.time_axis import is_named_time
 from switchid.files.units import bare_unit, is_unit, seconds_in
 
 Row = list[str]
@@ -23,7 +25,6 @@ TAIL_ROWS = 100
 LABELLED_WEIGHT = 0.05
 _RUN = 3
 _HEADER_ROWS = 6
-_NAMES_LABEL = r"(?i)(trace|channel|signal).?names?:?"
 _MISTYPED = re.compile(r"\W*(\w+ )?\W?\d+[.,]\d+\W*")
 
 
@@ -97,6 +98,8 @@ def _is_sample(head: Sequence[Row], index: int, columns: NDArray[np.bool_]) -> b
     # Where samples leave the first column empty, a word there labels a setting of each channel.
     if not columns[0] and columns[1] and kind_of(row[0]) == "text" and not head[-1][0]:
         return False
+    if re.fullmatch(NAMES_LABEL, row[0]) and columns[0]:
+        return False
     # A header may number its channels, as in "time,1,2", unless another header is above it.
     if kind_of(cells[0]) != "text" or not all(map(str.isdecimal, numbers)):
         return True
@@ -135,7 +138,10 @@ def _find_header(layout: Layout, head: Sequence[Row], text: NDArray[np.bool_]) -
         if can_name(index - 1) and _are_units(filled[index], needed):
             layout.names, layout.units = index - 1, index
             break
-        if kind_of(cells[index][-1]) == "value":
+        # Names and units above a row that names the time are settings.
+        if kind_of(cells[index][-1]) == "value" or (
+            can_name(index) and is_named_time(head[index][0]) and _is_labelled(head[:index])
+        ):
             break
     candidates = [index for index in near if can_name(index)]
     if layout.names is None and candidates:
@@ -144,11 +150,15 @@ def _find_header(layout: Layout, head: Sequence[Row], text: NDArray[np.bool_]) -
             candidates, key=lambda index: (len(filled[index]), len(set(filled[index])) > 1, index)
         )
     if layout.first and all(kind_of(cell) == "value" for cell in cells.get(layout.first - 1, "")):
-        layout.names = labelled_row(head[: layout.first], layout.width, _NAMES_LABEL, layout.names)
+        layout.names = labelled_row(head[: layout.first], layout.width, NAMES_LABEL, layout.names)
     above = -1 if layout.names is None or layout.units is not None else layout.names - 1
     if above in near and len(filled[above]) >= needed and _are_units(filled[above], needed):
         layout.units = above
     layout.other_headers = [i for i in candidates if i not in (layout.names, layout.units)]
+
+
+def _is_labelled(rows: Sequence[Row]) -> bool:
+    return any(re.fullmatch(NAMES_LABEL, row[0]) for row in rows)
 
 
 def _are_units(cells: Row, needed: int) -> bool:

@@ -16,10 +16,15 @@ def check_bytes(size: int, verb: str = "holds") -> None:
 
 
 def check_shape(rows: int, columns: int) -> None:
-    for count, what, limit in (
-        (rows, "rows", MAX_ROWS),
-        (columns, "columns", MAX_COLUMNS),
-        (rows * columns, "cells", MAX_CELLS),
-    ):
-        if count > limit:
-            raise InputError(f"it has {count:,} {what}; the limit is {limit:,}")
+    _check(rows, "rows", MAX_ROWS)
+    _check(columns, "columns", MAX_COLUMNS)
+    check_cells(rows * columns)
+
+
+def check_cells(count: int) -> None:
+    _check(count, "cells", MAX_CELLS)
+
+
+def _check(count: int, what: str, limit: int) -> None:
+    if count > limit:
+        raise InputError(f"it has {count:,} {what}; the limit is {limit:,}")

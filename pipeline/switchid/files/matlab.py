@@ -44,22 +44,27 @@ def read_matlab_hdf5(path: Path) -> list[SourceTable]:
     def note(name: str, node: Any) -> None:
         sizes.append(getattr(node, "nbytes", 0))
         if "MATLAB_object_decode" in node.attrs and not name.startswith("#"):
-            objects.add(name.rpartition("/")[2])
+            objects.add(f"/{name}")
 
     with h5py.File(path) as file:
         file.visititems(note)
     check_bytes(sum(sizes), "unpacks to")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        variables = read_mat(path, ignore_fields=["#subsystem#", *objects])
-    return array_tables(_in_order(variables), [_NO_OBJECTS] if objects else [])
+        variables = read_mat(path, ignore_fields=["#subsystem#"])
+    return array_tables(_plain(variables, "", objects), [_NO_OBJECTS] if objects else [])
 
 
-def _in_order(value: Any) -> Any:
-    """The library's order of names changes from run to run, and a column's position must not."""
+def _plain(value: Any, path: str, objects: set[str]) -> Any:
+    """Without the ``objects``, and sorted: the library's order changes from run to run."""
     if isinstance(value, Mapping):
-        return {name: _in_order(value[name]) for name in sorted(value)}
-    return [_in_order(each) for each in value] if isinstance(value, list) else value
+        paths = {name: f"{path}/{name}" for name in sorted(value)}
+        return {
+            name: _plain(value[name], own, objects)
+            for name, own in paths.items()
+            if own not in objects
+        }
+    return [_plain(each, path, objects) for each in value] if isinstance(value, list) else value
 
 
 def _modelica_result(variables: Mapping[str, Any], options: ReadOptions) -> SourceTable:

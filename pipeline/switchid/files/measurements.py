@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -18,13 +18,12 @@ from switchid.core.model import Model
 from switchid.core.record import Channel, Record
 from switchid.files import samples
 from switchid.files.decimation import decimated
-from switchid.files.formats import read_table
+from switchid.files.formats import on_one_time_axis, read_table
 from switchid.files.mode_labels import labels_of, numbered
 from switchid.files.numeric import is_missing, not_a_number, numbers_of
 from switchid.files.options import ReadOptions
-from switchid.files.series import on_one_time_axis
 from switchid.files.table import Column, SourceTable
-from switchid.files.time_axis import time_axis
+from switchid.files.time_axis import possible_time, time_axis
 from switchid.files.units import same_unit
 from switchid.files.variables import frame_table
 
@@ -36,6 +35,7 @@ class Reading:
     """A record, how its file was understood, and the date of its second 0 if it has one.
 
     ``labels`` holds the column of known modes as text, empty where the mode is unknown.
+    ``own_step`` is the mean step that the file itself gives, where ``--dt`` took its place.
     """
 
     record: Record
@@ -43,6 +43,8 @@ class Reading:
     notices: tuple[str, ...]
     origin: pd.Timestamp | None
     labels: np.ndarray | None
+    time_name: str | None = None
+    own_step: float | None = None
 
     def with_modes(self, names: Sequence[str]) -> "Reading":
         """The reading with known modes, where ``names[i]`` is the label of mode i."""
@@ -65,7 +67,8 @@ def read_record(
     """Read one record from a file or a pandas frame, with its time in seconds.
 
     Args:
-        source: Text (CSV, TSV, .lvm), .xlsx, .mat, .npz or Parquet; or a frame.
+        source: Text (CSV, TSV, .lvm), .xlsx, .mat, .npz, Parquet, TDMS, MDF or SPICE raw; or a
+            frame.
         outputs: Columns by name, or by position from 1.
         inputs: Likewise; leave it out if there is no input.
         time: The time column.
@@ -128,7 +131,7 @@ def naming(source: Source) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{_title(source)}: {error}") from error.__cause__
+        raise type(error)(f"{_title(source)}: {error}") from error.__cause__
 
 
 def _title(source: Source) -> str:
@@ -142,7 +145,11 @@ def _reading(table: SourceTable, options: ReadOptions, name: str, inputs_only: b
         raise InputError("name at least one column with --outputs")
     axis = time_axis(table, options)
     if axis is None:
-        raise InputError("name the time column with --time, or give the step in seconds with --dt")
+        steady = possible_time(table, options)
+        raise InputError(
+            "name the time column with --time, or give the step in seconds with --dt"
+            + (f"; column {steady.name!r} may be the time" if steady else "")
+        )
     used = [*([axis.column] if axis.column else []), *inputs, *outputs]
     for column in used:
         if used.count(column) > 1:
@@ -186,9 +193,23 @@ def _reading(table: SourceTable, options: ReadOptions, name: str, inputs_only: b
     labels = None
     if options.known_modes is not None:
         column = table.column(options.known_modes, "--known-modes")
-        labels = labels_of(table, column, options.decimal)[rows[kept]]
+        labels = labels_of(table, column, options.decimal)
+        if table.merged:
+            # A mode that is logged at its own times lasts until its next entry.
+            labels = labels[np.maximum.accumulate(np.where(labels != "", np.arange(len(table)), 0))]
+        labels = labels[rows[kept]]
     facts = table.facts | {"time": axis.description}
-    return Reading(record, facts, tuple(table.notices), axis.origin, labels)
+    time_name = axis.column.name if axis.column else None
+    own_step = None if axis.column or not options.dt else _own_step(table, options)
+    return Reading(record, facts, tuple(table.notices), axis.origin, labels, time_name, own_step)
+
+
+def _own_step(table: SourceTable, options: ReadOptions) -> float | None:
+    with suppress(InputError):
+        axis = time_axis(replace(table, notices=[]), replace(options, dt=None))
+        if axis and len(t := axis.seconds[np.isfinite(axis.seconds)]) > 1:
+            return float(np.ptp(t) / (len(t) - 1)) or None
+    return None
 
 
 def _channels(

@@ -70,11 +70,11 @@ def numbers_of(table: SourceTable, column: Column, decimal: str | None) -> Numbe
         values = np.full(len(digits), np.nan)
     bad = ~np.isfinite(values) & ~missing
     values[bad] = np.nan
-    huge = (values >= min(OVERLOAD)).any() or (values <= -min(OVERLOAD)).any()
-    if huge and (overloads := np.isin(np.abs(values), OVERLOAD)).any():
-        values[overloads] = np.nan
-        first = table.place(int(overloads.argmax()), column)
-        table.notice(f"Took {overloads.sum():,} overload mark(s) as missing, the first at {first}.")
+    marks = [*OVERLOAD, *np.negative(OVERLOAD), *column.missing_marks]
+    if (marked := np.isin(values, marks)).any():
+        values[marked] = np.nan
+        first = table.place(int(marked.argmax()), column)
+        table.notice(f"Took {marked.sum():,} overload mark(s) as missing, the first at {first}.")
     return Numbers(values, bad, unit, digits)
 
 

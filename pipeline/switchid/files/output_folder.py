@@ -2,7 +2,9 @@
 
 import json
 import os
+import platform
 import shutil
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -52,8 +54,10 @@ def check_folder(
 def staged(folder: Path, command: str) -> Iterator[Path]:
     """An empty folder to write in. If the block succeeds, its files replace the earlier results."""
     home = next(path for path in (folder, *folder.parents) if path.is_dir())
-    draft = home / f".switchid-{uuid4().hex}"
+    prefix = f".switchid-{zlib.crc32(platform.node().encode()):08x}-"
+    draft = home / f"{prefix}{os.getpid()}-{uuid4().hex}"
     try:
+        _remove_abandoned(home, prefix)
         draft.mkdir()
         yield draft
         stale = set(_earlier_results(folder, command))
@@ -67,6 +71,16 @@ def staged(folder: Path, command: str) -> Iterator[Path]:
         raise SwitchidError(f"cannot write to {folder}: {error.strerror or error}") from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def _remove_abandoned(home: Path, prefix: str) -> None:
+    """A killed command cannot tidy up. A draft's name says which computer and process made it."""
+    from psutil import pid_exists
+
+    for draft in home.glob(f"{prefix}*"):
+        process = draft.name.removeprefix(prefix).partition("-")[0]
+        if process.isdecimal() and not pid_exists(int(process)):
+            shutil.rmtree(draft, ignore_errors=True)
 
 
 def _earlier_results(folder: Path, command: str) -> list[str]:

@@ -1,11 +1,9 @@
 """Series that each have their own times, brought onto one time axis.
 
-They come one under another (long format), side by side, or as arrays or sheets of their own. A
-series is missing at the times of the others.
+They come one under another (long format), side by side, or as arrays, sheets or groups of their
+own. A series is missing at the times of the others.
 """
 
-import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,20 +12,13 @@ import pandas as pd
 
 from switchid.core.arrays import Floats, Ints
 from switchid.core.errors import InputError
-from switchid.files.cells import TEXT, kind_of
-from switchid.files.dates import holds_moments
-from switchid.files.limits import MAX_COLUMNS, check_shape
+from switchid.files.cells import TEXT
+from switchid.files.limits import check_shape
 from switchid.files.numeric import is_missing, is_text
 from switchid.files.options import ReadOptions
 from switchid.files.table import Column, SourceTable
 from switchid.files.time_axis import TimeAxis, is_named_time, time_axis
 
-_VALUE_NAME = re.compile(r"(?i)_?(value|val|state|reading|wert|messwert|valeur|valor)")
-_SERIES_NAME = re.compile(
-    r"(?i)_?(entity|tag|sensor|variable|channel|series|signal|topic|field|key|parameter|metric|"
-    r"point|item|name|id)[ _]?(id|name)?"
-)
-_SAMPLED_ROWS = 200
 # Times closer than this share of the usual step differ only by rounding.
 _SAME_TIME = 1e-6
 
@@ -35,76 +26,11 @@ _SAME_TIME = 1e-6
 Series = tuple[Column, Ints]
 
 
-def on_one_time_axis(tables: list[SourceTable], options: ReadOptions) -> list[SourceTable]:
-    """One merged table if the channels need it, and else the tables as they are."""
-    if options.dt is None and (merged := _side_by_side(tables, options)):
-        return [merged]
-    return [_from_long_format(table, options) or table for table in tables]
+def in_order(t: Floats) -> bool:
+    return bool((np.diff(t) > 0).all() or (np.diff(t) < 0).all())
 
 
-def _from_long_format(table: SourceTable, options: ReadOptions) -> SourceTable | None:
-    worded = [column for column in table.columns if _holds_words(column)]
-    if not worded or options.dt or (axis := _own_time(table, options)) is None:
-        return None
-    clock = [each for each in table.columns if each is axis.column or holds_moments(each)]
-    rest = [each for each in table.columns if each not in clock]
-    values = [each for each in rest if _VALUE_NAME.fullmatch(each.name)]
-    values = sorted(values, key=worded.__contains__)[:1] or [c for c in rest if c not in worded]
-    if len(values) != 1:
-        return None
-    for labels in sorted(worded, key=lambda each: not _SERIES_NAME.fullmatch(each.name)):
-        if labels is values[0] or labels.name == options.known_modes:
-            continue
-        groups = pd.Series(np.arange(len(table))).groupby(labels.cells.to_numpy(), sort=False)
-        if not 1 < groups.ngroups <= min(MAX_COLUMNS, len(table) / 2):
-            continue
-        series = [
-            _series(str(name), table, values[0], np.asarray(rows)) for name, rows in groups if name
-        ]
-        names = SourceTable([column for column, _ in series])
-        asked = [*options.inputs, *options.outputs]
-        # A column of modes looks much the same, so some further sign is needed.
-        if (
-            any(names.holds(name) and not table.holds(name) for name in asked)
-            or (_SERIES_NAME.fullmatch(labels.name) and _VALUE_NAME.fullmatch(values[0].name))
-            or _in_order_only_apart(axis.seconds, series)
-        ):
-            if options.outputs and all(map(names.holds, asked)):
-                kept = {column.name for column in names.select(asked, "")}
-                series = [each for each in series if each[0].name in kept]
-            layout = f"long format: a column for each name in {labels.name!r}"
-            return _merged(table, clock, axis.seconds, series, layout)
-    return None
-
-
-def _holds_words(column: Column) -> bool:
-    if not is_text(column):
-        return False
-    kinds = [
-        kind_of(cell) for cell in column.cells.iloc[:: max(1, len(column.cells) // _SAMPLED_ROWS)]
-    ]
-    return kinds.count("text") > 0.9 * len(kinds)
-
-
-def _series(name: str, table: SourceTable, values: Column, rows: Ints) -> Series:
-    units = (each for each in table.columns if re.fullmatch(r"(?i)_?units?(_of_\w+)?", each.name))
-    unit = next((str(each.cells.iloc[rows[0]]) for each in units), values.unit)
-    return Column(name, values.cells.iloc[rows], unit), rows
-
-
-def _in_order_only_apart(seconds: Floats, series: Sequence[Series]) -> bool:
-    def in_order(t: Floats) -> bool:
-        return bool((np.diff(t) > 0).all() or (np.diff(t) < 0).all())
-
-    first_end = np.nanmin([np.nanmax(seconds[rows], initial=-np.inf) for _, rows in series])
-    last_start = np.nanmax([np.nanmin(seconds[rows], initial=np.inf) for _, rows in series])
-    # One repeated stamp, where a mode ends and the next begins, is no such sign.
-    mixed = np.mean(np.diff(seconds) == 0) > 0.4 or (np.diff(seconds) < 0).any()
-    apart = all(in_order(seconds[rows]) for _, rows in series)
-    return bool(mixed and not in_order(seconds) and apart and last_start < first_end)
-
-
-def _own_time(table: SourceTable, options: ReadOptions) -> TimeAxis | None:
+def own_time(table: SourceTable, options: ReadOptions) -> TimeAxis | None:
     """The table's time column. A fault in it is left for the reading proper to report."""
     named = options.time if options.time and table.holds(options.time) else None
     plain = replace(
@@ -116,7 +42,7 @@ def _own_time(table: SourceTable, options: ReadOptions) -> TimeAxis | None:
     return None
 
 
-def _side_by_side(tables: list[SourceTable], options: ReadOptions) -> SourceTable | None:
+def side_by_side(tables: list[SourceTable], options: ReadOptions) -> SourceTable | None:
     """The channels asked for, where they lie in several blocks that each have a time column."""
     asked = [
         piece for request in (*options.inputs, *options.outputs) for piece in request.split(",")
@@ -126,7 +52,7 @@ def _side_by_side(tables: list[SourceTable], options: ReadOptions) -> SourceTabl
     if options.known_modes or any(len(own) != 1 for own in owners):
         return None
     used = list(dict.fromkeys(own[0] for own in owners))
-    axes = [_own_time(block, options) for block in used] if len(used) > 1 else []
+    axes = [own_time(block, options) for block in used] if len(used) > 1 else []
     clocks = [axis.column for axis in axes if axis and axis.column]
     if (
         not clocks
@@ -152,7 +78,7 @@ def _side_by_side(tables: list[SourceTable], options: ReadOptions) -> SourceTabl
     axis = time_axis(stacked, replace(options, time=clock.name, inputs=(), outputs=()))
     assert axis is not None
     layout = f"merged from the times in {', '.join(repr(each.name) for each in clocks)}"
-    return _merged(used[0], [clock], axis.seconds, series, layout)
+    return merged(used[0], [clock], axis.seconds, series, layout)
 
 
 def _blocks(table: SourceTable, options: ReadOptions) -> list[SourceTable]:
@@ -166,7 +92,7 @@ def _blocks(table: SourceTable, options: ReadOptions) -> list[SourceTable]:
     return [replace(table, columns=[replace(own[0], name=name), *own[1:]]) for own in blocks]
 
 
-def _merged(
+def merged(
     table: SourceTable, clock: list[Column], seconds: Floats, series: list[Series], layout: str
 ) -> SourceTable:
     """A row for each time. A stamp that cannot be read keeps a row, so that it is reported."""
@@ -183,6 +109,7 @@ def _merged(
         # Of two readings at one time, the later is kept.
         source = np.full(begins.sum(), -1)
         source[row_of[rows]] = np.arange(len(rows))
+        _note_mixture(table, column, seconds[rows], source[row_of[rows]])
         cells = column.cells.iloc[source.clip(0)]
         cells = (
             cells.where(source >= 0, "").astype(TEXT)
@@ -191,8 +118,24 @@ def _merged(
         )
         columns.append(replace(column, cells=cells))
     facts = {key: value for key, value in table.facts.items() if key != "other lengths"}
-    merged = SourceTable(
-        columns, table.row_word, None, facts | {"series": layout}, table.notices, True
-    )
-    merged.notice(f"The series have their own times, and were put on one axis ({layout}).")
-    return merged
+    table.notice(f"The series have their own times, and were put on one axis ({layout}).")
+    facts["series"] = layout
+    return replace(table, columns=columns, stated_step=None, facts=facts, merged=True)
+
+
+def _note_mixture(table: SourceTable, column: Column, t: Floats, kept: Ints) -> None:
+    """One name may stand for two sensors or two runs. ``kept`` is the reading used for each."""
+    codes, steps = pd.factorize(column.cells)[0], np.diff(t)
+    if (lost := codes != codes[kept]).any():
+        table.notice(
+            f"{column.name!r} has {lost.sum():,} reading(s) at the time of a different one, the "
+            f"first at {table.place(int(lost.argmax()), column)}. The later was kept; check that "
+            "the name stands for one sensor."
+        )
+    elif (steps < 0).any() and (steps > 0).any():
+        against = steps < 0 if np.sum(steps < 0) <= np.sum(steps > 0) else steps > 0
+        table.notice(
+            f"The times of {column.name!r} are out of order, first at "
+            f"{table.place(int(against.argmax()) + 1, column)}. They were sorted; check that the "
+            "name stands for one sensor and one run."
+        )

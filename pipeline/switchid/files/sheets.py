@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from switchid.core.errors import InputError
-from switchid.files.cells import kind_of
+from switchid.files.cells import MOMENT, kind_of
+from switchid.files.labelled_header import UNITS_LABEL, channel_names, declared_marks, naming_rows
 from switchid.files.layout import HEAD_ROWS, Layout, Row, labelled_row
 from switchid.files.options import ReadOptions
 from switchid.files.sampling_step import step_in_rows
 from switchid.files.table import Column, SourceTable
+from switchid.files.time_axis import is_named_time
 from switchid.files.units import bare_unit
 
-_UNITS_LABEL = r"(?i)(y|v|vertical)?.?units?(.label)?:?"
 _SUMMARY = re.compile(r"(?i)(total|sum|mean|average|avg|median|min|max|std|count)\w{0,4}\W?")
 
 
@@ -32,6 +34,10 @@ def assemble(
     notices: list[str] = []
     facts = {"header": "none, so columns are numbered from 1"}
     names: Row = []
+    preamble = head[: layout.first]
+    naming = naming_rows(preamble, layout.width, [] if layout.names is None else head[layout.names])
+    if naming:
+        layout = replace(layout, names=naming[0], units=None, other_headers=naming)
     if layout.names is not None:
         where, names = f"{row_word} {numbers[layout.names]}", head[layout.names]
         if len(names) < layout.width:
@@ -42,7 +48,7 @@ def assemble(
             names = []
         else:
             facts["header"] = where
-            body = _without_repeated_headers(body, head[: layout.first], names, notices)
+            body = _without_repeated_headers(body, preamble, names, notices)
     elif layout.width > 2 and head[layout.first] == [str(i) for i in range(layout.width)]:
         notices.append(
             f"{row_word.capitalize()} {numbers[layout.first]} was read as a sample; if it numbers "
@@ -51,20 +57,25 @@ def assemble(
     units: Row = []
     at = layout.units
     if at is None:
-        at = labelled_row(head[: layout.first], layout.width, _UNITS_LABEL, None)
+        at = labelled_row(preamble, layout.width, UNITS_LABEL, None)
     if at is not None and (names or at != layout.units):
         units, facts["units"] = head[at], f"{row_word} {numbers[at]}"
-        units = units if at == layout.units else [cell * (cell != units[0]) for cell in units]
+        if re.fullmatch(UNITS_LABEL, units[0]):
+            units = [cell * (cell != units[0]) for cell in units]
     if names and layout.names is not None:
         between = [numbers[i] for i in range(layout.names + 1, layout.first) if i != at]
-        if between:
+        if between and not naming:
             listed = ", ".join(map(str, between))
             notices.append(f"Passed over {row_word} {listed}, between the header and the samples.")
     body = _without_footer(body, layout, notices, row_word)
     facts["data"] = f"{row_word}s {body.index[0]} to {body.index[-1]}"
 
     others = [head[index] for index in layout.other_headers if len(head[index]) >= layout.width]
-    columns = []
+    if naming:
+        names = channel_names(others, preamble[min(naming) :], layout.width)
+        # The first cell labels its row, and says nothing of the stamps under it.
+        names[0] = "time" if re.fullmatch(MOMENT, str(body.iat[0, 0])) else names[0]
+    marks, columns = declared_marks(preamble), []
     for index in range(body.shape[1]):
         name, cells = _unquoted(_cell(names, index)), body[index]
         is_setting = kind_of(_cell(units, index)) == "value"
@@ -72,13 +83,14 @@ def assemble(
             aliases = tuple(filter(None, (_cell(row, index) for row in others)))
             # A cell merged over two rows of a header has its text in the upper one.
             name = name or (aliases[-1] if aliases and names else "")
-            aliases += tuple(
-                f"{title} {name}" for row in others if (title := _spanning(row, index))
-            )
+            titles = [] if naming else [_spanning(row, index) for row in others]
+            aliases += tuple(f"{title} {name}" for title in titles if title)
             unit = bare_unit(_cell(units, index))
             unit = unit if kind_of(unit) == "text" or unit == "nA" else ""
-            columns.append(Column(name or str(index + 1), cells, unit, aliases))
-    step = step_in_rows(head[: layout.first]) or step_in_rows(_beside_data(head, layout))
+            # A time may well pass through the number that marks a missing reading.
+            own = () if is_named_time(name) or index == 0 < layout.width - 1 else marks
+            columns.append(Column(name or str(index + 1), cells, unit, aliases, missing_marks=own))
+    step = step_in_rows(preamble) or step_in_rows(_beside_data(head, layout))
     return SourceTable(columns, row_word, step, facts, notices)
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from decimal import Decimal
 from fractions import Fraction
@@ -30,10 +31,13 @@ class HeaderError(InputError):
 
 
 class LineReader:
-    """A first line of names gives the columns. Without one they are time, inputs and outputs."""
+    """A first line of names gives the columns. Without one they are time, inputs and outputs.
 
-    def __init__(self, model: Model, options: ReadOptions) -> None:
-        self.model, self.options = model, options
+    With ``prefer_stamps``, a time column in the header takes the place of the options' ``dt``.
+    """
+
+    def __init__(self, model: Model, options: ReadOptions, *, prefer_stamps: bool = False) -> None:
+        self.model, self.options, self._prefer_stamps = model, options, prefer_stamps
         self._header: list[str] = []
         self._columns: list[int] = []
         self._separator, self._unit, self._width = "", options.time_unit or "", 0
@@ -72,6 +76,10 @@ class LineReader:
             if all(column is None for column in found):
                 raise InputError(f"it is neither numbers nor a header with {', '.join(wanted)}")
             times = [options.time or "time", *filter(is_named_time, cells)]
+            # A capital T is more often a temperature.
+            stamps = _column(cells, [name for name in times if split_unit(name)[0] != "T"])
+            if self._prefer_stamps and stamps not in (None, *found):
+                self.options, timed = replace(options, dt=None), True
             found, wanted = [_column(cells, times)] * timed + found, [times[0]] * timed + wanted
             if None in found:
                 raise HeaderError(f"the header has no column {wanted[found.index(None)]!r}")

@@ -1,6 +1,7 @@
 """What every format is read into: named columns whose rows remember their place in the file."""
 
 import difflib
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -8,21 +9,32 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from switchid.core.channels import bare_name
 from switchid.core.errors import InputError
 from switchid.files.units import split_unit
 
 _NAMES_SHOWN = 30
 
 
+class UnknownColumnError(InputError):
+    """The table has no column of that name or position."""
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
-    """``cells`` are indexed by line or row number. ``group`` names the matrix they came from."""
+    """``cells`` are indexed by line or row number. ``groups`` name the matrix they came from.
+
+    ``missing_marks`` are the numbers that the file declares to stand for no reading. A column of
+    seconds may know the date of its second 0, the ``origin``.
+    """
 
     name: str
     cells: pd.Series
     unit: str = ""
     aliases: tuple[str, ...] = ()
-    group: str = ""
+    groups: tuple[str, ...] = ()
+    missing_marks: tuple[float, ...] = ()
+    origin: pd.Timestamp | None = None
 
 
 @dataclass(eq=False)
@@ -30,7 +42,9 @@ class SourceTable:
     """``facts`` say how the file was understood, and ``notices`` what was changed or left out.
 
     ``stated_step`` is a sampling step in seconds that the file gives outside its rows. In a
-    ``merged`` table each column has readings at its own times only.
+    ``merged`` table each column has readings at its own times only. A table that is only a part
+    of its file has the names of all the file's columns in ``numbering``, which positions count.
+    ``clock`` names the time column, where the format says which it is.
     """
 
     columns: list[Column]
@@ -39,6 +53,8 @@ class SourceTable:
     facts: dict[str, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     merged: bool = False
+    numbering: tuple[str, ...] = ()
+    clock: str | None = None
 
     def __post_init__(self) -> None:
         totals = Counter(column.name for column in self.columns)
@@ -89,7 +105,7 @@ class SourceTable:
                     if found := self._find(",".join(pieces[:count]), flag):
                         break
                 if not found and pieces[0].strip():
-                    raise InputError(self._unknown(pieces[0].strip(), flag))
+                    raise UnknownColumnError(self._unknown(pieces[0].strip(), flag))
                 chosen += found
                 pieces = pieces[count:]
         return chosen
@@ -100,25 +116,30 @@ class SourceTable:
             lambda column: [column.name],
             lambda column: [split_unit(column.name)[0], *column.aliases],
             lambda column: [f"{split_unit(column.name)[0]}({column.unit})"],
+            lambda column: [bare_name(column.name)],
         ]
         exact = [column for column in self.columns if column.name == name.strip()]
         if exact or not wanted:
             return exact
+        placed = self._at_position(wanted)
         for rule in rules:
             found = [column for column in self.columns if wanted in map(_plain, rule(column))]
+            found += [column for column in placed if found and column not in found]
             if any(not column.cells.equals(found[0].cells) for column in found[1:]):
                 names = ", ".join(repr(column.name) for column in found)
                 raise InputError(f"{name!r} fits several columns: give {flag} one of {names}")
             if found:
                 return found[:1]
-        # Where names are numbers, a number must not also mean a position.
-        positional = all(
-            column.name == str(position) or not column.name.isdecimal()
-            for position, column in enumerate(self.columns, 1)
-        )
-        if positional and wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(self.columns):
-            return [self.columns[int(wanted) - 1]]
-        return [column for column in self.columns if _plain(column.group) == wanted]
+        return placed or [each for each in self.columns if wanted in map(_plain, each.groups)]
+
+    def _at_position(self, number: str) -> list[Column]:
+        names = self.numbering or [column.name for column in self.columns]
+        # Where names are numbers, a number must not also mean a position. Nor does 0002.
+        if not re.fullmatch("[1-9][0-9]{0,8}", number) or any(
+            name.isdecimal() and name != str(position) for position, name in enumerate(names, 1)
+        ):
+            return []
+        return [each for each in self.columns if each.name in names[int(number) - 1 : int(number)]]
 
     def _unknown(self, name: str, flag: str) -> str:
         names = [column.name for column in self.columns]
@@ -132,6 +153,6 @@ class SourceTable:
 
 
 def _plain(name: str) -> str:
-    """A name without its letter case, spaces, quotes and style of bracket."""
+    """A name without its letter case, spaces, quotes, and style of bracket or of path."""
     folded = unicodedata.normalize("NFKC", name).casefold()
-    return "".join(folded.translate(str.maketrans("[]{}", "()()", "_\"'")).split())
+    return "".join(folded.translate(str.maketrans("[]{}/", "()().", "_\"'")).split())

@@ -19,7 +19,8 @@ from switchid.files.table import Column, SourceTable
 from switchid.files.units import seconds_in, split_unit, time_unit_in_name, unit_multiple
 
 _TIME_NAME = re.compile(
-    r"(?:.*\.)?(?:t|tout|ts|x_value|(?:test|total|elapsed|rel\w*|date)?[ _]?time(?:[ _]?stamp)?"
+    r"(?:.*\.)?[_%@$]*(?:t|tout|ts|x_value"
+    r"|(?:test|total|elapsed|rel\w*|date)?[ _]?time(?:[ _]?stamp)?"
     r"|elapsed|date|zeit\w*|temps|tiempo|tempo|czas|tijd|время|时间)(?:[ _]\w+)?(?:#1)?"
 )
 _COUNTER_NAME = re.compile(r"sequence|samples?|index|idx|count(er)?|points?|scan|row|no?\.?|k|#")
@@ -41,15 +42,12 @@ class TimeAxis:
     origin: pd.Timestamp | None = None
 
 
-def time_axis(
-    table: SourceTable, options: ReadOptions, *, venture: bool = False
-) -> TimeAxis | None:
-    """``venture`` also accepts a first column whose only sign of being time is its steadiness."""
+def time_axis(table: SourceTable, options: ReadOptions) -> TimeAxis | None:
     column = None
     if options.time is not None:
         column = table.column(options.time, "--time")
     elif options.dt is None:
-        column = _named_as_time(table, options)
+        column = table.column(table.clock, "") if table.clock else _named_as_time(table, options)
     step = options.dt or table.stated_step or stated_step.in_a_column(table, options)
     source = "from --dt" if options.dt else "as the file states"
     if (
@@ -60,8 +58,6 @@ def time_axis(
         table.notice(f"The step is {options.dt:g} s as asked, though the file says {stated:g} s.")
     if column is None and step is not None and not options.dt:
         column = stated_step.vector_against(step, table, options)
-    if column is None and step is None and venture and _steady(table, table.columns[0], options):
-        column = table.columns[0]
     if column is not None and not is_missing(column).all():
         return _from_column(table, column, options, step, source)
     if step is not None:
@@ -71,6 +67,13 @@ def time_axis(
     if column is not None and options.time is not None:
         raise InputError(f"the time column {column.name!r} is empty; give the step with --dt")
     return None
+
+
+def possible_time(table: SourceTable, options: ReadOptions) -> Column | None:
+    """A first column whose only sign of being time is its steadiness. The user must confirm it."""
+    first = table.columns[0]
+    taken = first in table.select([*options.inputs, *options.outputs], "")
+    return first if not taken and _steady(table, first, options) else None
 
 
 def misplaced(seconds: Floats) -> NDArray[np.bool_]:
@@ -195,7 +198,8 @@ def _in_seconds(column: Column, numbers: Numbers, unit: str) -> TimeAxis:
     title = f"column {column.name!r}"
     if seconds_in(epoch_unit) != size:
         description = f"{title}, in {unit}" if unit else f"{title}, taken as seconds"
-        return TimeAxis(numbers.values * size.numerator / size.denominator, description, column)
+        seconds = numbers.values * size.numerator / size.denominator
+        return TimeAxis(seconds, description, column, column.origin)
     # A float holds too few digits for an epoch number, so subtract in decimal first.
     valid = np.isfinite(numbers.values)
     exact = [Decimal(str(digits)) for digits in numbers.digits[valid].tolist()]

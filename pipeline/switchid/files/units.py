@@ -50,7 +50,9 @@ def split_unit(header: str) -> tuple[str, str]:
     plain = header.translate(str.maketrans("（）［］", "()[]"))
     if (noted := _BRACKETED.fullmatch(plain)) and noted[1]:
         unit = (noted[2] or noted[3] or noted[4] or "").strip()
-        if not unit.isdigit() and (noted[3] or is_unit(unit)):
+        # Some loggers write everything in capitals, as in LEVEL (M).
+        in_capitals = header.isupper() and is_unit(unit.lower())
+        if not unit.isdigit() and (noted[3] or is_unit(unit) or in_capitals):
             return noted[1], unit
     if (match := _SUFFIXED.fullmatch(plain)) and is_unit(match[2]) and not match[2].isdigit():
         return match[1], match[2]

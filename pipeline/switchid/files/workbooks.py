@@ -2,18 +2,26 @@
 
 import datetime
 import io
+import math
+import re
 import warnings
+from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
 
 from switchid.core.errors import InputError
 from switchid.files.cells import TEXT
+from switchid.files.dates import DAY, SECOND
 from switchid.files.layout import HEAD_ROWS, TAIL_ROWS, find_layout
 from switchid.files.limits import check_shape
 from switchid.files.options import ReadOptions
 from switchid.files.sheets import assemble, without_skipped
 from switchid.files.table import SourceTable
+
+# A cell with fewer days than this counts from the start of a test, and is no date in 1900.
+_LONGEST_TEST = 366
 
 
 def read_workbook(content: bytes, options: ReadOptions) -> list[SourceTable]:
@@ -25,6 +33,8 @@ def read_workbook(content: bytes, options: ReadOptions) -> list[SourceTable]:
         # openpyxl warns of styles and extensions that it drops; only values matter here.
         warnings.simplefilter("ignore", UserWarning)
         book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        # openpyxl would round the cells in these formats to a millisecond.
+        book._date_formats = set()
         for sheet in _chosen(book.worksheets, options.sheet):
             try:
                 tables.append(_table(sheet, options))
@@ -50,8 +60,8 @@ def _table(sheet: Any, options: ReadOptions) -> SourceTable:
     # Some programs state a wrong size, which would cut the sheet short.
     sheet.reset_dimensions()
     found, width = {}, 0
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        row = [_text(value) for value in values]
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        row = [_text(cell, sheet.parent.epoch) for cell in cells]
         if any(row):
             found[number] = row[: max(index for index, cell in enumerate(row) if cell) + 1]
             width = max(width, len(found[number]))
@@ -66,10 +76,42 @@ def _table(sheet: Any, options: ReadOptions) -> SourceTable:
     return table
 
 
-def _text(value: Any) -> str:
+def _text(cell: Any, epoch: datetime.datetime) -> str:
+    value = cell.value
+    if cell.data_type == "n" and value is not None and (shown := _shown_as(cell.number_format)):
+        return _moment(value, shown, epoch)
     if isinstance(value, datetime.timedelta):
         return str(pd.Timedelta(value))
     if isinstance(value, float):
         # The exponent shows that the point in 1.234 does not group thousands.
         return repr(value) if "e" in repr(value) else f"{value!r}e0"
     return "" if value is None else " ".join(str(value).split())
+
+
+@lru_cache
+def _shown_as(number_format: str) -> str:
+    """A "duration", a "date" alone, a "clock" with or without a date, or "" for a number."""
+    from openpyxl.styles.numbers import is_date_format, is_timedelta_format
+
+    if not is_date_format(number_format):
+        return ""
+    if is_timedelta_format(number_format):
+        return "duration"
+    return "clock" if re.search("[hHsS]:|:[mMsS]", number_format) else "date"
+
+
+def _moment(days: float, shown: str, epoch: datetime.datetime) -> str:
+    """The roundest time that agrees with ``days`` in the 15 digits that a spreadsheet keeps."""
+    if not abs(days) < 100_000:
+        return "#VALUE!"
+    exact = Fraction(abs(days)) * DAY
+    slack = 0.6 * DAY * 10.0 ** (math.floor(math.log10(abs(days) or 1)) - 14)
+    rounded = (round(exact, -digits) for digits in range(6, 0, -1))
+    nanoseconds = int(next((each for each in rounded if abs(each - exact) <= slack), round(exact)))
+    seconds, fraction = divmod(nanoseconds, SECOND)
+    decimals = f".{fraction:09}".rstrip("0").rstrip(".")
+    if shown == "duration" or days < _LONGEST_TEST:
+        clock = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{decimals}"
+        return "-" * (days < 0) + clock
+    moment = epoch + datetime.timedelta(seconds=seconds)
+    return str(moment.date()) if shown == "date" and days % 1 == 0 else f"{moment}{decimals}"

@@ -35,7 +35,8 @@ def decode(content: bytes, encoding: str | None, names: Sequence[str]) -> tuple[
     opening = re.sub("\0{8,}", "", text[:4000])
     if len(_CONTROL.findall(opening)) > 0.08 * len(opening) + 4 and not _mostly_numbers(opening):
         raise InputError(
-            "it is not text, nor one of the binary formats .xlsx, .mat, .npz and Parquet"
+            "it is not text, nor one of the binary formats .xlsx, .mat, .npz, Parquet, TDMS, MDF "
+            "and SPICE raw"
         )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

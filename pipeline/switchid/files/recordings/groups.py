@@ -1,0 +1,165 @@
+"""From a recording's groups to tables. Of its thousands of channels, only those asked for load.
+
+A reader lists the groups and says how to load each channel. Names, positions and the common time
+axis are settled in this folder, alike for every format.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from switchid.core.errors import InputError
+from switchid.files.limits import check_cells, check_shape
+from switchid.files.options import ReadOptions
+from switchid.files.recordings.common_axis import on_one_axis
+from switchid.files.sheets import without_skipped
+from switchid.files.table import Column, SourceTable
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """A channel that is not loaded yet. A clock in seconds may know the date of its second 0."""
+
+    name: str
+    load: Callable[[], pd.Series]
+    unit: str = ""
+    aliases: tuple[str, ...] = ()
+    origin: pd.Timestamp | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Channels that were sampled together. ``doubt`` is said whenever the ``clock`` is used."""
+
+    name: str
+    rows: int
+    clock: Signal | None
+    signals: Sequence[Signal]
+    step: float | None = None
+    doubt: str = ""
+
+    @property
+    def members(self) -> list[Signal]:
+        return [*([self.clock] if self.clock else []), *self.signals]
+
+
+def group_tables(
+    groups: Sequence[Group], options: ReadOptions, notices: list[str]
+) -> list[SourceTable]:
+    """One table of the channels that the options name. If they name none, a table a group."""
+    recording = _Recording(_chosen(groups, options.sheet), options, notices)
+    if options.inputs or options.outputs:
+        return [recording.requested()]
+    check_cells(sum(group.rows * len(group.members) for group in recording.groups))
+    if options.time is not None:
+        recording.catalogue.column(options.time, "--time")
+    return [recording.table(group, group.members) for group in recording.groups]
+
+
+def _chosen(groups: Sequence[Group], name: str | None) -> list[Group]:
+    filled = [group for group in groups if group.members]
+    if not any(group.rows for group in filled):
+        raise InputError("it holds no samples")
+    if name is None:
+        return filled
+    named = [each for each in filled if each.name.strip().casefold() == name.strip().casefold()]
+    if not named:
+        titles = ", ".join(dict.fromkeys(repr(each.name) for each in filled))
+        raise InputError(f"no group {name!r} for --sheet: the groups are {titles}")
+    return named
+
+
+class _Recording:
+    """The ``catalogue`` has a column for each channel, whose one cell is its position."""
+
+    def __init__(self, groups: list[Group], options: ReadOptions, notices: list[str]) -> None:
+        self.groups, self.options, self.notices = groups, options, notices
+        self.group_of = {signal: group for group in groups for signal in group.members}
+        self.signals = list(self.group_of)
+        totals, entries = Counter(signal.name for signal in self.signals), []
+        for position, (signal, group) in enumerate(self.group_of.items()):
+            path = f"{group.name}.{signal.name}"
+            name = signal.name if totals[signal.name] == 1 else path
+            aliases = (signal.name, path, *signal.aliases)
+            entries.append(Column(name, pd.Series([position]), signal.unit, aliases))
+        self.catalogue = SourceTable(entries, notices=notices)
+        self.entry_of = dict(zip(self.signals, self.catalogue.columns, strict=True))
+        self.numbering = tuple(column.name for column in self.catalogue.columns)
+
+    def requested(self) -> SourceTable:
+        options = self.options
+        inputs = self._find(options.inputs, "--inputs")
+        wanted = [*inputs, *self._find(options.outputs, "--outputs")]
+        wanted += self._find([options.known_modes or ""], "--known-modes")
+        wanted = list(dict.fromkeys(wanted))
+        if not wanted:
+            raise InputError("name at least one column with --outputs")
+        if empty := [each for each in wanted if not self.group_of[each].rows]:
+            raise InputError(f"column {self.entry_of[empty[0]].name!r} is empty")
+        used = list(dict.fromkeys(self.group_of[each] for each in wanted))
+        if (clock := self._other_clock(used)) is not None:
+            return self._on_the_same_rows([clock, *wanted], "--time")
+        if options.dt or not all(group.clock for group in used):
+            clocks = [each.clock for each in used if each.clock][:1]
+            return self._on_the_same_rows([*clocks, *wanted], "--dt" if options.dt else "")
+        tables = [
+            self.table(group, [each for each in group.members if each in (group.clock, *wanted)])
+            for group in used
+        ]
+        if len(tables) == 1:
+            return tables[0]
+        return on_one_axis(tables, [self.entry_of[each].name for each in inputs], options)
+
+    def table(self, group: Group, signals: Sequence[Signal]) -> SourceTable:
+        check_shape(group.rows, 1)
+        columns = [
+            replace(
+                self.entry_of[each],
+                cells=without_skipped(each.load(), self.options),
+                origin=each.origin,
+            )
+            for each in dict.fromkeys(signals)
+        ]
+        facts = {"group": group.name}
+        table = SourceTable(columns, "sample", group.step, facts, self.notices)
+        table.numbering = self.numbering
+        table.clock = columns[0].name if signals[0] is group.clock else None
+        if group.doubt and table.clock and not self.options.dt:
+            table.notice(group.doubt)
+        return table
+
+    def _find(self, requests: Sequence[str], flag: str) -> list[Signal]:
+        return [self.signals[each.cells.iloc[0]] for each in self.catalogue.select(requests, flag)]
+
+    def _other_clock(self, used: Sequence[Group]) -> Signal | None:
+        """The channel of ``--time``, unless that just names the clock of a group in use."""
+        own = [self.entry_of[group.clock] for group in used if group.clock]
+        name = self.options.time
+        if name is None or (
+            len(own) == len(used)
+            and any(SourceTable([each], numbering=self.numbering).holds(name) for each in own)
+        ):
+            return None
+        return self.signals[int(self.catalogue.column(name, "--time").cells.iloc[0])]
+
+    def _on_the_same_rows(self, signals: list[Signal], flag: str) -> SourceTable:
+        """Without a clock for each, channels can only be paired sample by sample."""
+        first = self.group_of[signals[0]]
+        for signal in signals:
+            group = self.group_of[signal]
+            other_rate = group.step and first.step and not np.isclose(group.step / first.step, 1)
+            if group.rows != first.rows or other_rate:
+                one, other = (self.entry_of[each].name for each in (signals[0], signal))
+                timed = all(self.group_of[each].clock for each in signals)
+                raise InputError(
+                    f"{one!r} and {other!r} were not sampled together ({first.rows:,} and "
+                    f"{group.rows:,} samples), "
+                    + (f"so leave out {flag}" if timed else "and the file gives no times for both")
+                )
+        table = self.table(first, signals)
+        if len(names := dict.fromkeys(repr(self.group_of[each].name) for each in signals)) > 1:
+            table.notice(f"The groups {' and '.join(names)} were paired sample by sample.")
+        return table

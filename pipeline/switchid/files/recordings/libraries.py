@@ -1,0 +1,46 @@
+"""The optional libraries that read recordings, and what they have to say about a file."""
+
+import io
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from importlib import import_module
+from types import ModuleType
+
+from switchid.core.errors import InputError
+
+
+def imported(library: str, extra: str) -> ModuleType:
+    try:
+        return import_module(library)
+    except ImportError as error:
+        broken = "" if error.name == library else f" ({' '.join(str(error).split())})"
+        raise InputError(
+            f"reading {extra.upper()} needs the optional extra {extra!r}{broken}: "
+            f"pip install '/path/to/the/clone[{extra}]'"
+        ) from None
+
+
+@contextmanager
+def complaints(library: str) -> Iterator[list[str]]:
+    """Collects the library's warnings. It would log them, or hide them, and read on."""
+    heard: list[str] = []
+
+    def hear(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            heard.append(" ".join(record.getMessage().split())[:200].rstrip("."))
+        return False
+
+    names = [name for name in logging.root.manager.loggerDict if name.split(".")[0] == library]
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.addFilter(hear)
+        logger.setLevel(logging.WARNING)
+    try:
+        # asammdf prints the tracebacks of errors that it goes on to raise.
+        with redirect_stdout(io.StringIO()):
+            yield heard
+    finally:
+        for logger, level in levels.items():
+            logger.removeFilter(hear)
+            logger.setLevel(level)

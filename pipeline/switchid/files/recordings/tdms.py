@@ -1,0 +1,143 @@
+"""LabVIEW's TDMS, through npTDMS. A channel's time is a time channel, or else its waveform's."""
+
+import io
+import math
+from collections import defaultdict
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from switchid.files.options import ReadOptions
+from switchid.files.recordings.groups import Group, Signal, group_tables
+from switchid.files.recordings.libraries import complaints, imported
+from switchid.files.table import SourceTable
+from switchid.files.time_axis import is_named_time
+from switchid.files.units import seconds_in, split_unit
+from switchid.files.variables import typed_cells
+
+# LabVIEW counts seconds from 1904. As plain numbers, these are its dates from 1999 to 2037.
+_SECONDS_TO_1970 = 2_082_844_800
+_FIRST_DATE, _LAST_DATE = 3e9, 4.2e9
+_UNSET_STEP = 1.0
+# What npTDMS says of a file that was cut short, which has a notice of its own.
+_OF_A_CUT = ("Last segment", "Data size", "Cropping")
+
+
+class _Waveform(NamedTuple):
+    step: float
+    offset: float
+    start: pd.Timestamp | None
+
+
+def read_tdms(content: bytes, options: ReadOptions) -> list[SourceTable]:
+    nptdms, notices = imported("nptdms", "tdms"), list[str]()
+    with (
+        complaints("nptdms") as heard,
+        nptdms.TdmsFile.open(io.BytesIO(content), raw_timestamps=True) as file,
+    ):
+        cut = any(each.startswith(_OF_A_CUT) for each in heard)
+        if cut:
+            notices.append("It was cut short or never closed, and was read as far as it goes.")
+        groups = [group for each in file.groups() for group in _sampled_together(each, cut=cut)]
+        tables = group_tables(groups, options, notices)
+    if doubts := [each for each in heard if not each.startswith(_OF_A_CUT)]:
+        tables[0].notice(f"Check its values, since npTDMS reports: {doubts[0]}.")
+    return tables
+
+
+def _sampled_together(group: Any, *, cut: bool) -> list[Group]:
+    """One group of the file may hold channels of several lengths and rates."""
+    channels = group.channels()
+    clocks = {at: each for at, each in enumerate(channels) if _is_clock(each)}
+    members: dict[tuple[Any, int, _Waveform | None], list[Any]] = defaultdict(list)
+    for at, channel in enumerate(channels):
+        # The nearest time channel before it, as in Time, A, Time 2, B, or else the next after it.
+        near = [clocks[i] for i in sorted(clocks, key=lambda i: (i > at, abs(i - at)))]
+        # Where a file was cut short, its last channels lack their last samples.
+        fitting = [each for each in near if len(each) == len(channel)]
+        clock = next(iter(fitting or (near if cut and not _waveform(channel) else ())), None)
+        timing = (None, len(channel), _waveform(channel)) if clock is None else (clock, 0, None)
+        members[timing].append(channel)
+    found = []
+    for (clock, _, waveform), own in members.items():
+        rows = min(map(len, own))
+        signals = [_signal(each, rows) for each in own if each is not clock]
+        if waveform:
+            found.append(_timed_by(waveform, group.name, rows, signals))
+        else:
+            time = None if clock is None else _signal(clock, rows, is_clock=True)
+            steps = {wave.step for each in own if (wave := _waveform(each))} - {_UNSET_STEP}
+            found.append(Group(group.name, rows, time, signals, min(steps, default=None)))
+    return found
+
+
+def _is_clock(channel: Any) -> bool:
+    if len(channel) < 2:
+        return False
+    if channel.dtype.kind == "M":
+        return True
+    name, unit = split_unit(channel.name)
+    unit = _unit(channel) or unit
+    # LabVIEW numbers repeated names with stars. A capital T is more often a temperature.
+    named = is_named_time(name.rstrip("*")) or name.casefold().endswith((" time", "_time"))
+    if not named or (unit and not seconds_in(unit)) or (name.startswith("T_") and not unit):
+        return False
+    if channel.dtype.kind not in "iuf":
+        return True
+    rises = np.diff(channel[:1000].astype(float))
+    return (name != "T" or bool(unit)) and bool(np.mean(rises >= 0) > 0.9 and (rises > 0).any())
+
+
+def _waveform(channel: Any) -> _Waveform | None:
+    """None too for a spectrum, whose increment is in hertz."""
+    properties = channel.properties
+    step, offset = properties.get("wf_increment"), properties.get("wf_start_offset", 0.0)
+    size = seconds_in(str(properties.get("wf_xunit_string") or "s"))
+    if not (size and isinstance(step, int | float) and 0 < step < math.inf):
+        return None
+    start = properties.get("wf_start_time")
+    # A waveform in relative time starts in 1904.
+    dated = getattr(start, "seconds", 0) > _SECONDS_TO_1970
+    origin = pd.Timestamp(_dates(start).item()) if dated else None
+    return _Waveform(float(step * size), float(offset * size), origin)
+
+
+def _timed_by(waveform: _Waveform, name: str, rows: int, signals: list[Signal]) -> Group:
+    def seconds() -> pd.Series:
+        return typed_cells(waveform.offset + waveform.step * np.arange(rows), 1)
+
+    doubt = (
+        f"The step of group {name!r} is 1 s, which LabVIEW also writes where none was set. If it "
+        "is wrong, pass --dt."
+    )
+    clock = Signal("time", seconds, "s", origin=waveform.start)
+    return Group(name, rows, clock, signals, waveform.step, doubt * (waveform.step == _UNSET_STEP))
+
+
+def _signal(channel: Any, rows: int, *, is_clock: bool = False) -> Signal:
+    shown = str(channel.properties.get("NI_ChannelName", ""))
+    load = partial(_cells, channel, rows, is_clock=is_clock)
+    return Signal(channel.name, load, _unit(channel), (shown,) if shown else ())
+
+
+def _unit(channel: Any) -> str:
+    properties = channel.properties
+    return str(properties.get("unit_string") or properties.get("NI_UnitDescription", "")).strip()
+
+
+def _cells(channel: Any, rows: int, *, is_clock: bool) -> pd.Series:
+    values = channel[:rows] if rows else np.empty(0)
+    if hasattr(values, "second_fractions"):
+        values = _dates(values)
+    elif is_clock and values.dtype.kind == "f" and _FIRST_DATE < values[0] < _LAST_DATE:
+        values = values - _SECONDS_TO_1970
+    return typed_cells(values, 1)
+
+
+def _dates(stamps: Any) -> np.ndarray:
+    """Rounded to a nanosecond. A stamp has whole seconds, and a fraction in units of 2^-64."""
+    seconds = np.asarray(stamps.seconds, dtype=np.int64) - _SECONDS_TO_1970
+    fractions = np.rint(np.asarray(stamps.second_fractions, dtype=float) * (1e9 / 2**64))
+    return np.asarray(seconds * 10**9 + fractions.astype(np.int64)).astype("datetime64[ns]")
