@@ -53,6 +53,15 @@ def test_a_bad_line_is_reported_and_skipped(monitor, bad):
     assert (code, out) == monitor("0,1,0\n0.2,1,0.3\n")[:2]
 
 
+@pytest.mark.parametrize(
+    ("reading", "times"), [({"dt": 0.1}, [0, 2]), ({"dt": 0.1, "own_step": 2.0}, [0, 0.1])]
+)
+def test_stamps_go_before_the_fits_step_unless_it_overruled_them(monitor, reading, times):
+    switchid.save_model(MODEL, "model.json", reading=reading)
+    out = monitor("time,power,heat\n0,1,0\n2,1,0\n")[1]
+    assert pd.read_csv(io.StringIO(out))["time"].tolist() == times
+
+
 def test_a_bare_carriage_return_ends_a_line(monitor):
     assert monitor("0,1,0\r0.2,1,0.3\r") == monitor("0,1,0\n0.2,1,0.3\n")
 

@@ -46,7 +46,10 @@ def main(arguments: Sequence[str]) -> int:
         if len(typed) != len(names):
             raise InputError(f"--{side} names {len(typed)} column(s), but the model has {names}")
         given[side] = typed
-    reader, monitor = LineReader(model, ReadOptions.from_mapping(settings | given)), model.filter()
+    options = ReadOptions.from_mapping(settings | given)
+    # The fit's step stands in for stamps, unless it was chosen over the stamps of its own file.
+    prefer_stamps = "dt" not in given and not (reading.get("own_step") or options.time)
+    reader, monitor = LineReader(model, options, prefer_stamps=prefer_stamps), model.filter()
 
     def write(row: Sequence[object]) -> None:
         csv.writer(sys.stdout, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC).writerow(row)

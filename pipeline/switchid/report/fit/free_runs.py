@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from switchid.assessment.scored_run import ScoredRun
+from switchid.core.arrays import Floats
 from switchid.core.holds import overheld
+from switchid.core.results import FreeRun
 from switchid.report.fit.tables import number, percent
 
 # Leaving the training data for a smaller share of a run is marked in its figure only.
@@ -41,7 +43,33 @@ def range_warnings(tests: Sequence[ScoredRun], data: str) -> list[str]:
                 f"{run.t[run.outside.argmax()]:.6g}. Nothing has checked the model there: fit it "
                 "to data that cover this range."
             )
+        else:
+            warnings += _brief_excursions(run, data)
     return warnings
+
+
+def _brief_excursions(run: FreeRun, data: str) -> list[str]:
+    """An input far outside its range drives the state far out too, however briefly it lasts."""
+    model = run.model
+    if model.data_range is None:
+        return []
+    low, high = model.data_range[:, model.order : model.order + len(model.inputs)]
+    far = np.maximum(run.u - high, low - run.u) > high - low
+    return [
+        f"In the {data} data, input {channel.name!r} is {run.u[row, at]:.6g} at time "
+        f"{run.t[row]:.6g}, far outside the training data's {low[at]:.6g} to {high[at]:.6g}. "
+        "Nothing has checked the model there: look for a spike or a wrong unit."
+        for at, (channel, row) in enumerate(zip(model.inputs, far.argmax(axis=0), strict=True))
+        if far[row, at]
+    ]
+
+
+def _first_state(y_start: Floats) -> str:
+    rows, measured = len(y_start), int(np.isfinite(y_start).any(axis=1).sum())
+    if not measured:
+        return f"the mean of the training data, as the first {rows} outputs are missing"
+    some = "" if measured == rows else f"{measured} readings among "
+    return f"from {some}the first {rows} outputs, which are not scored"
 
 
 def run_facts(test: ScoredRun) -> list[tuple[str, str]]:
@@ -57,7 +85,7 @@ def run_facts(test: ScoredRun) -> list[tuple[str, str]]:
     errors = zip(model.outputs, test.rmse, strict=True)
     return [
         *facts,
-        ("first state", f"from the first {test.start_rows} outputs, which are not scored"),
-        ("BFR", f"{percent(test.bfr)} %"),
+        ("first state", _first_state(test.y[: test.start_rows])),
+        ("BFR", percent(test.bfr, "%")),
         *((f"RMS error of {channel.label}", number(error)) for channel, error in errors),
     ]

@@ -110,8 +110,8 @@ def delay_facts(model: Model) -> list[tuple[str, str]]:
 
 def _scores(fit: Fit) -> list[tuple[str, str]]:
     return [
-        ("BFR", f"{percent(fit.bfr)} % (training data, {run_name(fit.model)})"),
-        ("BFR", f"{percent(fit.prediction_bfr)} % (training data, causal one-step prediction)"),
+        ("BFR", f"{percent(fit.bfr, '%')} (training data, {run_name(fit.model)})"),
+        ("BFR", f"{percent(fit.prediction_bfr, '%')} (training data, causal one-step prediction)"),
     ]
 
 

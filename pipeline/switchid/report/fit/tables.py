@@ -36,11 +36,11 @@ def number(value: float, error: float = math.nan) -> str:
     return f"{float(f'{value:.{min(max(digits, 2), 8)}g}'):.8g} ± {float(f'{error:.2g}'):g}"
 
 
-def percent(value: float) -> str:
+def percent(value: float, sign: str = "") -> str:
     """Near 100, the digits after the nines are what differs."""
     if not abs(value) < 1e4:
         return NONE if math.isnan(value) else "diverges"
-    return f"{value:.4f}" if 99.9 < value < 100 else f"{value:.2f}"
+    return f"{value:.{4 if 99.9 < value < 100 else 2}f} {sign}".rstrip()
 
 
 def score_table(parts: Sequence[Part]) -> pd.DataFrame:

@@ -34,6 +34,7 @@ from switchid.studies.execution.dispatch import answered
 from switchid.studies.execution.workers import Workers
 from switchid.studies.measured import publish
 from switchid.studies.measured.candidate import Fitted, candidate
+from switchid.studies.measured.saved_model import to_remember
 from switchid.studies.measured.source import Source, source_of
 from switchid.studies.published import Finished, log_config
 from switchid.tracking.models import log_model, note_model
@@ -60,7 +61,8 @@ def run_candidate(
 
     notices: list[str] = []
     with staged(folder, "fit") as draft:
-        save_model(fit.model, draft / "model.json", reading=config.data.reading.remembered())
+        reading = to_remember(config.data.reading, source.readings[0])
+        save_model(fit.model, draft / "model.json", reading=reading)
         export_mat(fit.model, draft / "model.mat")
         if not config.method.structure:
             notices = _write_structure(fit, folder, draft)

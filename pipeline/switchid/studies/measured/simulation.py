@@ -4,6 +4,8 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from switchid.assessment.scored_run import ScoredRun, scored_run
 from switchid.core.errors import InputError
 from switchid.core.model import Model
@@ -36,6 +38,11 @@ def run_simulation(flags: Namespace, folder: Path, arguments: Sequence[str]) -> 
         else:
             test = ScoredRun(model.free_run(record.t, record.u, seed=flags.seed), None, 0)
         warnings = [*_doubts(model, reading, flags.seed), *range_warnings([test], "new")]
+        if test.y is not None and np.isnan(test.y[: test.start_rows]).all():
+            warnings.append(
+                f"The first {test.start_rows} outputs are missing, so none set the state. Raise "
+                "--start-rows, or begin later with --window."
+            )
         numbers = {"samples": len(record), "switches": test.run.switches}
         scores = {"outside_percent": 100 * test.run.outside.mean()}
         scores |= {} if test.y is None else {"free_run_bfr": test.bfr}
