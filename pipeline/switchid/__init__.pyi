@@ -21,6 +21,7 @@ from .export.model_json import save_model as save_model
 from .export.structure_yaml import save_structure as save_structure
 from .files.measurements import read_record as read_record
 from .methods.estimator import Estimator as Estimator
+from .tracking.models import export_model as export_model
 from .tracking.models import load_model as load_model
 
 __version__: str

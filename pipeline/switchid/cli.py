@@ -18,6 +18,7 @@ COMMANDS = {
     "apply": "decode and score a new record with a saved model",
     "simulate": "run a saved model on new inputs",
     "monitor": "follow live CSV lines on standard input with a saved model",
+    "export": "write a saved model as C, as an FMU or for MATLAB",
     "inspect": "show how a measurement file is understood",
     "replay": "recompute a past run and compare the results",
     "ui": "serve the MLflow UI on this computer",

@@ -34,6 +34,42 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     return load_model_and_reading(path)[0]
 
 
+def export_model(
+    model: Model | str | os.PathLike[str],
+    path: str | os.PathLike[str],
+    format: str | None = None,
+    *,
+    name: str | None = None,
+    precision: str = "double",
+    dt: float | None = None,
+) -> list[Path]:
+    """Write a model as C, as an FMU, or for MATLAB, as ``switchid export`` does.
+
+    Args:
+        model: A ``Model``, or anything that ``load_model`` opens.
+        path: The main file. C gets its header beside it, and ``mat`` its step function.
+        format: ``"c"``, ``"fmu"`` or ``"mat"``. The default follows the ending of ``path``.
+        name: Begins the names in the code. The default is the file's name.
+        precision: For C, ``"double"`` or ``"float"``.
+        dt: For C, a fixed step, whose matrices are then precomputed.
+
+    Returns:
+        The files that were written.
+
+    Example:
+        >>> [each.name for each in switchid.export_model(system, "plant.c", dt=0.1)]
+        ['plant.c', 'plant.h']
+    """
+    from switchid.export.formats import write_export
+
+    if not isinstance(model, Model | str | os.PathLike):
+        raise InputError(
+            f"model must be a Model, a path or an address, not a {type(model).__name__}"
+        )
+    own = model if isinstance(model, Model) else load_model(model)
+    return write_export(own, path, format, name, precision, dt)
+
+
 def load_model_and_reading(path: str | os.PathLike[str]) -> tuple[Model, dict[str, Any]]:
     if not is_address(path) and Path(path).suffix.lower() in (".yaml", ".yml"):
         from switchid.core.structure.expansion import guessed_model

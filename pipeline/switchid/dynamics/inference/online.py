@@ -60,8 +60,7 @@ class Filter:
     """Made by ``Model.filter``. It keeps only the samples that the model's delays still need."""
 
     def __init__(self, model: Model) -> None:
-        m, p = len(model.inputs), len(model.outputs)
-        checked_record(model, Record([0, 1], np.zeros((2, m)), np.zeros((2, p))))
+        check_can_follow(model)
         self.model, self._window = model, Window(model)
         self._time = self._restart = math.nan
         self._steps: deque[float] = deque(maxlen=NEIGHBOURS)
@@ -128,6 +127,11 @@ class Filter:
         if np.isinf(y).any():
             raise InputError(f"y must be finite, or NaN where it is missing, not {y.tolist()}")
         return float(t), u, y
+
+
+def check_can_follow(model: Model) -> None:
+    m, p = len(model.inputs), len(model.outputs)
+    checked_record(model, Record([0, 1], np.zeros((2, m)), np.zeros((2, p))))
 
 
 def _lost() -> IdentificationError:

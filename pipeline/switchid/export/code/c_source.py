@@ -1,0 +1,137 @@
+"""A model as one header and one source file of C99. ``docs/exporting.md`` describes them."""
+
+import math
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from switchid.core import gaps
+from switchid.core.errors import InputError
+from switchid.core.model import Model
+from switchid.dynamics.discretise import step_table
+from switchid.dynamics.inference import guarded_filter, hazard, innovation
+from switchid.dynamics.inference.decoding import HORIZON_DOUBLINGS, THOROUGH
+from switchid.dynamics.inference.estimates import needs_own_run
+from switchid.dynamics.inference.online import check_can_follow
+from switchid.dynamics.markov import long_run_shares
+from switchid.dynamics.running.automaton import GUARD, flows_and_bends
+from switchid.dynamics.running.course import RANDOM, course_from
+from switchid.dynamics.running.first_state import START_SPREAD
+from switchid.export.code.listing import listing, rendered
+from switchid.export.code.text import c_array, c_comment, c_number, c_strings
+
+# With a variable step, nobody knows how many samples a delay will span.
+_LINE_ROWS, _MOST_LINE_ROWS = 1024, 1_000_000
+_DOUBLE = {"DIGITS": 53, "SERIES_STEP": 0.5**26, "LEAST_CHANCE": 1e-200, "LEAST_SHIFT": 0.0}
+# A float has 24 bits, so every limit that stands near the rounding of a double must give way.
+_FLOAT = {
+    **{"DIGITS": 24, "SERIES_STEP": 0.5**20, "LEAST_CHANCE": 1e-20, "DIVERGED": 1e15},
+    **{"FINEST": 20, "FINEST_IN_DOUBT": 14, "ROUNDING": 1e-6, "LAST_DIGITS": 2e-7},
+    **{"ON_THE_PLANE": 1e-4, "NEAR": 1e-4, "SHORTEST_FLIGHT": 0.5**10, "SLIDE_TOLERANCE": 1e-6},
+    **{"SHIFT": 1e-3, "LEAST_SHIFT": 1e-4},
+}
+_MATHS = re.compile(r"\b(fabs|sqrt|exp|expm1|log|log1p)\(")
+
+
+class CFiles(NamedTuple):
+    header: str
+    source: str
+
+
+def c_files(
+    model: Model, name: str, header: str, single: bool = False, dt: float | None = None
+) -> CFiles:
+    """``header`` is the header's file name. With ``dt`` the step is fixed."""
+    values = listing(model, name)
+    values |= _filter(model, values)
+    limits = values["limits"] | values.pop("filter_limits") | (_FLOAT if single else _DOUBLE)
+    values |= _levels(model, values, dt, limits.pop("FINEST"), limits["WIDEST_RATIO"])
+    values |= {
+        **{"header": header, "dt": dt, "real": "float" if single else "double", "limits": limits},
+        "parameter_values": [each.value for each in model.parameters],
+        "random": int(
+            course_from(values["tables"], model.state_mean, 0).marks.view(np.uint64)[RANDOM]
+        ),
+        "line_rows": _line_rows(model, dt),
+    }
+
+    def array(numbers: Any, *labels: list[str] | None) -> str:
+        if not (np.abs(numbers) <= np.finfo(np.float32 if single else float).max).all():
+            remedy = "export it in double" if single and not dt else "take a shorter step"
+            raise InputError(f"the model has a number too large for a {values['real']}: {remedy}")
+        return c_array(numbers, labels, single)
+
+    filters = {
+        "array": array,
+        "number": lambda value: c_number(value, single),
+        "comment": c_comment,
+        "texts": c_strings,
+        "in_precision": lambda code: _MATHS.sub(r"\1f(", code) if single else code,
+    }
+    return CFiles(
+        *(rendered(f"c/{part}.jinja", values, **filters) for part in ("header.h", "source.c"))
+    )
+
+
+def _levels(
+    model: Model, values: dict[str, Any], dt: float | None, finest: int, widest: int
+) -> dict[str, Any]:
+    """The lengths of step that are tabulated, and for a fixed step the tables themselves."""
+    tables, exact = values["tables"], values["exact"]
+    coarsest = 0 if dt or not exact else -int(math.log2(widest))
+    is_cut = (
+        not dt
+        or model.guards
+        or np.abs(model.delay / dt - np.rint(model.delay / dt)).max(initial=0) > 1e-9
+    )
+    finest = finest if exact and is_cut else 0
+    found = {"coarsest": coarsest, "finest": finest, "levels": finest - coarsest + 1}
+    if not dt:
+        return found
+    lengths = dt * np.exp2(-np.arange(finest + 1.0))
+    flows, bends = flows_and_bends(tables.slopes, tables.conditions, tables.rules, lengths)
+    flows = flows if exact else step_table(tables.slopes, lengths, model.integrator)
+    labels = values["labels"] | {"levels": [f"level {level}" for level in range(finest + 1)]}
+    return found | {"flows": flows - np.eye(*flows.shape[2:]), "bends": bends, "labels": labels}
+
+
+def _line_rows(model: Model, dt: float | None) -> int:
+    if not model.delay.any():
+        return 2
+    if dt and model.delay.max() / dt > _MOST_LINE_ROWS:
+        raise InputError(f"with dt={dt:g} the delay would span over {_MOST_LINE_ROWS:,} steps")
+    return math.ceil(model.delay.max() / dt) + 3 if dt else _LINE_ROWS
+
+
+def _filter(model: Model, values: dict[str, Any]) -> dict[str, Any]:
+    """The one of the two filters that ``Model.filter`` would take."""
+    try:
+        check_can_follow(model)
+    except InputError as error:
+        return {"filter": "", "why_no_filter": str(error), "filter_limits": {}}
+    noise = guarded_filter.noise_of(model, 1.0)
+    found: dict[str, Any] = {"noise_variances": noise.variance, "process_noise": noise.process}
+    found["NEIGHBOURS"] = gaps.NEIGHBOURS
+    limits = {
+        **{"NEIGHBOURS": gaps.NEIGHBOURS, "GAP_RATIO": gaps.RATIO},
+        **{"OUTLIER_THRESHOLD": innovation.OUTLIER_THRESHOLD, "TAIL_POWER": innovation.TAIL_POWER},
+    }
+    if needs_own_run(model):
+        limits |= {"SHIFT": guarded_filter.SHIFT, "NEGLIGIBLE": guarded_filter.NEGLIGIBLE}
+        return found | {"filter": "interacting", "prior": noise.prior, "filter_limits": limits}
+    limits |= {"CELL": THOROUGH.cell, "NEGLIGIBLE": THOROUGH.negligible}
+    limits |= {"HORIZON_DOUBLINGS": HORIZON_DOUBLINGS}
+    limits |= {
+        key: getattr(hazard, key) for key in ("LOGISTIC_STD", "CREEP", "STRAY", "UNFORESEEN")
+    }
+    seen = model.C / model.noise_std[:, None]
+    guards = [model.guards[index] for index in values["tables"].rules[:-1, GUARD]]
+    return found | {
+        **{"filter": "beam", "filter_limits": limits, "hypotheses": THOROUGH.quota},
+        "prior": START_SPREAD**2 * model.state_covariance,
+        "usual_shares": long_run_shares(model.transition_rates),
+        "evidence": seen.mT @ seen,
+        "scatter": [[each.spread, 1e-12 * np.abs(each.weights).max()] for each in guards],
+        "pieces": 1 + np.count_nonzero(model.delay),
+    }

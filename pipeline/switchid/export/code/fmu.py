@@ -1,0 +1,106 @@
+"""A model as an FMI 2.0 co-simulation FMU. FMPy has the headers, builds and validates."""
+
+import hashlib
+import os
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import uuid
+import zipfile
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+from switchid.core.errors import SwitchidError
+from switchid.core.model import Model
+from switchid.export.code.c_source import c_files
+from switchid.export.code.fmu_variables import variables_of
+from switchid.export.code.listing import listing, rendered
+from switchid.export.code.text import one_line
+
+# An importer may take very short steps, and memory that the line never reaches costs nothing.
+_LINE_ROWS = 1 << 20
+_NO_COMPILER = 3
+_BUILD = f"""
+import subprocess, sys
+from fmpy.build import build_platform_binary
+try:
+    build_platform_binary(*sys.argv[1:])
+except FileNotFoundError:
+    sys.exit({_NO_COMPILER})
+except subprocess.CalledProcessError as error:
+    sys.exit(1 if "--build" in error.cmd else {_NO_COMPILER})
+"""
+
+
+def write_fmu(model: Model, name: str, path: Path) -> bool:
+    """Returns whether it has a binary for this platform."""
+    if not find_spec("fmpy"):
+        raise SwitchidError("an FMU needs FMPy: pip install 'switchid[fmu]'")
+    from fmpy.validation import validate_fmu
+
+    with tempfile.TemporaryDirectory() as scratch:
+        root = Path(scratch, "fmu")
+        for member, text in _members(model, name).items():
+            (root / member).parent.mkdir(parents=True, exist_ok=True)
+            (root / member).write_text(text, encoding="utf-8", newline="\n")
+        if problems := validate_fmu(str(root)):
+            raise SwitchidError(f"the FMU would not be valid: {' '.join(problems[0].split())}")
+        has_binary = _built(root, Path(scratch, "build"))
+        with zipfile.ZipFile(path, "w") as archive:
+            for file in sorted(each for each in root.rglob("*") if each.is_file()):
+                # With no date in it, the same model gives the same sources, byte for byte.
+                entry = zipfile.ZipInfo(file.relative_to(root).as_posix())
+                entry.external_attr = 0o100644 << 16
+                archive.writestr(entry, file.read_bytes(), zipfile.ZIP_DEFLATED)
+    return has_binary
+
+
+def _members(model: Model, name: str) -> dict[str, str]:
+    header, source = c_files(model, name, f"{name}.h")
+    values = listing(model, name)
+    variables = variables_of(model, values)
+    digest = hashlib.sha256(f"{version('switchid')}{header}{source}".encode()).digest()
+    values |= {
+        "variables": variables,
+        "units": list(dict.fromkeys(each.unit for each in variables if each.unit)),
+        "guid": f"{{{uuid.UUID(bytes=digest[:16])}}}",
+        "version": version("switchid"),
+        "line_rows": _LINE_ROWS,
+    }
+    description = rendered(
+        "fmu/modelDescription.xml.jinja",
+        values,
+        xml=lambda text: escape(one_line(text), {'"': "&quot;"}),
+    )
+    return {
+        "modelDescription.xml": description,
+        f"sources/{name}.h": header,
+        f"sources/{name}.c": source,
+        f"sources/{name}_fmi.c": rendered("fmu/wrapper.c.jinja", values),
+    }
+
+
+def _built(root: Path, folder: Path) -> bool:
+    """In a process of its own, since CMake writes to the terminal."""
+    folder.mkdir()
+    # FMPy installs CMake beside Python, which need not be on the path.
+    programs = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
+    # An outer make's settings would reach the inner one.
+    kept = {key: text for key, text in os.environ.items() if key not in ("MAKEFLAGS", "DESTDIR")}
+    ended = subprocess.run(
+        [sys.executable, "-P", "-c", _BUILD, str(root), str(folder)],
+        env=kept | {"PATH": programs},
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+    if ended.returncode not in (0, _NO_COMPILER):
+        lines = (ended.stderr + ended.stdout).splitlines()
+        reason = next((line for line in lines if "error" in line.lower()), "it gave no reason")
+        raise SwitchidError(
+            f"the C compiler failed on the FMU ({reason.strip()}): name another in CC"
+        )
+    return ended.returncode == 0
