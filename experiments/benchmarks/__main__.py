@@ -11,7 +11,18 @@ from switchid.report.plain_text import aligned, show
 from switchid.report.study.folder import write_table
 from switchid.tracking.runs import tracked_run
 
-from . import commands, hard_fits, iteration, peers, scaling, stepping, tanks, waits, written_fits
+from . import (
+    commands,
+    exports,
+    hard_fits,
+    iteration,
+    peers,
+    scaling,
+    stepping,
+    tanks,
+    waits,
+    written_fits,
+)
 from .measuring import SMALL, Size
 from .saved_rows import FOLDER, save_row, table
 
@@ -36,6 +47,8 @@ ROWS = {
     "step": stepping.step,
     "lid_filter": stepping.lid_filter,
     "written_fits": written_fits.written_fits,
+    "exported_automata": exports.automata,
+    "exported_fits": exports.fits,
 }
 
 

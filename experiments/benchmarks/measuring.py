@@ -53,11 +53,13 @@ class Size:
     emps_rows: int = 24_840
     hard_structure: tuple[int, int] = (4, 4)
     automata: int = 500
+    exported_automata: int = 100
 
 
 SMALL = Size(
     repeats=1,
     automata=4,
+    exported_automata=1,
     samples=200,
     peer_records=1,
     lengths=(100, 1000),

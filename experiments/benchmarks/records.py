@@ -59,6 +59,12 @@ def emps_record(file: Path, every: int = 1) -> Record:
     return read_record(file, time="t", inputs="vir", outputs="qm", decimate=every)
 
 
+def drive_cycles(folder: Path) -> list[Record]:
+    """A battery's training cycle, and its two tests."""
+    files = (folder / f"battery_{name}.csv" for name in ("cycle_1", "cycle_2", "us06"))
+    return [read_record(each, time="time", inputs="current", outputs="voltage") for each in files]
+
+
 def lid_record(folder: Path) -> tuple[Record, Ints]:
     """With the count of the lid's logged movements so far, which is odd while it is open."""
     file = folder / INCUBATOR

@@ -12,17 +12,13 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy.io import loadmat
 
-from switchid.assessment.identify import fit_records
 from switchid.assessment.scored_run import rms_error
-from switchid.core.record import Record
 from switchid.core.results import Fit
 from switchid.files.measurements import read_record
-from switchid.files.structure_file import read_structure
-from switchid.fitting.progress import quiet
-from switchid.studies.simulated.guesses import misguessed
 from switchid.tracking.provenance import provenance
 
-from ..benchmarks.records import EMPS, emps_record, thermostat
+from ..benchmarks.measured_fits import marble_fit, thermostat_fit, written_fit
+from ..benchmarks.records import EMPS, drive_cycles, emps_record
 from .writing import markdown, run_study, seeded_page
 
 DAY = 86_400.0
@@ -46,17 +42,6 @@ class Figure(NamedTuple):
     high: float = np.inf
 
 
-def _fit(record: Record, written: Any, seed: int, **guesses: float) -> Fit:
-    """``guesses`` bring an example to the record's scale, before they are made wrong."""
-    document = dict(read_structure(written).document)
-    document["parameters"] = {
-        name: entry | {"guess": guesses[name]} if name in guesses else entry
-        for name, entry in document["parameters"].items()
-    }
-    with quiet():
-        return fit_records(record, structure=misguessed(read_structure(document), seed), seed=seed)
-
-
 def _near(
     fit: Fit, published: dict[str, tuple[float, float]], scale: float = 1
 ) -> Iterator[Figure]:
@@ -73,30 +58,29 @@ def house(folder: Path, seed: int) -> Iterator[Figure]:
         "inputs": "T_ext,P_hea",
         "outputs": "T_int",
     }
-    fit = _fit(read_record(folder / "house_armadillo_data_H2.csv", **columns)[:-1], "house", seed)
+    fit = written_fit(
+        read_record(folder / "house_armadillo_data_H2.csv", **columns)[:-1], "house", seed
+    )
     yield from _near(fit, {"Ro": (0.01759, 0.00093), "Ri": (0.001984, 0.000075)})
     yield from _near(fit, {"Cw": (169.6, 7.7), "Ci": (18.95, 0.77)}, DAY)
 
 
 def emps(folder: Path, seed: int) -> Iterator[Figure]:
     record = emps_record(folder / EMPS)
-    fit = _fit(replace(record, u=record.u * loadmat(folder / EMPS)["gtau"]), "drive", seed)
+    fit = written_fit(replace(record, u=record.u * loadmat(folder / EMPS)["gtau"]), "drive", seed)
     published = {"mass": 95.11, "viscous": 203.5, "coulomb": 20.39}
     yield from _near(fit, {name: (value, value / 10) for name, value in published.items()})
 
 
 def marble(drop: str, folder: Path, seed: int) -> Iterator[Figure]:
-    record = read_record(folder / f"marble_{drop}_drop.csv", dt=1, outputs="height_px")
-    free = {k: v for k, v in read_structure("ball").document.items() if k != "start"}
-    free["parameters"] = {k: v for k, v in free["parameters"].items() if k != "drop"}
-    fit = _fit(record, free, seed, g=0.3, e=0.65, floor=-600)
+    fit = marble_fit(drop, folder, seed)
     yield Figure("g", float(fit.parameters["value"]["g"]), 0.28, 0.32)
     yield Figure("BFR", fit.bfr, 93.5)
     yield Figure("travel in the last 20 frames", float(np.ptp(fit.y_sim[-20:]).round(9)), high=0)
 
 
 def pendulum(folder: Path, seed: int) -> Iterator[Figure]:
-    fit = _fit(
+    fit = written_fit(
         read_record(folder / "pendulum_free_swing.csv", time="time", outputs="angle_rad"),
         PENDULUM,
         seed,
@@ -106,13 +90,8 @@ def pendulum(folder: Path, seed: int) -> Iterator[Figure]:
 
 
 def battery(folder: Path, seed: int) -> Iterator[Figure]:
-    training, *tests = (
-        read_record(
-            folder / f"battery_{name}.csv", time="time", inputs="current", outputs="voltage"
-        )
-        for name in ("cycle_1", "cycle_2", "us06")
-    )
-    model = _fit(training, "battery", seed).model
+    training, *tests = drive_cycles(folder)
+    model = written_fit(training, "battery", seed).model
     for test, name, limit in zip(tests, ("cycle 2", "US06"), (32, 28), strict=True):
         error = rms_error(test.y, model.free_run(test.t, test.u).y_sim)[0]
         yield Figure(f"RMS error on {name} [mV]", 1000 * error, high=limit)
@@ -123,7 +102,7 @@ def battery(folder: Path, seed: int) -> Iterator[Figure]:
 
 
 def incubator(folder: Path, seed: int) -> Iterator[Figure]:
-    fit = _fit(thermostat(folder)[0], "thermostat", seed, tau=1000, lag=100, low=36, high=38)
+    fit = thermostat_fit(folder, seed)
     yield from _near(fit, {"low": (36, 0.3), "high": (38, 0.3)})
     cooled = fit.model.simulate([0, DAY], [23, 23], [0, 0], x0=[37, 14])[-1, 0]
     yield Figure("after a day unheated, in a room of 23 °C", float(cooled), 22.99, 23.01)

@@ -62,7 +62,7 @@ def test_the_highest_order_row_scores_its_fit():
     assert found["bfr"] > 90
 
 
-@pytest.mark.parametrize("row", ["full_rate", "jax_sysid"])
+@pytest.mark.parametrize("row", ["full_rate", "jax_sysid", "exported_fits"])
 def test_a_missing_record_is_reported_and_never_passed(row, monkeypatch, tmp_path):
     monkeypatch.setenv("SWITCHID_DATA", str(tmp_path))
     (line,) = ROWS[row](SMALL).measurements
@@ -151,3 +151,9 @@ def test_an_unknown_row_is_refused_before_any_work(capsys):
 def test_the_stepping_rows_count_agreements_and_give_ratios():
     assert values("automata")["unexplained"] == 0
     assert set(values("step")) == {"tank", "delayed", "batch"}
+
+
+def test_the_export_row_tells_double_from_float():
+    found = values("exported_automata")
+    assert (found["double"], found["fmu"], found["unexplained"]) == (1, 1, 0)
+    assert 1e-8 < found["float"] < 1e-4

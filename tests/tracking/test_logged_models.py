@@ -48,6 +48,12 @@ def free_run(**start):
     return switchid.load_model("out/model.json").free_run(PLAN["time"], PLAN["pump"], **start).y_sim
 
 
+def test_it_is_exported_from_its_address(address):
+    assert cli.main(["export", address, "--out", "logged/plant.c"]) == 0
+    source, _ = switchid.export_model("out/model.json", "saved/plant.c")
+    assert Path("logged/plant.c").read_bytes() == source.read_bytes()
+
+
 def test_mlflow_loads_it_with_a_signature_and_no_pickle(address):
     loaded = mlflow.pyfunc.load_model(address)
     signature = loaded.metadata.signature
