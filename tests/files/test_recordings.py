@@ -6,11 +6,14 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from switchid import Channel, InputError, ReadingWarning, read_record
 from switchid.cli import main
 from switchid.files import limits
+from switchid.files.formats import read_tables
+from switchid.files.options import ReadOptions
 from tests.files.reading import T, U, Y, assert_holds, changed, read, write
 
 nptdms, asammdf = pytest.importorskip("nptdms"), pytest.importorskip("asammdf")
@@ -265,6 +268,20 @@ def test_an_array_lends_its_elements_and_an_angle_is_no_time(tmp_path):
     assert_holds(read(path, time=None, inputs="pair[0]", outputs="pair[1]"))
     with pytest.raises(InputError, match="name the time column"):
         read(path, time=None, inputs=(), outputs="knock")
+
+
+@pytest.mark.parametrize("version", ["3.30", "4.10"])
+def test_a_whole_group_loads_as_its_channels_do_one_by_one(tmp_path, version):
+    table = {"val_0": 0, "text_0": "shut", "val_1": 1, "text_1": "open"}
+    signals = [
+        signal("lid", np.array(U, "u1"), conversion=table),
+        signal("said", [b"a", b"bc"] * 3, encoding="latin-1"),
+        signal("y", Y, conversion={"a": 2.0, "b": 1.0}, invalidation_bits=np.arange(6) == 2),
+    ]
+    path = save_mdf(tmp_path, version, rig=signals)
+    (whole,), single = read_tables(path, ReadOptions()), ReadOptions(outputs="lid,said,y")
+    for own, other in zip(whole.columns, read_tables(path, single)[0].columns, strict=True):
+        pd.testing.assert_series_equal(own.cells, other.cells)
 
 
 def test_a_clock_that_starts_again_is_not_sorted_into_another(tmp_path):

@@ -123,6 +123,8 @@ def test_a_numbered_device_is_a_key_and_a_quality_is_none(tmp_path):
     assert_holds(reading, range(4), range(10, 14), range(20, 24))
     rows = [(*row, ["Good", "Stale"][at % 2]) for at, row in enumerate(LONG)]
     assert_holds(read(write(tmp_path, lines("tag,t,value,quality", rows))), **MERGED)
+    rows = [(*row, "old" if row[1] < 4 else "new") for row in LONG]
+    assert_holds(read(write(tmp_path, lines("tag,t,value,device", rows))), **MERGED)
 
 
 @pytest.mark.parametrize(

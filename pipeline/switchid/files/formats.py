@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -101,7 +102,7 @@ def _format(
         return "mat 7.3", lambda _: read_matlab_hdf5(path)
     if content.startswith(b"TDSm"):
         return "TDMS", lambda content: read_tdms(content, options)
-    if content.startswith((b"MDF     ", b"UnFinMF ")) and b"\0" in content[:64]:
+    if re.match(rb"(MDF     |UnFinMF )[2-4]\.\d", content):
         return "MDF", lambda content: read_mdf(content, options)
     if is_spice(content):
         return "SPICE raw", read_spice

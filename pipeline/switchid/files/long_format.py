@@ -28,10 +28,15 @@ _SOURCE_NAME = re.compile(
     r"(?i)_?(measurement|device|host|node|location|room|site|station|instance|\w+[ _]id)"
 )
 _UNIT_NAME = re.compile(r"(?i)_?units?(_of_\w+)?")
-_REMARK_NAME = re.compile(r"(?i).*(quality|status|flag|comment|remark|note)s?")
+_REMARK_NAME = re.compile(r"(?i).*(quality|status|state|flag|comment|remark|note)s?")
 _SAMPLED_ROWS = 200
 # Series that are logged together take turns in a larger share of the rows than a mode changes.
 _TAKING_TURNS = 0.25
+# Parts overlap in time if together they last this much longer than the whole.
+_CONCURRENT = 1.01
+
+# The rows under each combination of keys.
+Parts = dict[tuple[str, ...], Ints]
 
 
 def from_long_format(table: SourceTable, options: ReadOptions) -> SourceTable | None:
@@ -82,7 +87,7 @@ def _holds_words(column: Column) -> bool:
     return kinds.count("text") > 9 * kinds.count("value")
 
 
-def _split(parts: dict[tuple[str, ...], Ints], key: Column) -> dict[tuple[str, ...], Ints]:
+def _split(parts: Parts, key: Column) -> Parts:
     """The rows of each part, divided further by their cell of ``key``."""
     cells = key.cells.astype(str).where(key.cells.notna(), "").to_numpy()
     return {
@@ -92,9 +97,7 @@ def _split(parts: dict[tuple[str, ...], Ints], key: Column) -> dict[tuple[str, .
     }
 
 
-def _tells_apart(
-    column: Column, parts: dict[tuple[str, ...], Ints], seconds: Floats, *, worded: bool
-) -> bool:
+def _tells_apart(column: Column, parts: Parts, seconds: Floats, *, worded: bool) -> bool:
     """Whether the column divides some part into series, and is no remark on single readings."""
     if _REMARK_NAME.fullmatch(column.name) or column.cells.nunique() > MAX_COLUMNS:
         return False
@@ -102,18 +105,27 @@ def _tells_apart(
     if not len(parts) < len(finer) <= min(MAX_COLUMNS, len(seconds) / 2):
         return False
 
-    def steps_back(groups: dict[tuple[str, ...], Ints]) -> int:
-        steps = (np.diff(seconds[rows]) for rows in groups.values())
-        return sum(int(min(np.sum(each <= 0), np.sum(each >= 0))) for each in steps)
-
+    back, back_before = _steps_back(finer, seconds), _steps_back(parts, seconds)
+    if back_before >= len(finer) - len(parts) and back <= back_before / 10:
+        return True
+    # Devices that follow one another, as after a repair, carry on one series.
+    if _span(finer, seconds) <= _CONCURRENT * _span(parts, seconds):
+        return False
     codes = pd.factorize(column.cells)[0]
     turns = (np.mean(np.diff(codes[rows]) != 0) for rows in parts.values() if len(rows) > 2)
     named = _SERIES_NAME.fullmatch(column.name) or _SOURCE_NAME.fullmatch(column.name)
-    return bool(
-        named
-        or steps_back(finer) + len(finer) - len(parts) <= steps_back(parts)
-        or (worded and max(turns, default=0) > _TAKING_TURNS)
-    )
+    return bool(named or (worded and max(turns, default=0) > _TAKING_TURNS))
+
+
+def _steps_back(parts: Parts, seconds: Floats) -> int:
+    """How often a part's time stands still, or goes against its usual direction."""
+    steps = (np.diff(seconds[rows]) for rows in parts.values())
+    return sum(int(min(np.sum(each <= 0), np.sum(each >= 0))) for each in steps)
+
+
+def _span(parts: Parts, seconds: Floats) -> float:
+    times = (seconds[rows][np.isfinite(seconds[rows])] for rows in parts.values())
+    return sum(float(np.ptp(t)) for t in times if len(t))
 
 
 def _series(names: tuple[str, ...], table: SourceTable, values: Column, rows: Ints) -> Series:

@@ -5,6 +5,7 @@ can build an object.
 """
 
 import os
+import re
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
@@ -63,6 +64,8 @@ def _loaded(path: Path) -> Any:
     except UnicodeDecodeError:
         # An editor on Windows may have saved a degree sign in its own code page.
         text = content.decode("cp1252", errors="replace")
+    # A structure that was copied from a manual may come with its code fence.
+    text = re.sub(r"(?m)^```\w*", "", text)
     try:
         root = yaml.compose(text.replace("\xa0", " "), yaml.BaseLoader)
         if not isinstance(root, yaml.MappingNode):

@@ -107,6 +107,8 @@ def alternatives(entry: str, given: Any, names: Collection[str]) -> list[list[Ex
 
 
 def _parsed(entry: str, given: Any) -> ast.expr:
+    if given is None:
+        raise refusal(entry, "it is empty, and must be a number or an expression.")
     if isinstance(given, bool) or not isinstance(given, str | Real):
         raise refusal(entry, f"it must be a number or an expression, not {shown(given)}.")
     text = " ".join(given.split()) if isinstance(given, str) else repr(_number(entry, given))

@@ -21,13 +21,17 @@ from switchid.files.table import Column, SourceTable
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """A channel that is not loaded yet. A clock in seconds may know the date of its second 0."""
+    """A channel that is not loaded yet. A clock in seconds may know the date of its second 0.
+
+    ``load_words`` gives the names of its codes, where the file has them.
+    """
 
     name: str
     load: Callable[[], pd.Series]
     unit: str = ""
     aliases: tuple[str, ...] = ()
     origin: pd.Timestamp | None = None
+    load_words: Callable[[], pd.Series] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +66,7 @@ def group_tables(
 def _chosen(groups: Sequence[Group], name: str | None) -> list[Group]:
     filled = [group for group in groups if group.members]
     if not any(group.rows for group in filled):
-        raise InputError("it holds no samples")
+        raise InputError("it holds no samples, and may be damaged")
     if name is None:
         return filled
     named = [each for each in filled if each.name.strip().casefold() == name.strip().casefold()]
@@ -78,6 +82,7 @@ class _Recording:
     def __init__(self, groups: list[Group], options: ReadOptions, notices: list[str]) -> None:
         self.groups, self.options, self.notices = groups, options, notices
         self.group_of = {signal: group for group in groups for signal in group.members}
+        self.as_words: list[Signal] = []
         self.signals = list(self.group_of)
         totals, entries = Counter(signal.name for signal in self.signals), []
         for position, (signal, group) in enumerate(self.group_of.items()):
@@ -93,12 +98,14 @@ class _Recording:
         options = self.options
         inputs = self._find(options.inputs, "--inputs")
         wanted = [*inputs, *self._find(options.outputs, "--outputs")]
-        wanted += self._find([options.known_modes or ""], "--known-modes")
-        wanted = list(dict.fromkeys(wanted))
+        modes = self._find([options.known_modes or ""], "--known-modes")
+        self.as_words = [each for each in modes if each not in wanted]
+        wanted = list(dict.fromkeys([*wanted, *modes]))
         if not wanted:
             raise InputError("name at least one column with --outputs")
         if empty := [each for each in wanted if not self.group_of[each].rows]:
-            raise InputError(f"column {self.entry_of[empty[0]].name!r} is empty")
+            fault = f"column {self.entry_of[empty[0]].name!r} is empty."
+            raise InputError(" ".join([fault, *self.notices]).rstrip("."))
         used = list(dict.fromkeys(self.group_of[each] for each in wanted))
         if (clock := self._other_clock(used)) is not None:
             return self._on_the_same_rows([clock, *wanted], "--time")
@@ -118,7 +125,7 @@ class _Recording:
         columns = [
             replace(
                 self.entry_of[each],
-                cells=without_skipped(each.load(), self.options),
+                cells=without_skipped(self._loaded(each), self.options),
                 origin=each.origin,
             )
             for each in dict.fromkeys(signals)
@@ -130,6 +137,11 @@ class _Recording:
         if group.doubt and table.clock and not self.options.dt:
             table.notice(group.doubt)
         return table
+
+    def _loaded(self, signal: Signal) -> pd.Series:
+        if signal.load_words and signal in self.as_words:
+            return signal.load_words()
+        return signal.load()
 
     def _find(self, requests: Sequence[str], flag: str) -> list[Signal]:
         return [self.signals[each.cells.iloc[0]] for each in self.catalogue.select(requests, flag)]

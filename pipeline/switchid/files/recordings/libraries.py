@@ -22,13 +22,17 @@ def imported(library: str, extra: str) -> ModuleType:
 
 
 @contextmanager
-def complaints(library: str) -> Iterator[list[str]]:
-    """Collects the library's warnings. It would log them, or hide them, and read on."""
-    heard: list[str] = []
+def complaints(library: str, notices: list[str], known: tuple[str, ...] = ()) -> Iterator[None]:
+    """The library would log a warning, or hide it, and read on. Its first becomes a notice.
+
+    Warnings that begin as one of the ``known`` are the caller's to report.
+    """
+    opening = f"Check its values, since {library} reports:"
 
     def hear(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING:
-            heard.append(" ".join(record.getMessage().split())[:200].rstrip("."))
+        text = " ".join(record.getMessage().split())[:200].rstrip(".")
+        if not text.startswith(known) and not any(each.startswith(opening) for each in notices):
+            notices.append(f"{opening} {text}.")
         return False
 
     names = [name for name in logging.root.manager.loggerDict if name.split(".")[0] == library]
@@ -39,7 +43,7 @@ def complaints(library: str) -> Iterator[list[str]]:
     try:
         # asammdf prints the tracebacks of errors that it goes on to raise.
         with redirect_stdout(io.StringIO()):
-            yield heard
+            yield
     finally:
         for logger, level in levels.items():
             logger.removeFilter(hear)

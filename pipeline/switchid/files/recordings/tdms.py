@@ -22,7 +22,7 @@ _SECONDS_TO_1970 = 2_082_844_800
 _FIRST_DATE, _LAST_DATE = 3e9, 4.2e9
 _UNSET_STEP = 1.0
 # What npTDMS says of a file that was cut short, which has a notice of its own.
-_OF_A_CUT = ("Last segment", "Data size", "Cropping")
+_OF_A_CUT = ("Last segment of file", "Data size", "Cropping")
 
 
 class _Waveform(NamedTuple):
@@ -34,17 +34,14 @@ class _Waveform(NamedTuple):
 def read_tdms(content: bytes, options: ReadOptions) -> list[SourceTable]:
     nptdms, notices = imported("nptdms", "tdms"), list[str]()
     with (
-        complaints("nptdms") as heard,
+        complaints("nptdms", notices, _OF_A_CUT),
         nptdms.TdmsFile.open(io.BytesIO(content), raw_timestamps=True) as file,
     ):
-        cut = any(each.startswith(_OF_A_CUT) for each in heard)
-        if cut:
+        status = file.file_status
+        if cut := bool(status.incomplete_final_segment or status.channel_statuses):
             notices.append("It was cut short or never closed, and was read as far as it goes.")
         groups = [group for each in file.groups() for group in _sampled_together(each, cut=cut)]
-        tables = group_tables(groups, options, notices)
-    if doubts := [each for each in heard if not each.startswith(_OF_A_CUT)]:
-        tables[0].notice(f"Check its values, since npTDMS reports: {doubts[0]}.")
-    return tables
+        return group_tables(groups, options, notices)
 
 
 def _sampled_together(group: Any, *, cut: bool) -> list[Group]:
