@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from switchid.tracking.models import export_model
 from .automata import random_case
 from .exported import CORTEX_M4, STRICT, Program, called, fmu_run
 from .measured_fits import marble_fit, thermostat_fit, written_fit
-from .measuring import Measured, Measurement, Size, timed
+from .measuring import Measured, Measurement, Size
 from .records import TANKS, drive_cycles, records_folder, tanks
 
 TOLERANCE = 1e-8
@@ -132,20 +133,21 @@ def _fits(folder: Path) -> Iterator[tuple[str, Fit]]:
 def _speed(model: Model, t: Floats, u: Floats, x0: Floats, mode: int, repeats: int) -> float:
     """The inputs are repeated, so that neither side's start counts."""
     u = np.resize(u, (_TIMED_ROWS, u.shape[1])) if u.size else np.empty((_TIMED_ROWS, 0))
-    t = float(np.median(np.diff(t))) * np.arange(_TIMED_ROWS)
+    t = np.arange(_TIMED_ROWS, dtype=np.float64) * float(np.median(np.diff(t)))
     with tempfile.TemporaryDirectory() as folder:
-        program = Program(model, Path(folder))
-        ratios = [
-            program.run(t, u, x0, mode).seconds
-            / timed(lambda: model.free_run(t, u, x0=x0, mode=mode))[0]
-            for _ in range(repeats)
-        ]
+        program, ratios = Program(model, Path(folder)), []
+        for _ in range(repeats):
+            # The C program has no portable clock but the processor's, so both sides use that.
+            began = time.process_time()
+            model.free_run(t, u, x0=x0, mode=mode)
+            batch = time.process_time() - began
+            ratios.append(program.run(t, u, x0, mode).seconds / batch)
     return float(np.median(ratios))
 
 
 def _sizes(model: Model, dt: float) -> dict[str, float]:
     """Of a program that takes one step in float, with all that it draws from the libraries."""
-    found = {}
+    found: dict[str, float] = {}
     with tempfile.TemporaryDirectory() as folder:
         source, _ = export_model(model, Path(folder, "plant.c"), precision="float", dt=dt)
         main, built = Path(folder, "main.c"), Path(folder, "firmware")
