@@ -61,6 +61,7 @@ class _Blind(Task):
             cost = (time.process_time() - began) / (time.process_time() - chosen)
             rivals = [self._bfr(self._on_new_data(each.fit)) for each in race.entries]
             scores = self._scores(fit) | {"behind_the_best": max(rivals) - rivals[0]}
+            scores["plant_behind_the_best"] = max(rivals) - scores["true_test_bfr"]
         outcome = replace(outcome_of(fit, fit.model), scores=scores)
         outcome.notes.update(cost_of_choosing=cost)
         return outcome
@@ -145,6 +146,10 @@ def findings(config: Config, results: Results) -> Findings:
             "The same, of those called fit to simulate",
             rows.loc[rows["fit_to_simulate"] == 1, "near_the_best"],
         ),
+        "plant_near_the_best": (
+            "For comparison: the true plant itself is that near the best candidate",
+            rows["plant_behind_the_best"] <= NEAR_THE_BEST,
+        ),
         "true_size": (
             "The true size, where modes switch at random",
             rows.loc[rows["kind"] == "random_switching", "true_size"],
@@ -173,7 +178,9 @@ def findings(config: Config, results: Results) -> Findings:
         },
         summary=[
             f"A fit that chooses takes {middle:.2g} times as long as one that is told the winner, "
-            f"at the median (quartiles {low:.2g} and {high:.2g})."
+            f"at the median (quartiles {low:.2g} and {high:.2g}).",
+            "Where it is called fit to simulate, its error on new data is "
+            f"{stated['error_over_stated'].median():.2g} times the stated one, at the median.",
         ],
         tables=[
             Table(

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtri
 
 from switchid.assessment.single_fit import with_doubts
 from switchid.assessment.trial import Misses, Trial
@@ -18,6 +19,8 @@ from switchid.fitting.residuals import EXACT, POOR_FREE_RUN
 _MOST_MISSED = 0.5
 # Times the error of a linear model's run.
 _CLEARLY_WORSE = 1.5
+# The fitted and the held-out rows count as one independent error each, however slow the errors.
+_CONFIDENCE, _FEWEST_ROWS = 0.9, 2
 
 
 def judged(
@@ -49,8 +52,9 @@ def judged(
 
 
 def expected_error(held_out: Misses, fitted: Misses) -> Floats:
-    """The larger of the two errors. Few independent rows may have been lucky, so it is raised."""
-    margin = 1 + 1 / np.sqrt(min(held_out.independent_rows, fitted.independent_rows))
+    """The upper confidence limit of the larger error, since few independent rows may be lucky."""
+    rows = max(min(held_out.independent_rows, fitted.independent_rows), _FEWEST_ROWS)
+    margin = np.sqrt(rows / chdtri(rows, _CONFIDENCE))
     return np.asarray(np.fmax(held_out.rmse, fitted.rmse) * margin)
 
 
