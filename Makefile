@@ -12,7 +12,7 @@ STUDIES := single tau_sweep monte_carlo grid_search comparison options robustnes
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z_]+:.*## / {printf "  %-15s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
-install: .venv/installed ## Build the environment
+install: .venv/installed ## Build the environment, and compile the kernels
 
 reproduce: install ## Run the whole study and check the paper's claims
 	$(BIN)/switchid run experiment=reproduce $(ARGS)
@@ -89,6 +89,7 @@ clean: ## Remove the environment and build files; results stay
 	$(INSTALL) --editable '.[dev,dask,fmu,mdf,optuna,submitit,tdms]'
 	@# An editable install gets no bytecode, and where Python may write none, every command pays.
 	$(BIN)/python -m compileall -q pipeline experiments conf
+	$(BIN)/python -m switchid.experiments.warm_up
 	@touch $@
 
 .venv/peers-installed: .venv/installed

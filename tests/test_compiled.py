@@ -1,10 +1,14 @@
 """The kernel cache, tried on a small package of its own in real processes."""
 
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+import switchid
 
 PART = """
 from switchid.compiled import helper
@@ -139,3 +143,56 @@ print(trace(20))
 def test_stack_matrices_are_apart_with_the_hook_and_without(package, absent):
     (package / "main.py").write_text(STACK.format(absent=absent))
     assert run(package)[0] == ["190.0"]
+
+
+NESTED = """
+import numpy as np
+from numba.core import event
+from switchid.compiled import helper, kernel, routine
+
+@routine
+def checked(x):
+    if x < 0:
+        raise ValueError("below zero")
+    return x
+
+@helper
+def doubled(x):
+    return np.full(2, checked(x)).sum()
+
+@kernel
+def outer(x):
+    return doubled(x)
+
+with event.install_recorder("numba:compile") as compilations:
+    value = outer(7)
+try:
+    outer(-1)
+except ValueError as error:
+    ends = [each.data["dispatcher"] for _, each in compilations.buffer if each.is_end]
+    own = {d.__name__: d.overloads for d in ends if d.__name__ in ("checked", "doubled", "outer")}
+    results = {name: next(iter(found.values())) for name, found in own.items()}
+    addresses = {
+        name: each.library.get_pointer_to_function(each.fndesc.llvm_func_name)
+        for name, each in results.items()
+    }
+    print(value, error, len(addresses), [name for name in addresses if addresses[name]])
+"""
+
+
+def test_only_a_kernel_gets_machine_code_and_its_helpers_still_allocate_and_raise(package):
+    (package / "main.py").write_text(NESTED)
+    assert run(package)[0] == ["14 below zero 3 ['outer']"]
+    assert run(package)[0] == ["14 below zero 0 []"]
+
+
+def test_the_warm_up_calls_every_kernel():
+    sources = (each.read_text("utf-8") for each in Path(switchid.__file__).parent.rglob("*.py"))
+    kernels = {name for text in sources for name in re.findall(r"@kernel\ndef (\w+)", text)}
+    command = [sys.executable, "-c", "from switchid.experiments.warm_up import main; main(1)"]
+    environment = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
+    log = subprocess.run(
+        command, env=environment, capture_output=True, text=True, check=True
+    ).stdout
+    assert set(re.findall(r"data (?:loaded|saved).*\.(\w+)_[0-9a-f]{12}-", log)) == kernels
+    assert len(kernels) > 10

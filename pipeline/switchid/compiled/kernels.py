@@ -17,11 +17,13 @@ from numba.core import event
 from numba.extending import overload
 
 from switchid.compiled.digest import kernel_digest
+from switchid.compiled.linking import HelperCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # These let sums vectorise while NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
+_OF_HELPERS = _OPTIONS | {"pipeline_class": HelperCompiler}
 _QUIET_SECONDS = 120
 _HELPERS: list[Any] = []
 
@@ -83,9 +85,9 @@ def inner(function: Function) -> Function:
 
 
 def routine(function: Function) -> Function:
-    """An ``inner`` that is large or seldom called. It is compiled once, not into each caller."""
+    """An ``inner`` that is large or seldom called. A kernel has it once, not in each caller."""
     _HELPERS.append(function)
-    overload(function, _uncounted() | _OPTIONS, strict=False)(lambda *_types: function)
+    overload(function, _uncounted() | _OF_HELPERS, strict=False)(lambda *_types: function)
     return function
 
 
@@ -96,7 +98,7 @@ def _uncounted() -> dict[str, Any]:
 def _inlined(function: Function, **options: Any) -> Function:
     """A call with a constant argument gets a copy of its own, compiled for that constant."""
     _HELPERS.append(function)
-    options |= {"forceinline": True, **_OPTIONS}
+    options |= {"forceinline": True, **_OF_HELPERS}
     overload(function, options, strict=False, prefer_literal=True)(lambda *_types: function)
     return function
 
@@ -134,7 +136,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         with FileLock(marker.with_suffix(".announcing"), mode=0o666):
             if not marker.exists() or time.time() - marker.stat().st_mtime > _QUIET_SECONDS:
                 print(
-                    "switchid: compiling numerical kernels (once; a few minutes)", file=sys.stderr
+                    "switchid: compiling numerical kernels (once; a minute or two)", file=sys.stderr
                 )
             with suppress(PermissionError):
                 marker.touch()

@@ -204,10 +204,8 @@ def test_the_result_does_not_depend_on_the_workers(door):
     u, y, _ = door
     one, two = (fitted(T, u, y, written(LAG), n_jobs=n, seed=3) for n in (1, 2))
     assert len(one.starts) > 1
-    # The process that compiled a kernel rounds its last bits otherwise than one that loaded it.
-    assert [s.kind for s in one.starts] == [s.kind for s in two.starts]
-    assert [s.score for s in one.starts] == pytest.approx([s.score for s in two.starts], rel=1e-9)
-    np.testing.assert_allclose(one.parameters["value"], two.parameters["value"], rtol=1e-9)
+    assert [(s.kind, s.score) for s in one.starts] == [(s.kind, s.score) for s in two.starts]
+    np.testing.assert_array_equal(one.parameters["value"], two.parameters["value"])
 
 
 @pytest.mark.parametrize(
