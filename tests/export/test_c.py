@@ -46,11 +46,12 @@ def test_a_fixed_step_gives_the_free_run(name, precision, tolerance, tmp_path):
     assert miss(ours.y, model.free_run(t, u).y_sim) < tolerance
 
 
-def test_float_keeps_a_slow_pole_and_a_long_delay_to_the_sample(tmp_path):
-    model = Model([[[-1e-2]]], [[[1e-2]]], [[[1.0]]], [[[1.0]]], delay=[0.7])
-    t = np.arange(20_000) / 1000
+@pytest.mark.parametrize("dt", [None, 0.01])
+def test_float_keeps_a_slow_pole_and_a_long_delay_to_the_sample(dt, tmp_path):
+    model = Model([[[-1e-3]]], [[[1e-3]]], [[[1.0]]], [[[1.0]]], delay=[80.01])
+    t = np.arange(20_000) / 100
     u = np.repeat(np.random.default_rng(0).normal(size=(200, 1)), 100, axis=0)
-    ours = Program(model, tmp_path, precision="float", dt=1e-3).run(t, u)
+    ours = Program(model, tmp_path, ["-DPLANT_LINE_ROWS=8004"], precision="float", dt=dt).run(t, u)
     assert miss(ours.states, model.free_run(t, u).states) < 2e-5
     assert miss(ours.y, model.free_run(t, u).y_sim) < 1e-6
 
@@ -80,6 +81,15 @@ def test_a_given_mode_leaves_a_guarded_change_to_its_guard(tmp_path):
     assert not program.run(t, np.full(40, 0.5), modes=given).modes.any()
     modes = program.run(t, np.where(t < 2, 1, 0), modes=given).modes
     assert np.flatnonzero(modes).tolist() == list(range(14, 30))
+
+
+def test_a_given_mode_moves_between_groups_of_regions(tmp_path):
+    plane = np.array([1, 0, -1])
+    guards = [Guard(s, s ^ 1, plane * (-1) ** s) for s in range(4)]
+    model = Model(-np.ones((4, 1, 1)), *np.ones((2, 4, 1, 1)), guards=guards)
+    t, program = np.arange(8.0), Program(model, tmp_path, QUICKLY, gives_modes=True)
+    ours = program.run(t, np.where(t < 5, 2, 0), modes=np.where(t < 3, 0, 2))
+    assert ours.modes.tolist() == [0, 1, 1, 3, 3, 3, 2, 2]
 
 
 def test_a_refused_call_changes_nothing(tmp_path):
@@ -234,7 +244,7 @@ def test_it_builds_for_a_cortex_m4_with_no_double_and_no_heap(name, tmp_path):
     flags = (*STRICT, *CORTEX_M4, "-Wdouble-promotion", "-Wvla", "-Wshadow")
     called("arm-none-eabi-gcc", *flags, "-c", source, "-o", built := tmp_path / "plant.o")
     needed = called("arm-none-eabi-nm", "--undefined-only", built).decode().split()[1::2]
-    maths = {f"{each}f" for each in ("fabs", "sqrt", "exp", "expm1", "log", "log1p")}
+    maths = {f"{each}f" for each in ("fabs", "sqrt", "exp", "expm1", "log", "log1p", "rint")}
     assert "expf" in needed
     assert set(needed) <= {*maths, "memcpy", "memset"}
     _, data, bss = called("arm-none-eabi-size", built).decode().split()[6:9]

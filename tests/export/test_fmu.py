@@ -228,6 +228,6 @@ def test_a_failure_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(SwitchidError, match=r"the C compiler failed on the FMU \(.*error"):
         export_model(MODELS["ball"], path)
     monkeypatch.setattr(fmu_module, "find_spec", lambda _: None)
-    with pytest.raises(SwitchidError, match=r"pip install 'switchid\[fmu\]'"):
+    with pytest.raises(SwitchidError, match=r"extra 'fmu': pip install"):
         export_model(MODELS["ball"], path)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]

@@ -6,18 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from switchid.core import gaps
 from switchid.core.errors import InputError
 from switchid.core.model import Model
 from switchid.dynamics.discretise import step_table
-from switchid.dynamics.inference import guarded_filter, hazard, innovation
-from switchid.dynamics.inference.decoding import HORIZON_DOUBLINGS, THOROUGH
-from switchid.dynamics.inference.estimates import needs_own_run
-from switchid.dynamics.inference.online import check_can_follow
-from switchid.dynamics.markov import long_run_shares
-from switchid.dynamics.running.automaton import GUARD, flows_and_bends
+from switchid.dynamics.running.automaton import flows_and_bends
 from switchid.dynamics.running.course import RANDOM, course_from
-from switchid.dynamics.running.first_state import START_SPREAD
+from switchid.export.code.c_filter import filter_listing
 from switchid.export.code.listing import listing, rendered
 from switchid.export.code.text import c_array, c_comment, c_number, c_strings
 
@@ -26,12 +20,22 @@ _LINE_ROWS, _MOST_LINE_ROWS = 1024, 1_000_000
 _DOUBLE = {"DIGITS": 53, "SERIES_STEP": 0.5**26, "LEAST_CHANCE": 1e-200, "LEAST_SHIFT": 0.0}
 # A float has 24 bits, so every limit that stands near the rounding of a double must give way.
 _FLOAT = {
-    **{"DIGITS": 24, "SERIES_STEP": 0.5**20, "LEAST_CHANCE": 1e-20, "DIVERGED": 1e15},
-    **{"FINEST": 20, "FINEST_IN_DOUBT": 14, "ROUNDING": 1e-6, "LAST_DIGITS": 2e-7},
-    **{"ON_THE_PLANE": 1e-4, "NEAR": 1e-4, "SHORTEST_FLIGHT": 0.5**10, "SLIDE_TOLERANCE": 1e-6},
-    **{"SHIFT": 1e-3, "LEAST_SHIFT": 1e-4},
+    "DIGITS": 24,
+    "SERIES_STEP": 0.5**20,
+    "LEAST_CHANCE": 1e-20,
+    "DIVERGED": 1e15,
+    "FINEST": 20,
+    "FINEST_IN_DOUBT": 14,
+    "ROUNDING": 1e-6,
+    "LAST_DIGITS": 2e-7,
+    "ON_THE_PLANE": 1e-4,
+    "NEAR": 1e-4,
+    "SHORTEST_FLIGHT": 0.5**10,
+    "SLIDE_TOLERANCE": 1e-6,
+    "SHIFT": 1e-3,
+    "LEAST_SHIFT": 1e-4,
 }
-_MATHS = re.compile(r"\b(fabs|sqrt|exp|expm1|log|log1p)\(")
+_MATHS = re.compile(r"\b(fabs|sqrt|exp|expm1|log|log1p|rint)\(")
 
 
 class CFiles(NamedTuple):
@@ -44,15 +48,17 @@ def c_files(
 ) -> CFiles:
     """``header`` is the header's file name. With ``dt`` the step is fixed."""
     values = listing(model, name)
-    values |= _filter(model, values)
-    limits = values["limits"] | values.pop("filter_limits") | (_FLOAT if single else _DOUBLE)
-    values |= _levels(model, values, dt, limits.pop("FINEST"), limits["WIDEST_RATIO"])
+    filtering = filter_listing(model, tables := values["tables"])
+    limits = values["limits"] | filtering.limits | (_FLOAT if single else _DOUBLE)
+    values |= filtering.values | _levels(model, values, dt, limits.pop("FINEST"))
+    marks = course_from(tables, model.state_mean, 0).marks
     values |= {
-        **{"header": header, "dt": dt, "real": "float" if single else "double", "limits": limits},
+        "header": header,
+        "dt": dt,
+        "real": "float" if single else "double",
+        "limits": limits,
         "parameter_values": [each.value for each in model.parameters],
-        "random": int(
-            course_from(values["tables"], model.state_mean, 0).marks.view(np.uint64)[RANDOM]
-        ),
+        "random": int(marks.view(np.uint64)[RANDOM]),
         "line_rows": _line_rows(model, dt),
     }
 
@@ -74,17 +80,12 @@ def c_files(
     )
 
 
-def _levels(
-    model: Model, values: dict[str, Any], dt: float | None, finest: int, widest: int
-) -> dict[str, Any]:
+def _levels(model: Model, values: dict[str, Any], dt: float | None, finest: int) -> dict[str, Any]:
     """The lengths of step that are tabulated, and for a fixed step the tables themselves."""
     tables, exact = values["tables"], values["exact"]
-    coarsest = 0 if dt or not exact else -int(math.log2(widest))
-    is_cut = (
-        not dt
-        or model.guards
-        or np.abs(model.delay / dt - np.rint(model.delay / dt)).max(initial=0) > 1e-9
-    )
+    coarsest = 0 if dt or not exact else -values["doublings"]
+    # A switch, or a delayed change between two samples, cuts even a fixed step.
+    is_cut = not dt or model.guards or (np.round(model.delay / dt, 9) % 1).any()
     finest = finest if exact and is_cut else 0
     found = {"coarsest": coarsest, "finest": finest, "levels": finest - coarsest + 1}
     if not dt:
@@ -102,36 +103,3 @@ def _line_rows(model: Model, dt: float | None) -> int:
     if dt and model.delay.max() / dt > _MOST_LINE_ROWS:
         raise InputError(f"with dt={dt:g} the delay would span over {_MOST_LINE_ROWS:,} steps")
     return math.ceil(model.delay.max() / dt) + 3 if dt else _LINE_ROWS
-
-
-def _filter(model: Model, values: dict[str, Any]) -> dict[str, Any]:
-    """The one of the two filters that ``Model.filter`` would take."""
-    try:
-        check_can_follow(model)
-    except InputError as error:
-        return {"filter": "", "why_no_filter": str(error), "filter_limits": {}}
-    noise = guarded_filter.noise_of(model, 1.0)
-    found: dict[str, Any] = {"noise_variances": noise.variance, "process_noise": noise.process}
-    found["NEIGHBOURS"] = gaps.NEIGHBOURS
-    limits = {
-        **{"NEIGHBOURS": gaps.NEIGHBOURS, "GAP_RATIO": gaps.RATIO},
-        **{"OUTLIER_THRESHOLD": innovation.OUTLIER_THRESHOLD, "TAIL_POWER": innovation.TAIL_POWER},
-    }
-    if needs_own_run(model):
-        limits |= {"SHIFT": guarded_filter.SHIFT, "NEGLIGIBLE": guarded_filter.NEGLIGIBLE}
-        return found | {"filter": "interacting", "prior": noise.prior, "filter_limits": limits}
-    limits |= {"CELL": THOROUGH.cell, "NEGLIGIBLE": THOROUGH.negligible}
-    limits |= {"HORIZON_DOUBLINGS": HORIZON_DOUBLINGS}
-    limits |= {
-        key: getattr(hazard, key) for key in ("LOGISTIC_STD", "CREEP", "STRAY", "UNFORESEEN")
-    }
-    seen = model.C / model.noise_std[:, None]
-    guards = [model.guards[index] for index in values["tables"].rules[:-1, GUARD]]
-    return found | {
-        **{"filter": "beam", "filter_limits": limits, "hypotheses": THOROUGH.quota},
-        "prior": START_SPREAD**2 * model.state_covariance,
-        "usual_shares": long_run_shares(model.transition_rates),
-        "evidence": seen.mT @ seen,
-        "scatter": [[each.spread, 1e-12 * np.abs(each.weights).max()] for each in guards],
-        "pieces": 1 + np.count_nonzero(model.delay),
-    }

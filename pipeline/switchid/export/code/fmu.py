@@ -38,7 +38,9 @@ except subprocess.CalledProcessError as error:
 def write_fmu(model: Model, name: str, path: Path) -> bool:
     """Returns whether it has a binary for this platform."""
     if not find_spec("fmpy"):
-        raise SwitchidError("an FMU needs FMPy: pip install 'switchid[fmu]'")
+        raise SwitchidError(
+            "an FMU needs the optional extra 'fmu': pip install '/path/to/the/clone[fmu]'"
+        )
     from fmpy.validation import validate_fmu
 
     with tempfile.TemporaryDirectory() as scratch:

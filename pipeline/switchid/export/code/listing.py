@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from switchid.core.guard_wording import mode_label
 from switchid.core.model import Model
@@ -43,20 +44,26 @@ class RuleRow(NamedTuple):
 
 
 def listing(model: Model, name: str) -> dict[str, Any]:
-    tables, (K, n, m) = table.automaton(model, 1.0), model.B.shape
-    (phases, size, width), rules = tables.slopes.shape, _rules(model, tables)
+    tables = table.automaton(model, 1.0)
+    rules = _rules(model, tables)
     first_rules, unguarded = tables.phases[:, table.FIRST_RULE], _unguarded(model, tables)
     phase_columns = tables.phases[:-1, table.MODE], first_rules[:-1], first_rules[1:]
     return {
-        **{"model": model, "tables": tables, "name": name, "NAME": name.upper(), "mark": MARK},
-        **{"K": K, "n": n, "m": m, "p": len(model.outputs)},
-        **{"phases": phases, "size": size, "width": width, "rows": len(tables.conditions)},
+        "model": model,
+        "tables": tables,
+        "name": name,
+        "NAME": name.upper(),
+        "mark": MARK,
+        **dict(zip("Knmp", (*model.B.shape, len(model.outputs)), strict=True)),
+        **dict(zip(("phases", "size", "width"), tables.slopes.shape, strict=True)),
+        "rows": len(tables.conditions),
+        "doublings": int(np.log2(tolerances.WIDEST_RATIO)),
         "groups": groups_of(model),
         "labels": _labels(model, tables, rules),
         "rules": rules,
         "phase_table": np.column_stack([*phase_columns, tables.phases[:-1, table.FOLLOWS_INPUTS]]),
         "slides": bool((tables.rules[:, table.OPPOSITE] >= 0).any()),
-        "rests": phases > K,
+        "rests": len(tables.slopes) > model.n_modes,
         "exact": model.integrator == "exact",
         "has_chance": bool(tables.chance.any()),
         "unguarded": unguarded,
@@ -94,17 +101,19 @@ def _rules(model: Model, tables: Automaton) -> list[RuleRow]:
         more = following[table.FIRST_ROW], *rule[[table.OPPOSITE, table.RESET, table.REST]]
         sentence = model.guards[rule[table.GUARD]].sentence
         sentence = (
-            f"the rest ends that began: {sentence}" if rule[table.KIND] == RELEASE else sentence
+            f"The end of a rest after: {sentence}" if rule[table.KIND] == RELEASE else sentence
         )
         rows.append(RuleRow(int(rule[table.KIND]), [*map(int, ends + more)], sentence))
     return rows
 
 
 def _unguarded(model: Model, tables: Automaton) -> np.ndarray:
-    """Where guards lead from mode to mode, a change with no guard and no rate never happens."""
-    if any(guard.source != guard.target for guard in model.guards):
-        return np.asarray(tables.chance > 0, int)
-    return 1 - np.eye(model.n_modes, dtype=int)
+    """The changes that are left to chance, and those between modes that no guards connect."""
+    links = np.zeros(tables.chance.shape)
+    for guard in model.guards:
+        links[guard.source, guard.target] = 1
+    _, parts = connected_components(links, directed=False)
+    return np.asarray((tables.chance > 0) | (parts[:, None] != parts), int)
 
 
 def _labels(model: Model, tables: Automaton, rules: list[RuleRow]) -> dict[str, list[str]]:

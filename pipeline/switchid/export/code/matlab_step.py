@@ -1,13 +1,10 @@
 """A MATLAB function that steps the whole model. It needs no toolbox and no other file."""
 
-import math
-
 from switchid.core.model import Model
-from switchid.dynamics.running.tolerances import WIDEST_RATIO
 from switchid.export.code.listing import listing, rendered
 from switchid.export.code.text import matlab_matrix, one_line
 
 
 def step_function(model: Model, name: str) -> str:
-    values = listing(model, name) | {"coarsest": int(math.log2(WIDEST_RATIO))}
+    values = listing(model, name)
     return rendered("matlab/step.m.jinja", values, matrix=matlab_matrix, comment=one_line)
