@@ -59,10 +59,10 @@ def departures(parts: Sequence[Config]) -> list[str]:
         for key, value in settings.items()
         if part.resolved[section].get(key) != value
     )
+    if not changed:
+        return []
     listed = ", ".join(changed)
-    return [f"These verdicts are not on the paper's settings, which differ in {listed}."] * bool(
-        changed
-    )
+    return [f"These verdicts are not on the paper's settings, which differ in {listed}."]
 
 
 def tables(judged: Sequence[Judgement]) -> list[Table]:

@@ -58,7 +58,8 @@ def random_case(seed: int) -> Case:
         rows[0, 0], rows[0, 1, -1], x0[0] = unit[1], -rng.uniform(0.5, 3), abs(x0[0]) + 0.5
         floor = rng.uniform(-0.5, 0.4) * one - unit[0]
         guards = [Guard(0, 0, floor, reset=reset(second=-rng.uniform(0, 0.9) * unit[1]))]
-        guards += [Guard(0, 0, timer[0], reset=timer[1])] * bool(rng.random() < 0.5)
+        if rng.random() < 0.5:
+            guards.append(Guard(0, 0, timer[0], reset=timer[1]))
     else:
         rows[0, 0, -1], x0[0] = rng.uniform(2, 6), 0.0
         fire = reset(first=rng.uniform(-0.5, 0.5) * one, second=unit[1] + rng.normal(0, 0.3) * one)

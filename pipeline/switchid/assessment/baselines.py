@@ -13,9 +13,11 @@ from switchid.methods.registry import estimator_for
 
 def one_mode_baselines(fit: Fit, effort: Effort) -> tuple[list[Fit], list[str]]:
     """Linear models of the same order and records, and a doubt for each that is missing."""
+    if not switches(fit.estimates):
+        return [], []
     baselines, doubts = [], []
     # The best linear model for prediction is seldom the best for a free run.
-    for method in ("refined", "piecewise") if switches(fit.estimates) else ():
+    for method in ("refined", "piecewise"):
         try:
             baselines.append(_linear(fit.estimates, method, effort, hasty=False))
         except SwitchidError as error:

@@ -27,7 +27,9 @@ def main(arguments: list[str]) -> int:
 
         asked = {"info": chosen.info, "cfg": chosen.cfg, "package": chosen.package}
         flags += [f"--{name}={value}" for name, value in asked.items() if value]
-        hydra_main(print, [*flags, *["--resolve"] * chosen.resolve, *chosen.overrides])
+        if chosen.resolve:
+            flags.append("--resolve")
+        hydra_main(print, [*flags, *chosen.overrides])
         return 0
     from switchid.studies.launching.compose import planned
 

@@ -209,9 +209,10 @@ def model_from_document(document: dict[str, Any]) -> Model:
 def _check_shapes(arrays: dict[str, Any], m: int, p: int) -> None:
     """A and the named channels give the sizes, so that the key at fault is named."""
     A = copy_as_floats("A", arrays["A"])
-    for name, shape in array_shapes(len(A), A.shape[1], m, p).items() if A.ndim == 3 else ():
-        if (found := copy_as_floats(name, arrays[name]).shape) != shape:
-            raise InputError(f"{name} must have shape {shape}, not {found}")
+    if A.ndim == 3:
+        for name, shape in array_shapes(len(A), A.shape[1], m, p).items():
+            if (found := copy_as_floats(name, arrays[name]).shape) != shape:
+                raise InputError(f"{name} must have shape {shape}, not {found}")
 
 
 def _guards(entries: Any) -> tuple[Guard, ...]:

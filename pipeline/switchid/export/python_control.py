@@ -43,7 +43,7 @@ def control_system(model: Model, mode: int | None, dt: float | None) -> Any:
         lambda _t, x, u, _parameters: rule.stepped(x, u)[0],
         lambda _t, x, u, _parameters: rule.stepped(x, u)[1],
         states=_labels((*model.states, *map(Channel, rule.labels[len(model.states) :]))),
-        inputs=_labels(model.inputs + (Channel("mode"),) * rule.takes_mode) or 0,
+        inputs=_labels((*model.inputs, Channel("mode")) if rule.takes_mode else model.inputs) or 0,
         outputs=outputs,
         dt=dt or 0,
     )

@@ -45,7 +45,7 @@ class Sampled:
         self.labels = [
             *(f"x[{i}]" for i in range(model.order)),
             *(f"past[{k}]" for k in range(self._past * len(model.inputs))),
-            *["started", "phase", "sliding"] * self._discrete,
+            *(["started", "phase", "sliding"] if self._discrete else []),
         ]
 
     def stepped(self, vector: Floats, inputs: Floats) -> tuple[Floats, Floats]:
@@ -73,7 +73,7 @@ class Sampled:
                 "the input 'mode'", int(np.rint(inputs[m])), 0, model.n_modes - 1
             )
         run_rows(tables, drive, course, path, first, past + 1, past + 1 - late)
-        discrete = [1, course.marks[PHASE], course.marks[SLIDING] + 1] * self._discrete
+        discrete = [1, course.marks[PHASE], course.marks[SLIDING] + 1] if self._discrete else []
         following = [course.room[STATE, :n], rows[:0:-1].ravel(), np.array(discrete, float)]
         return np.concatenate(following), path.outputs[-1]
 

@@ -80,7 +80,8 @@ class LineReader:
             stamps = _column(cells, [name for name in times if split_unit(name)[0] != "T"])
             if self._prefer_stamps and stamps not in (None, *found):
                 self.options, timed = replace(options, dt=None), True
-            found, wanted = [_column(cells, times)] * timed + found, [times[0]] * timed + wanted
+            if timed:
+                found, wanted = [_column(cells, times), *found], [times[0], *wanted]
             if None in found:
                 raise HeaderError(f"the header has no column {wanted[found.index(None)]!r}")
             self._header, self._columns = cells, [column or 0 for column in found]
@@ -90,7 +91,7 @@ class LineReader:
             if self._unit and seconds_in(self._unit) is None:
                 raise HeaderError(f"the unit of {name!r} is unknown: give it with --time-unit")
         elif len(cells) != timed + len(channels):
-            order = ", ".join(["time"] * timed + channels)
+            order = ", ".join(["time", *channels] if timed else channels)
             raise InputError(f"it has {len(cells)} cell(s); with no header they must be {order}")
         else:
             self._columns, self._width = list(range(len(cells))), len(cells)

@@ -112,6 +112,6 @@ def _moment(days: float, shown: str, epoch: datetime.datetime) -> str:
     decimals = f".{fraction:09}".rstrip("0").rstrip(".")
     if shown == "duration" or days < _LONGEST_TEST:
         clock = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{decimals}"
-        return "-" * (days < 0) + clock
+        return f"-{clock}" if days < 0 else clock
     moment = epoch + datetime.timedelta(seconds=seconds)
     return str(moment.date()) if shown == "date" and days % 1 == 0 else f"{moment}{decimals}"

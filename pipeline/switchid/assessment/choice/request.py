@@ -89,7 +89,8 @@ def winners_fit(
         fit = validated_fit(records, recipe, parting, best.fit)
     else:
         fit = recipe.doubted(recipe.fitted(records))
-    doubts = [_CUT_SHORT] * race.is_late + list(_hidden_order(fit))
+    doubts: list[str] = [_CUT_SHORT] if race.is_late else []
+    doubts += _hidden_order(fit)
     return with_doubts(replace(fit, _ranking=tuple(race.ranking)), doubts)
 
 

@@ -145,7 +145,7 @@ class _Writer:
         """(V, K, width)"""
         differ = np.any(rows[0] != rows[0, 0], axis=0)
         return [
-            self._sum(rows[:, k], subject, [f" {name}" * bool(each) for each in differ])
+            self._sum(rows[:, k], subject, [f" {name}" if each else "" for each in differ])
             for k, name in enumerate(self.modes)
         ]
 
@@ -159,7 +159,7 @@ class _Writer:
             if j == len(self.signals):
                 terms.append(self._named((subject, j), f"{subject} offset{ending}", row[:, j]))
             elif abs(value) == 1 and (row[:, j] == value).all():
-                terms.append("-" * bool(value < 0) + self.signals[j])
+                terms.append(f"-{self.signals[j]}" if value < 0 else self.signals[j])
             else:
                 own = subject.removeprefix("new ") == self.signals[j]
                 hint = f"{subject} {'factor' if own else f'by {self.signals[j]}'}{ending}"

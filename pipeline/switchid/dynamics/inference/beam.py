@@ -164,9 +164,10 @@ def run_forward(
             blended = key
             blend_into(table.reshape(len(table), -1), 0, grid, step[k], T.reshape(-1))
             blend_into(switching.reshape(len(table), -1), 0, grid, step[k], chain.reshape(-1))
-        for before in range(K if len(chains) else 0):
-            for s in range(K):
-                chain[before, s] = chains[k, before, s]
+        if len(chains):
+            for before in range(K):
+                for s in range(K):
+                    chain[before, s] = chains[k, before, s]
 
         for s in range(K):
             # A crowded mode merges more freely, so that its slots spread over all that is likely.

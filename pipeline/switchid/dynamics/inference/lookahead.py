@@ -54,6 +54,7 @@ def _carry(
                         then[to, i] += weight * (z[i] if i < n else 1.0)
             now, then = then, now
             # The first rows have nothing earlier than the record's start to go by.
-            for s in range(K if origin == 0 or k == origin + ahead - 1 else 0):
-                for i in range(n + 1):
-                    later[k + 1, s, i] = now[s, i]
+            if origin == 0 or k == origin + ahead - 1:
+                for s in range(K):
+                    for i in range(n + 1):
+                        later[k + 1, s, i] = now[s, i]

@@ -69,11 +69,14 @@ def run_backward(
                 chance[s] = 0.0
             total, most = 0.0, 0.0
             for h in range(first, first if certain else last):
-                moving = 0.0 if later >= 0 else 1.0
-                for j in range(nodes if later >= 0 else 0):
-                    moving += shares[j] * switching[node + j, mode[h], later]
-                if later >= 0 and len(chains):
+                if later < 0:
+                    moving = 1.0
+                elif len(chains):
                     moving = chains[k, mode[h], later]
+                else:
+                    moving = 0.0
+                    for j in range(nodes):
+                        moving += shares[j] * switching[node + j, mode[h], later]
                 if fit[h - first] - lowest < 100:
                     value = (
                         size[h - first] * max(moving, 1e-100) * math.exp(lowest - fit[h - first])

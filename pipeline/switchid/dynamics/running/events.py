@@ -136,17 +136,18 @@ def _by_rule(tables: Automaton, course: Course, step: float) -> None:
         for j in range(size):
             system[i, j] = (i == j) - share * slopes[i, j]
         system[i, size] = step * row_times(slopes, i, z)
-    # Gauss and Jordan's elimination, with partial pivoting.
-    for i in range(size if share else 0):
-        pivot = i
-        for row in range(i + 1, size):
-            pivot = row if abs(system[row, i]) > abs(system[pivot, i]) else pivot
-        for j in range(size + 1):
-            system[i, j], system[pivot, j] = system[pivot, j], system[i, j]
-        for row in range(size):
-            factor = 0.0 if row == i else system[row, i] / system[i, i]
+    if tables.integrator == TRAPEZOID:
+        # Gauss and Jordan's elimination, with partial pivoting.
+        for i in range(size):
+            pivot = i
+            for row in range(i + 1, size):
+                pivot = row if abs(system[row, i]) > abs(system[pivot, i]) else pivot
             for j in range(size + 1):
-                system[row, j] -= factor * system[i, j]
+                system[i, j], system[pivot, j] = system[pivot, j], system[i, j]
+            for row in range(size):
+                factor = 0.0 if row == i else system[row, i] / system[i, i]
+                for j in range(size + 1):
+                    system[row, j] -= factor * system[i, j]
     for i in range(size):
         z[i] += system[i, size] / system[i, i]
     course.room[CLOCKS, NOW] += step

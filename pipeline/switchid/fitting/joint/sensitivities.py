@@ -257,12 +257,13 @@ def _move_time(duals: Duals, belief: Belief, way: float) -> None:
             slope += A[i, j, 0] * z[j, 0, 0]
         for d in range(1, len(belief.tau)):
             z[i, 0, d] += way * slope * belief.tau[d]
-        for j in range(size if duals.disturbed else 0):
-            slope = A[i, len(z) + j, 0]
-            for k in range(size):
-                slope += A[i, k, 0] * P[k, j, 0] + P[i, k, 0] * A[j, k, 0]
-            for d in range(1, len(belief.tau)):
-                P[i, j, d] += way * slope * belief.tau[d]
+        if duals.disturbed:
+            for j in range(size):
+                slope = A[i, len(z) + j, 0]
+                for k in range(size):
+                    slope += A[i, k, 0] * P[k, j, 0] + P[i, k, 0] * A[j, k, 0]
+                for d in range(1, len(belief.tau)):
+                    P[i, j, d] += way * slope * belief.tau[d]
 
 
 @routine

@@ -63,14 +63,15 @@ def _residual_losses(
             for k in range(size):
                 losses[mode, k] += error[k] * error[k] if dt[k] > 0 else 0.0
         # A common output equation costs the same in every mode.
-        for output in range(len(problem.y) if problem.per_mode_output else 0):
-            y, seen = problem.y[output, first:], problem.seen[output, first:]
-            for k in range(size):
-                error[k] = y[k]
-            _subtract(error, size, CD[mode, output], xu, first)
-            for k in range(size):
-                span = dt[k] if dt[k] > 0 else weights[k] / (1 - problem.end_share)
-                losses[mode, k] += seen[k] * error[k] * error[k] / (problem.alpha * span)
+        if problem.per_mode_output:
+            for output in range(len(problem.y)):
+                y, seen = problem.y[output, first:], problem.seen[output, first:]
+                for k in range(size):
+                    error[k] = y[k]
+                _subtract(error, size, CD[mode, output], xu, first)
+                for k in range(size):
+                    span = dt[k] if dt[k] > 0 else weights[k] / (1 - problem.end_share)
+                    losses[mode, k] += seen[k] * error[k] * error[k] / (problem.alpha * span)
 
 
 @helper

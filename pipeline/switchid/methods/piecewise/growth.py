@@ -119,8 +119,14 @@ class Growth:
         return best([trial, *self._through(simpler, stages, _STEPS // 2)])
 
     def _refitted(self, model: PlaneModel, observed: bool) -> list[Trial]:
-        stages = [(ratio, _LESS_ROUND) for ratio in _NOISE_RATIOS if observed]
-        stages += [(0.0, _LESS_ROUND)] * bool(model.planes) + [(0.0, NEARLY_SHARP)]
+        """A homotopy from a smooth cost to the true one. Each stage starts from the one before.
+
+        First an observer holds the run near the data, and lets go. Then the corners are sharpened.
+        """
+        stages = [(ratio, _LESS_ROUND) for ratio in _NOISE_RATIOS] if observed else []
+        if model.planes:
+            stages.append((0.0, _LESS_ROUND))
+        stages.append((0.0, NEARLY_SHARP))
         trials = self._through(model, stages, _STEPS)
         return [best(trials)] if trials else []
 

@@ -118,9 +118,10 @@ def run_span(
                     _multiply(room.jacobian, dstage, df)
                 if size:
                     _add_direct_terms(blocks, at, stepping.rounding, stage, room)
-                for j in range(P if number == 0 else 0):
-                    if at.jumping[j]:
-                        _mean_sign(blocks, at, j, step, stepping.rounding, z, dx, room)
+                if number == 0:
+                    for j in range(P):
+                        if at.jumping[j]:
+                            _mean_sign(blocks, at, j, step, stepping.rounding, z, dx, room)
                 ahead, share = step * _STAGE_TIMES[number], step * _STAGE_WEIGHTS[number]
                 for i in range(n):
                     stage[i], total[i] = z[i] + ahead * f[i], total[i] + share * f[i]
@@ -150,8 +151,9 @@ def _output(
     (n, size), y = dx.shape, row_times(blocks.N, o, z)
     for d in range(size):
         dy[row, d] = 0.0
-    for c in range(len(z) if size else 0):
-        dy[row, at.N[o] + c] = z[c]
+    if size:
+        for c in range(len(z)):
+            dy[row, at.N[o] + c] = z[c]
     for i in range(n):
         work[i] = blocks.N[o, i]
     for j in range(len(blocks.g)):
@@ -164,10 +166,11 @@ def _output(
                 dy[row, at.normals[j] + c] = slope * z[c]
             for i in range(n):
                 work[i] += slope * blocks.normals[j, i]
-    for i in range(n if size else 0):
-        by_state = work[i]
-        for d in range(size):
-            dy[row, d] += by_state * dx[i, d]
+    if size:
+        for i in range(n):
+            by_state = work[i]
+            for d in range(size):
+                dy[row, d] += by_state * dx[i, d]
     return y
 
 
@@ -203,8 +206,9 @@ def _slope(blocks: Blocks, rounding: float, z: Floats, room: Room) -> None:
     n = len(room.f)
     for i in range(n):
         room.f[i] = row_times(blocks.M, i, z)
-        for c in range(n if room.df.size else 0):
-            room.jacobian[i, c] = blocks.M[i, c]
+        if room.df.size:
+            for c in range(n):
+                room.jacobian[i, c] = blocks.M[i, c]
     for j in range(len(room.signs)):
         s, sign = row_times(blocks.normals, j, z), room.signs[j]
         corner = math.sqrt(s * s + rounding * rounding)
@@ -213,8 +217,9 @@ def _slope(blocks: Blocks, rounding: float, z: Floats, room: Room) -> None:
                 sign * row_times(blocks.E[j], i, z) if sign else 0.0
             )
             slope = blocks.h[j, i] * s / corner
-            for c in range(n if room.df.size else 0):
-                room.jacobian[i, c] += slope * blocks.normals[j, c] + sign * blocks.E[j, i, c]
+            if room.df.size:
+                for c in range(n):
+                    room.jacobian[i, c] += slope * blocks.normals[j, c] + sign * blocks.E[j, i, c]
 
 
 @inner
@@ -296,31 +301,36 @@ def _mean_sign(
     if not size or (new == old and abs(new) == 1):
         return
     # df gives up the old sign's derivative first, so that the new one can take its room.
-    for i in range(n if abs(old) < 1 else 0):
-        jump = jumps[i]
-        for d in range(size):
-            df[i, d] -= jump * dsigns[j, d]
+    if abs(old) < 1:
+        for i in range(n):
+            jump = jumps[i]
+            for d in range(size):
+                df[i, d] -= jump * dsigns[j, d]
     for d in range(size):
         dsigns[j, d] = 0.0
-    for i in range(n if by_s else 0):
-        w, by_state = blocks.normals[j, i], by_s * blocks.normals[j, i]
-        for r in range(n):
-            by_state += by_jump * blocks.normals[j, r] * blocks.E[j, r, i]
-        for d in range(size):
-            dsigns[j, d] += by_state * dx[i, d] + by_f * w * df[i, d]
-        jump = jumps[i]
-        dsigns[j, at.normals[j] + i] += by_f * (f[i] - (new - old) * jump) + by_jump * jump
-        for c in range(jumping):
-            dsigns[j, at.E[j, i] + c] += by_jump * w * z[width - jumping + c]
-    for c in range(width if by_s else 0):
-        dsigns[j, at.normals[j] + c] += by_s * z[c]
-    for i in range(n if by_s or new != old else 0):
-        jump = jumps[i]
-        for d in range(size):
-            df[i, d] += jump * dsigns[j, d]
-        for c in range(jumping):
-            df[i, at.E[j, i] + c] += (new - old) * z[width - jumping + c]
-        for c in range(n if jumping > 1 else 0):
-            by_state = (new - old) * blocks.E[j, i, c]
+    if by_s:
+        for i in range(n):
+            w, by_state = blocks.normals[j, i], by_s * blocks.normals[j, i]
+            for r in range(n):
+                by_state += by_jump * blocks.normals[j, r] * blocks.E[j, r, i]
             for d in range(size):
-                df[i, d] += by_state * dx[c, d]
+                dsigns[j, d] += by_state * dx[i, d] + by_f * w * df[i, d]
+            jump = jumps[i]
+            dsigns[j, at.normals[j] + i] += by_f * (f[i] - (new - old) * jump) + by_jump * jump
+            for c in range(jumping):
+                dsigns[j, at.E[j, i] + c] += by_jump * w * z[width - jumping + c]
+    if by_s:
+        for c in range(width):
+            dsigns[j, at.normals[j] + c] += by_s * z[c]
+    if by_s or new != old:
+        for i in range(n):
+            jump = jumps[i]
+            for d in range(size):
+                df[i, d] += jump * dsigns[j, d]
+            for c in range(jumping):
+                df[i, at.E[j, i] + c] += (new - old) * z[width - jumping + c]
+            if jumping > 1:
+                for c in range(n):
+                    by_state = (new - old) * blocks.E[j, i, c]
+                    for d in range(size):
+                        df[i, d] += by_state * dx[c, d]

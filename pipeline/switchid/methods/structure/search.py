@@ -149,7 +149,9 @@ def settled(
 
     sizes = setting.sizes(point)
     best = descended(problem, point)
-    for _ in range(_REVISIONS if len(setting.structure.modes) > 1 else 0):
+    if len(setting.structure.modes) == 1:
+        return best
+    for _ in range(_REVISIONS):
         problem, point = _revised(setting, best.problem, best.found.point)
         if np.array_equal(problem.evaluate(point).modes, best.found.at.modes):
             break

@@ -113,8 +113,10 @@ def from_switches(setting: Setting, problem: Problem, point: Point, lead: float)
         units = np.linalg.norm(conditions * spread, axis=1) + 1e-100
         near[own] = (before[own] @ conditions.T / units).min(axis=1)
     owners = np.where(np.isfinite(nearness).any(axis=0), nearness.argmax(axis=0), -1)
+    if owners.max() < 0:
+        return point
     sizes, (low, high) = setting.sizes(point)[unknowns], problem.family.bounds[:, unknowns]
-    for _ in range(_NEWTON_STEPS if owners.max() >= 0 else 0):
+    for _ in range(_NEWTON_STEPS):
         transitions = problem.family.equations(varied(point.theta[problem.values])).transitions
         lines = []
         for owner in np.unique(owners[owners >= 0]):

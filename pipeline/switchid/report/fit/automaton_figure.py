@@ -68,7 +68,11 @@ def plot_automaton(model: Model) -> Figure:
 
 
 def _label(model: Model, guard: Guard, room: float) -> list[str]:
-    way = f"to {clipped(mode_label(model, guard.target), 24)} " * (guard.source != guard.target)
+    way = (
+        f"to {clipped(mode_label(model, guard.target), 24)} "
+        if guard.source != guard.target
+        else ""
+    )
     return [
         line
         for each in (f"{way}when {trigger(model, guard)}", *changes(model, guard))

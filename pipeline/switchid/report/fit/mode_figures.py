@@ -90,7 +90,9 @@ def plot_poles(model: Model, uncertainty: Uncertainty | None) -> Figure:
             )
     ax.set(xlabel="real part [1/s]", ylabel="imaginary part [rad/s]")
     has_zeros = any(map(len, zeros))
-    figure.suptitle("Poles" + ", and each path's zeros as circles" * has_zeros, fontsize=10)
+    figure.suptitle(
+        "Poles, and each path's zeros as circles" if has_zeros else "Poles", fontsize=10
+    )
     _mode_legend(figure, model)
     return figure
 

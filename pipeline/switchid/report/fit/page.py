@@ -103,7 +103,7 @@ def _section(part: Part) -> dict[str, Any]:
     shown, figures, zooms = part.estimates[:_MAX_RECORDS], [], []
     for index, estimate in enumerate(shown):
         record, y_sim, modes = estimate.record, estimate.y_sim, estimate.modes
-        data = f"{part.name} data" + f", record {index}" * (len(part.estimates) > 1)
+        data = f"{part.name} data" + (f", record {index}" if len(part.estimates) > 1 else "")
         where, run_kind = f"{record.name} ({data})".strip(), run_name(estimate.model)
         if part.runs and estimate.model.guards:
             (run, y, rows_set), linear = part.runs[index], part.linear_runs[index : index + 1]

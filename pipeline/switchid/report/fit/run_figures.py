@@ -47,9 +47,11 @@ def plot_run(
         len(heights), height=1.2 + sum(heights), width=WIDTH, sharex=True, height_ratios=heights
     )
     axes = iter(grid[:, 0])
-    lines = [Line2D([], [], color=MEASURED, lw=2, label="measured")] * (measured is not None)
-    lines += [Line2D([], [], color=INK, lw=0.9, label="free run")]
-    lines += [Line2D([], [], color=_LINEAR, lw=0.9, ls="--", label="best linear")] * bool(linear)
+    lines = [Line2D([], [], color=INK, lw=0.9, label="free run")]
+    if measured is not None:
+        lines.insert(0, Line2D([], [], color=MEASURED, lw=2, label="measured"))
+    if linear:
+        lines.append(Line2D([], [], color=_LINEAR, lw=0.9, ls="--", label="best linear"))
     if run.outside.any():
         lines.append(Line2D([], [], color=_OUTSIDE, lw=4, label="outside the training data"))
     for output, channel in enumerate(model.outputs):

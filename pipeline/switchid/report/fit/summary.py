@@ -47,7 +47,7 @@ def headline(fit: Fit) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def fit_facts(fit: Fit) -> list[tuple[str, str]]:

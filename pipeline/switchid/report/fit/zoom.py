@@ -49,7 +49,8 @@ def zoom_data(estimate: Estimate, run: Floats, modes: Ints, most_values: int) ->
         "modes": _text(modes[rows].astype("u1")),
         "legend": [
             {"colour": mode_colour(mode), "label": mode_label(model, mode)}
-            for mode in range(model.n_modes if model.n_modes > 1 else 0)
+            for mode in range(model.n_modes)
+            if model.n_modes > 1
         ],
         "panels": panels,
         "every": 1 if every == 1 else 2 * every,

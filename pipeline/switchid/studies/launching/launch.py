@@ -79,7 +79,9 @@ def run_sweep(plan: Plan, arguments: Sequence[str]) -> Finished:
         apart = len({job.config.output_dir for job in plan.jobs}) == len(plan.jobs) > 1
         given = (None if apart else first.config.output_dir) or _given_folder(root, "sweep")
         folder = output_folder(given, "sweep")
-        placing = [f"hydra.sweep.dir={quoted(folder)}", *["hydra.sweep.subdir=''"] * apart]
+        placing = [f"hydra.sweep.dir={quoted(folder)}"]
+        if apart:
+            placing.append("hydra.sweep.subdir=''")
         try:
             with tempfile.TemporaryDirectory(prefix=".jobs-", dir=folder) as notes:
                 task = _Task(first.swept, tuple(first.typed), apart, run.id, Path(notes))

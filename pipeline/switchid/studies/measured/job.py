@@ -111,7 +111,7 @@ def _write_structure(fit: Fit, folder: Path, draft: Path) -> list[str]:
 
 
 def title_of(config: FitConfig) -> str:
-    return Path(config.data.files[0]).name + " and others" * (len(config.data.files) > 1)
+    return Path(config.data.files[0]).name + (" and others" if len(config.data.files) > 1 else "")
 
 
 def sizes_text(sizes: tuple[int, ...]) -> str:

@@ -77,9 +77,10 @@ def logged_numbers(assessment: Assessment) -> dict[str, float | None]:
         for who, scores in part.scores.items():
             bfrs = {key: value for key, value in asdict(scores).items() if key.endswith("bfr")}
             numbers |= {f"{part.name}.{who}.{k}": v for k, v in bfrs.items() if not math.isnan(v)}
-    for each in assessment.fit.model.parameters if assessment.fit else ():
-        own = {"": each.value, ".error": each.error, ".low": each.low, ".high": each.high}
-        numbers |= {f"parameter.{each.name}{k}": v for k, v in own.items() if math.isfinite(v)}
+    if assessment.fit:
+        for each in assessment.fit.model.parameters:
+            own = {"": each.value, ".error": each.error, ".low": each.low, ".high": each.high}
+            numbers |= {f"parameter.{each.name}{k}": v for k, v in own.items() if math.isfinite(v)}
     return numbers
 
 
@@ -125,10 +126,11 @@ def _headline_numbers(assessment: Assessment) -> dict[str, float | None]:
 def _validation_numbers(fit: Fit) -> dict[str, float]:
     """Several outputs each have an error, under their position from 1."""
     numbers = {}
-    for name in ("expected_error", "one_mode_rmse") if fit.validation else ():
-        errors = getattr(fit.validation, name) or ()
-        for position, error in enumerate(errors, 1):
-            numbers[f"{name}.{position}" if len(errors) > 1 else name] = error
+    if fit.validation:
+        for name in ("expected_error", "one_mode_rmse"):
+            errors = getattr(fit.validation, name) or ()
+            for position, error in enumerate(errors, 1):
+                numbers[f"{name}.{position}" if len(errors) > 1 else name] = error
     return numbers
 
 

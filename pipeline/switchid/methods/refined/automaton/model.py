@@ -82,7 +82,8 @@ def _laid_out(template: Template, scaled: Equations, layout: Layout) -> Equation
 
     def converted(rows: Floats, sizes: Floats, *, by_state: bool = False) -> Floats:
         rows = np.insert(rows, [n] * spare, 0, axis=-1)
-        rows = np.insert(rows, [n] * spare * by_state, 0, axis=-2)
+        if by_state:
+            rows = np.insert(rows, [n] * spare, 0, axis=-2)
         return np.asarray(rows * (sizes[:, None] / columns))
 
     transitions = []
@@ -110,7 +111,7 @@ def _state_names(
 ) -> tuple[Channel, ...]:
     names = state_names(Flows(slopes, outputs, template.meanings), record.outputs)
     for stem, count in ((CLOCK, len(template.clocks)), (UNUSED, slopes.shape[1] - template.order)):
-        names += [Channel(stem + f" {k + 1}" * (count > 1)) for k in range(count)]
+        names += [Channel(f"{stem} {k + 1}" if count > 1 else stem) for k in range(count)]
     return tuple(names)
 
 

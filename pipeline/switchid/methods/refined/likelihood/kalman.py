@@ -147,12 +147,13 @@ def _innovate(
     (z, _, P, _), e, S = belief, y, model.variance[mode, o]
     for j in range(len(z)):
         e -= model.output[mode, o, j] * z[j]
-    for i in range(len(b) if model.has_process_noise else 0):
-        value = 0.0
-        for j in range(len(b)):
-            value += model.output[mode, o, j] * P[i, j]
-        b[i] = value
-        S += model.output[mode, o, i] * value
+    if model.has_process_noise:
+        for i in range(len(b)):
+            value = 0.0
+            for j in range(len(b)):
+                value += model.output[mode, o, j] * P[i, j]
+            b[i] = value
+            S += model.output[mode, o, i] * value
     return e, S
 
 
@@ -171,11 +172,13 @@ def _innovation_slopes(
     if model.has_process_noise:
         for i in range(n):
             _combine(c, dP[i], db[i])
-            for j in range(n if exact else 0):
-                db[i, entries[j]] += P[i, j]
+            if exact:
+                for j in range(n):
+                    db[i, entries[j]] += P[i, j]
         _combine(c, db, dS[: db.shape[1]])
-        for j in range(n if exact else 0):
-            dS[entries[j]] += b[j]
+        if exact:
+            for j in range(n):
+                dS[entries[j]] += b[j]
     dS[at.sigma + o] += 2 * model.variance[mode, o]
     if at.noise_scale >= 0:
         dS[at.noise_scale + mode] += 2 * model.variance[mode, o]
@@ -310,16 +313,18 @@ def _covariance_slopes(
                 for left, right in ((i, j), (j, i)):
                     _combine(FP[left], T[right], by_own)
                     _add(by_own[1:], dynamics)
-            for d in range(carried if j < i else 0):
-                dP[j, i, d] = slopes[d]
+            if j < i:
+                for d in range(carried):
+                    dP[j, i, d] = slopes[d]
 
 
 @inner
 def _disturb(P: Floats, mode_errors: Floats, k: int, reset_variance: float) -> None:
     for i in range(len(P)):
         P[i, i] += reset_variance
-        for j in range(len(P) if len(mode_errors) else 0):
-            P[i, j] += mode_errors[k, i] * mode_errors[k, j]
+        if len(mode_errors):
+            for j in range(len(P)):
+                P[i, j] += mode_errors[k, i] * mode_errors[k, j]
 
 
 @inner
