@@ -7,6 +7,9 @@ from pathlib import Path
 
 from .writing import exit_code, markdown, replace_results, run_study
 
+# Seeds 0, 100 and 200 were used in development.
+_FRESH_SEED = "seed=300"
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description="Check the verdict and the choice on new data.")
@@ -15,7 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     flags = parser.parse_args(arguments)
 
     def measure() -> str:
-        study, command = run_study(["experiment=validation", *flags.overrides])
+        study, command = run_study(["experiment=validation", *(flags.overrides or [_FRESH_SEED])])
         blocks = [f"From `{command}`.", *study.findings.summary]
         for table in study.findings.tables:
             blocks += [table.caption, markdown(table.frame)]

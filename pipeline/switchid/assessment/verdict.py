@@ -19,8 +19,8 @@ from switchid.fitting.residuals import EXACT, POOR_FREE_RUN
 _MOST_MISSED = 0.5
 # Times the error of a linear model's run.
 _CLEARLY_WORSE = 1.5
-# The fitted and the held-out rows count as one independent error each, however slow the errors.
-_CONFIDENCE, _FEWEST_ROWS = 0.9, 2
+# With fewer independent rows the limit would be over twice the error, and say little.
+_CONFIDENCE, _FEWEST_ROWS = 0.9, 4
 
 
 def judged(
