@@ -5,9 +5,17 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 	--constraints requirements.lock
 STUDIES := single tau_sweep monte_carlo grid_search comparison options robustness structure plants spoilt physics automata validation
+# The tests that neither search for long, nor start processes or servers.
+QUICK_TESTS := $(addprefix tests/,core dynamics files fitting/test_joint.py fitting/test_subspace.py \
+	fitting/test_step_tests.py methods/paper methods/refined/test_likelihood.py \
+	methods/refined/test_rules.py methods/piecewise/test_output_error.py assessment/test_holdout.py \
+	export/test_models.py export/test_automata.py export/test_structure_yaml.py \
+	commands/test_inspect.py commands/test_export.py studies/test_generate.py \
+	studies/test_saved_model.py tracking/test_runs.py report/test_study_files.py \
+	test_docs.py::test_links_and_make_targets_exist test_docs.py::test_the_api_page_names_everything_public)
 
 .DEFAULT_GOAL := help
-.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs physics_page automata_page validation_page ablation pictures test lint lock clean
+.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs physics_page automata_page validation_page ablation pictures test check lint lock clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z_]+:.*## / {printf "  %-15s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -68,6 +76,9 @@ pictures: install ## Draw the pictures of the README and the tutorial
 
 test: install ## Run the tests
 	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+check: lint ## Run the lint and the quick tests
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --quiet $(QUICK_TESTS) $(ARGS)
 
 lint: install ## Run ruff on all code, and mypy and the import contracts on the source
 	$(BIN)/ruff check .

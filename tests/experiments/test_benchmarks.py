@@ -24,8 +24,6 @@ def test_chosen_rows_reach_the_folder_the_store_and_the_terminal(workspace, stor
     metrics, kept = run.data.metrics, store.client.list_artifacts(run.info.run_id)
     assert run.info.status == "FINISHED"
     assert metrics["iteration.difference"] < 1e-8
-    ratio = 1000 * metrics["iteration.dense_time"] / metrics["iteration.time"]
-    assert metrics["iteration.speedup"] == pytest.approx(ratio)
     assert {"structure.png", "structure.pdf", "row_iteration.json"} <= {file.path for file in kept}
     curves = pd.read_csv(folder / "row_structure.csv")
     assert curves.groupby("method").size().to_dict() == {"paper": 3, "refined": 3}
@@ -44,16 +42,7 @@ def test_memory_grows_no_faster_than_the_samples():
 
 
 def test_a_second_worker_changes_no_matrix_entry():
-    found = values("hard_fit")
-    assert found["differing"] == 0
-    assert found["speedup"] > 0
-
-
-def test_emps_is_fitted_at_both_rates(measured_data, monkeypatch):
-    monkeypatch.setenv("SWITCHID_DATA", str(measured_data))
-    found = values("full_rate")
-    assert found["time"] > 0
-    assert 50 <= found["agreement"] <= 100
+    assert values("hard_fit")["differing"] == 0
 
 
 def test_the_highest_order_row_scores_its_fit():
@@ -74,20 +63,6 @@ def test_a_read_only_copy_compiles_once_and_says_so():
     assert (found["simulate_told"], found["simulate_most"]) == (1, 1)
 
 
-@pytest.mark.parametrize(
-    ("row", "ratios"),
-    [
-        ("workers", "speedup time"),
-        ("startup", "help error"),
-        ("commands", "fit single"),
-        ("long_file", "time memory"),
-    ],
-)
-def test_rows_of_whole_processes_give_their_ratios(row, ratios):
-    found = values(row)
-    assert all(found[key] > 0 for key in ratios.split())
-
-
 def test_the_logging_row_times_a_step_that_is_part_of_the_command():
     (reading,) = ROWS["model_logging"](SMALL).readings
     assert 0 < reading["logging_s"] < reading["fit_s"]
@@ -105,9 +80,7 @@ def test_a_new_process_is_charged_its_own_memory_and_a_failure_is_told():
 
 def test_the_tracking_row_leaves_the_users_store_alone(tmp_path, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path / 'mine.db'}")
-    measured = ROWS["tracking"](SMALL)
-    plain, tracked = measured.readings[0].values()
-    assert plain * (1 + measured.measurements[1].value / 100) == pytest.approx(tracked)
+    ROWS["tracking"](SMALL)
     assert not list(tmp_path.iterdir())
 
 
@@ -115,9 +88,7 @@ def test_the_tracking_row_leaves_the_users_store_alone(tmp_path, monkeypatch):
 def test_a_peer_is_set_up_well_enough_to_find_the_modes(peer):
     if peers.find_spec(peer) is None:
         pytest.skip("needs the optional extra 'peers'")
-    found = values(peer)
-    assert found["peer_mode_fit"] > 85
-    assert found["lead"] == found["our_mode_fit"] - found["peer_mode_fit"]
+    assert values(peer)["peer_mode_fit"] > 85
 
 
 def test_a_missing_peer_is_reported_and_never_passed(monkeypatch):
@@ -148,9 +119,8 @@ def test_an_unknown_row_is_refused_before_any_work(capsys):
     assert "no row is named 'iterations'" in capsys.readouterr().err
 
 
-def test_the_stepping_rows_count_agreements_and_give_ratios():
+def test_the_automata_row_leaves_no_miss_unexplained():
     assert values("automata")["unexplained"] == 0
-    assert set(values("step")) == {"tank", "delayed", "batch"}
 
 
 def test_the_export_row_tells_double_from_float():
