@@ -38,7 +38,12 @@ class Case:
     def pair(self, system: System | RandomSystems, **data: object) -> Pair:
         settings = replace(self.data, **data)  # type: ignore[arg-type]
         first = generate(system, settings, self.seed)
-        return first, generate(system, settings, self.seed + 1, like=first)
+        new = generate(system, settings, self.seed + 1, like=first)
+        if settings.snr_db is None:
+            return first, new
+        # The sensor stays the same, although the new signal has another size.
+        ours, theirs = (np.linalg.norm(each.y_clean, axis=0) for each in (first, new))
+        return first, new.with_noise_times(ours / theirs)
 
     def size(self, lowest: float, highest: float) -> float:
         return float(np.exp(self.rng.uniform(np.log(lowest), np.log(highest))))
@@ -89,14 +94,13 @@ def on_off(case: Case) -> Pair:
 
 def missing_input(case: Case) -> Pair:
     """A second input, of 5 to 200 % of the first's effect, is not logged."""
-    size = case.size(0.05, 2)
+    size, (first, new) = case.size(0.05, 2), case.pair(_LINEAR)
 
     def without(dataset: Dataset) -> Dataset:
         other = np.repeat(case.rng.normal(size=len(dataset.record)), 20)[: len(dataset.record)]
-        effect = lfilter([0, 0.2], [1, -0.8], other)[:, None] * size * dataset.y_clean.std()
+        effect = lfilter([0, 0.2], [1, -0.8], other)[:, None] * size * first.y_clean.std()
         return replace(dataset, record=replace(dataset.record, y=dataset.record.y + effect))
 
-    first, new = case.pair(_LINEAR)
     return without(first), without(new)
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from .writing import exit_code, markdown, replace_results, run_study
 
-# Seeds 0, 100 and 200 were used in development.
-_FRESH_SEED = "seed=300"
+# Seeds 0, 100, 200 and 300 were used in development.
+_FRESH_SEED = "seed=400"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
