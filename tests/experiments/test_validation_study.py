@@ -15,6 +15,15 @@ def test_every_kind_gives_a_record_and_other_data_of_the_same_plant():
         assert np.isfinite(task.dataset.record.y).all()
 
 
+def test_the_new_data_have_the_same_sensor():
+    kinds = "experiment.kinds=[linear,random_switching]"
+    for task in validation.tasks(study_config(["experiment=validation", kinds])):
+        old, new = (
+            np.std(each.record.y - each.y_clean) for each in (task.dataset, task.validation)
+        )
+        assert 0.8 < new / old < 1.25
+
+
 def test_the_study_tells_a_good_record_from_a_wrong_input(workspace):
     settings = ["experiment.runs=1", "experiment.kinds=[linear,wrong_input]", "n_jobs=1"]
     assert cli.main(["run", "experiment=validation", *settings, "output_dir=out"]) == 0
