@@ -112,8 +112,9 @@ def compilation(size: Size) -> Measured:
         saved = Counter(line for line in (cold + warm).splitlines() if "data saved" in line)
         told, most = (cold + warm).count("switchid: compiling"), max(saved.values(), default=0)
         lines += [
-            Measurement(f"{call}_first", f"{call}: first process", first, "s", ("≤", 20)),
+            Measurement(f"{call}_first", f"{call}: first process", first, "s"),
             Measurement(f"{call}_second", f"{call}: second process", second, "s"),
+            Measurement(f"{call}_ratio", f"{call}: first / second", first / second, "×", ("≤", 3)),
             Measurement(f"{call}_told", f"{call}: announcements", told, "", ("=", 1)),
             Measurement(
                 f"{call}_most", f"{call}: most compilations of a kernel", most, "", ("=", 1)
