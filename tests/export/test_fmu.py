@@ -49,7 +49,7 @@ def started(fmu, variables):
 @pytest.mark.parametrize("seed", [0, 2, 7])
 def test_a_random_automaton_runs_as_in_python(seed, tmp_path):
     _, model, t, u, x0 = random_case(seed)
-    (path,) = export_model(model, tmp_path / "plant.fmu")
+    (path,) = export_model(model, tmp_path / "string.fmu")
     expected = model.free_run(t, u, x0=x0, mode=0).y_sim
     assert np.abs(fmu_run(path, t, u, x0, 0) - expected).max() < 1e-8 * np.ptp(expected)
 

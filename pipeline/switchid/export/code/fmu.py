@@ -61,7 +61,8 @@ def write_fmu(model: Model, name: str, path: Path) -> bool:
 
 
 def _members(model: Model, name: str) -> dict[str, str]:
-    header, source = c_files(model, name, f"{name}.h")
+    # The sources are on the include path, where a string.h would hide the library's.
+    header, source = c_files(model, name, f"{name}_model.h")
     values = listing(model, name)
     variables = variables_of(model, values)
     digest = hashlib.sha256(f"{version('switchid')}{header}{source}".encode()).digest()
@@ -79,8 +80,8 @@ def _members(model: Model, name: str) -> dict[str, str]:
     )
     return {
         "modelDescription.xml": description,
-        f"sources/{name}.h": header,
-        f"sources/{name}.c": source,
+        f"sources/{name}_model.h": header,
+        f"sources/{name}_model.c": source,
         f"sources/{name}_fmi.c": rendered("fmu/wrapper.c.jinja", values),
     }
 
