@@ -12,7 +12,7 @@ from scipy.io import loadmat
 
 import switchid
 from experiments.benchmarks.exported import STRICT, called
-from experiments.example import TANK
+from experiments.example import TANK, tank_log
 from switchid import InputError, cli
 from tests.automata import thermostat
 
@@ -114,7 +114,8 @@ def block(language):
 
 
 def test_the_manuals_c_holds_the_level():
-    switchid.export_model(replace(TANK, inputs=["pump"], outputs=["level"]), "tank.c")
+    log = switchid.read_record(tank_log(), time="time", inputs="pump", outputs="level")
+    switchid.export_model(replace(TANK, inputs=log.inputs, outputs=log.outputs), "tank.c")
     Path("loop.c").write_text(block("c"))
     called("cc", *STRICT, "loop.c", "tank.c", "-lm", "-o", "loop")
     assert float(called("./loop")) == pytest.approx(0.85, abs=0.01)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from switchid.core.guard_wording import without_unit
 from switchid.core.model import Model
 from switchid.core.rows import output_rows
 from switchid.export.code.listing import states_of
@@ -39,12 +40,12 @@ def variables_of(model: Model, listed: dict[str, Any]) -> list[Variable]:
         start = None if start is None else float(start)
         return Variable(name, next(references), causality, variability, "Real", unit, start)
 
-    inputs = [real(c.name, c.unit, "input", "continuous", 0) for c in model.inputs]
+    inputs = [real(without_unit(c), c.unit, "input", "continuous", 0) for c in model.inputs]
     starts = [
         real(f"start_{c.name}", c.unit, "parameter", "fixed", value)
         for c, value in zip(states, model.state_mean, strict=True)
     ]
-    outputs = [real(c.name, c.unit, "output", "continuous") for c in model.outputs]
+    outputs = [real(without_unit(c), c.unit, "output", "continuous") for c in model.outputs]
     inner = [real(f"state_{c.name}", c.unit, "local", "continuous") for c in states]
     inner += [real(c.name, c.unit, "local", "constant", c.value) for c in model.parameters]
     given, mode, settings = _integers(model, listed)

@@ -7,7 +7,7 @@ import jinja2
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from switchid.core.guard_wording import mode_label
+from switchid.core.guard_wording import mode_label, without_unit
 from switchid.core.model import Model
 from switchid.core.record import Channel, as_channels
 from switchid.dynamics.running import automaton as table
@@ -88,7 +88,7 @@ def groups_of(model: Model) -> list[Group]:
     }
     groups = []
     for word, own in named.items():
-        symbols = distinct([symbol(each.name) or str(place) for place, each in enumerate(own)])
+        symbols = distinct([symbol(without_unit(c)) or str(place) for place, c in enumerate(own)])
         members = [Member(c.name, c.unit, c.label, s) for c, s in zip(own, symbols, strict=True)]
         groups += [Group(word, members)] if members or word == "input" else []
     return groups
