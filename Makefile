@@ -5,7 +5,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 	--constraints requirements.lock
 STUDIES := single tau_sweep monte_carlo grid_search comparison options robustness structure plants spoilt physics automata validation
-# The tests that neither search for long, nor start processes or servers.
+# The tests that neither search for long, nor start workers or servers.
 QUICK_TESTS := $(addprefix tests/,core dynamics files fitting/test_joint.py fitting/test_subspace.py \
 	fitting/test_step_tests.py methods/paper methods/refined/test_likelihood.py \
 	methods/refined/test_rules.py methods/piecewise/test_output_error.py assessment/test_holdout.py \

@@ -5,6 +5,9 @@ import numpy as np
 from switchid import Guard, Model
 
 GRAVITY = 9.81
+# Guards for the jumping lag.
+BAND = [Guard(0, 1, [1, 0, -1.5], 0.05), Guard(1, 0, [-1, 0, 1.0], 0.05)]
+KICK = [Guard(0, 0, [1, 0, -1.5], reset=[[0, 0, 0.5]])]
 
 
 def ball(restitution=0.8, **more):

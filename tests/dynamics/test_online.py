@@ -3,11 +3,9 @@ import pickle
 import numpy as np
 import pytest
 
-from switchid import Guard, InputError, mode_fit
-from tests.automata import ball, jumping_lag, stairs
+from switchid import InputError, mode_fit
+from tests.automata import BAND, KICK, ball, jumping_lag, stairs
 
-BAND = [Guard(0, 1, [1, 0, -1.5], 0.05), Guard(1, 0, [-1, 0, 1.0], 0.05)]
-KICK = [Guard(0, 0, [1, 0, -1.5], reset=[[0, 0, 0.5]])]
 MODELS = {
     "chain": jumping_lag(),
     "delay": jumping_lag(delay=[0.33]),

@@ -6,10 +6,8 @@ import numpy as np
 
 from switchid import Channel, Guard, Model
 from switchid.core.parameter import Parameter
-from tests.automata import ball, jumping_lag, thermostat
+from tests.automata import BAND, KICK, ball, jumping_lag, thermostat
 
-BAND = [Guard(0, 1, [1, 0, -1.5], 0.05), Guard(1, 0, [-1, 0, 1.0], 0.05)]
-KICK = [Guard(0, 0, [1, 0, -1.5], reset=[[0, 0, 0.5]])]
 NOISE = {"noise_std": [0.02], "state_covariance": 0.01 * np.eye(2)}
 
 

@@ -36,8 +36,10 @@ def main(arguments: Sequence[str]) -> int:
             # The columns are shown first, as they help to settle a fault in the time.
             show(f"{aligned(facts)}\n\n{_columns_text(contents['details'], 1)}\n")
             show(_time_text(describe_time(tables[0], options)))
+    if flags.json:
+        return 0
     faults = [detail["fault"] for detail in contents["details"] if detail["fault"]]
-    for notice in () if flags.json else (*contents["notices"], *faults):
+    for notice in (*contents["notices"], *faults):
         show(f"Note: {notice}")
     return 0
 

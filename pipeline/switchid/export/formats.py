@@ -11,7 +11,7 @@ from switchid.core.model import Model
 from switchid.dynamics.running.simulate import checked_step
 from switchid.export.code.c_source import c_files
 from switchid.export.code.fmu import write_fmu
-from switchid.export.code.listing import MARK
+from switchid.export.code.listing import MARK, listing
 from switchid.export.code.matlab_step import step_function
 from switchid.export.code.text import symbol
 from switchid.export.matlab import export_mat
@@ -54,7 +54,7 @@ def write_export(
                 f"C cannot include a header named {stem.name!r}: choose a plainer name"
             )
         header = main.with_suffix(".h")
-        files = c_files(model, name, header.name, precision == "float", dt)
+        files = c_files(listing(model, name), header.name, precision == "float", dt)
         texts = {main: files.source, header: files.header}
     else:
         texts = {main.with_name(f"{name}_step.m"): step_function(model, f"{name}_step")}

@@ -61,7 +61,7 @@ def assemble(
     if at is not None and (names or at != layout.units):
         units, facts["units"] = head[at], f"{row_word} {numbers[at]}"
         if re.fullmatch(UNITS_LABEL, units[0]):
-            units = [cell * (cell != units[0]) for cell in units]
+            units = ["" if cell == units[0] else cell for cell in units]
     if names and layout.names is not None:
         between = [numbers[i] for i in range(layout.names + 1, layout.first) if i != at]
         if between and not naming:

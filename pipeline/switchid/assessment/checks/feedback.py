@@ -69,11 +69,11 @@ def _switching_output(fit: Fit, j: int) -> int | None:
     stays = np.column_stack([edges[:-1], edges[1:]])[np.diff(inner) == 0]
     kinds = [stays[side * (u[stays[:, 1]] - u[stays[:, 0]]) > 0] for side in (1, -1)]
     kinds = [own for own in kinds if len(own) >= 2]
-    if sum(map(len, kinds)) < _FEWEST_RELAY_STAYS:
+    if sum(map(len, kinds)) < _FEWEST_RELAY_STAYS or all(map(_keeps_time, kinds)):
         return None
     lengths = [np.diff(own).ravel() for own in kinds]
     by_clock = np.mean([np.abs(own - own.mean()).mean() for own in lengths])
-    for output, values in enumerate(() if all(map(_keeps_time, kinds)) else y.T):
+    for output, values in enumerate(y.T):
         late = [min(_lateness(sign * values, own) for sign in (1, -1)) for own in kinds]
         if np.mean(late) < by_clock / 3:
             return output

@@ -12,7 +12,7 @@ from switchid.dynamics.discretise import step_table
 from switchid.dynamics.running.automaton import flows_and_bends
 from switchid.dynamics.running.course import RANDOM, course_from
 from switchid.export.code.c_filter import filter_listing
-from switchid.export.code.listing import listing, rendered
+from switchid.export.code.listing import rendered
 from switchid.export.code.text import c_array, c_comment, c_number, c_strings
 
 # With a variable step, nobody knows how many samples a delay will span.
@@ -44,10 +44,10 @@ class CFiles(NamedTuple):
 
 
 def c_files(
-    model: Model, name: str, header: str, single: bool = False, dt: float | None = None
+    listed: dict[str, Any], header: str, single: bool = False, dt: float | None = None
 ) -> CFiles:
-    """``header`` is the header's file name. With ``dt`` the step is fixed."""
-    values = listing(model, name)
+    """From a model's ``listing``. ``header`` is a file's name. With ``dt`` the step is fixed."""
+    model, values = listed["model"], dict(listed)
     filtering = filter_listing(model, tables := values["tables"])
     limits = values["limits"] | filtering.limits | (_FLOAT if single else _DOUBLE)
     values |= filtering.values | _levels(model, values, dt, limits.pop("FINEST"))

@@ -61,9 +61,9 @@ def write_fmu(model: Model, name: str, path: Path) -> bool:
 
 
 def _members(model: Model, name: str) -> dict[str, str]:
-    # The sources are on the include path, where a string.h would hide the library's.
-    header, source = c_files(model, name, f"{name}_model.h")
     values = listing(model, name)
+    # The sources are on the include path, where a string.h would hide the library's.
+    header, source = c_files(values, f"{name}_model.h")
     variables = variables_of(model, values)
     digest = hashlib.sha256(f"{version('switchid')}{header}{source}".encode()).digest()
     values |= {
