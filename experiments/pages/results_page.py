@@ -22,6 +22,19 @@ from ..verdicts import judged
 from .writing import exit_code, markdown, run_study
 
 _SPEED = "## Speed and memory"
+_PURPOSE = (
+    "This page holds the measurements of [the paper's claims](#the-papers-claims), of "
+    "[its algorithm against the default method](#the-two-methods-compared), and of "
+    "[accuracy](#accuracy-targets) and [speed](#speed-and-memory). `make results` writes it. Each "
+    "section names its command, whose `report.html` has more figures."
+)
+_SCORES = (
+    "*Mode fit* is the percentage of samples with the right mode. *Coefficient error* is the "
+    "largest relative error among the transfer-function coefficients. *BFR* is the best fit rate "
+    "of a simulation along the estimated modes: 100 % is a perfect match, and 0 % is no better "
+    "than the mean. A system is *solved* with a mode fit of at least 95 % and a BFR within 1 point "
+    "of the true system's. A *realisation* is one simulated record."
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -48,12 +61,9 @@ def write_page(
     folder.mkdir(parents=True, exist_ok=True)
     blocks = [
         "# Results",
-        "`make results` writes this page. The page `report.html` of each command has its figures.",
+        _PURPOSE,
         _setting(),
-        "Mode fit is the percentage of samples with the right mode. Coefficient error is the "
-        "largest relative error among the transfer-function coefficients. BFR is the best fit rate "
-        "of the free run along the estimated modes. A system is solved with a mode fit of at least "
-        "95 % and a BFR within 1 point of the true system's.",
+        _SCORES,
         "## The paper's claims",
         f"From `{command}`.",
         *study.findings.summary,

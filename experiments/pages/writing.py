@@ -18,6 +18,7 @@ from switchid.studies.launching.compose import compose_jobs
 from switchid.studies.published import Finished
 
 from ..benchmarks.records import records_folder
+from .headlines import SOURCES, headlines
 
 _RESULTS = re.compile(r"(?<=<!-- results -->\n).*(?=<!-- end of results -->)", re.DOTALL)
 
@@ -47,12 +48,17 @@ def replace_results(page: Path, measure: Callable[[], str]) -> None:
 
 
 def exit_code(page: Path, write: Callable[[], None]) -> int:
+    """Write a page, and then the README's headlines if they quote it."""
+    readme = page.resolve().parent.parent / "README.md"
     try:
         write()
+        print(f"Wrote {page}")
+        if page.name in SOURCES and page.resolve().parent.name == "docs" and readme.is_file():
+            replace_results(readme, lambda: headlines(page.parent))
+            print(f"Wrote the headlines of {readme}")
     except SwitchidError as error:
         print(f"switchid: error: {error}", file=sys.stderr)
         return 1
-    print(f"Wrote {page}")
     return 0
 
 
