@@ -27,6 +27,13 @@ class ReadingWarning(UserWarning):
     """The file was read, but rows were reordered or left out, or a doubt was settled."""
 
 
+def needs_extra(what: str, extra: str, reason: str = "") -> str:
+    """The message for an optional library that is missing, or is broken for some ``reason``."""
+    detail = f" ({reason})" if reason else ""
+    install = f"pip install '/path/to/the/clone[{extra}]'"
+    return f"{what} needs the optional extra {extra!r}{detail}: {install}"
+
+
 @contextmanager
 def user_code(what: str, kind: type[SwitchidError]) -> Iterator[None]:
     """Report whatever a user's own code raises as a ``kind``, with the line that it came from."""

@@ -13,7 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from xml.sax.saxutils import escape
 
-from switchid.core.errors import SwitchidError
+from switchid.core.errors import SwitchidError, needs_extra
 from switchid.core.model import Model
 from switchid.export.code.c_source import c_files
 from switchid.export.code.fmu_variables import variables_of
@@ -38,9 +38,7 @@ except subprocess.CalledProcessError as error:
 def write_fmu(model: Model, name: str, path: Path) -> bool:
     """Returns whether it has a binary for this platform."""
     if not find_spec("fmpy"):
-        raise SwitchidError(
-            "an FMU needs the optional extra 'fmu': pip install '/path/to/the/clone[fmu]'"
-        )
+        raise SwitchidError(needs_extra("an FMU", "fmu"))
     from fmpy.validation import validate_fmu
 
     with tempfile.TemporaryDirectory() as scratch:

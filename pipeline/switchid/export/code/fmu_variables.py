@@ -54,7 +54,8 @@ def variables_of(model: Model, listed: dict[str, Any]) -> list[Variable]:
 
     first = [ordered.index(each) + 1 for each in starts + settings]
     told = [ordered.index(each) + 1 for each in given]
-    for output, acts in zip([*outputs, mode], _acts_at_once(model), strict=True):
+    at_once = _acts_at_once(model, listed["slides"])
+    for output, acts in zip([*outputs, mode], at_once, strict=True):
         at_first = [*map(int, np.flatnonzero(acts) + 1), *told]
         # Before the start, a delayed input had its first value.
         later = [each for each in at_first if each > len(inputs) or not model.delay[each - 1]]
@@ -94,7 +95,7 @@ def _integers(
     return [given] if listed["takes_mode"] else [], mode, settings
 
 
-def _acts_at_once(model: Model) -> np.ndarray:
+def _acts_at_once(model: Model, slides: bool) -> np.ndarray:
     """(p + 1, m): whether an input may change an output, or the mode, without time passing.
 
     An importer takes each such path for a possible algebraic loop, so none is listed idly.
@@ -105,7 +106,6 @@ def _acts_at_once(model: Model) -> np.ndarray:
         read |= np.atleast_2d(guard.weights)[:, n:-1].any(axis=0)
     resets = any(guard.reset is not None for guard in model.guards)
     # Along a plane, the inputs also decide which of its two modes has the larger share.
-    slides = any(one.opposes(other) for one in model.guards for other in model.guards)
     on_mode = read | slides | (resets and read.any()) | (is_ramped and bool(model.guards))
     differs = np.ptp(output_rows(model), axis=0).any(axis=1)
     on_outputs = model.D.any(axis=0) | np.outer(differs, on_mode) | (resets and read.any())

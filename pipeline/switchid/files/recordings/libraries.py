@@ -7,18 +7,15 @@ from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
 from types import ModuleType
 
-from switchid.core.errors import InputError
+from switchid.core.errors import InputError, needs_extra
 
 
 def imported(library: str, extra: str) -> ModuleType:
     try:
         return import_module(library)
     except ImportError as error:
-        broken = "" if error.name == library else f" ({' '.join(str(error).split())})"
-        raise InputError(
-            f"reading {extra.upper()} needs the optional extra {extra!r}{broken}: "
-            f"pip install '/path/to/the/clone[{extra}]'"
-        ) from None
+        reason = "" if error.name == library else " ".join(str(error).split())
+        raise InputError(needs_extra(f"reading {extra.upper()}", extra, reason)) from None
 
 
 @contextmanager

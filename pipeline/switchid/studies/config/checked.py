@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from switchid.core.errors import InputError
+from switchid.core.errors import InputError, needs_extra
 from switchid.core.limits import MAX_MODES, MAX_ORDER
 from switchid.files.options import ReadOptions
 from switchid.methods.registry import METHODS, option_names, with_likelihood
@@ -37,9 +37,7 @@ def checked_config(resolved: dict[str, Any], folders: Sequence[str] = ()) -> Con
     folders = tuple(dict.fromkeys([str(Path.cwd()), *folders]))
     parallel = build(Parallel, "parallel", resolved.get("parallel"))
     if parallel.name == "dask" and find_spec("distributed") is None:
-        raise InputError(
-            "parallel=dask needs the optional extra 'dask': pip install '/path/to/the/clone[dask]'"
-        )
+        raise InputError(needs_extra("parallel=dask", "dask"))
     if as_mapping("experiment", resolved.get("experiment")).get("name") == FIT:
         with flags_as_keys():
             return _fit_config(resolved, parallel, folders)

@@ -24,7 +24,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from switchid.core.errors import InputError
+from switchid.core.errors import InputError, needs_extra
 from switchid.studies.launching.matrix_keys import SCHEME, MatrixSource, names_a_matrix
 
 _EXTRAS = {"hydra/sweeper/optuna": "optuna", "hydra/launcher/submitit": "submitit"}
@@ -146,8 +146,7 @@ def _one_line(error: Exception) -> str:
         group, _, name = str(error.missing_cfg_file).rpartition("/")
         extra = _EXTRAS.get(str(error.missing_cfg_file).partition("_")[0])
         if extra and not any(option.startswith(extra) for option in error.options):
-            install = f"pip install '/path/to/the/clone[{extra}]'"
-            return f"{group}={name} needs the optional extra '{extra}': {install}"
+            return needs_extra(f"{group}={name}", extra)
         return f"{group} must be one of {', '.join(error.options)}, not {name!r}"
     if found := re.match(r"Could not override '(.*?)'", text):
         key, shown = found[1], "hydra" if found[1].startswith("hydra") else "job"
