@@ -46,7 +46,8 @@ def _linear(
 ) -> Fit:
     model = estimates[0].model
     options |= {"delay": model.delay, "keep_artefacts": True}
-    options |= {"hold": model.hold, "automaton": False} if method == "refined" else {}
+    if method == "refined":
+        options |= {"hold": model.hold, "automaton": False}
     recipe = Recipe(estimator_for(method, options), 1, model.order, effort)
     with quiet():
         return (recipe.hasty() if hasty else recipe).fitted(

@@ -79,7 +79,7 @@ def as_seen(pieces: Sequence[HeldOut], cleaned: Sequence[Record]) -> list[HeldOu
         record, other = piece.record, cleaned[piece.number]
         _, ours, theirs = np.intersect1d(record.t, other.t, True, return_indices=True)
         y = record.y.copy()
-        y[ours] += 0 * other.y[theirs]
+        y[ours] = np.where(np.isnan(other.y[theirs]), np.nan, y[ours])
         seen.append(piece._replace(record=replace(record, y=y)))
     return seen
 
@@ -122,7 +122,7 @@ def along_decoded_modes(model: Model, piece: HeldOut) -> Floats:
     return _started(model, piece).decode(record).y_sim[first:]
 
 
-def surprise(model: Model, piece: HeldOut) -> float:
+def held_out_cost(model: Model, piece: HeldOut) -> float:
     """Minus the log-likelihood of the scored rows, given those before them."""
     record, first = _with_lead(model, piece)
     record, model = replace(record, known_modes=None), _started(model, piece)

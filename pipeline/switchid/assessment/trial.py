@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from switchid.assessment.holdout import HeldOut, along_decoded_modes, simulated, surprise
+from switchid.assessment.holdout import HeldOut, along_decoded_modes, held_out_cost, simulated
 from switchid.assessment.scored_run import rms_error, runs_by_itself
 from switchid.core.arrays import Floats
 from switchid.core.errors import SwitchidError
@@ -18,13 +18,14 @@ from switchid.dynamics.scaled_data import consecutive, unbroken_lengths
 from switchid.fitting.joint.whiteness import Errors, correlation_rows, is_white
 from switchid.fitting.residuals import EXACT
 
-# In nats: for held-out rows, and for fitted ones after the charge for parameters.
+# The log-likelihood ratio that is clear: on held-out rows, and on fitted ones after the BIC's
+# penalty.
 _HELD_OUT_EVIDENCE, _FITTED_EVIDENCE = 3.0, 10.0
 # An error that is not below this share of another is its equal, however many rows show it.
 _WORTH_HAVING = 0.95
-# Of the smaller model's error.
+# Ratios to the smaller model's error: one that is better by far, and one that speaks against.
 BY_FAR, _OBJECTS = 0.7, 1.25
-# Times the spread of the outputs.
+# Errors are capped at so many times the spread of the outputs.
 _DIVERGED = 1e6
 
 
@@ -64,7 +65,7 @@ class Misses:
 
     @cached_property
     def independent_rows(self) -> float:
-        """Slow errors make many rows count as one."""
+        """The effective sample size: slow errors make many rows count as one."""
         rows = float(np.isfinite(self.y).any(axis=1).sum())
         return rows if self.is_white else max(rows / correlation_rows(self._measured), 1.0)
 
@@ -145,16 +146,15 @@ class Trial:
             runs.append(np.full_like(y[-1], np.nan))
             # A model that cannot follow these rows gets the worst score.
             with suppress(SwitchidError):
-                runs[-1] = (along_decoded_modes if self.needs_modes else simulated)(
-                    self.model, piece
-                )
+                run = along_decoded_modes if self.needs_modes else simulated
+                runs[-1] = run(self.model, piece)
         return Misses(np.concatenate(y), np.concatenate(runs), self.spread)
 
     @cached_property
-    def surprise(self) -> float:
+    def held_out_cost(self) -> float:
         """Minus the log-likelihood of the held-out rows. Decoded modes cannot flatter it."""
         try:
-            return sum(surprise(self.model, piece) for piece in self.tests)
+            return sum(held_out_cost(self.model, piece) for piece in self.tests)
         except SwitchidError:
             return np.inf
 
@@ -172,24 +172,21 @@ class Trial:
         """
         if self.held_out.is_clearly_below(smaller.held_out, _HELD_OUT_EVIDENCE):
             return True
-        fitted, held_out = (
-            getattr(self, rows).size / getattr(smaller, rows).size
-            for rows in ("fitted", "held_out")
-        )
+        fitted = self.fitted.size / smaller.fitted.size
+        held_out = self.held_out.size / smaller.held_out.size
         if fitted < BY_FAR and held_out < BY_FAR:
             return True
         added = max(self.parameters - smaller.parameters, 0)
-        charge = added / 2 * np.log(1 + self.fitted.independent_rows)
+        penalty = added / 2 * np.log(1 + self.fitted.independent_rows)
         # More parameters always bend a run a little towards a disturbance.
-        is_sound = (
-            not held_out > _OBJECTS
-            if self.fitted.is_white
-            else fitted < BY_FAR and not held_out > 1
-        )
-        return is_sound and self.fitted.is_clearly_below(smaller.fitted, _FITTED_EVIDENCE + charge)
+        if self.fitted.is_white:
+            is_sound = not held_out > _OBJECTS
+        else:
+            is_sound = fitted < BY_FAR and not held_out > 1
+        return is_sound and self.fitted.is_clearly_below(smaller.fitted, _FITTED_EVIDENCE + penalty)
 
     def predicts_better(self, other: "Trial") -> bool:
-        return self.surprise < other.surprise - _HELD_OUT_EVIDENCE
+        return self.held_out_cost < other.held_out_cost - _HELD_OUT_EVIDENCE
 
 
 def spread_of(outputs: Sequence[Floats]) -> Floats:

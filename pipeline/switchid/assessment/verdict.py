@@ -17,9 +17,10 @@ from switchid.fitting.residuals import EXACT, POOR_FREE_RUN
 
 # A run is of no use if what it misses, beyond the noise, is this share of what there is to explain.
 _MOST_MISSED = 0.5
-# Times the error of a linear model's run.
+# A run is clearly worse than a linear model's if its error is so many times larger.
 _CLEARLY_WORSE = 1.5
-# With fewer independent rows the limit would be over twice the error, and say little.
+# The level of the expected error's limit, and the fewest independent rows that it assumes.
+# With fewer, the limit would be over twice the error, and say little.
 _CONFIDENCE, _FEWEST_ROWS = 0.9, 4
 
 
@@ -52,14 +53,18 @@ def judged(
 
 
 def expected_error(held_out: Misses, fitted: Misses) -> Floats:
-    """The upper confidence limit of the larger error, since few independent rows may be lucky."""
+    """The upper χ² confidence limit of the larger RMS error: few independent rows may be lucky."""
     rows = max(min(held_out.independent_rows, fitted.independent_rows), _FEWEST_ROWS)
     margin = np.sqrt(rows / chdtri(rows, _CONFIDENCE))
     return np.asarray(np.fmax(held_out.rmse, fitted.rmse) * margin)
 
 
 def _poor_run(fit: Fit, misses: Misses, fitted: Misses, rows: str, advice: str) -> Iterator[str]:
-    """A run must also beat the mean of the very rows, which a walk's last level does not."""
+    """The doubt if a run misses much of what is not noise, or hardly beats these rows' own mean.
+
+    The second catches a random walk, whose last level is close on the scale of the whole record.
+    ``checks.doubts`` judges the training rows more coarsely, by their BFR alone.
+    """
     error, scores = np.fmax(misses.rmse, fitted.rmse), bfr_per_output(misses.y, misses.run)
     # One that is poor on its own rows has been told so.
     if fit.verdict != Verdict.SIMULATE and fit.bfr < POOR_FREE_RUN:

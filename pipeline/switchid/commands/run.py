@@ -21,7 +21,8 @@ def main(arguments: list[str]) -> int:
     if (chosen.resolve or chosen.package) and not chosen.cfg:
         raise InputError("--resolve and --package go with --cfg")
     flags = [f"--config-name={chosen.config_name}"]
-    flags += [f"--config-dir={chosen.config_dir}"] if chosen.config_dir else []
+    if chosen.config_dir:
+        flags.append(f"--config-dir={chosen.config_dir}")
     if chosen.info or chosen.cfg in ("hydra", "all") or chosen.package:
         from switchid.studies.launching.session import hydra_main
 

@@ -3,7 +3,8 @@
 Every array has a first axis of *variants* of one automaton, and rows that multiply [x, u, 1]. A run
 needs one variant. A fit has one for each parameter, which it moves by a tiny imaginary step: any
 arithmetic on them then leaves its exact derivative in the imaginary part (the complex-step
-method). The variants share their real part, and that alone decides any branch.
+method; Squire and Trapp, "Using complex variables to estimate derivatives of real functions",
+1998). The variants share their real part, and that alone decides any branch.
 """
 
 from typing import TYPE_CHECKING, Any, NamedTuple

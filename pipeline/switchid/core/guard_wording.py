@@ -96,8 +96,9 @@ def changes(model: "Model", guard: Guard) -> list[str]:
         if not used:
             found.append(f"{names[i]} is set to {_number(constant)}")
         elif used == [i] and row[i] == 1:
-            way = "rises" if constant > 0 else "falls"
-            found += [f"{names[i]} {way} by {_number(abs(constant))}"] if constant else []
+            if constant:
+                way = "rises" if constant > 0 else "falls"
+                found.append(f"{names[i]} {way} by {_number(abs(constant))}")
         elif used == [i] and not constant:
             found.append(f"{names[i]} is multiplied by {_number(row[i])}")
         else:
@@ -110,7 +111,8 @@ def _total(row: Floats, names: list[str]) -> str:
         names[j] if row[j] == 1 else f"{_number(row[j])} × {names[j]}"
         for j in np.flatnonzero(row[:-1])
     ]
-    terms += [_number(row[-1])] if row[-1] or not terms else []
+    if row[-1] or not terms:
+        terms.append(_number(row[-1]))
     return " + ".join(terms).replace("+ −", "− ")
 
 

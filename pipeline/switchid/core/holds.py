@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from switchid.core.arrays import Floats
 from switchid.core.model import Model
 
+# Each band's share of an input's range; and a stay so many times the longest seen is far longer.
 _BAND, _FAR_LONGER = 0.6, 3.0
 
 

@@ -72,7 +72,11 @@ def bfr_per_output(y: Any, y_model: Any) -> Floats:
 
 
 def match_modes(true: Ints, estimated: Ints, count: int = 0) -> Ints:
-    """The best relabelling: entry i is the estimated mode that stands for true mode i."""
+    """The best relabelling: entry i is the estimated mode that stands for true mode i.
+
+    It is a linear assignment problem, which SciPy solves as in Crouse, "On implementing 2D
+    rectangular assignment algorithms", 2016.
+    """
     count = max(count, int(true.max()) + 1, int(estimated.max()) + 1)
     shared = np.bincount(true * count + estimated, minlength=count**2).reshape(count, count)
     return np.asarray(linear_sum_assignment(shared, maximize=True)[1], dtype=np.int64)

@@ -1,4 +1,4 @@
-"""Standard errors of basis-free quantities, to first order in the parameters' covariance.
+"""Standard errors of basis-free quantities, to first order (the delta method).
 
 The covariance is held as principal deviations: each is a change of (A, B, C, D) by one standard
 deviation, independent of the others. A quantity's variance is then the sum of its squared changes.

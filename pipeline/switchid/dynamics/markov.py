@@ -12,7 +12,7 @@ def switching_table(rates: Floats, steps: Floats) -> Floats:
 
 
 def long_run_shares(rates: Floats) -> Floats:
-    """The chance of each mode at a random time. A rare restart keeps every one above zero."""
+    """The chain's stationary distribution. A rare restart keeps every share above zero."""
     restart = 1e-3 * np.abs(rates).max() or 1.0
     even = np.full(len(rates), restart / len(rates))
     return np.asarray(

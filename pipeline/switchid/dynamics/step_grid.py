@@ -3,6 +3,8 @@
 A matrix exponential is an entire function of the step, so within a narrow band of steps it
 equals its Chebyshev interpolant to about 1e-8. Only the bands' nodes are discretised, and a
 band with few distinct steps uses those steps themselves. Steps are in units of the median step.
+
+Trefethen, "Approximation Theory and Approximation Practice", 2013.
 """
 
 from math import factorial
@@ -50,10 +52,10 @@ def step_grid(dt: Floats) -> tuple[StepGrid, Ints]:
     nodes: list[float] = []
     low = 0
     while low < len(steps):
-        reach = min(1.0, steps[low])
-        high = int(np.searchsorted(steps, steps[low] + reach, side="right"))
+        widest = min(1.0, steps[low])
+        high = int(np.searchsorted(steps, steps[low] + widest, side="right"))
         band = steps[low:high]
-        needed = _nodes_needed(min(0.5, (band[-1] - band[0]) / (2 * reach)))
+        needed = _nodes_needed(min(0.5, (band[-1] - band[0]) / (2 * widest)))
         if needed == 1:
             first[low:high], count[low:high], weights[low:high, 0] = len(nodes), 1, 1
             nodes.append((band[0] + band[-1]) / 2)

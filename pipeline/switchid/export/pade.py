@@ -10,6 +10,7 @@ from switchid.core.arrays import Floats
 from switchid.core.model import Model
 from switchid.core.rows import output_rows, slope_rows
 
+# The poles of Padé's approximation, and the first-order lags in a chain.
 _ORDER, _LAGS = 5, 20
 
 
@@ -63,7 +64,10 @@ def _lag_chain(delay: float) -> tuple[Floats, ...]:
 
 
 def _lag(delay: float) -> tuple[Floats, ...]:
-    """Padé's approximation with one zero fewer than poles, so that a step does not jump through."""
+    """Padé's approximation with one zero fewer than poles, so that a step does not jump through.
+
+    Vajta, "Some remarks on Padé-approximations", 2000.
+    """
     from scipy.signal import tf2ss
 
     if not delay:

@@ -63,18 +63,19 @@ class Sampled:
             raise InputError("the states phase and sliding must be 0, or as a run left them")
         rows = np.vstack([line[::-1], u])
         drive = drive_of(np.ones(past + 1), rows, self._delay)
-        course, first = course_from(tables, vector[:n], int(phase)), past - late * bool(started)
-        course.marks[SLIDING] = int(sliding) - 1
+        course = course_from(tables, vector[:n], int(phase))
+        first = past - late if started else past
+        course.status[SLIDING] = int(sliding) - 1
         if started and model.guards:
-            course.room[STATE, n:-1], course.marks[STARTED] = self._acting(rows, first), 1
+            course.work[STATE, n:-1], course.status[STARTED] = self._acting(rows, first), 1
         path = empty_path(past + 1 - first, n, len(model.outputs))
         if self.takes_mode:
             path.modes[-1] = whole_number(
                 "the input 'mode'", int(np.rint(inputs[m])), 0, model.n_modes - 1
             )
         run_rows(tables, drive, course, path, first, past + 1, past + 1 - late)
-        discrete = [1, course.marks[PHASE], course.marks[SLIDING] + 1] if self._discrete else []
-        following = [course.room[STATE, :n], rows[:0:-1].ravel(), np.array(discrete, float)]
+        discrete = [1, course.status[PHASE], course.status[SLIDING] + 1] if self._discrete else []
+        following = [course.work[STATE, :n], rows[:0:-1].ravel(), np.array(discrete, float)]
         return np.concatenate(following), path.outputs[-1]
 
     def _acting(self, rows: Floats, row: int) -> Floats:

@@ -69,7 +69,8 @@ def from_long_format(table: SourceTable, options: ReadOptions) -> SourceTable | 
             or (_SERIES_NAME.fullmatch(labels.name) and _VALUE_NAME.fullmatch(values[0].name))
             or _in_order_only_apart(axis.seconds, series)
         ):
-            asked += [options.known_modes] if options.known_modes else []
+            if options.known_modes:
+                asked.append(options.known_modes)
             if options.outputs and all(map(names.holds, asked)):
                 kept = names.select(asked, "")
                 series = [each for each in series if each[0] in kept]

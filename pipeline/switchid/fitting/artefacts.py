@@ -21,12 +21,17 @@ from switchid.core.status import Notice
 from switchid.fitting.subspace import regress
 
 TAKEN_AS_MISSING = "They were taken as missing. If they are real, pass keep_artefacts=True."
-# Of the size of Gaussian noise, in standard deviations.
+# The lower quartile of |e| for Gaussian noise e, in standard deviations.
 _LOWER_QUARTILE = 0.32
-# Times the RMS error of the other readings.
+# Suspect readings are real if their RMS error is within this factor of the other readings'.
 _AS_WELL = 1.2
 Rows = NDArray[np.bool_]
-_FEWEST_LEVELS, _NEIGHBOURS, _SHORTEST_FREEZE, _FLICKERS = 9, 8, 5, 6
+# An output with fewer distinct values is not examined.
+_FEWEST_LEVELS = 9
+# The readings that are compared on each side of a run, and the fewest in a frozen one.
+_NEIGHBOURS, _SHORTEST_FREEZE = 8, 5
+# So many separate runs at the edge of the range show clipping.
+_FLICKERS = 6
 
 
 def without_artefacts(
@@ -141,6 +146,7 @@ class _Readings:
             scale = np.quantile(np.abs(errors), 0.25) + 1e-12 * y.std()
             weights = 1 / np.hypot(1, errors / (3 * scale))
         # A smooth signal shows its noise directly, whatever the model misses.
+        # The fifth difference of white noise has 252 times its variance.
         rough = np.abs(np.diff(y, 5))[rows[rows >= 5] - 5] / np.sqrt(252)
         return float(min(scale, np.quantile(rough, 0.25)) / _LOWER_QUARTILE)
 

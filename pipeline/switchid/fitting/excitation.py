@@ -7,7 +7,10 @@ import numpy as np
 from switchid.core.arrays import Floats
 from switchid.core.record import Record
 
-EXCITATION_FLOOR, _MOST_ROWS = 1e-4, 20_000
+# A direction of the inputs is excited if it has this share of the power.
+EXCITATION_FLOOR = 1e-4
+_MOST_ROWS = 20_000
+# An input that changes no more often than this makes a step test.
 _FEW_STEPS = 4
 
 
@@ -16,9 +19,11 @@ def is_step_test(u: Floats) -> bool:
 
 
 def has_frequencies(records: Sequence[Record], channel: int, count: int) -> bool:
-    """Shifted copies of an input with ``count`` frequencies span twice as many dimensions.
+    """Whether an input is persistently exciting of order 2 ``count``.
 
-    The shifts are far apart, since neighbouring samples of any smooth signal are nearly dependent.
+    Shifted copies of an input with ``count`` frequencies span twice as many dimensions. The shifts
+    are far apart, since neighbouring samples of any smooth signal are nearly dependent.
+    Ljung, "System Identification: Theory for the User", 1999.
     """
     u = [record.u[:, channel] for record in records]
     # A step has every frequency, even one so early that no shifted copy holds it.

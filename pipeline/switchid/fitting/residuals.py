@@ -22,6 +22,8 @@ POOR_FREE_RUN = 30.0
 SOME_SHARE = 0.05
 # A mode can stand in for another if that adds less than this share to the squared error there.
 _STAND_IN = 0.5
+# The level of the F-test.
+_SIGNIFICANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,13 +107,16 @@ def lagged(values: Floats, lags: range | list[int]) -> Floats:
 
 
 def added_share(target: Floats, known: Floats, added: Floats) -> float:
-    """The share of what ``known`` leaves of ``target`` that ``added`` explains; 0 if by chance."""
-    rows = np.flatnonzero(np.isfinite(np.column_stack([target, known, added])).all(axis=1))[
-        :_MOST_ROWS
-    ]
+    """The share of what ``known`` leaves of ``target`` that ``added`` explains.
+
+    This is the partial R² of two nested regressions, less what chance would give. It is 0 unless
+    their F-test is significant.
+    """
+    is_complete = np.isfinite(np.column_stack([target, known, added])).all(axis=1)
+    rows = np.flatnonzero(is_complete)[:_MOST_ROWS]
     known = np.column_stack([known[rows], np.ones(len(rows))])
-    count, spare = added.shape[1], len(rows) - known.shape[1] - added.shape[1]
-    if spare < 2 * count + 10:
+    count, freedom = added.shape[1], len(rows) - known.shape[1] - added.shape[1]
+    if freedom < 2 * count + 10:
         return 0.0
     before, after = (
         np.sum(
@@ -121,12 +126,9 @@ def added_share(target: Floats, known: Floats, added: Floats) -> float:
     )
     if not before > 1e-16 * np.sum(target[rows] ** 2):
         return 0.0
-    ratio = (before - after) / count / (after / spare + 1e-300)
-    return (
-        float(1 - after / before - count / spare)
-        if fdtrc(count, spare, max(ratio, 0)) < 1e-5
-        else 0.0
-    )
+    ratio = (before - after) / count / (after / freedom + 1e-300)
+    is_significant = fdtrc(count, freedom, max(ratio, 0)) < _SIGNIFICANCE
+    return float(1 - after / before - count / freedom) if is_significant else 0.0
 
 
 def clipped(errors: Floats) -> Floats:

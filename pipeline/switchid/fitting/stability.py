@@ -45,5 +45,6 @@ def stabilised(model: Model, duration: float) -> Model:
     """A penalty leaves a trace of growth. This takes it away, about the mean state."""
     excess = np.maximum(model.poles().real.max(axis=1) + 1e-4 / duration, 0)
     A = model.A - excess[:, None, None] * np.eye(model.order)
-    pull = np.outer(excess, model.state_mean) * model.state_offset.any()
-    return replace(model, A=A, state_offset=model.state_offset + pull)
+    if not model.state_offset.any():
+        return replace(model, A=A)
+    return replace(model, A=A, state_offset=model.state_offset + np.outer(excess, model.state_mean))

@@ -15,6 +15,7 @@ def oversampling(u: Floats, y: Floats, fewest: int, input_loss: float, output_lo
 
     That may lose these shares of an input's variance, and of an output's beyond its noise.
     """
+    # The third difference of white noise has 20 times its variance, and the second 6 times.
     noise, every = np.mean(np.diff(y, 3, axis=0) ** 2, axis=0) / 20, 1
     while len(y) >= fewest * (trial := every + 1 + every // 3):
         blocks = len(y) // trial

@@ -311,7 +311,8 @@ def _standard_tags() -> dict[str, str]:
     for kind in (DefaultRunContext, SystemEnvironmentContext):
         context: Any = kind()
         try:
-            tags |= context.tags() if context.in_context() else {}
+            if context.in_context():
+                tags |= context.tags()
         except (ValueError, TypeError):
             raise InputError("MLFLOW_RUN_CONTEXT must be a JSON object of tags") from None
     return {key: str(value) for key, value in tags.items() if key != "mlflow.source.name"}

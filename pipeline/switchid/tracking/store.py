@@ -201,7 +201,8 @@ def _experiment(client: Any, artifacts: Path | None) -> str:
     found = found or client.get_experiment_by_name(name)
     if found is None:
         tags = {"mlflow.experimentKind": "custom_model_development"}
-        tags |= {MADE_BY_US: "1"} if artifacts else {}
+        if artifacts:
+            tags |= {MADE_BY_US: "1"}
         try:
             return str(client.create_experiment(name, artifacts and artifacts.as_uri(), tags))
         except MlflowException:

@@ -10,9 +10,11 @@ from switchid.core.results import Fit
 from switchid.core.status import BarsAnyUse, BarsSimulation
 from switchid.fitting.residuals import SOME_SHARE, Residuals, added_share, clipped, lagged
 
+# The share of an input's innovation that the outputs explain in a controller; the lags used.
 _NEARLY_ALL, _LAGS = 0.8, 8
 # A loop with this gain removes an error in one step. Controllers are not tuned beyond it.
 _HIGHEST_LOOP_GAIN = 1.0
+# A relay has at most so many values. It is tested from so many stays on, and on at most so many.
 _RELAY_LEVELS, _FEWEST_RELAY_STAYS, _MOST_STAYS = 3, 5, 200
 _LOOP_ADVICE = "Record again with a test signal added to the set point or to that input."
 
@@ -50,10 +52,10 @@ def _loop_gain(fit: Fit, j: int, u: Floats, errors: Floats, share: float) -> flo
     """
     model, n, dt = fit.model, fit.model.order, fit.estimates[0].record.dt
     mode = int(np.bincount(fit.modes).argmax())
-    push = expm(
+    discrete = expm(
         dt * np.vstack([np.column_stack([model.A[mode], model.B[mode, :, j]]), np.zeros(n + 1)])
     )
-    response = np.abs(model.C[mode] @ push[:n, n] + model.D[mode, :, j])
+    response = np.abs(model.C[mode] @ discrete[:n, n] + model.D[mode, :, j])
     moved = np.sqrt(share) * min(np.diff(u[:, j]).std(), u[:, j].std())
     return float(np.min(moved * response / (errors.std(axis=0) + 1e-300)))
 
@@ -106,7 +108,7 @@ def _lateness(y: Floats, stays: Ints) -> float:
 
 
 def _is_a_controllers_output(u: Floats, y: Floats, own_past: Floats) -> bool:
-    """Whether the news in u is that in y, turned over.
+    """Whether u's innovation, the part that the past does not predict, is a reaction to y's.
 
     A plant with feedthrough ties the two as closely, but then goes on in the same direction.
     """
@@ -115,7 +117,7 @@ def _is_a_controllers_output(u: Floats, y: Floats, own_past: Floats) -> bool:
         return False
     rows = np.isfinite(np.column_stack([past, y])).all(axis=1)
     columns = np.column_stack([u, own_past, np.ones(len(u))])[rows]
-    news = u[rows] - columns[:, 1:] @ np.linalg.lstsq(columns[:, 1:], u[rows], rcond=1e-9)[0]
+    innovation = u[rows] - columns[:, 1:] @ np.linalg.lstsq(columns[:, 1:], u[rows], rcond=1e-9)[0]
     at_once, later = np.linalg.lstsq(columns, y[rows], rcond=1e-9)[0][:2]
     strongest = np.abs(at_once / np.nanstd(y, axis=0)).argmax()
-    return bool(news.var() < 0.9 * u.var() and later[strongest] / at_once[strongest] < 0.01)
+    return bool(innovation.var() < 0.9 * u.var() and later[strongest] / at_once[strongest] < 0.01)

@@ -28,8 +28,10 @@ def long_run(fit: Fit, residuals: Residuals) -> Iterator[str]:
         return
     u = np.concatenate([each.record.u for each in fit.estimates])
     drifts = list(_drift_at_rest(fit, residuals, u))
-    if drifts or (fit.uncertainty is not None and not fit.model.guards):
-        yield from drifts or _uncertain_gains(fit, residuals, u)
+    if drifts:
+        yield from drifts
+    elif fit.uncertainty is not None and not fit.model.guards:
+        yield from _uncertain_gains(fit, residuals, u)
     else:
         yield from _unsettled_gains(fit, residuals, u)
 

@@ -5,10 +5,11 @@ import numpy as np
 from switchid.core.results import Fit
 from switchid.fitting.residuals import Residuals, added_share, clipped, lagged
 
+# The quantiles of a signal at which a kink is tried, and the most signals.
 _KINKS, _MOST_SIGNALS = (0.15, 0.5, 0.85), 8
 # Fewer switches than these may follow a rule without showing it.
 _SHOWS_RULES = 10
-# The share of the variance of a mode's indicator.
+# A mode goes with the signals if they explain this share of its indicator's variance.
 _TIED = 0.25
 
 
@@ -26,7 +27,11 @@ def may_have_rules(fit: Fit) -> bool:
 
 
 def leaves_bends(fit: Fit) -> bool:
-    """Ramsey's RESET test (1969) of a linear model, with kinks in place of powers."""
+    """Whether a linear model's errors are nonlinear in some signal: RESET, with kinks for powers.
+
+    Ramsey, "Tests for specification errors in classical linear least-squares regression analysis",
+    1969.
+    """
     residuals = Residuals(fit, regions=False)
     run = np.nan_to_num(fit.y_sim, posinf=0, neginf=0)
     # Outputs and their slopes stand for the state, whose basis is arbitrary.

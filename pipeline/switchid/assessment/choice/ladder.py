@@ -13,7 +13,7 @@ from switchid.core.limits import MAX_MODES
 from switchid.methods.estimator import BaseEstimator
 
 _MOST_ADDED_MODES, _ORDERS, _MOST_REGIONS = 7, range(1, 9), 8
-# Of an error.
+# An error under this share of another is far better.
 _FAR_BETTER = 0.5
 
 
@@ -41,14 +41,16 @@ def search(race: Race, space: Space) -> None:
             # A state that is only reset can stand for a second mode, which is easier to read.
             race.entered(first, 2, best.recipe.order - 1)
     for estimator in space.estimators:
-        grow, most = _grow_modes, min(fewest + _MOST_ADDED_MODES, MAX_MODES)
-        allowed: Sequence[int] = range(1, most + 1)
-        if estimator.finds_regions:
-            grow, allowed = (
-                _grow_regions,
-                [] if known and estimator is not first else [_MOST_REGIONS],
-            )
-        if counts := [n for n in allowed and (space.modes or allowed) if n >= max(fewest, 2)]:
+        allowed: Sequence[int]
+        if not estimator.finds_regions:
+            most = min(fewest + _MOST_ADDED_MODES, MAX_MODES)
+            grow, allowed = _grow_modes, range(1, most + 1)
+        elif known and estimator is not first:
+            # Regions cannot follow known modes.
+            continue
+        else:
+            grow, allowed = _grow_regions, [_MOST_REGIONS]
+        if counts := [n for n in space.modes or allowed if n >= max(fewest, 2)]:
             grow(race, estimator, counts, orders)
 
 

@@ -54,9 +54,10 @@ class Race:
             self.is_late = isinstance(error, OutOfTimeError)
             note = "the budget ran out" if self.is_late else f"failed: {error}"
             name, modes, order = recipe.estimator.name, recipe.modes, recipe.order
-            failure = Ranked(method=name, modes=modes, order=order, note=note)
-            self.failures += [] if entry else [failure]
-        self.entries += [entry] if entry else []
+            if not entry:
+                self.failures.append(Ranked(method=name, modes=modes, order=order, note=note))
+        if entry:
+            self.entries.append(entry)
         return entry
 
     def _entry(self, recipe: Recipe, hasty: bool) -> Entry:

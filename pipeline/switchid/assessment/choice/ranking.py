@@ -15,8 +15,10 @@ from switchid.core.validation import Ranked
 _WITHOUT_RULES = 0.5
 # A run that misses this share of the spread tells no two models apart.
 _USELESS = 0.7
-# "Very strong" evidence, by Kass and Raftery (1995), and a share of an error that counts with it.
-DECISIVE_BIC, _LOWER = 10.0, 0.97
+# A difference of the BIC that is "very strong" evidence (Kass and Raftery, "Bayes factors", 1995).
+DECISIVE_BIC = 10.0
+# With such a difference, an error under this share of the smaller model's suffices.
+_LOWER = 0.97
 
 
 class Entry(NamedTuple):
@@ -64,7 +66,7 @@ class Entry(NamedTuple):
             return True
         if self.fit.bic is None or other.fit.bic is None:
             return not self.trial.tests or self.trial.predicts_better(other.trial)
-        is_borne_out = self.trial.is_exact or self.trial.surprise <= other.trial.surprise
+        is_borne_out = self.trial.is_exact or self.trial.held_out_cost <= other.trial.held_out_cost
         return self.fit.bic < other.fit.bic - DECISIVE_BIC and is_borne_out
 
 

@@ -45,12 +45,12 @@ class Expansion:
         return np.array([region.mode for region in self.regions])
 
     @cached_property
-    def clans(self) -> Ints:
-        """For each region, the set of modes that switches join it to. Chance leads between sets."""
-        clans = np.arange(len(self.structure.modes))
+    def components(self) -> Ints:
+        """Each region's connected component in the graph of switches."""
+        components = np.arange(len(self.structure.modes))
         for switch in self.structure.switches:
-            clans[clans == clans[switch.target]] = clans[switch.source]
-        return np.unique(clans, return_inverse=True)[1][self.groups]
+            components[components == components[switch.target]] = components[switch.source]
+        return np.unique(components, return_inverse=True)[1][self.groups]
 
     def chain(self, between: Floats, labels: Ints) -> Floats:
         """The regions' transition rates, from those ``between`` their ``labels``."""
@@ -280,11 +280,11 @@ def expanded(structure: Structure, values: Floats | None = None) -> Expansion:
 def guessed_model(structure: Structure, stay: float = np.inf) -> Model:
     """With the guesses as its values. Modes that no switch joins last ``stay`` on average."""
     expansion = expanded(structure)
-    model, count = expansion.model(structure.guess), expansion.clans.max() + 1
+    model, count = expansion.model(structure.guess), expansion.components.max() + 1
     between = np.full((count, count), 1 / stay / max(count - 1, 1))
     # A run begins in the mode with the largest share.
     first = None if structure.first_mode is None else expansion.groups == structure.first_mode
     shares = None if first is None else (1.0 + first) / (1.0 + first).sum()
     return replace(
-        model, transition_rates=expansion.chain(between, expansion.clans), mode_shares=shares
+        model, transition_rates=expansion.chain(between, expansion.components), mode_shares=shares
     )

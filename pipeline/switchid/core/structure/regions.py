@@ -128,8 +128,9 @@ def refuse_infinite(whole: Expression, term: Variants) -> None:
 def can_hold(rows: list[Floats]) -> bool:
     """Whether some point puts every row's sum above zero.
 
-    By Gordan's theorem, none does if a mix of the rows and the constant 1 cancels. A row of
-    zeros belongs to a kink that is never crossed.
+    By Gordan's theorem (Mathematische Annalen, 1873), none does if a convex combination of the rows
+    and the constant 1 is zero. Non-negative least squares looks for one. A row of zeros
+    belongs to a kink that is never crossed.
     """
     if not rows[-1].any():
         return False

@@ -1,9 +1,13 @@
-"""A filter over modes: a beam of hypotheses, each with a Kalman filter of its own.
+"""A Gaussian-sum filter over the modes: a beam of hypotheses, each with its own Kalman filter.
+
+    x[k + 1] = F[s] x[k] + G[s] u[k] + noise of covariance W[s]
+        y[k] = C[s] x[k] + D[s] u[k] + noise,    with the mode s a Markov chain
 
 Every hypothesis branches into every mode. Branches of one mode whose states the future outputs
-could hardly tell apart are merged, keeping their total weight, mean and covariance. Without that,
-the beam fills with copies that differ only in the distant past. Each mode has a quota of slots,
-so a fresh switch always gets its chance. A Gaussian is stored as the block [P | x].
+could hardly tell apart are merged, keeping their total weight, mean and covariance (as in Salmond,
+"Mixture reduction algorithms for target tracking in clutter", 1990). Without that, the beam fills
+with copies that differ only in the distant past. Each mode has a quota of slots, so a fresh switch
+always gets its chance. A Gaussian is stored as the block [P | x].
 """
 
 import math
@@ -44,13 +48,16 @@ class Stretch(NamedTuple):
 
 
 class Hypotheses(NamedTuple):
-    """Mode s fills ``used[s]`` slots from ``s * quota``. ``chain`` leads to the next mode."""
+    """Mode s fills ``used[s]`` slots from ``s * quota``. ``chain`` leads to the next mode.
+
+    A branch of mode s is merged if its squared distance from a slot is under ``merge_limit[s]``.
+    """
 
     gauss: Floats
     weight: Floats
     used: Ints
     chain: Floats
-    reach: Floats
+    merge_limit: Floats
 
 
 class Trail(NamedTuple):
@@ -82,20 +89,21 @@ def run_forward(
     """Advance ``beam``. States merge if ``metric`` maps their gap to a square under ``cell``."""
     table, switching, grid, output, common_output, variance, reset_variance, threshold = system
     step, drive, y, known, chains = stretch
-    gauss, weight, used, chain, reach = beam
+    gauss, weight, used, chain, merge_limit = beam
     ends, kept_gauss, kept_weight, kept_mode, trust, moments, costs = trail
     _, K, n, columns = table.shape
     p, noise, slots = y.shape[1], columns - n, len(weight)
     quota, most = slots // K, slots * K
     T, place = np.zeros((K, n, columns)), np.empty((slots + 1, n))
-    updated, believed = np.empty((most, n, n + 1)), np.empty((most, p))
-    share, fit = np.empty(most), np.empty(most)
+    updated, branch_trust = np.empty((most, n, n + 1)), np.empty((most, p))
+    share, branch_cost = np.empty(most), np.empty(most)
     mode_of, source_of = np.empty(most, np.int64), np.empty(most, np.int64)
     ranked = np.empty(most, np.int64)
     b, x, FP = np.empty(n), np.empty(n), np.empty((n, n))
     row, blended = 0, -1
 
     for k in range(len(y)):
+        # Branch each hypothesis into each mode, and update it by y[k].
         branches, lowest = 0, np.inf
         for before in range(K):
             for slot in range(before * quota, before * quota + used[before]):
@@ -116,7 +124,7 @@ def run_forward(
                         for o in range(p):
                             e, S = y[k, o], variance[s, o]
                             if math.isnan(e):
-                                believed[at, o] = 0.0
+                                branch_trust[at, o] = 0.0
                                 continue
                             for j in range(n, noise):
                                 e -= output[s, o, j] * drive[k, j - n]
@@ -127,25 +135,27 @@ def run_forward(
                                 b[i] = value
                                 S += output[s, o, i] * value
                                 e -= output[s, o, i] * updated[at, i, n]
-                            surprise, gain, contraction, excess = robust_update(e, S, threshold)
-                            cost, believed[at, o] = cost + surprise, 1 / excess
+                            own_cost, gain, contraction, excess = robust_update(e, S, threshold)
+                            cost, branch_trust[at, o] = cost + own_cost, 1 / excess
                             for i in range(n):
                                 updated[at, i, n] += gain * e * b[i]
                                 for j in range(n):
                                     updated[at, i, j] -= contraction * gain * b[i] * b[j]
                     if cost < np.inf:
                         mode_of[branches], source_of[branches] = s, at
-                        fit[branches], share[branches] = cost, prior
+                        branch_cost[branches], share[branches] = cost, prior
                         lowest = min(lowest, cost)
                         branches += 1
+        # Weigh the branches by their likelihoods.
         total, largest = 0.0, 0.0
         for c in range(branches):
-            share[c] *= math.exp(lowest - fit[c])
+            share[c] *= math.exp(lowest - branch_cost[c])
             total, largest = total + share[c], max(largest, share[c])
         if not total > 0:
             costs[k] = np.inf
             return
         costs[k] = lowest - math.log(total)
+        # Drop the negligible ones, and sort the rest by weight.
         kept = 0
         for c in range(branches):
             if share[c] > negligible * largest:
@@ -156,7 +166,7 @@ def run_forward(
                 ranked[at] = c
                 kept += 1
         for o in range(p):
-            trust[k, o] = believed[source_of[ranked[0]], o]
+            trust[k, o] = branch_trust[source_of[ranked[0]], o]
 
         first, count = grid.first[step[k]], grid.width[step[k]]
         key = first if count == 1 else len(table) + step[k]
@@ -171,8 +181,11 @@ def run_forward(
 
         for s in range(K):
             # A crowded mode merges more freely, so that its slots spread over all that is likely.
-            reach[s] = reach[s] * 2 if used[s] == quota else max(cell, reach[s] * 0.8)
+            merge_limit[s] = (
+                merge_limit[s] * 2 if used[s] == quota else max(cell, merge_limit[s] * 0.8)
+            )
             used[s] = 0
+        # Predict each to the next sample. It takes a new slot, or merges with the nearest.
         for rank in range(kept):
             c = ranked[rank]
             s, source = mode_of[c], source_of[c]
@@ -195,17 +208,17 @@ def run_forward(
                     distance += (place[slot, i] - place[slots, i]) ** 2
                 if distance < nearest:
                     target, nearest = slot, distance
-            if not nearest < reach[s] and used[s] < quota:
+            if not nearest < merge_limit[s] and used[s] < quota:
                 target = s * quota + used[s]
                 used[s] += 1
                 weight[target] = 0.0
                 for i in range(n):
                     place[target, i] = place[slots, i]
-            held = weight[target]
+            earlier_weight = weight[target]
             weight[target] += share[c] / total
-            old = held / weight[target]
+            old = earlier_weight / weight[target]
             for i in range(n):
-                b[i] = x[i] - gauss[target, i, n] if held else 0.0
+                b[i] = x[i] - gauss[target, i, n] if earlier_weight else 0.0
                 gauss[target, i, n] = x[i] - old * b[i]
                 for j in range(n):
                     value = 0.0
@@ -217,7 +230,7 @@ def run_forward(
                     value = T[s, i, noise + j]
                     for r in range(n):
                         value += FP[i, r] * T[s, j, r]
-                    if held:
+                    if earlier_weight:
                         value += old * (gauss[target, i, j] - value + (1 - old) * b[i] * b[j])
                     gauss[target, i, j] = gauss[target, j, i] = value
 

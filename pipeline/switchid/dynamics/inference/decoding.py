@@ -20,6 +20,7 @@ from switchid.dynamics.step_grid import StepGrid
 
 # States are compared by their effect on the next 2 ** 6 outputs.
 HORIZON_DOUBLINGS = 6
+# The most numbers that the forward pass keeps at once for the backward one.
 _TRAIL_ENTRIES = 8_000_000
 
 
@@ -174,7 +175,10 @@ def discrete_modes(
 def observability_root(parameters: Parameters, unit_step: Floats) -> Floats:
     """R such that |R δ|² is the evidence, in noise units, that later outputs hold on a shift δ.
 
-    This is the backward information filter, by doubling. Process noise shortens its memory.
+    R'R is the matrix H of the backward information filter, averaged over the modes. Each turn
+    doubles its horizon (Anderson, "Second-order convergent algorithms for the steady-state Riccati
+    equation", 1978). Without process noise H is the observability Gramian; with it, the memory is
+    shorter.
     """
     n = parameters.order
     F, W = unit_step[..., :n], unit_step[..., -n:]

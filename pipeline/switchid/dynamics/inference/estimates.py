@@ -35,6 +35,7 @@ from switchid.dynamics.running.runs import run_from
 from switchid.dynamics.running.stepping import prepared
 from switchid.dynamics.scaled_data import ScaledData, Units, scaled_data
 
+# The rows that are carried ahead at once, which bounds the memory.
 _BLOCK = 20_000
 # The outputs that set the first state of a run by guards alone.
 _START_ROWS = 200

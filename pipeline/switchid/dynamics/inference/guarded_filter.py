@@ -1,8 +1,10 @@
 """Follow measured outputs through a model's own run, with all its guards and resets.
 
-Each mode has one extended Kalman filter. Its state moves by the exact run, and its covariance by
-that run's finite differences, which so include the effect of a switch's timing. Filters that arrive
-in the same mode, by a guard or by chance, are merged (Blom and Bar-Shalom's interacting models).
+Each mode has one extended Kalman filter. Its state moves by the exact run, and its covariance as
+F P F' + Q dt. The Jacobian F comes from that run's finite differences, and so includes the effect
+of a switch's timing. Filters that arrive in the same mode, by a guard or by chance, are merged, as
+in the IMM filter (Blom and Bar-Shalom, "The interacting multiple model algorithm for systems with
+Markovian switching coefficients", 1988).
 """
 
 import math
@@ -31,6 +33,7 @@ from switchid.dynamics.running.course import (
 from switchid.dynamics.running.first_state import prior_root
 from switchid.dynamics.running.stepping import DURATION, Drive, prepared, run_on, sample
 
+# The finite differences' step, in the prior's standard deviations; and the least weight followed.
 SHIFT, NEGLIGIBLE = 1e-5, 1e-12
 
 
@@ -76,7 +79,7 @@ def noise_of(model: Model, step: float) -> Noise:
 
 
 def first_belief(model: Model, x0: Floats | None = None, mode: int | None = None) -> Floats:
-    """[[P, x], [0, weight]] for each mode, and as many again as room to work in."""
+    """[[P, x], [0, weight]] for each mode, and as many again as a workspace."""
     K, n = model.n_modes, model.order
     belief = np.zeros((2 * K, n + 1, n + 1))
     belief[:K, :n, n] = model.state_mean if x0 is None else x0
@@ -88,7 +91,7 @@ def empty_filtered(model: Model, rows: int, *, parents: bool = False) -> Filtere
     K, moments = model.n_modes, np.zeros((2, rows, model.n_modes, model.order + 1))
     inputs = np.zeros((rows, len(model.inputs)))
     return Filtered(
-        moments[0], moments[1], inputs, np.zeros(rows), np.zeros((rows * parents, K, K))
+        moments[0], moments[1], inputs, np.zeros(rows), np.zeros((rows if parents else 0, K, K))
     )
 
 
@@ -118,7 +121,10 @@ def filter_cost(
 
 
 def smoothed_probabilities(run: Filtered) -> Floats:
-    """Of the modes, given the whole record, by Kim's backward pass."""
+    """Of the modes, given the whole record, by Kim's smoother.
+
+    Kim, "Dynamic linear models with Markov-switching", 1994.
+    """
     probabilities = run.after[..., -1].copy()
     origins = run.parents / np.maximum(run.parents.sum(axis=1, keepdims=True), 1e-300)
     for k in range(len(probabilities) - 1, 0, -1):
@@ -163,7 +169,7 @@ def filter_rows(
 ) -> None:
     """Row 0 of ``readings`` and of ``out`` is row ``first`` of the drive."""
     K, n = len(belief) // 2, belief.shape[1] - 1
-    now, z = belief[:K], course.room[STATE]
+    now, z = belief[:K], course.work[STATE]
     moved, F, b, costs = np.zeros((n + 1, n + 1)), np.zeros((n, n)), np.zeros(n), np.zeros(K)
     for row in range(len(readings.y)):
         k = first + row
@@ -226,12 +232,12 @@ def _moved(
     moved: Floats,
 ) -> int:
     """One filter's mean and covariance at row k, from the row before. Returns its mode there."""
-    n, z, mode = len(F), course.room[STATE], source
+    n, z, mode = len(F), course.work[STATE], source
     # The last of these runs is the state's own, and the others begin a little to one side.
     for run in range(0 if k else n, n + 1):
         for i in range(n):
             z[i] = belief[i, n] + (SHIFT * math.sqrt(noise.prior[i, i]) if i == run else 0.0)
-        course.marks[PHASE], course.marks[SLIDING], course.marks[STARTED] = source, -1, 0
+        course.status[PHASE], course.status[SLIDING], course.status[STARTED] = source, -1, 0
         if k:
             run_on(tables, drive, k - 1, course)
         mode = sample(tables, drive, k, course)

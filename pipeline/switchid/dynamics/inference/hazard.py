@@ -1,8 +1,11 @@
 """The chance that a guard fires in one step, if real switches scatter around its threshold.
 
 Each stay draws its own threshold from a logistic distribution. The chance of a switch is then the
-share of the thresholds not yet passed that the guard's sum passes in this step. A sum that stands
-still is taken to creep, so that a guard well past its threshold fires in the end.
+share of the thresholds not yet passed that the guard's sum g passes in this step:
+
+    1 - S(g after) / S(g before),    S(g) = 1 / (1 + exp(g / scale))
+
+A sum that stands still is taken to creep, so that a guard well past its threshold fires in the end.
 """
 
 import numpy as np
@@ -12,6 +15,7 @@ from switchid.core.model import Model
 from switchid.core.rows import slope_rows
 
 LOGISTIC_STD = np.pi / np.sqrt(3)
+# The least travel of a sum in one step, in units of the scale.
 CREEP = 0.05
 # This share of switches is put down to chance, and of stays to a guard that failed to fire.
 STRAY = 0.02

@@ -1,5 +1,10 @@
 """The Kalman update by one output, robust to outliers. Every filter here uses it.
 
+For an output y = c x + noise of variance r, the plain update is (Kalman, "A new approach to linear
+filtering and prediction problems", 1960)
+
+    e = y - c x,    b = P c',    S = c b + r,    x += b e / S,    P -= b b' / S
+
 Past a threshold in standard deviations an innovation is an outlier: its cost grows only as a
 logarithm, and it moves the state no further than one at the threshold would. The state may really
 have moved, though, so its covariance widens, and a run of outliers is soon followed.

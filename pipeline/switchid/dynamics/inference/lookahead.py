@@ -29,7 +29,7 @@ def carried(model: Model, record: Record, moments: Floats, ahead: int) -> Floats
 def _carry(
     tables: Automaton, drive: Drive, course: Course, ahead: int, moments: Floats, later: Floats
 ) -> None:
-    (N, K, size), z, rates = moments.shape, course.room[STATE], tables.chance
+    (N, K, size), z, rates = moments.shape, course.work[STATE], tables.chance
     n, both = size - 1, np.zeros((2, K, size))
     for origin in range(N - ahead):
         now, then = both[0], both[1]
@@ -43,7 +43,7 @@ def _carry(
                     continue
                 for i in range(n):
                     z[i] = now[s, i] / now[s, n]
-                course.marks[PHASE], course.marks[SLIDING], course.marks[STARTED] = s, -1, 0
+                course.status[PHASE], course.status[SLIDING], course.status[STARTED] = s, -1, 0
                 run_on(tables, drive, k, course)
                 mode = sample(tables, drive, k + 1, course)
                 stay = math.exp(rates[mode, mode] * drive.rows[k, DURATION])

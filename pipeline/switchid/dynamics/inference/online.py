@@ -100,7 +100,8 @@ class Filter:
             seen, self._filter = self._filter.updated(window, y, restart == t)
             y_pred = expected_outputs(model, seen.before[None], seen.inputs[None])[0]
         self._window, self._time, self._restart = window, t, restart
-        self._steps.extend([dt] if k else [])
+        if k:
+            self._steps.append(dt)
         shares = seen.after / seen.after[:, -1].sum()
         return Belief(
             int(shares[:, -1].argmax()), shares[:, -1], shares[:, :-1].sum(axis=0), y_pred
@@ -171,8 +172,8 @@ class _Beam:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.parameters = from_model(model, Units(1.0, np.ones(len(model.inputs)), model.noise_std))
-        self.ramps = len(model.inputs) * (model.hold == "linear")
-        self.beams = [self._fresh(model.state_mean)] * (1 + bool(model.guards))
+        self.ramps = len(model.inputs) if model.hold == "linear" else 0
+        self.beams = [self._fresh(model.state_mean)] * (2 if model.guards else 1)
         self.y = np.empty(0)
         self._tables = lru_cache(maxsize=16)(self._tabulated)
 
@@ -192,13 +193,9 @@ class _Beam:
         for number in range(len(self.beams)):
             if number or not model.guards:
                 whole = whole._replace(chains=at_samples(chains, split.rows))
-            beam, (past, now) = (
-                beams[number],
-                (
-                    Stretch._make(each[rows] for each in whole)
-                    for rows in (slice(-1), slice(-1, None))
-                ),
-            )
+            beam = beams[number]
+            past = Stretch._make(each[:-1] for each in whole)
+            now = Stretch._make(each[-1:] for each in whole)
             earlier = _forward(system, metric, beam, past)
             if restarts and len(t) > 1:
                 fresh = self._fresh(_moments(beam)[:, :-1].sum(axis=0))

@@ -57,12 +57,16 @@ class Parameters:
     def count(self) -> int:
         """Degrees of freedom: the entries, less those that a change of basis can set."""
         (K, p, n), m, terms = self.C.shape, self.B.shape[2] - 1, self.terms
-        output = p * (n + terms.feedthrough * m + terms.offset)
-        entries = K * n * (n + m + terms.offset) + output * (K if terms.per_mode_output else 1)
-        # The outputs reveal the process noise only through the Kalman gain, of n p entries.
-        noise = p + terms.process_noise * min(n * (n + 1) // 2, n * p)
-        noise += terms.per_mode_noise * (K - 1)
-        return int(entries - n * (n + terms.offset) + noise + K * (K - 1) + self.x0.size)
+        offset = 1 if terms.offset else 0
+        output = p * (n + (m if terms.feedthrough else 0) + offset)
+        entries = K * n * (n + m + offset) + output * (K if terms.per_mode_output else 1)
+        noise = p
+        if terms.process_noise:
+            # The outputs reveal it only through the Kalman gain, of n p entries.
+            noise += min(n * (n + 1) // 2, n * p)
+        if terms.per_mode_noise:
+            noise += K - 1
+        return int(entries - n * (n + offset) + noise + K * (K - 1) + self.x0.size)
 
     def projected(self, to_new: Floats, to_old: Floats) -> "Parameters":
         """In the basis x' = to_new x, x = to_old x', which may have fewer states."""

@@ -1,8 +1,14 @@
-"""Choose the modes from the last sample back to the first (backward simulation).
+"""Choose the modes from the last sample back to the first, with the state integrated out.
 
-Once the later modes are chosen, all that the later outputs say about the state is a
-pseudo-measurement r = R x + unit noise, kept as the triangular block [R | r]. Weighing the beam's
-hypotheses against it recovers what their merging forgot, so the chosen modes fit together.
+This is Rao-Blackwellised backward simulation (Lindsten, Bunch, Särkkä, Schön and Godsill,
+"Rao-Blackwellized particle smoothers for conditionally linear Gaussian models", 2016). Once the
+later modes are chosen, all that the later outputs say about the state is a pseudo-measurement
+r = R x + unit noise. A square-root information filter keeps it as the triangular block [R | r]. A
+hypothesis of the beam, with the mean x and the covariance P, then has the weight
+
+    its filtered weight · Pr(next mode | its mode) · N(r; R x, I + R P R')
+
+That recovers what the beam's merging forgot, so the chosen modes fit together.
 """
 
 import math
@@ -70,16 +76,18 @@ def run_backward(
             total, most = 0.0, 0.0
             for h in range(first, first if certain else last):
                 if later < 0:
-                    moving = 1.0
+                    transition = 1.0
                 elif len(chains):
-                    moving = chains[k, mode[h], later]
+                    transition = chains[k, mode[h], later]
                 else:
-                    moving = 0.0
+                    transition = 0.0
                     for j in range(nodes):
-                        moving += shares[j] * switching[node + j, mode[h], later]
+                        transition += shares[j] * switching[node + j, mode[h], later]
                 if fit[h - first] - lowest < 100:
                     value = (
-                        size[h - first] * max(moving, 1e-100) * math.exp(lowest - fit[h - first])
+                        size[h - first]
+                        * max(transition, 1e-100)
+                        * math.exp(lowest - fit[h - first])
                     )
                     chance[mode[h]] += value
                     total += value
@@ -100,6 +108,7 @@ def run_backward(
                 _factor(R, gauss, likeliest, added, RP, L)
                 _smoothed(R, gauss, likeliest, RP, L, v, states, k)
 
+            # Carry [R | r] back through the chosen mode's step, and add y[k] to it.
             for i in range(n):
                 for j in range(columns):
                     value = 0.0

@@ -1,8 +1,13 @@
 """A model's phases and rules, tabulated for compiled code. Durations are in units of a usual step.
 
-Each phase's exact flow is kept for steps of 1, 1/2, 1/4 and so on; a step's *level* is the number
-of halvings, and is negative for longer steps. Any duration is a sum of these, and a switch is
-located by halving, however stiff the mode.
+With z = [x, u, 1], the hybrid automaton is
+
+    dx/dt = slopes[phase] z,    y = outputs[mode] z
+    a rule fires where all of its conditions c have c z > 0, and may reset x to jumps[i] z
+
+Each phase's exact flow, x(t + h) = flows[level, phase] z(t), is kept for steps h of 1, 1/2, 1/4 and
+so on; a step's *level* is the number of halvings, and is negative for longer steps. Any duration is
+a sum of these, and a switch is located by bisection, however stiff the mode.
 """
 
 from typing import NamedTuple, get_args
@@ -29,11 +34,12 @@ KIND, SOURCE, TARGET, FIRST_ROW, OPPOSITE, RESET, REST, GUARD = range(8)
 class Automaton(NamedTuple):
     """Every block of rows multiplies z, which is [x, u, 1], or [x, u, du/dt, 1] for a linear hold.
 
-    ``phases`` and ``rules`` each end in a row that only closes the last one's range. ``flows`` and
-    ``bends`` run from the coarsest level to the finest. With f the state's slope, f' ``bends`` f is
-    the integral over a step of the square of a condition's second derivative. ``jumps`` holds each
-    phase's landing, and then the resets. ``given`` [source, target] is the reset for a change of
-    mode that the caller makes, or -1.
+    - ``phases`` and ``rules`` each end in a row that only closes the last one's range.
+    - ``flows`` and ``gramians`` run from the coarsest level to the finest. With f = dx/dt at a
+      step's start, f' ``gramians`` f is the step's integral of a condition's (d²(c z)/dt²)².
+    - ``jumps`` holds each phase's landing, and then the resets.
+    - ``given`` [source, target] is the reset for a change of mode that the caller makes, or -1.
+    - ``chance`` is the rate matrix of the switches that have no guard.
     """
 
     slopes: Floats
@@ -42,7 +48,7 @@ class Automaton(NamedTuple):
     phases: Ints
     rules: Ints
     conditions: Floats
-    bends: Floats
+    gramians: Floats
     jumps: Floats
     given: Ints
     chance: Floats
@@ -92,9 +98,11 @@ def tabulated(
             moved = rule.rows[0, :2, size:-1].any() or table[number, FOLLOWS_INPUTS]
             table[rule.rest, FOLLOWS_INPUTS] = moved
     given = np.full((len(groups), len(groups)), -1, np.int64)
-    for source, target, _, reset in reversed(equations.transitions if given_modes else ()):
-        given[source, groups == groups[target]] = -1 if reset is None else len(jumps)
-        jumps += [] if reset is None else [ramped_reset(reset, ramps)]
+    if given_modes:
+        for source, target, _, reset in reversed(equations.transitions):
+            given[source, groups == groups[target]] = -1 if reset is None else len(jumps)
+            if reset is not None:
+                jumps.append(ramped_reset(reset, ramps))
 
     rows = Rows(
         np.stack([phase.slopes for phase in phases], axis=1),
@@ -106,15 +114,15 @@ def tabulated(
     # Only the finest levels locate a switch, but uneven steps need them all.
     coarsest = -int(np.log2(max(longest, 1.0)))
     lengths = np.exp2(-np.arange(coarsest, FINEST + 1.0))
-    flows, bends = np.zeros((1, 1, 1, 1)), np.zeros((0, 0, size, size))
+    flows, gramians = np.zeros((1, 1, 1, 1)), np.zeros((0, 0, size, size))
     if equations.integrator == "exact":
-        flows, bends = flows_and_bends(own.slopes, own.conditions, rules, lengths)
+        flows, gramians = flows_and_gramians(own.slopes, own.conditions, rules, lengths)
     tables = Automaton(
         **own._asdict(),
         flows=flows,
         phases=table,
         rules=rules,
-        bends=bends,
+        gramians=gramians,
         given=given,
         chance=np.zeros(given.shape),
         integrator=get_args(Integrator).index(equations.integrator),
@@ -123,16 +131,16 @@ def tabulated(
     return tables, rows
 
 
-def flows_and_bends(
+def flows_and_gramians(
     slopes: Floats, conditions: Floats, rules: Ints, lengths: Floats
 ) -> tuple[Floats, Floats]:
     """For steps of these ``lengths``, each half of the one before, down to a very short one."""
     size, flows = slopes.shape[1], step_table(slopes, lengths)
-    bends = np.zeros((len(lengths), len(conditions), size, size))
+    gramians = np.zeros((len(lengths), len(conditions), size, size))
     if len(conditions):
         owners = np.repeat(rules[:-1, SOURCE], np.diff(rules[:, FIRST_ROW]))
-        _fill_bends(slopes, flows, conditions, owners, lengths[-1], bends)
-    return flows, bends
+        _fill_gramians(slopes, flows, conditions, owners, lengths[-1], gramians)
+    return flows, gramians
 
 
 def _opposites(owned: list[tuple[int, Rule]], modes: int) -> list[int]:
@@ -164,10 +172,10 @@ def switches_by_guards_alone(model: Model) -> bool:
 
 
 @kernel
-def _fill_bends(
-    slopes: Floats, flows: Floats, rows: Floats, owners: Ints, shortest: float, bends: Floats
+def _fill_gramians(
+    slopes: Floats, flows: Floats, rows: Floats, owners: Ints, shortest: float, gramians: Floats
 ) -> None:
-    """These are observability Gramians, which double as M(2h) = M(h) + F' M(h) F."""
+    """The observability Gramians of (A, c A), by doubling: M(2h) = M(h) + F' M(h) F."""
     size, last = slopes.shape[1], len(flows) - 1
     rate, MF = np.empty(size), np.empty((size, size))
     for row in range(len(rows)):
@@ -177,9 +185,9 @@ def _fill_bends(
                 rate[j] += rows[row, i] * slopes[owners[row], i, j]
         for i in range(size):
             for j in range(size):
-                bends[last, row, i, j] = rate[i] * rate[j] * shortest
+                gramians[last, row, i, j] = rate[i] * rate[j] * shortest
         for level in range(last, 0, -1):
-            M, F = bends[level, row], flows[level, owners[row]]
+            M, F = gramians[level, row], flows[level, owners[row]]
             for i in range(size):
                 for j in range(size):
                     MF[i, j] = 0.0
@@ -190,4 +198,4 @@ def _fill_bends(
                     value = M[i, j]
                     for r in range(size):
                         value += F[r, i] * MF[r, j]
-                    bends[level - 1, row, i, j] = value
+                    gramians[level - 1, row, i, j] = value

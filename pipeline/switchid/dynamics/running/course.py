@@ -9,11 +9,13 @@ from switchid.core.arrays import Floats, Ints
 from switchid.core.results import EVENT_KINDS
 from switchid.dynamics.running.automaton import Automaton
 
-# The rows of ``Course.room``: z itself, the clocks, and room to work in.
+# The rows of ``Course.work``: z itself, the clocks, and scratch rows for a step.
 STATE, CLOCKS, TRIAL, SLOPE, MIDDLE, WHOLE, STAGE, FIRST_FREE = range(8)
 # The clocks: the time now, and the hazard that is left until the next switch by chance.
 NOW, HAZARD = range(2)
-# The entries of ``Course.marks``. SLIDING is the rule along whose plane the state slides, or -1.
+# The entries of ``Course.status``: the phase; the rule along whose plane the state slides, or -1;
+# the count of events; whether a step was approximated; the random generator's state; whether any
+# inputs were taken yet; the trail's filled rows; and the count of trial steps.
 PHASE, SLIDING, LOGGED, APPROXIMATE, RANDOM, STARTED, TRAILED, EFFORT = range(8)
 # A row of ``Course.trail``: what happened; its phase, rule or jump; the rule that a flow slides
 # along; the flow's duration; and z before it.
@@ -32,53 +34,53 @@ class Course(NamedTuple):
     ``trail`` has every flow and jump, for a fit that differentiates the run. It is empty otherwise.
     """
 
-    room: Floats
-    marks: Ints
+    work: Floats
+    status: Ints
     events: Floats
     trail: Floats
 
     def copy(self) -> "Course":
-        return Course(self.room.copy(), self.marks.copy(), self.events, self.trail)
+        return Course(self.work.copy(), self.status.copy(), self.events, self.trail)
 
 
 def course_from(
     tables: Automaton, x0: Floats, mode: int, seed: int = 0, events: int = 0, trail: int = 0
 ) -> Course:
     size, width = tables.slopes.shape[1:]
-    room, marks = np.zeros((FIRST_FREE + size, width)), np.zeros(EFFORT + 1, np.int64)
-    room[STATE, : len(x0)], room[STATE, -1], room[CLOCKS, HAZARD] = x0, 1.0, -1.0
-    marks[PHASE], marks[SLIDING] = mode, -1
+    work, status = np.zeros((FIRST_FREE + size, width)), np.zeros(EFFORT + 1, np.int64)
+    work[STATE, : len(x0)], work[STATE, -1], work[CLOCKS, HAZARD] = x0, 1.0, -1.0
+    status[PHASE], status[SLIDING] = mode, -1
     if tables.chance.any():
-        marks[RANDOM] = (
+        status[RANDOM] = (
             np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64).view(np.int64)[0]
         )
-    return Course(room, marks, np.empty((events, 5)), np.empty((trail, BEGAN + width)))
+    return Course(work, status, np.empty((events, 5)), np.empty((trail, BEGAN + width)))
 
 
 @inner
 def log_event(course: Course, kind: int, source: int, target: int, guard: int) -> None:
-    row = course.marks[LOGGED]
-    course.marks[LOGGED] += 1
+    row = course.status[LOGGED]
+    course.status[LOGGED] += 1
     if row < len(course.events):
-        course.events[row, 0], course.events[row, 1] = course.room[CLOCKS, NOW], kind
+        course.events[row, 0], course.events[row, 1] = course.work[CLOCKS, NOW], kind
         course.events[row, 2], course.events[row, 3], course.events[row, 4] = source, target, guard
 
 
 @routine
 def leave_trail(course: Course, what: int, which: int, lasted: float) -> None:
     """A flow that only continues the last row lengthens it."""
-    trail, z, row = course.trail, course.room[STATE], course.marks[TRAILED]
-    along, last = course.marks[SLIDING], trail[max(row - 1, 0)]
+    trail, z, row = course.trail, course.work[STATE], course.status[TRAILED]
+    along, last = course.status[SLIDING], trail[max(row - 1, 0)]
     same = (
         row > 0 and what == last[WHAT] == FLOWED and last[WHICH] == which and last[ALONG] == along
     )
-    for j in range(len(course.room) - FIRST_FREE, len(z)):
+    for j in range(len(course.work) - FIRST_FREE, len(z)):
         same &= last[BEGAN + j] == z[j]
     if same and (along < 0 or last[LASTED] + lasted <= _SLIDE_PIECE):
         last[LASTED] += lasted
     elif row < len(trail):
         trail[row, WHAT], trail[row, WHICH], trail[row, ALONG] = what, which, along
-        trail[row, LASTED], course.marks[TRAILED] = lasted, row + 1
+        trail[row, LASTED], course.status[TRAILED] = lasted, row + 1
         for j in range(len(z)):
             trail[row, BEGAN + j] = z[j]
 

@@ -37,6 +37,7 @@ from switchid.dynamics.running.tolerances import ROUNDING, SHORTEST_FLIGHT
 
 @inner
 def holds(tables: Automaton, rule: int, z: Floats) -> bool:
+    """Whether all of the rule's conditions are above zero."""
     rows = range(tables.rules[rule, FIRST_ROW], tables.rules[rule + 1, FIRST_ROW])
     # numba compiles no generator expression.
     for row in rows:  # noqa: SIM110
@@ -56,6 +57,7 @@ def rate_of(tables: Automaton, row: int, phase: int, z: Floats) -> float:
 
 @inner
 def size_of(tables: Automaton, row: int, z: Floats) -> float:
+    """The sum of the sizes of a condition's terms, which sets the scale of its rounding error."""
     total = 0.0
     for j in range(len(z)):
         total += abs(tables.conditions[row, j] * z[j])
@@ -87,8 +89,8 @@ def fired(
 
 
 @inner
-def is_held(tables: Automaton, rule: int, z: Floats) -> bool:
-    """Whether both modes push the state onto the plane between them."""
+def is_attracting(tables: Automaton, rule: int, z: Floats) -> bool:
+    """Whether both modes push the state onto the plane between them: the condition for sliding."""
     if tables.rules[rule, OPPOSITE] < 0:
         return False
     row, source, target = (
@@ -101,7 +103,7 @@ def is_held(tables: Automaton, rule: int, z: Floats) -> bool:
 
 @inner
 def jump(tables: Automaton, index: int, course: Course) -> None:
-    z, moved, size = course.room[STATE], course.room[STAGE], tables.slopes.shape[1]
+    z, moved, size = course.work[STATE], course.work[STAGE], tables.slopes.shape[1]
     if len(course.trail):
         leave_trail(course, JUMPED, index, 0.0)
     for i in range(size):
@@ -112,12 +114,13 @@ def jump(tables: Automaton, index: int, course: Course) -> None:
 
 @routine
 def fire(tables: Automaton, rule: int, course: Course, may_slide: bool, must_rest: bool) -> None:
-    entry, z, marks = tables.rules[rule], course.room[STATE], course.marks
+    """Enter the rule's target and apply its reset. An impact with no rebound ends in contact."""
+    entry, z, status = tables.rules[rule], course.work[STATE], course.status
     source, target = tables.phases[entry[SOURCE], MODE], tables.phases[entry[TARGET], MODE]
     if len(course.trail):
         leave_trail(course, FIRED, rule, 0.0)
-    slides = may_slide and is_held(tables, rule, z)
-    marks[PHASE], marks[SLIDING] = entry[TARGET], rule if slides else -1
+    slides = may_slide and is_attracting(tables, rule, z)
+    status[PHASE], status[SLIDING] = entry[TARGET], rule if slides else -1
     kind = RELEASED if entry[KIND] == RELEASE else TO_SLIDE if slides else BY_GUARD
     log_event(course, kind, source, target, entry[GUARD])
     if entry[RESET] >= 0:
@@ -125,18 +128,18 @@ def fire(tables: Automaton, rule: int, course: Course, may_slide: bool, must_res
     if entry[KIND] != IMPACT or entry[REST] < 0:
         return
     row = entry[FIRST_ROW]
-    leaving, pressing = (
+    speed, acceleration = (
         -row_times(tables.conditions, row + 1, z),
         rate_of(tables, row + 1, entry[SOURCE], z),
     )
     # The next flight would last 2 v / a, and rise by v² / 2 a.
-    brief = 2 * leaving < SHORTEST_FLIGHT * pressing
-    low = leaving * leaving < 2 * pressing * ROUNDING * size_of(tables, row, z)
-    if pressing > 0 and (brief or low or must_rest):
-        marks[PHASE] = entry[REST]
+    brief = 2 * speed < SHORTEST_FLIGHT * acceleration
+    low = speed * speed < 2 * acceleration * ROUNDING * size_of(tables, row, z)
+    if acceleration > 0 and (brief or low or must_rest):
+        status[PHASE] = entry[REST]
         jump(tables, entry[REST], course)
         log_event(course, TO_REST, source, target, entry[GUARD])
-    elif leaving < 0:
+    elif speed < 0:
         # The reset has not turned the motion back, and must not be applied to it for ever.
         jump(tables, entry[REST], course)
 
@@ -144,9 +147,9 @@ def fire(tables: Automaton, rule: int, course: Course, may_slide: bool, must_res
 @routine
 def settle(tables: Automaton, course: Course, before: Floats, margin: float) -> None:
     """Follow the rules that fire at once. ``before`` is z as it was a moment ago."""
-    z = course.room[STATE]
+    z = course.work[STATE]
     for turn in range(len(tables.slopes) + len(tables.jumps)):
-        rule = fired(tables, course.marks[PHASE], z, z if turn else before, margin, -1)
+        rule = fired(tables, course.status[PHASE], z, z if turn else before, margin, -1)
         if rule < 0:
             break
         fire(tables, rule, course, False, False)

@@ -1,8 +1,13 @@
 """The state and mode from which a model's run best matches some first outputs.
 
-The cost is N/2 log(mean square error) for each output, so the noise need not be known, plus a wide
-prior around the training states, which settles what the outputs leave open. Guards can give it
-several minima, as a sensor does that hides a sign, so the search starts from several places.
+With x0 = mean + root · offset, it minimises
+
+    Σ over the outputs of N/2 log(mean square error)  +  |offset|² / 2
+
+The first term is minus the log-likelihood with the noise unknown, and is minimised by iteratively
+reweighted least squares. The second is a wide prior around the training states, which settles what
+the outputs leave open. Guards can give the cost several minima, as a sensor does that hides a sign,
+so the search starts from several places.
 """
 
 import numpy as np
@@ -18,9 +23,11 @@ from switchid.dynamics.running.stepping import INPUTS, Drive
 
 # A new record may begin this many of the training states' standard deviations away.
 START_SPREAD = 3.0
+# The rows on which the starts are compared; the reweightings; and the evaluations in each.
 _ROWS_TO_CHOOSE, _ROUNDS, _STEPS = 200, 3, 12
+# The largest error that counts, and the step of the finite differences.
 _OVERFLOW, _SHIFT = 1e50, 1e-6
-# In units of the prior's spread.
+# The first values that are tried for a clock, in units of the prior's spread.
 _READINGS = np.linspace(-1, 1, 81)
 
 
@@ -129,6 +136,7 @@ def first_state(
 
 
 def prior_root(model: Model) -> Floats:
+    """A square root of the first state's prior covariance."""
     values, vectors = np.linalg.eigh(model.state_covariance)
     if not values[-1] > 0:
         return np.eye(model.order)

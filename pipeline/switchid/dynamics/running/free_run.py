@@ -46,13 +46,14 @@ def free_run(
             modes = list(range(model.n_modes)) if mode is None else [first]
             certain = tables._replace(chance=0 * tables.chance)
             x0, mode = first_state(model, certain, drive, y, modes, held=model.given_start)
-    room = 1024 + len(t) // 4
+    # If the log of events overflows, the run is repeated with a longer one.
+    capacity = 1024 + len(t) // 4
     while True:
-        course = course_from(tables, x0, mode, seed, room)
+        course = course_from(tables, x0, mode, seed, capacity)
         path = run_along(tables, drive, course, model.order)
-        if (logged := int(course.marks[LOGGED])) <= room or room >= _MOST_EVENTS:
+        if (logged := int(course.status[LOGGED])) <= capacity or capacity >= _MOST_EVENTS:
             break
-        room = min(logged, _MOST_EVENTS)
+        capacity = min(logged, _MOST_EVENTS)
     events = course.events[:logged]
     # A guard that only finds the first mode is no switch.
     resets = np.array([*(guard.reset is not None for guard in model.guards), True])

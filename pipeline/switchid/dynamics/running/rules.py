@@ -9,7 +9,8 @@ its plane. One that leaves the state in its own mode and on its own plane would 
 
 Impacts that come ever faster end in contact (Zeno behaviour). That is a *phase* of its own, in
 which a force along the impulse's direction holds the state on the plane, until that force would
-have to pull. The phases begin with the model's own modes.
+have to pull (Ames, Zheng, Gregg and Sastry, "Is there life after Zeno?", 2006). The phases begin
+with the model's own modes.
 
 Arrays keep the first axis of ``Equations``, so one row has the shape (V, 1, width).
 """
@@ -81,7 +82,8 @@ def phases_of(equations: Equations, step: float, *, given_modes: bool = False) -
 
 
 def ramp_count(equations: Equations) -> int:
-    return int(equations.delay.shape[1]) * (equations.hold == "linear")
+    """How many inputs become states: all of them with a linear hold."""
+    return int(equations.delay.shape[1]) if equations.hold == "linear" else 0
 
 
 def ramped_reset(reset: Variants, inputs: int) -> Variants:
@@ -142,11 +144,20 @@ def _is_multiple(row: Variants, of: Variants) -> bool:
 
 
 def _resting(parent: Phase, parent_number: int, number: int, contact: _Contact) -> Phase:
+    """The phase of contact. With the rate r·x across the plane and the impulse's direction d,
+
+        dx/dt = f - d (r·f) / (r·d)
+
+    so that the rate stays at zero. It ends when the free acceleration r·f points away from the
+    plane.
+    """
     (rule, direction), (_, size, width) = contact, parent.slopes.shape
     value, rate, *others = _each(rule.rows)
     along = direction / (rate[..., :size] @ direction)
-    pressing = rate[..., :size] @ parent.slopes
-    rules = [Rule(RELEASE, rule.guard, -row, parent_number, None) for row in (pressing, *others)]
+    acceleration = rate[..., :size] @ parent.slopes
+    rules = [
+        Rule(RELEASE, rule.guard, -row, parent_number, None) for row in (acceleration, *others)
+    ]
     for other in parent.rules:
         if other.guard != rule.guard:
             # A timer's reset, say, leaves the contact as it is.
@@ -160,4 +171,4 @@ def _resting(parent: Phase, parent_number: int, number: int, contact: _Contact) 
                 replace(other, rows=rows, rest=-1, target=number if stays else other.target)
             )
     landing = np.eye(size, width) - along @ rate
-    return Phase(parent.mode, parent.slopes - along @ pressing, landing, rules)
+    return Phase(parent.mode, parent.slopes - along @ acceleration, landing, rules)

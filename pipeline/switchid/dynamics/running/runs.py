@@ -31,8 +31,8 @@ class Path(NamedTuple):
 
 def empty_path(samples: int, order: int, outputs: int) -> Path:
     """Its modes are -1, which leaves them to the model."""
-    marks = np.full(samples, -1, np.int64), np.zeros(samples, np.int64)
-    return Path(np.empty((samples, order)), np.empty((samples, outputs)), *marks)
+    modes, rough = np.full(samples, -1, np.int64), np.zeros(samples, np.int64)
+    return Path(np.empty((samples, order)), np.empty((samples, outputs)), modes, rough)
 
 
 def run_from(tables: Automaton, drive: Drive, x0: Floats, mode: int) -> Path:
@@ -57,7 +57,7 @@ def run_rows(
 
     Row ``first`` is the path's row 0. A mode that the path already has is imposed.
     """
-    z, marks = course.room[STATE], course.marks
+    z, status = course.work[STATE], course.status
     for k in range(first, stop):
         if k % _ROWS_BETWEEN_SIGNALS == _ROWS_BETWEEN_SIGNALS - 1:
             check_signals()
@@ -69,7 +69,7 @@ def run_rows(
         for o in range(path.outputs.shape[1]):
             path.outputs[row, o] = row_times(tables.outputs[mode], o, z)
         if k < last:
-            marks[APPROXIMATE] = 0
+            status[APPROXIMATE] = 0
             run_on(tables, drive, k, course)
             draw_switches(tables, course, drive.rows[k, DURATION])
-            path.rough[row] = marks[APPROXIMATE]
+            path.rough[row] = status[APPROXIMATE]

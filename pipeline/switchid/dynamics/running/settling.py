@@ -44,7 +44,10 @@ def resting_inputs(u: Floats) -> Floats:
 
 
 def growth(A: Floats, modes: Ints, stays: Floats) -> float:
-    """The logarithm of the factor by which these stays, repeated for ever, multiply the state."""
+    """The log of the spectral radius of the product of exp(A[mode] · stay) over these stays.
+
+    It is positive if the state grows when they are repeated for ever.
+    """
     product, total = np.eye(A.shape[1]), 0.0
     for flow in expm(A[modes] * stays[:, None, None]):
         product = flow @ product

@@ -45,7 +45,7 @@ class Simulator:
 
     @property
     def state(self) -> Floats:
-        return self._course.room[STATE, : self.model.order].copy()
+        return self._course.work[STATE, : self.model.order].copy()
 
     @property
     def mode(self) -> int:
@@ -54,7 +54,7 @@ class Simulator:
     @property
     def approximate(self) -> bool:
         """Whether switches have ever come too fast to be located one by one."""
-        return bool(self._course.marks[APPROXIMATE])
+        return bool(self._course.status[APPROXIMATE])
 
     def step(self, u: Any, dt: float) -> Floats:
         """The outputs now, as a row of ``free_run``. Then ``dt`` passes.
@@ -133,7 +133,7 @@ def step_row(
         draw_switches(tables, course, drive.rows[k - 1, DURATION])
     mode = sample(tables, drive, k, course)
     for o in range(len(y)):
-        y[o] = row_times(tables.outputs[mode], o, course.room[STATE])
+        y[o] = row_times(tables.outputs[mode], o, course.work[STATE])
     if not tables.ramped:
         run_on(tables, drive, k, course)
         draw_switches(tables, course, duration)

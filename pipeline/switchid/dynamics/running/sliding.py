@@ -1,7 +1,12 @@
 """Motion along a plane onto which both of its modes push the state, as sticking friction does.
 
-The state moves under the blend of the two modes that keeps it there (Filippov's solution). That is
-not linear, so it takes Runge-Kutta steps, whose error is measured by step doubling.
+With the modes' slopes f₁ and f₂, and the plane's normal c, the state follows Filippov's solution
+
+    dx/dt = α f₁ + (1 - α) f₂,    α = -c·f₂ / (c·f₁ - c·f₂)
+
+which keeps c·dx/dt = 0 (Filippov, "Differential Equations with Discontinuous Righthand Sides",
+1988). That is not linear, so it takes classical Runge-Kutta steps, whose error is measured by step
+doubling (Hairer, Nørsett and Wanner, "Solving Ordinary Differential Equations I", 1993).
 """
 
 import math
@@ -32,7 +37,7 @@ from switchid.dynamics.running.course import (
     log_event,
     row_times,
 )
-from switchid.dynamics.running.firing import fire, fired, holds, is_held, rate_of, size_of
+from switchid.dynamics.running.firing import fire, fired, holds, is_attracting, rate_of, size_of
 from switchid.dynamics.running.rules import PASSAGE
 from switchid.dynamics.running.tolerances import ROUNDING, SLIDE_TOLERANCE
 from switchid.dynamics.running.watching import CLEAR, CROSSED, IN_DOUBT, peak
@@ -41,12 +46,13 @@ from switchid.dynamics.running.watching import CLEAR, CROSSED, IN_DOUBT, peak
 @routine
 def slide(tables: Automaton, course: Course, step: float) -> int:
     """Take one step into the trial row, and judge it as ``watched`` does."""
-    rule, room = course.marks[SLIDING], course.room
-    z, middle, trial = room[STATE], room[MIDDLE], room[TRIAL]
+    rule, work = course.status[SLIDING], course.work
+    z, middle, trial = work[STATE], work[MIDDLE], work[TRIAL]
+    # One whole step, and then two halves. Their difference is the error.
     for part in range(3):
         start, end = MIDDLE if part == 2 else STATE, (WHOLE, MIDDLE, TRIAL)[part]
-        _runge_kutta(tables, rule, room[start], step / 2 if part else step, room[end], course)
-    if not is_held(tables, rule, trial) or _fired_beside(tables, rule, trial, z) >= 0:
+        _runge_kutta(tables, rule, work[start], step / 2 if part else step, work[end], course)
+    if not is_attracting(tables, rule, trial) or _fired_beside(tables, rule, trial, z) >= 0:
         return CROSSED
     source, target = tables.rules[rule, SOURCE], tables.rules[rule, TARGET]
     for i in range(tables.slopes.shape[1]):
@@ -57,7 +63,7 @@ def slide(tables: Automaton, course: Course, step: float) -> int:
                 * (abs(tables.slopes[source, i, j]) + abs(tables.slopes[target, i, j]))
                 * abs(z[j])
             )
-        if not abs(trial[i] - room[WHOLE, i]) <= SLIDE_TOLERANCE * size:
+        if not abs(trial[i] - work[WHOLE, i]) <= SLIDE_TOLERANCE * size:
             return IN_DOUBT
 
     plane = tables.rules[rule, FIRST_ROW]
@@ -92,16 +98,16 @@ def slide(tables: Automaton, course: Course, step: float) -> int:
 @routine
 def end_if_over(tables: Automaton, course: Course, before: Floats) -> None:
     """Leave the plane if another rule fires, or if one of the two modes no longer pushes."""
-    rule, z = course.marks[SLIDING], course.room[STATE]
+    rule, z = course.status[SLIDING], course.work[STATE]
     source, target = tables.rules[rule, SOURCE], tables.rules[rule, TARGET]
     other = _fired_beside(tables, rule, z, before)
     if other >= 0:
         fire(tables, other, course, False, False)
-    elif not is_held(tables, rule, z):
+    elif not is_attracting(tables, rule, z):
         row, back = tables.rules[rule, FIRST_ROW], tables.rules[rule, OPPOSITE]
         way = rule if rate_of(tables, row, source, z) > 0 else back
         left, entered = (source, target) if way == rule else (target, source)
-        course.marks[PHASE], course.marks[SLIDING] = entered, -1
+        course.status[PHASE], course.status[SLIDING] = entered, -1
         log_event(course, RELEASED, left, entered, tables.rules[way, GUARD])
         _mirror_if_short(tables, tables.rules[way, FIRST_ROW], z)
 
@@ -118,11 +124,11 @@ def _mirror_if_short(tables: Automaton, row: int, z: Floats) -> None:
 
 @inner
 def source_share(tables: Automaton, rule: int, z: Floats) -> float:
-    """The share of the rule's own mode in the blend that stays on its plane."""
+    """α: the share of the rule's own mode in the blend that stays on its plane."""
     row = tables.rules[rule, FIRST_ROW]
-    push = rate_of(tables, row, tables.rules[rule, SOURCE], z)
-    pull = -rate_of(tables, row, tables.rules[rule, TARGET], z)
-    share = pull / (push + pull)
+    source_rate = rate_of(tables, row, tables.rules[rule, SOURCE], z)
+    target_rate = rate_of(tables, row, tables.rules[rule, TARGET], z)
+    share = -target_rate / (source_rate - target_rate)
     return min(max(share, 0.0), 1.0) if math.isfinite(share) else 0.5
 
 
@@ -144,7 +150,7 @@ def _peak_of(before: float, between: float, after: float) -> float:
 def _runge_kutta(
     tables: Automaton, rule: int, z: Floats, step: float, out: Floats, course: Course
 ) -> None:
-    size, stage, slope = tables.slopes.shape[1], course.room[STAGE], course.room[SLOPE]
+    size, stage, slope = tables.slopes.shape[1], course.work[STAGE], course.work[SLOPE]
     own, other = (
         tables.slopes[tables.rules[rule, SOURCE]],
         tables.slopes[tables.rules[rule, TARGET]],

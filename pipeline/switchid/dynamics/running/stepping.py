@@ -79,7 +79,7 @@ def prepared(
 @inner
 def sample(tables: Automaton, drive: Drive, k: int, course: Course) -> int:
     """Take the inputs that act at row k, and return the mode that is reported there."""
-    course.room[CLOCKS, NOW] = drive.rows[k, TIME]
+    course.work[CLOCKS, NOW] = drive.rows[k, TIME]
     _take_inputs(tables, drive, k, k, 0.0, course)
     return reported_mode(tables, course)
 
@@ -87,29 +87,29 @@ def sample(tables: Automaton, drive: Drive, k: int, course: Course) -> int:
 @inner
 def impose(tables: Automaton, drive: Drive, k: int, course: Course, mode: int) -> None:
     """Change to a mode that the caller gives for row k, with its guard's reset. -1 is none."""
-    left = tables.phases[course.marks[PHASE], MODE]
+    left = tables.phases[course.status[PHASE], MODE]
     if mode >= 0 and mode != left:
         if tables.given[left, mode] >= 0:
             # The reset reads this row's inputs.
             _take_inputs(tables, drive, k, k, 0.0, course)
             jump(tables, tables.given[left, mode], course)
-        course.marks[PHASE], course.marks[SLIDING] = mode, -1
+        course.status[PHASE], course.status[SLIDING] = mode, -1
 
 
 @inner
 def reported_mode(tables: Automaton, course: Course) -> int:
     """While sliding, the one with the larger share."""
-    rule = course.marks[SLIDING]
-    if rule >= 0 and source_share(tables, rule, course.room[STATE]) > 0.5:
+    rule = course.status[SLIDING]
+    if rule >= 0 and source_share(tables, rule, course.work[STATE]) > 0.5:
         return int(tables.rules[rule, SOURCE])
-    return int(tables.phases[course.marks[PHASE], MODE])
+    return int(tables.phases[course.status[PHASE], MODE])
 
 
 @routine
 def run_on(tables: Automaton, drive: Drive, k: int, course: Course) -> None:
     """From row k to the next. A linear hold needs that row's inputs too."""
     done, duration = 0.0, drive.rows[k, DURATION]
-    last = k + tables.ramped
+    last = k + 1 if tables.ramped else k
     while done < duration:
         until = min(_take_inputs(tables, drive, k, last, done, course), duration)
         until = duration if until > duration - NEAR else until
@@ -120,7 +120,7 @@ def run_on(tables: Automaton, drive: Drive, k: int, course: Course) -> None:
 @routine
 def draw_switches(tables: Automaton, course: Course, duration: float) -> None:
     """The chain runs in continuous time, and its switches take effect at the next sample."""
-    clocks, first = course.room[CLOCKS], reported_mode(tables, course)
+    clocks, first = course.work[CLOCKS], reported_mode(tables, course)
     mode, left = first, duration
     for _ in range(MOST_DRAWS):
         rate = -tables.chance[mode, mode]
@@ -137,7 +137,7 @@ def draw_switches(tables: Automaton, course: Course, duration: float) -> None:
             if share >= 0 and target != source and tables.chance[source, target] > 0:
                 mode, share = target, share - tables.chance[source, target]
     if mode != first:
-        course.marks[PHASE], course.marks[SLIDING] = mode, -1
+        course.status[PHASE], course.status[SLIDING] = mode, -1
         log_event(course, BY_CHANCE, first, mode, -1)
 
 
@@ -146,9 +146,9 @@ def _take_inputs(
     tables: Automaton, drive: Drive, k: int, last: int, offset: float, course: Course
 ) -> float:
     """Those that act ``offset`` after row k, by the rows to ``last``. Returns when they change."""
-    z, before, marks = course.room[STATE], course.room[MIDDLE], course.marks
+    z, before, status = course.work[STATE], course.work[MIDDLE], course.status
     m, rows = drive.lags.shape[1], drive.rows
-    n = tables.slopes.shape[1] - m * tables.ramped
+    n = tables.slopes.shape[1] - (m if tables.ramped else 0)
     ramped, until, jumped = tables.ramped, math.inf, False
     for j in range(len(z)):
         before[j] = z[j]
@@ -168,25 +168,25 @@ def _take_inputs(
             z[n + j] += slope * since
             # The last ramp goes on until the next is known.
             z[n + m + j] = slope if at < last else z[n + m + j]
-    if marks[STARTED] == 0:
-        marks[STARTED] = 1
+    if status[STARTED] == 0:
+        status[STARTED] = 1
         for j in range(len(z)):
             before[j] = z[j]
     for j in range(tables.slopes.shape[1], len(z)):
         jumped |= z[j] != before[j]
 
-    if jumped and tables.phases[marks[PHASE], FOLLOWS_INPUTS]:
-        marks[PHASE] = tables.phases[marks[PHASE], MODE]
-    if jumped and marks[SLIDING] >= 0:
-        plane = tables.rules[marks[SLIDING], FIRST_ROW]
+    if jumped and tables.phases[status[PHASE], FOLLOWS_INPUTS]:
+        status[PHASE] = tables.phases[status[PHASE], MODE]
+    if jumped and status[SLIDING] >= 0:
+        plane = tables.rules[status[SLIDING], FIRST_ROW]
         shift = 0.0
         for j in range(tables.slopes.shape[1], len(z)):
             shift += tables.conditions[plane, j] * (z[j] - before[j])
         if shift != 0:
-            marks[SLIDING] = -1
+            status[SLIDING] = -1
         else:
             end_if_over(tables, course, before)
-    if marks[SLIDING] < 0:
+    if status[SLIDING] < 0:
         settle(tables, course, before, ON_THE_PLANE)
     return until
 
@@ -203,9 +203,12 @@ def _row_before(rows: Floats, k: int, time: float) -> int:
 
 @inner
 def _uniform(course: Course) -> float:
-    """SplitMix64 (Steele, Lea and Flood), whose whole state is one number that can be copied."""
-    bits = np.uint64(course.marks[RANDOM]) + np.uint64(0x9E3779B97F4A7C15)
-    course.marks[RANDOM] = np.int64(bits)
+    """A number from [0, 1) by SplitMix64, whose whole state is one integer that can be copied.
+
+    Steele, Lea and Flood, "Fast splittable pseudorandom number generators", 2014.
+    """
+    bits = np.uint64(course.status[RANDOM]) + np.uint64(0x9E3779B97F4A7C15)
+    course.status[RANDOM] = np.int64(bits)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return float((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 0.5**53

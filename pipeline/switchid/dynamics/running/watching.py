@@ -1,8 +1,12 @@
 """Prove that no rule fires within a trial step, although only its two ends are known.
 
-A condition's sum g leaves the chord between its ends by at most ‖g''‖ t (h - t) / √(3 h), by
-Cauchy and Schwarz's inequality. The norm over the step is a quadratic form of the state's slope,
-so a stiff transient that has died out costs nothing, and neither does a long rest.
+Over a step of length h, a condition's sum g leaves the chord between its ends by at most
+
+    ‖g''‖ t (h - t) / √(3 h) = bulge · s (1 - s),    s = t / h,    ‖g''‖² = ∫ g''² dt
+
+by the Cauchy-Schwarz inequality. The integral is a quadratic form of the state's slope, whose
+matrix is a Gramian. So a stiff transient that has died out costs nothing, and neither does a long
+rest.
 """
 
 import math
@@ -22,7 +26,7 @@ CLEAR, LOCATED, IN_DOUBT, CROSSED = range(4)
 @inner
 def watched(tables: Automaton, phase: int, course: Course, index: int, step: float) -> int:
     """For the free flow from the state to the trial, by the flow at ``index``."""
-    z, trial, slope = course.room[STATE], course.room[TRIAL], course.room[SLOPE]
+    z, trial, slope = course.work[STATE], course.work[TRIAL], course.work[SLOPE]
     rules, found = (
         range(tables.phases[phase, FIRST_RULE], tables.phases[phase + 1, FIRST_RULE]),
         CLEAR,
@@ -44,7 +48,7 @@ def watched(tables: Automaton, phase: int, course: Course, index: int, step: flo
         for row in range(first, last):
             before = sign * row_times(tables.conditions, row, z)
             after = sign * row_times(tables.conditions, row, trial)
-            bulge = math.sqrt(_square(tables.bends[index, row], slope) * step**3 / 3)
+            bulge = math.sqrt(_square(tables.gramians[index, row], slope) * step**3 / 3)
             steady += peak(before, after, bulge) <= ROUNDING * size_of(tables, row, z)
             slight = after - before + bulge <= LAST_DIGITS * size_of(tables, row, z)
             if crossed and before <= 0 and not slight:
@@ -67,7 +71,10 @@ def peak(before: float, after: float, bulge: float) -> float:
 
 @inner
 def _square(gramian: Floats, slope: Floats) -> float:
-    """Less its own rounding, which would keep a sum that stays at zero in doubt for ever."""
+    """slope' gramian slope, or 0 if that is within its own rounding error.
+
+    The rounding would keep a sum that stays at zero in doubt for ever.
+    """
     total, size = 0.0, 0.0
     for i in range(len(gramian)):
         for j in range(len(gramian)):

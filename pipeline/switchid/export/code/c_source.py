@@ -9,7 +9,7 @@ import numpy as np
 from switchid.core.errors import InputError
 from switchid.core.model import Model
 from switchid.dynamics.discretise import step_table
-from switchid.dynamics.running.automaton import flows_and_bends
+from switchid.dynamics.running.automaton import flows_and_gramians
 from switchid.dynamics.running.course import RANDOM, course_from
 from switchid.export.code.c_filter import filter_listing
 from switchid.export.code.listing import rendered
@@ -51,14 +51,14 @@ def c_files(
     filtering = filter_listing(model, tables := values["tables"])
     limits = values["limits"] | filtering.limits | (_FLOAT if single else _DOUBLE)
     values |= filtering.values | _levels(model, values, dt, limits.pop("FINEST"))
-    marks = course_from(tables, model.state_mean, 0).marks
+    status = course_from(tables, model.state_mean, 0).status
     values |= {
         "header": header,
         "dt": dt,
         "real": "float" if single else "double",
         "limits": limits,
         "parameter_values": [each.value for each in model.parameters],
-        "random": int(marks.view(np.uint64)[RANDOM]),
+        "random": int(status.view(np.uint64)[RANDOM]),
         "line_rows": _line_rows(model, dt),
     }
 
@@ -91,10 +91,14 @@ def _levels(model: Model, values: dict[str, Any], dt: float | None, finest: int)
     if not dt:
         return found
     lengths = dt * np.exp2(-np.arange(finest + 1.0))
-    flows, bends = flows_and_bends(tables.slopes, tables.conditions, tables.rules, lengths)
+    flows, gramians = flows_and_gramians(tables.slopes, tables.conditions, tables.rules, lengths)
     flows = flows if exact else step_table(tables.slopes, lengths, model.integrator)
     labels = values["labels"] | {"levels": [f"level {level}" for level in range(finest + 1)]}
-    return found | {"flows": flows - np.eye(*flows.shape[2:]), "bends": bends, "labels": labels}
+    return found | {
+        "flows": flows - np.eye(*flows.shape[2:]),
+        "gramians": gramians,
+        "labels": labels,
+    }
 
 
 def _line_rows(model: Model, dt: float | None) -> int:

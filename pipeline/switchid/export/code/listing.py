@@ -90,7 +90,8 @@ def groups_of(model: Model) -> list[Group]:
     for word, own in named.items():
         symbols = distinct([symbol(without_unit(c)) or str(place) for place, c in enumerate(own)])
         members = [Member(c.name, c.unit, c.label, s) for c, s in zip(own, symbols, strict=True)]
-        groups += [Group(word, members)] if members or word == "input" else []
+        if members or word == "input":
+            groups.append(Group(word, members))
     return groups
 
 

@@ -41,7 +41,7 @@ def _converted(raw: np.ndarray, channel: Any, encoding: str, *, as_words: bool) 
     pairs = list(zip(raw[first], meanings, strict=True))
     if as_words:
         words = [str(code if meaning == "" else meaning) for code, meaning in pairs]
-        return np.array([word * (not _NO_READING.fullmatch(word)) for word in words])[which]
+        return np.array(["" if _NO_READING.fullmatch(word) else word for word in words])[which]
     numbers: Floats = np.array([_number(*pair, unit_of(channel)) for pair in pairs], dtype=float)
     return numbers[which]
 

@@ -109,8 +109,9 @@ def _timed_by(waveform: _Waveform, name: str, rows: int, signals: list[Signal]) 
         f"The step of group {name!r} is 1 s, which LabVIEW also writes where none was set. If it "
         "is wrong, pass --dt."
     )
+    is_unset = waveform.step == _UNSET_STEP
     clock = Signal("time", seconds, "s", origin=waveform.start)
-    return Group(name, rows, clock, signals, waveform.step, doubt * (waveform.step == _UNSET_STEP))
+    return Group(name, rows, clock, signals, waveform.step, doubt if is_unset else "")
 
 
 def _signal(channel: Any, rows: int, *, is_clock: bool = False) -> Signal:

@@ -26,7 +26,9 @@ def from_best_modes(
     least = np.full(len(modes), np.inf) if fresh else head.evaluate(point).costs
     # A free run forgives nothing, so its rivals are fitted too. A switch may follow at once.
     free_run = np.isinf(point.theta[problem.disturbance]).all()
-    lengths = [max(_FIRST_ROWS, 3 * problem.order)] + ([problem.order + 1] if free_run else [])
+    lengths = [max(_FIRST_ROWS, 3 * problem.order)]
+    if free_run:
+        lengths.append(problem.order + 1)
     for mode, length in product(range(len(allowed)), lengths):
         own = [
             first_state_in(problem, point, number, mode, length, sizes[problem.starts[0]])

@@ -1,8 +1,14 @@
 """How well the data determine a fit's unknowns, and which of their combinations they do not.
 
-With white errors the covariance is the inverse of Fisher's information. Otherwise it is a sandwich,
-from the scatter of the gradient over blocks of rows that are long enough to be independent. Each
-block's share is corrected for its own pull on the fit, as in the cluster jackknife (CRV3).
+With white errors the covariance is H⁻¹, the inverse of Fisher's information. Otherwise it is a
+sandwich estimate over B blocks of rows that are long enough to be independent. With block b's
+gradient g_b and information H_b,
+
+    covariance = (1 - 1/B) Σ d_b d_b',    d_b = (H - H_b)⁻¹ g_b
+
+where d_b is the change of the estimate if that block is left out. This is the cluster jackknife,
+CRV3 (MacKinnon, Nielsen and Webb, "Fast and reliable jackknife and bootstrap methods for
+cluster-robust inference", 2023).
 """
 
 from typing import NamedTuple
@@ -16,9 +22,13 @@ from switchid.fitting.joint.whiteness import Errors, correlation_rows, is_white
 
 # An entry is unseen if a change by a thousand times its size would be lost in the noise.
 _UNSEEN = 1e-6
-# Of the information with a unit diagonal, and of a unit vector.
+# What counts as zero: an eigenvalue of the information with a unit diagonal, and the share of a
+# unit vector that lies in the null space.
 _NULL_EIGENVALUE, _NULL_SHARE = 1e-11, 1e-4
-_FEWEST_BLOCKS, _MOST_BLOCKS, _CORRELATIONS_IN_A_BLOCK = 8, 50, 5
+_FEWEST_BLOCKS, _MOST_BLOCKS = 8, 50
+# A block lasts so many of the errors' correlation times.
+_CORRELATIONS_IN_A_BLOCK = 5
+# A block that alone determines some direction would otherwise make its variance infinite.
 _MOST_LEVERAGE = 0.8
 
 
@@ -95,7 +105,11 @@ def block_count(at: Evaluation | Errors, y: Floats) -> int:
 
 
 def sandwich_root(gradients: Floats, leverages: Floats) -> Floats:
-    """Where the plain covariance is the identity. In no direction is this one narrower."""
+    """A root of the jackknife's covariance, in coordinates where H is the identity.
+
+    ``gradients`` and ``leverages`` are each block's g_b and H_b. The result is never narrower than
+    H⁻¹.
+    """
     # At a bound the gradients do not sum to zero.
     gradients = gradients - leverages @ gradients.sum(axis=0)
     shares, axes = np.linalg.eigh(leverages)

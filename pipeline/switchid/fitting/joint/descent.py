@@ -1,4 +1,8 @@
-"""Maximise a problem's likelihood from one point, within the unknowns' bounds."""
+"""Maximise a problem's likelihood from one point, within the unknowns' bounds.
+
+The steps are Levenberg-Marquardt's, with Fisher's information as the curvature (Fisher scoring).
+Each is clipped to the bounds. A positive unknown moves on a logarithmic scale.
+"""
 
 from typing import Literal, NamedTuple
 
@@ -73,11 +77,11 @@ def descend(
     noise: Noise = "ratio",
     outlier: float = np.inf,
     held: Ints | None = None,
-    reach: float = np.inf,
+    most_factor: float = np.inf,
 ) -> Found:
     """``sizes`` is a large change for each entry of θ. Those in ``held`` keep their values.
 
-    A positive unknown stays within the factor ``reach`` of where it began.
+    A positive unknown stays within a factor of ``most_factor`` of where it began.
     """
     start = rescaled(problem, point)
     if not np.isfinite(start.cost):
@@ -92,10 +96,12 @@ def descend(
     is_level = np.isin(free, [*problem.noise, *disturbed])
     is_tied = np.isin(free, disturbed) & (noise == "ratio")
     by_factor, origin = (low >= 0) & ~is_level, low
-    if np.isfinite(reach):
+    if np.isfinite(most_factor):
         above = point.theta[free] - low
-        high = np.where(by_factor, np.minimum(high, low + np.maximum(above, sizes) * reach), high)
-        low = np.where(by_factor, low + above / reach, low)
+        high = np.where(
+            by_factor, np.minimum(high, low + np.maximum(above, sizes) * most_factor), high
+        )
+        low = np.where(by_factor, low + above / most_factor, low)
     # A tied process noise follows the mean of the outputs' levels, and has no step of its own.
     followed = np.isin(free, problem.noise) / len(problem.noise)
     ties = np.diag(1.0 * ~is_tied) + np.outer(is_tied, followed)

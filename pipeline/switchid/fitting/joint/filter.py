@@ -1,6 +1,14 @@
 """An extended Kalman filter around the exact run, with the derivatives of its likelihood.
 
-With no process noise it corrects nothing, and its errors are those of the free run.
+This is the prediction-error method (Ljung, "System Identification: Theory for the User", 1999). A
+reading with the prediction ŷ, the error e = y - ŷ and the variance S adds
+
+    to the cost         (log S + e² / S) / 2
+    to the gradient     (1 - e² / S) dS / 2S - e dŷ / S
+    to the information  dŷ dŷ' / S + dS dS' / 2S²
+
+where d is the derivative by θ. An outlier counts for less. With no process noise the filter
+corrects nothing, and its errors are those of the free run.
 """
 
 import math
@@ -28,6 +36,7 @@ from switchid.fitting.joint.sensitivities import Belief, Duals, follow, times_st
 
 # The rows of ``Belief.vectors`` while an output is taken: P c', the prediction, and scalars.
 _GAIN, _OUTPUT, _SCALARS = range(3)
+# An event counts as so many trial steps.
 _EVENT_EFFORT = 50
 
 
@@ -67,12 +76,12 @@ def filter_span(
     most_effort: int,
 ) -> float:
     """Minus the log-likelihood, less its constant. It is infinite if the run takes too long."""
-    z, marks, cost = course.room[STATE], course.marks, 0.0
+    z, status, cost = course.work[STATE], course.status, 0.0
     follows = duals.disturbed or len(belief.tau) > 1
     for k in range(len(samples.y)):
         if k % 1024 == 1023:
             check_signals()
-        marks[TRAILED] = 0
+        status[TRAILED] = 0
         if k:
             run_on(tables, drive, k - 1, course)
         impose(tables, drive, k, course, samples.imposed[k])
@@ -82,9 +91,9 @@ def filter_span(
             for j in range(len(z)):
                 belief.z[j, 0, 0] = z[j]
         if follows:
-            leave_trail(course, FLOWED, marks[PHASE], 0.0)
+            leave_trail(course, FLOWED, status[PHASE], 0.0)
             step, duration = samples.steps[max(k - 1, 0)], drive.rows[max(k - 1, 0), DURATION]
-            for row in range(marks[TRAILED]):
+            for row in range(status[TRAILED]):
                 follow(tables, duals, belief, course.trail[row], step, duration)
         for j in range(len(z)):
             belief.z[j, 0, 0] = z[j]
@@ -101,7 +110,7 @@ def filter_span(
 @inner
 def effort_of(course: Course) -> int:
     """In trial steps. Rules that fire in a circle take none, but their derivatives cost many."""
-    return int(course.marks[EFFORT] + _EVENT_EFFORT * course.marks[LOGGED])
+    return int(course.status[EFFORT] + _EVENT_EFFORT * course.status[LOGGED])
 
 
 @routine
@@ -144,21 +153,23 @@ def _observe(
     if size == 0:
         return cost
 
-    # The state moves by pull b, and its covariance loses shrink b b'.
-    pull, shrink = vectors[_SCALARS, 0], vectors[_SCALARS, 1]
-    pull[0], shrink[0] = gain * e, gain * contraction
+    # x += state_factor b, and P -= covariance_factor b b'.
+    state_factor, covariance_factor = vectors[_SCALARS, 0], vectors[_SCALARS, 1]
+    state_factor[0], covariance_factor[0] = gain * e, gain * contraction
     for d in range(1, depth):
         by_gain, by_contraction = -dS[d] / S, 0.0
         if excess > 1:
             by_gain = dy[d] / e - 0.5 * dS[d] / S
             by_contraction = square * (1 - 0.5 / excess) * (2 * dy[d] / e + dS[d] / S)
-        pull[d] = gain * (e * by_gain - dy[d])
-        shrink[d] = gain * (contraction * by_gain + by_contraction)
+        state_factor[d] = gain * (e * by_gain - dy[d])
+        covariance_factor[d] = gain * (contraction * by_gain + by_contraction)
     for i in range(size):
         accumulate(vectors, _SCALARS, 0, vectors, _GAIN, i, belief.z, i, 0)
         for j in range(size):
             both = b[i, 0] * b[j, 0]
-            P[i, j, 0] -= shrink[0] * both
+            P[i, j, 0] -= covariance_factor[0] * both
             for d in range(1, depth):
-                P[i, j, d] -= shrink[d] * both + shrink[0] * (b[i, d] * b[j, 0] + b[i, 0] * b[j, d])
+                P[i, j, d] -= covariance_factor[d] * both + covariance_factor[0] * (
+                    b[i, d] * b[j, 0] + b[i, 0] * b[j, d]
+                )
     return cost

@@ -16,7 +16,7 @@ def equations_at(problem: Problem, point: Point) -> Equations:
     return problem.family.equations(point.theta[None, problem.values])
 
 
-def evidence(problem: Problem, point: Point, rows: float) -> Floats:
+def gramian_diagonal(problem: Problem, point: Point, rows: float) -> Floats:
     """For a unit change of each state, the squared change of so many outputs, in noise units.
 
     This is the diagonal of the observability Gramian, in the mode that shows the most.
@@ -36,17 +36,17 @@ def with_memory(problem: Problem, point: Point, rows: float) -> Point:
     """The process noise for which the filter forgets a state in about so many rows."""
     if np.isinf(rows):
         return point.replacing(problem.disturbance, -np.inf)
-    shown = evidence(problem, point, rows)
+    shown = gramian_diagonal(problem, point, rows)
     return point.replacing(
         problem.disturbance, np.where(shown > 0, -0.5 * np.log(shown * rows), -np.inf)
     )
 
 
 def sizes_of(problem: Problem, point: Point, values: Floats) -> Floats:
-    """A large change for each entry of θ. ``values`` has those of the unknowns."""
+    """The scale of each entry of θ: a change that counts as large. ``values`` has the unknowns'."""
     spread = point.replacing(problem.noise, np.log(np.nanstd(problem.y, axis=0)))
     rows = min(64, len(problem.y))
-    shown = evidence(problem, spread, rows) / rows
+    shown = gramian_diagonal(problem, spread, rows) / rows
     # A state that no output shows, such as a clock, is measured by its travel.
     travel = (
         np.abs(equations_at(problem, point).slopes[0, ..., -1]).max(axis=0) * problem.step * rows

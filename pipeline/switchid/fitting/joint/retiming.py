@@ -6,7 +6,7 @@ from switchid.dynamics.inference.innovation import OUTLIER_THRESHOLD
 from switchid.fitting.joint.problem import Point, Problem
 from switchid.fitting.joint.whiteness import spikes
 
-# In standard errors.
+# The most points that are tried, and the size of a random step in standard errors.
 _DRAWS, _STRIDE = 150, 0.7
 
 

@@ -1,10 +1,16 @@
 """Carry a state's derivatives and its covariance along the trail of an exact run.
 
-The last axis of every array holds a value and then its derivatives by the parameters. Between
-events both are carried by the exact discretisation. At a switch c·z = 0, reached with the slope f,
-the time moves by τ = -d(c·z) / (c·f). The state is followed to that moved time, through any resets,
-and back again with the new slope. That is the saltation matrix (Kong et al., arXiv 2306.06862).
-The covariance goes the same way, with the switch's time as one more row and column.
+The last axis of every array holds a value and then its derivatives by the parameters, written d.
+Between events both are carried by the exact discretisation. At a switch c·z = 0, with the reset R
+and the slopes f⁻ before it and f⁺ after it,
+
+    τ = -d(c·z) / (c·f⁻)                how far the switch's time moves
+    dx⁺ = d(R z) + (R f⁻ - f⁺) τ
+
+So the state is followed to the moved time, through any resets, and back again with the new slope.
+That is the saltation matrix (Kong, Payne, Zhu and Johnson, "Saltation matrices: the essential tool
+for linearizing hybrid dynamical systems", 2024). The covariance goes the same way, with the
+switch's time as one more row and column.
 """
 
 from typing import NamedTuple
@@ -29,8 +35,9 @@ from switchid.dynamics.step_grid import StepGrid, blend_into
 
 # A rule that fires less than this share of a step after its plane was crossed was set off by that.
 _JUST_CROSSED = 1e-7
-# The entries of ``Belief.marks``: the latest flow, and whether the time is moved.
+# The entries of ``Belief.status``: the latest flow, and whether the time is moved.
 _PHASE, _ALONG, _MOVED = range(3)
+# The scratch rows of ``Belief.vectors``.
 _SLOPE, _ROW, _NEXT = range(3)
 
 
@@ -52,12 +59,12 @@ class Duals(NamedTuple):
 
 
 class Belief(NamedTuple):
-    """The mean z, its covariance P, the derivatives ``tau`` of the moved time, and room to work."""
+    """The mean z, its covariance P, the derivatives ``tau`` of the moved time, and workspace."""
 
     z: Floats
     P: Floats
     tau: Floats
-    marks: Ints
+    status: Ints
     block: Floats
     step: Floats
     flat_step: Floats
@@ -85,7 +92,7 @@ def follow(
     tables: Automaton, duals: Duals, belief: Belief, row: Floats, step: int, duration: float
 ) -> None:
     """One row of a trail, within the step of that index in the grid and of that duration."""
-    z, marks, which = belief.z, belief.marks, int(row[WHICH])
+    z, status, which = belief.z, belief.status, int(row[WHICH])
     inputs = len(duals.delay)
     for j in range(len(z) - 1):
         # With a linear hold it is the inputs' slopes that jump.
@@ -98,17 +105,17 @@ def follow(
             _move_time(duals, belief, 1.0)
         z[j, 0, 0] = row[BEGAN + j]
 
-    if row[WHAT] == FIRED and not marks[_MOVED]:
+    if row[WHAT] == FIRED and not status[_MOVED]:
         _reach_plane(tables, duals, belief, which)
     elif row[WHAT] == JUMPED:
         _carry(duals.jumps[which], belief, duals.disturbed, False)
     elif row[WHAT] == FLOWED:
-        marks[_PHASE], marks[_ALONG] = which, int(row[ALONG])
-        if marks[_MOVED]:
+        status[_PHASE], status[_ALONG] = which, int(row[ALONG])
+        if status[_MOVED]:
             _return_to_fixed_time(tables, duals, belief)
         if row[LASTED] == 0:
             return
-        if marks[_ALONG] < 0 and abs(row[LASTED] - duration) < 1e-9:
+        if status[_ALONG] < 0 and abs(row[LASTED] - duration) < 1e-9:
             blend_into(
                 duals.table, which * len(belief.flat_step), duals.grid, step, belief.flat_step
             )
@@ -232,7 +239,7 @@ def _reach_plane(tables: Automaton, duals: Duals, belief: Belief, rule: int) -> 
 
 @routine
 def _return_to_fixed_time(tables: Automaton, duals: Duals, belief: Belief) -> None:
-    if not belief.marks[_MOVED]:
+    if not belief.status[_MOVED]:
         return
     _fill_block(tables, duals, belief, 0.0)
     if duals.disturbed:
@@ -250,7 +257,7 @@ def _return_to_fixed_time(tables: Automaton, duals: Duals, belief: Belief) -> No
 def _move_time(duals: Duals, belief: Belief, way: float) -> None:
     """Add the slopes of z and P under ``belief.block``, times τ, to their derivatives."""
     z, P, A, size = belief.z, belief.P, belief.block, len(belief.block)
-    belief.marks[_MOVED] = way > 0
+    belief.status[_MOVED] = way > 0
     for i in range(size):
         slope = 0.0
         for j in range(len(z)):
@@ -273,24 +280,26 @@ def _fill_block(tables: Automaton, duals: Duals, belief: Belief, ahead: float) -
     Its slope is the blend of two modes, projected onto their plane along their difference. Where
     that difference keeps its direction, as with dry friction, the linear flow is exact.
     """
-    rule, block, z, vectors = belief.marks[_ALONG], belief.block, belief.z, belief.vectors
+    rule, block, z, vectors = belief.status[_ALONG], belief.block, belief.z, belief.vectors
     size, columns, depth = block.shape
-    own = duals.blocks[belief.marks[_PHASE] if rule < 0 else tables.rules[rule, SOURCE]]
+    own = duals.blocks[belief.status[_PHASE] if rule < 0 else tables.rules[rule, SOURCE]]
     other = own if rule < 0 else duals.blocks[tables.rules[rule, TARGET]]
-    share, across, plane = 1.0, 1.0, tables.rules[max(rule, 0), FIRST_ROW]
-    for lead in range(0 if rule < 0 else 2):
-        pull, across = 0.0, 0.0
-        for i in range(size):
-            ours, theirs = 0.0, 0.0
-            for j in range(len(z)):
-                at = z[j, 0, 0] + (ahead * vectors[_SLOPE, j, 0] if lead and j < size else 0.0)
-                ours, theirs = ours + own[i, j, 0] * at, theirs + other[i, j, 0] * at
-            vectors[_ROW, i, 0], vectors[_NEXT, i, 0] = ours - theirs, theirs
-            pull -= tables.conditions[plane, i] * theirs
-            across += tables.conditions[plane, i] * (ours - theirs)
-        share = pull / across
-        for i in range(size):
-            vectors[_SLOPE, i, 0] = vectors[_NEXT, i, 0] + share * vectors[_ROW, i, 0]
+    share, rate_difference, plane = 1.0, 1.0, tables.rules[max(rule, 0), FIRST_ROW]
+    if rule >= 0:
+        # Filippov's share is -c·f₂ / c·(f₁ - f₂): first now, and then at the state that lies ahead.
+        for lead in range(2):
+            minus_target_rate, rate_difference = 0.0, 0.0
+            for i in range(size):
+                ours, theirs = 0.0, 0.0
+                for j in range(len(z)):
+                    at = z[j, 0, 0] + (ahead * vectors[_SLOPE, j, 0] if lead and j < size else 0.0)
+                    ours, theirs = ours + own[i, j, 0] * at, theirs + other[i, j, 0] * at
+                vectors[_ROW, i, 0], vectors[_NEXT, i, 0] = ours - theirs, theirs
+                minus_target_rate -= tables.conditions[plane, i] * theirs
+                rate_difference += tables.conditions[plane, i] * (ours - theirs)
+            share = minus_target_rate / rate_difference
+            for i in range(size):
+                vectors[_SLOPE, i, 0] = vectors[_NEXT, i, 0] + share * vectors[_ROW, i, 0]
     blend = block if rule < 0 else belief.blocks[0]
     for i in range(size):
         for j in range(columns):
@@ -303,7 +312,9 @@ def _fill_block(tables: Automaton, duals: Duals, belief: Belief, ahead: float) -
     for i in range(size):
         for j in range(size):
             for d in range(depth):
-                projection[i, j, d] -= vectors[_ROW, i, 0] * duals.conditions[plane, j, d] / across
+                projection[i, j, d] -= (
+                    vectors[_ROW, i, 0] * duals.conditions[plane, j, d] / rate_difference
+                )
     for i in range(size):
         for j in range(columns):
             for d in range(depth):

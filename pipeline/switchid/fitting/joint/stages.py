@@ -3,6 +3,9 @@
 A filter that soon forgets sees each error before it can grow, so its cost has few minima.
 ``lengthened_memory`` follows that minimum while the process noise shrinks to none: a homotopy.
 ``growing_horizon`` fits the free run to ever more rows instead.
+
+The homotopy on an observer's gain is that of Vyasarayani, Uchida, Carvalho and McPhee, "Parameter
+identification in dynamic systems using the homotopy optimization approach", 2011.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,8 +20,10 @@ from switchid.fitting.joint.problem import Point, Problem
 from switchid.fitting.workers import stop_if_called_off
 
 # An early stage sees little of a slow or a fast pole, and must not let it run off.
-_REACH = 4.0
+_MOST_FACTOR = 4.0
+# The factor by which the filter's memory grows at each stage, and the rows of the first horizon.
 _GROWTH, _FIRST_HORIZON = 4, 40
+# A stage ends after so many steps, or at a gain under so many nats for each 1000 rows.
 _STAGE_STEPS, _STAGE_TOLERANCE = 12, 1.0
 
 # Before each stage, a search may change the modes that it imposes, or the point.
@@ -39,7 +44,7 @@ def stage(problem: Problem, point: Point, sizes: Floats) -> Found:
         steps=_STAGE_STEPS,
         tolerance=tolerance,
         outlier=OUTLIER_THRESHOLD,
-        reach=_REACH,
+        most_factor=_MOST_FACTOR,
     )
 
 

@@ -10,9 +10,11 @@ from scipy.special import chdtrc
 from switchid.core.arrays import Floats
 from switchid.fitting.joint.problem import Evaluation
 
+# The lags and the blocks that the tests use, and their significance level.
 _LAGS, _BLOCKS, _LEVEL = 10, 16, 1e-3
 # Errors below this share of an output's spread are those of the arithmetic, or of a file's digits.
 _EXACT = 1e-6
+# A spike lies so many standard deviations from its neighbours.
 _SPIKE = 5.0
 
 
@@ -45,7 +47,11 @@ def has_no_outlier(at: Evaluation | Errors, y: Floats) -> bool:
 
 
 def is_white(at: Evaluation | Errors, y: Floats) -> bool:
-    """By Box and Pierce's test, and for slow drifts by the scatter of the means of long blocks."""
+    """By a portmanteau test, and for slow drifts by the scatter of the means of long blocks.
+
+    For white errors with the sample autocorrelations r, N² Σ r[k]² / (N - k) is about χ². Box and
+    Pierce (JASA, 1970) gave the test, and Ljung and Box (Biometrika, 1978) the weights of the lags.
+    """
     chances = [1.0]
     for own, is_exact in zip(_standardised(at), _are_exact(at, y), strict=True):
         lags = range(1, min(_LAGS, len(own) // 4) + 1)
@@ -58,7 +64,10 @@ def is_white(at: Evaluation | Errors, y: Floats) -> bool:
 
 
 def correlation_rows(at: Evaluation | Errors) -> float:
-    """The rows that count as one independent error, summed until the correlation first fades."""
+    """The rows that count as one independent error: the integrated autocorrelation time.
+
+    It is 1 + 2 Σ |r[k]|, summed until the autocorrelation r first fades.
+    """
     longest = 1.0
     for own in _standardised(at):
         sizes = np.abs(fftconvolve(own, own[::-1])[len(own) :]) / len(own)

@@ -1,4 +1,8 @@
-"""Algorithm 1 from several starts. The start whose free run fits best is the result."""
+"""Algorithm 1 from several starts. The start whose free run fits best is the result.
+
+Mejari and Piga, "Direct identification of continuous-time linear switched state-space models",
+submitted to the IFAC World Congress 2023.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +25,7 @@ from switchid.methods.paper.problem import Problem, Unknowns, problem_of, unknow
 from switchid.methods.paper.statistics import with_statistics
 
 _KIND = "subspace"
+# The iterations with a common C before each mode gets its own, and the subspace fit's horizon.
 _WARM_UP, _HORIZON = 100, 10
 
 

@@ -69,8 +69,11 @@ def fit_outputs(problem: Problem, unknowns: Unknowns) -> None:
 
 @helper
 def _absorb(R: Floats, block: Floats, size: int) -> None:
-    """Update the triangular factor by Householder reflections; running sums are too nearly
-    dependent for normal equations. A column that adds only rounding leaves its row zero."""
+    """Update the QR factorisation's R with a block of rows, by Householder reflections.
+
+    Running sums are too nearly dependent for normal equations. A column that adds only rounding
+    leaves its row zero. Golub and Van Loan, "Matrix Computations", 2013.
+    """
     for j in range(len(R)):
         fresh, explained = 0.0, 0.0
         for k in range(size):

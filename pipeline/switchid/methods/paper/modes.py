@@ -1,4 +1,8 @@
-"""Step 2: the modes, by dynamic programming on the one-step residuals and the mode loss."""
+"""Step 2: the modes, by dynamic programming on the one-step residuals and the mode loss.
+
+Viterbi, "Error bounds for convolutional codes and an asymptotically optimum decoding algorithm",
+1967.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

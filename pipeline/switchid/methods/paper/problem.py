@@ -1,7 +1,10 @@
-"""The arrays that Algorithm 1 reads and those that it improves.
+"""The arrays that Algorithm 1 reads and those that it improves, to lower
 
-x is the free state and z its integral, which equals x at the first sample of a record.
-Records are joined end to end, and time runs along the last axis so that loops over it vectorise.
+    J = J_y + alpha J_x + beta L
+    J_y = Σ |y - C x - D u|²,    J_x = ∫ |z - x|² dt,    z(t) = x(0) + ∫ (A[s] x + B[s] u) dt
+
+x is the free state, z its integral, and L the loss of the sequence of modes s. Records are joined
+end to end, and time runs along the last axis so that loops over it vectorise.
 """
 
 from collections.abc import Sequence

@@ -11,7 +11,9 @@ from switchid.core.arrays import Floats
 from switchid.methods.paper.problem import Problem, Unknowns
 
 _NEWTON_STEPS = 60
+# The duality gap at which to stop, over the size of the states.
 _GAP = 1e-14
+# A step goes at most this share of the way to a bound.
 _TO_BOUNDARY = 0.995
 
 
@@ -31,7 +33,7 @@ class _Conditions:
     """The optimality conditions as a banded matrix, with a block of unknowns for each sample.
 
     A block holds the output error, x, the multiplier of the step's dynamics, and the change
-    in mu. Its last rows read x[k + 1] - x[k] - softness * change = target.
+    in mu. Its last rows read x[k + 1] - x[k] - diagonal * change = target.
     """
 
     def __init__(self, problem: Problem, unknowns: Unknowns, smoothness: float) -> None:
@@ -44,22 +46,24 @@ class _Conditions:
         C, goes_on = CD[..., :n] * seen[..., None], dt > 0
         # Multipliers are in units of the weight of J_x, which keeps the entries near 1.
         largest = problem.weights.max()
-        slack = np.where(problem.weights > 0, largest / problem.weights, 0.0)[:, None, None] * eye
+        inverse_weights = (
+            np.where(problem.weights > 0, largest / problem.weights, 0.0)[:, None, None] * eye
+        )
         leaving = -(eye + (1 - problem.end_share) * dt * AB[..., :n]) * goes_on
         arriving = (eye - problem.end_share * dt * AB[..., :n]) * goes_on
         self.links = eye * goes_on
-        self.pull = goes_on[:, 0] * smoothness / (2 * problem.alpha * largest)
+        self.l1_weight = goes_on[:, 0] * smoothness / (2 * problem.alpha * largest)
 
         self.band = np.zeros((N, self.width, 3 * self.width + 1))
         self._put(error, error, 0, -problem.alpha * largest * np.eye(p))
-        self._put(costate, costate, 0, -slack - np.roll(slack, -1, axis=0))
+        self._put(costate, costate, 0, -inverse_weights - np.roll(inverse_weights, -1, axis=0))
         for rows, columns, shift, blocks in (
             (error, x, 0, C),
             (costate, x, 0, leaving),
             (costate, x, 1, arriving[:-1]),
-            (costate, costate, 1, (slack * goes_on)[1:]),
-            (mu, x, 0, -self.pull[..., None] * eye),
-            (mu, x, 1, self.pull[:-1, :, None] * eye),
+            (costate, costate, 1, (inverse_weights * goes_on)[1:]),
+            (mu, x, 0, -self.l1_weight[..., None] * eye),
+            (mu, x, 1, self.l1_weight[:-1, :, None] * eye),
         ):
             self._put(rows, columns, shift, blocks)
             self._put(columns, rows, -shift, blocks.mT)
@@ -67,14 +71,14 @@ class _Conditions:
         self.right[:, error] = seen * (problem.y.T - np.einsum("kij,kj->ki", CD[..., n:], u))
         self.right[:, costate] = np.einsum("kij,kj->ki", dt * AB[..., n:], u)
 
-    def factorise(self, softness: Floats, mu: Floats) -> None:
-        # Softness spans many decades near the end, and unscaled rows would mislead the pivoting.
-        self.scale = 1 / (1 + softness / max(self.pull.max(), self.size))
+    def factorise(self, diagonal: Floats, mu: Floats) -> None:
+        # Near the end the diagonal spans many decades, and unscaled rows mislead the pivoting.
+        self.scale = 1 / (1 + diagonal / max(self.l1_weight.max(), self.size))
         links = self.links * self.scale[..., None]
         self._put(self.mu, self.x, 0, -links)
         self._put(self.mu, self.x, 1, links[:-1])
-        self.band[:, self.mu, 2 * self.width] = -softness * self.scale
-        self.right[:, self.x] = np.diff(self.pull * mu, axis=0, prepend=0)
+        self.band[:, self.mu, 2 * self.width] = -diagonal * self.scale
+        self.right[:, self.x] = np.diff(self.l1_weight * mu, axis=0, prepend=0)
         band = self.band.reshape(self.right.size, -1).T
         self.factors, self.pivots, _ = dgbtrf(band, self.width, self.width)
 
@@ -96,26 +100,30 @@ class _Conditions:
 
 
 def _interior_point(conditions: _Conditions, states: Floats) -> Floats:
-    """Mehrotra's method. ``parts`` are the rise and the fall of x; ``room`` is 1 -+ mu."""
+    """Mehrotra's predictor-corrector method, which drives ``parts`` * ``slacks`` to zero.
+
+    ``parts`` are the rise and the fall of x, and ``slacks`` are 1 - mu and 1 + mu. All stay
+    positive. Mehrotra, "On the implementation of a primal-dual interior point method", 1992.
+    """
     signs, size = np.array([1.0, -1.0])[:, None, None], conditions.size
-    parts, room = np.full((2, *states.shape), size), np.ones((2, *states.shape))
+    parts, slacks = np.full((2, *states.shape), size), np.ones((2, *states.shape))
 
     def newton(products: Floats) -> tuple[Floats, Floats, Floats, float]:
-        states, mu_change = conditions.solve((signs * products / room).sum(axis=0))
-        room_change = -signs * mu_change
-        parts_change = (products - parts * room_change) / room - parts
-        shrink = max(np.max(-room_change / room), np.max(-parts_change / parts), _TO_BOUNDARY)
-        return states, parts_change, room_change, _TO_BOUNDARY / shrink
+        states, mu_change = conditions.solve((signs * products / slacks).sum(axis=0))
+        slacks_change = -signs * mu_change
+        parts_change = (products - parts * slacks_change) / slacks - parts
+        shrink = max(np.max(-slacks_change / slacks), np.max(-parts_change / parts), _TO_BOUNDARY)
+        return states, parts_change, slacks_change, _TO_BOUNDARY / shrink
 
     for _ in range(_NEWTON_STEPS):
-        gap = np.mean(parts * room)
-        conditions.factorise((parts / room).sum(axis=0), (room[1] - room[0]) / 2)
-        states, parts_change, room_change, length = newton(np.zeros_like(parts))
+        gap = np.mean(parts * slacks)
+        conditions.factorise((parts / slacks).sum(axis=0), (slacks[1] - slacks[0]) / 2)
+        states, parts_change, slacks_change, length = newton(np.zeros_like(parts))
         if not gap > _GAP * size:
             break
-        reached = np.mean((parts + length * parts_change) * (room + length * room_change))
-        aim = gap * (reached / gap) ** 3 - parts_change * room_change
-        _, parts_change, room_change, length = newton(aim)
+        reached = np.mean((parts + length * parts_change) * (slacks + length * slacks_change))
+        corrector = gap * (reached / gap) ** 3 - parts_change * slacks_change
+        _, parts_change, slacks_change, length = newton(corrector)
         parts += length * parts_change
-        room += length * room_change
+        slacks += length * slacks_change
     return states

@@ -1,8 +1,12 @@
 """Step 3: the states, by one Riccati sweep.
 
-It is a linear-quadratic problem with x as the control. With v for z without the share of x[k]
-in it, z - x = v - E x and v[k + 1] = v + G x + b. The cost to go is v'P v - 2 q'v, and the best
-x is L v + l. The vectors q and l are kept as column n of P and L.
+It is a linear-quadratic problem with x as the control. Let v be z without the share of x[k] in it:
+
+    z[k] - x[k] = v[k] - E x[k]
+    v[k + 1] = v[k] + G x[k] + b
+
+The cost to go is v'P v - 2 q'v, and the best x is L v + l. The vectors q and l are kept as column n
+of P and L.
 """
 
 import numpy as np
@@ -11,6 +15,7 @@ from switchid.compiled import helper, stack_matrix
 from switchid.core.arrays import Floats
 from switchid.methods.paper.problem import Problem, Unknowns
 
+# The relative weight that ties x[0] to its old value.
 _ANCHOR = 1e-15
 
 
@@ -70,12 +75,12 @@ def find_gains(problem: Problem, unknowns: Unknowns, gains: Floats, n: int) -> N
 
         # Outputs enter one by one, as in a Kalman filter: added to S, C'C would swamp it.
         for output in range(len(problem.y)):
-            miss = problem.y[output, k]
+            error = problem.y[output, k]
             for j in range(n, len(xu) if problem.feedthrough else n):
-                miss -= CD[mode, output, j] * xu[j, k]
+                error -= CD[mode, output, j] * xu[j, k]
             for i in range(n):
                 work[i, 0] = CD[mode, output, i]
-            _observe(P, L, S, work, miss, problem.seen[output, k], n)
+            _observe(P, L, S, work, error, problem.seen[output, k], n)
         for i in range(n):
             for j in range(i):  # rounding would grow in the skew part
                 P[i, j] = P[j, i]
@@ -110,21 +115,21 @@ def apply_gains(problem: Problem, unknowns: Unknowns, gains: Floats, n: int) -> 
 
 @helper
 def _observe(P: Floats, L: Floats, S: Floats, work: Floats, y: float, seen: bool, n: int) -> None:
-    """Add (c'x - y)² to the cost. Column 0 of ``work`` holds c."""
-    miss, spread = y - _column_product(L, n, work, 0, n), 1.0
+    """Add (c'x - y)² to the cost, by a rank-one update. Column 0 of ``work`` holds c."""
+    error, variance = y - _column_product(L, n, work, 0, n), 1.0
     for i in range(n):
         work[i, 1] = _column_product(S, i, work, 0, n)
         work[i, 2] = _column_product(L, i, work, 0, n)
-        spread += work[i, 0] * work[i, 1]
-    trust = seen / spread
+        variance += work[i, 0] * work[i, 1]
+    precision = seen / variance
     for i in range(n):
-        gain, slope = trust * work[i, 1], trust * work[i, 2]
+        gain, slope = precision * work[i, 1], precision * work[i, 2]
         for j in range(n):
             P[i, j] += slope * work[j, 2]
             L[i, j] -= gain * work[j, 2]
             S[i, j] -= gain * work[j, 1]
-        P[i, n] += slope * miss
-        L[i, n] += gain * miss
+        P[i, n] += slope * error
+        L[i, n] += gain * error
 
 
 @helper

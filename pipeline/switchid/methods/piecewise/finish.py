@@ -1,7 +1,8 @@
 """Refit a chosen model to all of the data, and make it a ``Model`` whose exact run is the best.
 
 The search's run steps by Runge-Kutta's rule, with rounded corners. What it differs by from the
-exact run is taken off the measured outputs, and the model is fitted again (defect correction).
+exact run is taken off the measured outputs, and the model is fitted again. That is defect
+correction (Stetter, "The defect correction principle and discretization methods", 1978).
 """
 
 from contextlib import suppress
@@ -23,6 +24,7 @@ from switchid.methods.piecewise.planes import PlaneModel
 from switchid.methods.piecewise.regions import as_model, kept_regions
 from switchid.methods.piecewise.trials import log_error
 
+# The most steps of the refit, and the most corrections after it.
 _STEPS, _CORRECTIONS = 40, 2
 
 
@@ -53,9 +55,12 @@ class Finishing:
             gain = observer_gain(start, z, noise_ratio * signals.usual_step)
             cost = OutputError(signals, NEARLY_SHARP, gain, stable)
             stages.append(self._exact(cost.fitted(start, _STEPS)))
-            for _ in range(0 if noise_ratio else _CORRECTIONS):
+            # The exact run has no observer, so only a free run can be compared with it.
+            corrections = 0 if noise_ratio else _CORRECTIONS
+            for _ in range(corrections):
                 planes, _, path, *_ = stages[-1]
                 defect = self._scaled(path.outputs) - cost.run(planes).outputs
+                # A defect with under a thousandth of the error's mean square is left.
                 if not np.log(np.mean(defect**2)) > stages[-1].error - 7:
                     break
                 corrected = replace(cost, signals=replace(signals, y=signals.y - defect))

@@ -15,13 +15,14 @@ from switchid.methods.piecewise.planes import Effect, PlaneModel
 from switchid.methods.piecewise.proposals import proposal
 from switchid.methods.piecewise.trials import Trial, judged
 
-# So many proposals take so many more steps, and the best go on to the next heat.
-_HEATS = ((18, 3), (8, 6), (4, 12))
+# (proposals, steps): the best so many are fitted for so many more steps, and ranked again.
+_ELIMINATIONS = ((18, 3), (8, 6), (4, 12))
 _FINALISTS = 2
 # A corner's rounding, in standard deviations of its plane's sum.
 _ROUND, _LESS_ROUND = 0.2, 0.05
 # An observer keeps a poor model's run near the data. Its gain then shrinks to zero.
 _NOISE_RATIOS = (1e-2, 1e-4)
+# Proposals are compared on a sample of at least so many rows, and so many for each parameter.
 _FEWEST_ROWS, _ROWS_PER_PARAMETER = 1500, 40
 _STEPS = 30
 
@@ -53,11 +54,9 @@ class Growth:
             model = cost.fitted(model, _STEPS, only_x0=True)
             model = model.standardised(cost.regressors(model))
             trials = self._through(model, [(0.0, NEARLY_SHARP)], _STEPS)
-            return (
-                [best(trials)]
-                if trials and trials[0].white
-                else trials + self._refitted(model, True)
-            )
+            if trials and trials[0].white:
+                return [best(trials)]
+            return trials + self._refitted(model, True)
         return []
 
     def grown(self, parent: Trial, observed: bool, rng: np.random.Generator) -> list[Trial]:
@@ -67,16 +66,16 @@ class Growth:
         with suppress(*NUMERICAL_FAILURES):
             z = OutputError(part.whole).regressors(part.on_whole(model))
             start = model if sample is part else sample.started(model, z[:, : self.order])
-            gain = observer_gain(model, z, observed * 1e-3 * part.whole.usual_step)
+            gain = observer_gain(model, z, 1e-3 * part.whole.usual_step) if observed else None
             cost = OutputError(sample.signals, _ROUND, gain, self.stable)
             start = cost.fitted(start, 5)
-            z, room = cost.regressors(start), self.most_planes - model.planes
-            runners = [proposal(start, z, room, rng) for _ in range(_HEATS[0][0])]
-            for count, steps in _HEATS:
-                runners = _ranked(cost, runners[:count], steps, parent.price)
-            for runner in runners[:_FINALISTS]:
-                runner = runner if sample is part else replace(runner, x0=model.x0)
-                trials += self._refitted(runner, observed)
+            z, spare_planes = cost.regressors(start), self.most_planes - model.planes
+            candidates = [proposal(start, z, spare_planes, rng) for _ in range(_ELIMINATIONS[0][0])]
+            for count, steps in _ELIMINATIONS:
+                candidates = _ranked(cost, candidates[:count], steps, parent.penalty)
+            for candidate in candidates[:_FINALISTS]:
+                candidate = candidate if sample is part else replace(candidate, x0=model.x0)
+                trials += self._refitted(candidate, observed)
         return trials
 
     def without_plane(self, trial: Trial, plane: int) -> list[Trial]:
@@ -121,7 +120,8 @@ class Growth:
     def _refitted(self, model: PlaneModel, observed: bool) -> list[Trial]:
         """A homotopy from a smooth cost to the true one. Each stage starts from the one before.
 
-        First an observer holds the run near the data, and lets go. Then the corners are sharpened.
+        First an observer holds the run near the data, and lets go, as in ``fitting.joint.stages``.
+        Then the corners are sharpened.
         """
         stages = [(ratio, _LESS_ROUND) for ratio in _NOISE_RATIOS] if observed else []
         if model.planes:
@@ -152,14 +152,14 @@ def best(trials: Iterable[Trial]) -> Trial:
 
 
 def _ranked(
-    cost: OutputError, models: list[PlaneModel], steps: int, price: float
+    cost: OutputError, models: list[PlaneModel], steps: int, penalty: float
 ) -> list[PlaneModel]:
     scored = []
     for model in models:
         with suppress(*NUMERICAL_FAILURES):
             model = cost.fitted(model, steps)
             error = 2 * cost.run(model).cost / cost.signals.counts.sum()
-            scored.append((error + price * model.count, model))
+            scored.append((error + penalty * model.count, model))
     return [model for _, model in sorted(scored, key=lambda pair: pair[0])]
 
 

@@ -14,7 +14,9 @@ from switchid.core.arrays import Floats
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.methods.piecewise.planes import PlaneModel
 
+# A shorter span is not cut in the middle.
 _SHORTEST_PARTED = 64
+# A sample of the rows has about so many unbroken chunks.
 _CHUNKS = 6
 
 

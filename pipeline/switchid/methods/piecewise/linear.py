@@ -18,6 +18,7 @@ def subspace_model(signals: ScaledData, order: int, horizon: int) -> PlaneModel:
     A = stable_logarithm(np.eye(order) + change[:, :order])
     # An unstable start has no free run to improve.
     A -= max(np.linalg.eigvals(A).real.max() + 1e-4, 0) * np.eye(order)
+    # One step gives (I + A/2 + A²/6 + ...) B under a held input.
     B = np.linalg.solve(np.eye(order) + A / 2 + A @ A / 6, change[:, order:])
     x0 = states[[span.start for span in signals.spans]]
     M, N = np.hstack([A, B]) / signals.usual_step, np.ascontiguousarray(regress(z, y).T)

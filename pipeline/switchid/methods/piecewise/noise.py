@@ -1,6 +1,7 @@
 """The noise levels that ``decode`` and ``predict`` need, by the likelihood of one-step errors.
 
 The process noise is a multiple of the state's covariance plus a multiple of its steps' covariance.
+The search is that of Nelder and Mead, "A simplex method for function minimization", 1965.
 """
 
 from dataclasses import replace
@@ -29,6 +30,7 @@ def with_noise(model: Model, record: Record, path: Path, free_run_error: Floats)
         process = share * wide * model.state_covariance + moving * steps
         return free_run_error * max(output, 1e-4), process / record.dt
 
+    # Powers of ten, from nearly all measurement noise to mostly process noise.
     guesses = [
         np.array(each, dtype=float) for each in ((0, -8, -8), (-0.5, -3, -3), (-1.5, -5, -2))
     ]

@@ -19,9 +19,11 @@ from switchid.fitting.stability import with_barrier
 from switchid.methods.piecewise.planes import Blocks, PlaneModel, sign_patterns
 from switchid.methods.piecewise.sensitivities import Span, Stepping, Trace, run_span
 
+# Roundings of a plane's corner, in standard deviations of its sum.
 SHARP, NEARLY_SHARP = 1e-6, 0.01
 # Runge-Kutta's rule is trusted for this much decay, and this much turning, in one step.
 _DECAY, _TURN, _MOST_SUBSTEPS = 1.5, 0.9, 6
+# Added to each mean square, so that an exact run has a finite cost.
 _LEAST_SQUARE = 1e-14
 # The least relative fall of the error for which another step is taken.
 _WORTH_A_STEP = 3e-4
@@ -87,7 +89,7 @@ class OutputError:
 
     def fitted(self, start: PlaneModel, steps: int, *, only_x0: bool = False) -> PlaneModel:
         whole = start.vector()
-        free = (whole != 0) & (not only_x0)
+        free = np.zeros(len(whole), bool) if only_x0 else whole != 0
         free[start.columns.x0 :] = True
         precision, square = self._ridge(start)[free], np.ix_(free, free)
         visited = np.unique(start.region_numbers(self.regressors(start))) if self.stable else None
@@ -153,7 +155,11 @@ class OutputError:
 
 
 def observer_gain(model: PlaneModel, z: Floats, noise_ratio: float) -> Floats | None:
-    """Kalman's gain for the model's mean slopes, given the ratio of process to output noise."""
+    """The steady-state Kalman gain for the model's mean slopes.
+
+    ``noise_ratio`` is the variance of the process noise over that of the outputs. With 0 there is
+    no observer.
+    """
     if not noise_ratio:
         return None
     n, mean_signs = model.order, np.sign(z @ model.blocks.normals.T).mean(axis=0)

@@ -7,6 +7,8 @@ With z = [x, u, 1] and a plane s = w z for each row w of ``normals``:
 
 h bends the dynamics and keeps them continuous, as an end stop does. E makes them jump: by a
 constant, as friction does, or in every entry, as a valve does. g bends the output.
+The terms in |s| are hinging hyperplanes (Breiman, "Hinging hyperplanes for regression,
+classification, and function approximation", 1993).
 
 An entry that is exactly zero is no parameter, and stays zero. So a plane can be a threshold on one
 input, or leave the output alone.

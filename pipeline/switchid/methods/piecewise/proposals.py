@@ -10,14 +10,16 @@ _EFFECT_CHANCES = {Effect.BEND: 0.55, Effect.STEP: 0.3, Effect.SWAP: 0.15}
 _PAIR_CHANCE = 0.3
 
 
-def proposal(model: PlaneModel, z: Floats, room: int, rng: np.random.Generator) -> PlaneModel:
+def proposal(
+    model: PlaneModel, z: Floats, spare_planes: int, rng: np.random.Generator
+) -> PlaneModel:
     """The model with one or two more planes through the rows of ``z``, which have no effect yet."""
     direction, at_zero = _direction(model, z.shape[1], rng)
     values = z @ direction
     if not values.std() > 1e-9:
-        return proposal(model, z, room, rng) if z.std(axis=0).max() > 1e-6 else model
+        return proposal(model, z, spare_planes, rng) if z.std(axis=0).max() > 1e-6 else model
     effect = Effect(rng.choice(list(_EFFECT_CHANCES), p=list(_EFFECT_CHANCES.values())))
-    if effect == Effect.BEND and room > 1 and rng.random() < _PAIR_CHANCE:
+    if effect == Effect.BEND and spare_planes > 1 and rng.random() < _PAIR_CHANCE:
         levels = np.quantile(values, 0.5 + rng.uniform(0.1, 0.45) * np.array([-1, 1]))
     else:
         levels = np.zeros(1) if at_zero else np.quantile(values, rng.uniform(0.03, 0.97, 1))

@@ -17,6 +17,7 @@ from switchid.fitting.starts import run_starts
 from switchid.methods.piecewise.growth import Growth, best
 from switchid.methods.piecewise.trials import Trial
 
+# The rounds without a gain that end the search, and the models that stay alive.
 _PATIENCE, _ALIVE = 2, 3
 # Scores this close are taken as one and the same model.
 _ALIKE = 0.01
@@ -47,7 +48,8 @@ def searched(
         found = run_starts(task, starts, seed, n_jobs, stream=number)
         by_start = [old + own for old, own in zip(by_start, found, strict=True)]
         new = [trial for own in found for trial in own]
-        new += [growth.simplified(best(new))] if new else []
+        if new:
+            new.append(growth.simplified(best(new)))
         pool = sorted(pool + new, key=attrgetter("score"))
         # The round's best goes on even if it is no better yet: its next plane may be the one.
         parents = _distinct([pool[0], *([best(new)] if new else []), *pool])

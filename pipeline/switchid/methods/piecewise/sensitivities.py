@@ -16,6 +16,7 @@ from switchid.core.arrays import Floats
 from switchid.dynamics.running.course import row_times
 from switchid.methods.piecewise.planes import Blocks, Columns
 
+# The rows of the Jacobian that are gathered for one matrix product.
 _ROWS = 128
 _STAGE_TIMES, _STAGE_WEIGHTS = (0.5, 0.5, 1.0, 0.0), (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 _OVERFLOW = 1e8
@@ -49,7 +50,7 @@ class Trace(NamedTuple):
     information: Floats
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """Each plane's mean sign over this step, and f = dx/dt with its ``jacobian`` by the state."""
 
     signs: Floats
@@ -75,7 +76,7 @@ def run_span(
         df.ravel(),
         np.zeros(n * size),
     )
-    room = Room(np.zeros(P), np.zeros((P, size)), np.zeros((n, n)), np.zeros(n), f, df)
+    workspace = Workspace(np.zeros(P), np.zeros((P, size)), np.zeros((n, n)), np.zeros(n), f, df)
     rows, errors, filled = np.zeros((_ROWS + p, size)), np.zeros(p), 0
     for i in range(n):
         z[i] = x0[i]
@@ -91,7 +92,7 @@ def run_span(
                 return False
         for o in range(p):
             trace.outputs[k, o] = _output(
-                blocks, at, stepping.rounding, o, z, dx, room.work, rows, filled + o
+                blocks, at, stepping.rounding, o, z, dx, workspace.work, rows, filled + o
             )
             errors[o] = trace.outputs[k, o] - span.y[k, o]
         _correct(stepping, errors, z, dx, rows, filled, trace.gradient)
@@ -111,17 +112,17 @@ def run_span(
             for d in range(n * size):
                 dstage_flat[d] = dtotal[d] = dx_flat[d]
             for number in range(4):
-                _slope(blocks, stepping.rounding, stage, room)
+                _slope(blocks, stepping.rounding, stage, workspace)
                 if size and n >= _BLAS_ORDER:
-                    np.dot(room.jacobian, dstage, df)
+                    np.dot(workspace.jacobian, dstage, df)
                 elif size:
-                    _multiply(room.jacobian, dstage, df)
+                    _multiply(workspace.jacobian, dstage, df)
                 if size:
-                    _add_direct_terms(blocks, at, stepping.rounding, stage, room)
+                    _add_direct_terms(blocks, at, stepping.rounding, stage, workspace)
                 if number == 0:
                     for j in range(P):
                         if at.jumping[j]:
-                            _mean_sign(blocks, at, j, step, stepping.rounding, z, dx, room)
+                            _mean_sign(blocks, at, j, step, stepping.rounding, z, dx, workspace)
                 ahead, share = step * _STAGE_TIMES[number], step * _STAGE_WEIGHTS[number]
                 for i in range(n):
                     stage[i], total[i] = z[i] + ahead * f[i], total[i] + share * f[i]
@@ -201,25 +202,27 @@ def _correct(
 
 
 @inner
-def _slope(blocks: Blocks, rounding: float, z: Floats, room: Room) -> None:
-    """f and its Jacobian, with the room's signs for sign(s)."""
-    n = len(room.f)
+def _slope(blocks: Blocks, rounding: float, z: Floats, workspace: Workspace) -> None:
+    """f and its Jacobian, with the workspace's signs for sign(s)."""
+    n = len(workspace.f)
     for i in range(n):
-        room.f[i] = row_times(blocks.M, i, z)
-        if room.df.size:
+        workspace.f[i] = row_times(blocks.M, i, z)
+        if workspace.df.size:
             for c in range(n):
-                room.jacobian[i, c] = blocks.M[i, c]
-    for j in range(len(room.signs)):
-        s, sign = row_times(blocks.normals, j, z), room.signs[j]
+                workspace.jacobian[i, c] = blocks.M[i, c]
+    for j in range(len(workspace.signs)):
+        s, sign = row_times(blocks.normals, j, z), workspace.signs[j]
         corner = math.sqrt(s * s + rounding * rounding)
         for i in range(n):
-            room.f[i] += blocks.h[j, i] * corner + (
+            workspace.f[i] += blocks.h[j, i] * corner + (
                 sign * row_times(blocks.E[j], i, z) if sign else 0.0
             )
             slope = blocks.h[j, i] * s / corner
-            if room.df.size:
+            if workspace.df.size:
                 for c in range(n):
-                    room.jacobian[i, c] += slope * blocks.normals[j, c] + sign * blocks.E[j, i, c]
+                    workspace.jacobian[i, c] += (
+                        slope * blocks.normals[j, c] + sign * blocks.E[j, i, c]
+                    )
 
 
 @inner
@@ -235,24 +238,26 @@ def _multiply(left: Floats, right: Floats, out: Floats) -> None:
 
 
 @inner
-def _add_direct_terms(blocks: Blocks, at: Columns, rounding: float, z: Floats, room: Room) -> None:
+def _add_direct_terms(
+    blocks: Blocks, at: Columns, rounding: float, z: Floats, workspace: Workspace
+) -> None:
     """What θ does to f, other than through the state."""
-    (n, size), width, df = room.df.shape, len(z), room.df
+    (n, size), width, df = workspace.df.shape, len(z), workspace.df
     for i in range(n):
         _add(df, i, at.M[i], 1.0, z, 0)
-    for j in range(len(room.signs)):
+    for j in range(len(workspace.signs)):
         s, jumping = row_times(blocks.normals, j, z), at.jumping[j]
         corner = math.sqrt(s * s + rounding * rounding)
         for i in range(n):
             df[i, at.h[j] + i] += corner
             _add(df, i, at.normals[j], blocks.h[j, i] * s / corner, z, 0)
             if jumping:
-                _add(df, i, at.E[j, i], room.signs[j], z, width - jumping)
+                _add(df, i, at.E[j, i], workspace.signs[j], z, width - jumping)
             # A sign of 1 or -1 is clipped, and has no derivative.
-            if jumping and abs(room.signs[j]) < 1:
+            if jumping and abs(workspace.signs[j]) < 1:
                 jump = row_times(blocks.E[j], i, z)
                 for d in range(size):
-                    df[i, d] += jump * room.dsigns[j, d]
+                    df[i, d] += jump * workspace.dsigns[j, d]
 
 
 @inner
@@ -271,36 +276,40 @@ def _mean_sign(
     rounding: float,
     z: Floats,
     dx: Floats,
-    room: Room,
+    workspace: Workspace,
 ) -> None:
     """Set plane j's sign to its mean over the coming step, and mend f to match.
 
-    Over the step, s moves by ``drift`` from all other causes, and the plane's own jump pulls it
-    back to zero by up to ``hold``. Both are taken as constant, and then the mean is exact.
+    The plane's own jump acts on s as a relay, and all other causes as a drift:
+
+        step · ds/dt = drift - relay · sign(s)
+
+    Both are taken as constant over the step. The mean sign is then linear in s within a band of
+    ``half_width`` to each side of its centre, and is 1 or -1 outside it.
     """
-    signs, dsigns, _, jumps, f, df = room
+    signs, dsigns, _, jumps, f, df = workspace
     (n, size), width, old, jumping = dx.shape, len(z), signs[j], at.jumping[j]
-    drift, pull = 0.0, 0.0
+    drift, restoring = 0.0, 0.0
     for i in range(n):
         jumps[i] = row_times(blocks.E[j], i, z)
         drift += step * blocks.normals[j, i] * (f[i] - old * jumps[i])
-        pull -= step * blocks.normals[j, i] * jumps[i]
-    hold, direction = max(pull, 0.0), math.copysign(1.0, drift)
-    excess = max(abs(drift) - hold, 0.0)
-    reach = rounding + hold + excess / 2
-    mean = (row_times(blocks.normals, j, z) + drift - direction * excess / 2) / reach
+        restoring -= step * blocks.normals[j, i] * jumps[i]
+    relay, direction = max(restoring, 0.0), math.copysign(1.0, drift)
+    excess = max(abs(drift) - relay, 0.0)
+    half_width = rounding + relay + excess / 2
+    mean = (row_times(blocks.normals, j, z) + drift - direction * excess / 2) / half_width
     signs[j] = new = min(max(mean, -1.0), 1.0)
 
     # The slopes of the mean by s, by w f and by w E z.
-    by_s = 1 / reach if abs(mean) < 1 else 0.0
+    by_s = 1 / half_width if abs(mean) < 1 else 0.0
     by_excess = -by_s * (direction + mean) / 2 if excess > 0 else 0.0
     by_f = step * (by_s + by_excess * direction)
-    by_jump = -old * by_f + (step * (by_s * mean + by_excess) if pull > 0 else 0.0)
+    by_jump = -old * by_f + (step * (by_s * mean + by_excess) if restoring > 0 else 0.0)
     for i in range(n):
         f[i] += (new - old) * jumps[i]
     if not size or (new == old and abs(new) == 1):
         return
-    # df gives up the old sign's derivative first, so that the new one can take its room.
+    # df gives up the old sign's derivative first, so that the new one can take its place.
     if abs(old) < 1:
         for i in range(n):
             jump = jumps[i]

@@ -14,8 +14,10 @@ from switchid.fitting.joint.whiteness import Errors, correlation_rows, is_white
 from switchid.methods.piecewise.output_error import NEARLY_SHARP, OutputError
 from switchid.methods.piecewise.planes import PlaneModel, sign_patterns
 
-# Of the information with a unit diagonal. The basis of the state leaves directions below it.
-_NULL, _STEP = 1e-9, 1e-5
+# The least eigenvalue of the information with a unit diagonal. Changes of basis lie below it.
+_NULL = 1e-9
+# The finite differences' step, in standard errors.
+_STEP = 1e-5
 
 
 def thresholds_of(
@@ -32,7 +34,8 @@ def thresholds_of(
     values, vectors = np.linalg.eigh(run.information * np.outer(units, units))
     root = units[:, None] * vectors[:, values > _NULL] / np.sqrt(values[values > _NULL])
     errors = Errors(data.y - run.outputs, np.ones_like(data.y))
-    root *= 1 if is_white(errors, data.y) else np.sqrt(correlation_rows(errors))
+    if not is_white(errors, data.y):
+        root *= np.sqrt(correlation_rows(errors))
     models = [planes, *(planes.at(theta + _STEP * each) for each in root.T)]
     return threshold_parameters(model, dict(_errors(model, models, regions, data)))
 

@@ -12,9 +12,11 @@ from switchid.methods.piecewise.planes import PlaneModel, sign_patterns
 
 # The held-out rows are a quarter of the data, and count for a little more than that.
 _HELD_OUT_WEIGHT = 0.35
+# The weight in a score of log(1 + growth), where a visited region is unstable.
 _INSTABILITY_WEIGHT = 0.4
 # Errors that are model error, not noise, stay alike for long but do not invite overfitting.
-_HIGHEST_PRICE = 0.01
+_HIGHEST_PENALTY = 0.01
+# The lags whose autocorrelations must sum to about zero in white errors.
 _WHITE_LAGS = 5
 
 
@@ -39,7 +41,7 @@ class Trial(NamedTuple):
         """The lowest is the best."""
         error = _HELD_OUT_WEIGHT * self.held_out + (1 - _HELD_OUT_WEIGHT) * self.fitted
         return float(
-            error + self.price * self.model.count + _INSTABILITY_WEIGHT * np.log1p(self.growth)
+            error + self.penalty * self.model.count + _INSTABILITY_WEIGHT * np.log1p(self.growth)
         )
 
     @property
@@ -47,10 +49,13 @@ class Trial(NamedTuple):
         return self.growth < 1
 
     @property
-    def price(self) -> float:
-        """What a parameter must gain: Schwarz's price, and more where the errors are correlated."""
+    def penalty(self) -> float:
+        """What a parameter must gain: the BIC's log(N) / N, and more if the errors are correlated.
+
+        Schwarz, "Estimating the dimension of a model", 1978.
+        """
         samples = len(self.regions)
-        return float(np.log(samples) / samples + min((self.memory - 1) / samples, _HIGHEST_PRICE))
+        return float(np.log(samples) / samples + min((self.memory - 1) / samples, _HIGHEST_PENALTY))
 
 
 def judged(model: PlaneModel, noise_ratio: float, part: Part) -> Trial | None:

@@ -12,8 +12,8 @@ from switchid.methods.structure.setting import Setting
 
 def first_point(setting: Setting, values: Floats, memory: float) -> Point:
     problem = setting.problem
-    noise, calm = np.log(np.nanstd(problem.y, axis=0) / 10), np.full(problem.order, -np.inf)
-    theta = np.concatenate([values, noise, calm, np.zeros(problem.starts.size)])
+    noise, undisturbed = np.log(np.nanstd(problem.y, axis=0) / 10), np.full(problem.order, -np.inf)
+    theta = np.concatenate([values, noise, undisturbed, np.zeros(problem.starts.size)])
     point = with_memory(problem, Point(theta, (0,) * len(problem.spans)), memory)
     return restarted(setting, problem, point, fresh=True)
 

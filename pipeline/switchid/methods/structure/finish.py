@@ -20,6 +20,7 @@ from switchid.methods.structure.setting import Setting
 GROSS = 12.0
 # A free run is worth keeping from this BFR. It is kept if its error grows by less than this factor.
 GOOD_FREE_RUN, _KEPT = 75.0, 1.1
+# The last fit's most steps, and the gain in nats at which it stops.
 _STEPS, _TOLERANCE = 100, 1e-3
 
 
@@ -59,9 +60,9 @@ def finished(setting: Setting, free_run: Solution, filtered: Solution) -> Finish
     (problem, found, _), sizes = disturbed, setting.sizes(disturbed.found.point)
     explained = is_white(found.at, y)
     if named is None and score >= GOOD_FREE_RUN:
-        calm = with_memory(problem, found.point, np.inf)
+        undisturbed = with_memory(problem, found.point, np.inf)
         restarted = descend(
-            problem, calm, sizes, steps=10, tolerance=0.1, held=problem.values
+            problem, undisturbed, sizes, steps=10, tolerance=0.1, held=problem.values
         ).point
         if not (explained and 100 - _free_run_bfr(problem, restarted) < _KEPT * (100 - score)):
             problem = free_run.problem
@@ -116,11 +117,14 @@ def with_disturbances(setting: Setting, free_run: Solution, filtered: Solution) 
 
 
 def likeliest_gain(setting: Setting, problem: Problem, point: Point) -> Point:
+    """The point with the best process noise, among filter memories of 1, 4, 16... rows."""
     names = setting.structure.disturbed
-    calm = [names is not None and state.name not in names for state in setting.structure.states]
+    undisturbed = [
+        names is not None and state.name not in names for state in setting.structure.states
+    ]
     memories = 4.0 ** np.arange(1 + np.log(longest_span(problem)) // np.log(4))
     tried = (
-        with_memory(problem, point, rows).replacing(problem.disturbance[calm], -np.inf)
+        with_memory(problem, point, rows).replacing(problem.disturbance[undisturbed], -np.inf)
         for rows in memories
     )
     return min((rescaled(problem, each) for each in tried), key=lambda found: found.cost).point

@@ -13,6 +13,7 @@ from switchid.methods.structure.setting import Setting
 
 # Before any are decoded, a mode is taken to last about so many rows.
 _FIRST_STAY = 30
+# The factors on the noise levels under which the modes are decoded, in turn.
 _NOISE_SCALES = (1.0, 0.3, 0.1, 0.03)
 
 

@@ -1,6 +1,8 @@
 """Profile likelihoods: hold one unknown at other values, and fit all the rest again.
 
-They show an interval that is lopsided or has no end, which a standard error cannot.
+They show an interval that is lopsided or has no end, which a standard error cannot (Raue et al.,
+"Structural and practical identifiability analysis of partially observed dynamical models by
+exploiting the profile likelihood", 2009).
 """
 
 from dataclasses import replace
@@ -34,10 +36,10 @@ def profile_of(
     for way, bound in zip((-1, 1), problem.family.bounds[:, place], strict=True):
         point, stride, height = best.found.point, min(_RISE * error, sizes[place] / 2), 0.0
         for _ in range(_MOST_POINTS):
-            room = abs(bound - point.theta[place])
-            if room == 0 or height > covariance.quantile + _RISE:
+            to_bound = abs(bound - point.theta[place])
+            if to_bound == 0 or height > covariance.quantile + _RISE:
                 break
-            value = bound if stride >= room else point.theta[place] + way * stride
+            value = bound if stride >= to_bound else point.theta[place] + way * stride
             found = descend(
                 problem,
                 point.replacing(held, value),
@@ -50,7 +52,7 @@ def profile_of(
             )
             deviance = 2 * (found.cost - best.found.cost) * (plain / error) ** 2
             if not np.isfinite(deviance):
-                stride = min(stride, room) / 2
+                stride = min(stride, to_bound) / 2
                 continue
             rows.append((value, deviance))
             rise, height = np.sqrt(max(deviance, 0)) - height, np.sqrt(max(deviance, 0))

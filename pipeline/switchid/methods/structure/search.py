@@ -21,7 +21,9 @@ from switchid.methods.structure.jumps import with_jumps_imposed
 from switchid.methods.structure.modes import cost_of_chance, relabelled
 from switchid.methods.structure.setting import Setting
 
+# In rows: the memory of the filter by which first states and modes are chosen.
 _SHORT_MEMORY = 8
+# A descent's most steps and least gain in nats, and how often the modes may be revised after it.
 _STEPS, _TOLERANCE, _REVISIONS = 60, 0.01, 12
 # Later starts draw each unknown within this factor of its guess.
 _UNSCATTERED, _SCATTER = 2, 2.0
@@ -80,7 +82,8 @@ def run_start(setting: Setting, values: Floats, index: int, rng: np.random.Gener
             values, kind = scattered, "scattered guess"
     point = first_point(setting, values, _SHORT_MEMORY)
     decodes = route.decodes or (setting.known != UNKNOWN_MODE).any()
-    if decoded := _from_decoded_switches(setting, point, route.memory) if decodes else None:
+    decoded = _from_decoded_switches(setting, point, route.memory) if decodes else None
+    if decoded:
         kind += ", decoded"
     point = decoded or thresholds.scanned(problem, point, route.memory)
     point = rescaled(problem, with_memory(problem, point, _SHORT_MEMORY)).point

@@ -35,11 +35,9 @@ class Setting:
         problem = problem_of(self.expansion, len(self.structure.states), self.records)
         blind = np.concatenate([blind_rows(s.record.t, self.blind_for) for s in problem.spans])
         # On two planes at once, as with two bodies that stick, a run takes short fixed steps.
-        effort = USUAL_EFFORT * (
-            30
-            if len(self.expansion.borders) > len(self.expansion.regions) - len(self.structure.modes)
-            else 1
-        )
+        # Planes can meet only if the regions' borders are more than those of a tree for each mode.
+        in_trees = len(self.expansion.regions) - len(self.structure.modes)
+        effort = 30 * USUAL_EFFORT if len(self.expansion.borders) > in_trees else USUAL_EFFORT
         return replace(problem, y=np.where(blind[:, None], np.nan, problem.y), most_effort=effort)
 
     @cached_property
@@ -53,7 +51,7 @@ class Setting:
 
     @property
     def joins_modes(self) -> bool:
-        return len(set(self.expansion.clans)) < len(self.structure.modes)
+        return len(set(self.expansion.components)) < len(self.structure.modes)
 
     @cached_property
     def durations(self) -> Floats:
@@ -68,7 +66,7 @@ class Setting:
 
     def labels(self, problem: Problem) -> Ints:
         """Each region's, where only imposed changes lead from one label to another."""
-        return self.expansion.groups if problem.given_modes else self.expansion.clans
+        return self.expansion.groups if problem.given_modes else self.expansion.components
 
     def rates(self, problem: Problem, modes: Ints) -> Floats:
         labels = self.labels(problem)

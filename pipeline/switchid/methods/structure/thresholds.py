@@ -6,16 +6,19 @@ from switchid.core.arrays import Floats, Ints
 from switchid.core.delay import mean_inputs
 from switchid.core.equations import Equations, varied, with_derivatives
 from switchid.fitting.joint.descent import rescaled
-from switchid.fitting.joint.observability import equations_at, evidence, with_memory
+from switchid.fitting.joint.observability import equations_at, gramian_diagonal, with_memory
 from switchid.fitting.joint.problem import Point, Problem
 from switchid.methods.structure.setting import Setting
 
 # The shares of the samples on which a condition is tried as holding.
 _SHARES = (0.01, 0.1, 0.3, 0.5, 0.7, 0.9)
+# An unknown that cannot be placed in that way is tried at these multiples of its guess.
 _FACTORS = (0.5, 0.7, 1.4, 2.0)
 _NEWTON_STEPS, _MOST_TRIED = 2, 12
-# Of the changes of mode, by how far a condition holds: the shares that it is fitted to.
+# The changes of mode are sorted by a condition's sum, and it is fitted to those between two
+# quantiles: the first, and the second if it is its switch's only condition, or else the third.
 _STRAYS, _ALONE, _AMONG_SEVERAL = 0.1, 0.9, 0.6
+# The rows on which a value is tried, and the trial steps that a run may take for each.
 _SCAN_ROWS, _SCAN_EFFORT = 2000, 40.0
 
 
@@ -33,7 +36,7 @@ def _signals(problem: Problem, point: Point, states: Floats) -> Floats:
     return np.column_stack([states, np.concatenate(u), np.ones(len(states))])
 
 
-def ruling(problem: Problem, point: Point) -> Ints:
+def guard_unknowns(problem: Problem, point: Point) -> Ints:
     """The unknowns that move a guard, and that the flows do not fix while it is out of reach."""
     equations = problem.family.equations(varied(point.theta[problem.values]))
     if not equations.transitions:
@@ -46,7 +49,7 @@ def ruling(problem: Problem, point: Point) -> Ints:
 
 def scanned(problem: Problem, point: Point, memory: float) -> Point:
     """Put the planes among the states, together and then one by one, where the cost is least."""
-    unknowns, (low, high) = ruling(problem, point), problem.family.bounds
+    unknowns, (low, high) = guard_unknowns(problem, point), problem.family.bounds
     if not len(unknowns):
         return point
     problem = problem.head(max(_SCAN_ROWS // len(problem.spans), 50))
@@ -56,7 +59,7 @@ def scanned(problem: Problem, point: Point, memory: float) -> Point:
         _conditions(problem.family.equations(varied(point.theta[problem.values])))
     )
     # The filter cannot follow a clock, which only its resets keep within bounds.
-    hidden = evidence(problem, point, memory) == 0
+    hidden = gramian_diagonal(problem, point, memory) == 0
     rows = rows[~rows[:, : problem.order][:, hidden].any(axis=(1, 2))]
     sums = rows[..., 0] @ z.T
     slopes = np.einsum("rjd,j->rd", rows[..., 1 + unknowns], z.mean(axis=0))
@@ -95,7 +98,7 @@ def from_switches(setting: Setting, problem: Problem, point: Point, lead: float)
     """
     at = problem.evaluate(point)
     equations = equations_at(problem, point)
-    unknowns = ruling(problem, point)
+    unknowns = guard_unknowns(problem, point)
     groups = equations.groups[at.modes]
     rows = np.flatnonzero((np.diff(groups) != 0) & (setting.durations[:-1] > 0))
     if not (len(unknowns) and len(rows) and np.isfinite(at.cost)):

@@ -50,7 +50,7 @@ def plot_paths(
     for (output, source), row in zip(paths, axes, strict=True):
         for ax, (x, curves, across, up, scale), error in zip(row, views, errors, strict=True):
             band = None if error is None else BAND * error[:, :, output, source]
-            late = model.delay[source] * (scale == "linear")
+            late = model.delay[source] if scale == "linear" else 0.0
             _draw_curves(ax, x + late, curves[:, :, output, source], band)
             ax.set(xlabel=across, ylabel=up, xscale=scale, xlim=(x[0], x[-1] + late))
         row[2].ticklabel_format(scilimits=(-3, 4))

@@ -40,7 +40,8 @@ def plot_residuals(estimates: Sequence[Estimate], data: str) -> Figure:
                 mean_inputs(each.record.t, each.record.u, model.delay, model.hold)[rows, index]
                 for each in estimates
             ]
-            # Bartlett's variance allows for the colour of both signals.
+            # Bartlett's variance allows for the colour of both signals (Box, Jenkins, Reinsel and
+            # Ljung, "Time Series Analysis: Forecasting and Control", 2015).
             variance = max(1.0, float(own @ correlation(u, u, lags))) / count
             bound = BAND * np.sqrt(variance)
             _draw(

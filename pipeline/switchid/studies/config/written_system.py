@@ -53,8 +53,10 @@ def matrix_form(structure: Structure) -> dict[str, Any]:
             continue
         first, *also = (np.atleast_2d(guard.weights) + 0.0).tolist()
         guards.append({"source": guard.source, "target": guard.target, "weights": first})
-        guards[-1] |= {"also": also} if also else {}
-        guards[-1] |= {} if guard.reset is None else {"reset": guard.reset.tolist()}
+        if also:
+            guards[-1] |= {"also": also}
+        if guard.reset is not None:
+            guards[-1] |= {"reset": guard.reset.tolist()}
     return {name: getattr(model, name).tolist() for name in MATRIX_KEYS[:-1]} | {"guards": guards}
 
 

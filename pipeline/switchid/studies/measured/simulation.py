@@ -45,7 +45,8 @@ def run_simulation(flags: Namespace, folder: Path, arguments: Sequence[str]) -> 
             )
         numbers = {"samples": len(record), "switches": test.run.switches}
         scores = {"outside_percent": 100 * test.run.outside.mean()}
-        scores |= {} if test.y is None else {"free_run_bfr": test.bfr}
+        if test.y is not None:
+            scores |= {"free_run_bfr": test.bfr}
         with staged(folder, "simulate") as draft:
             publish.write_table(run_frame(test.run, test.y), draft / "simulation.csv")
             publish.write_table(test.run.events, draft / "events.csv")

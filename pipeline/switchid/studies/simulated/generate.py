@@ -122,7 +122,8 @@ def true_model(system: System, data: Data | None = None) -> Model:
         weights = np.array(each.weights)
         reset = None if each.reset is None else np.array(each.reset)
         guards.append(Guard(each.source, each.target, np.array([weights, *each.also]), reset=reset))
-        guards += [Guard(each.target, each.source, -weights)] if each.both_ways else []
+        if each.both_ways:
+            guards.append(Guard(each.target, each.source, -weights))
     names = ("A", "B", "C", "D", "state_offset", "output_offset")
     return Model(**{name: getattr(system, name) for name in names}, guards=tuple(guards))
 

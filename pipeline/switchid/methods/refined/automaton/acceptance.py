@@ -18,7 +18,8 @@ from switchid.methods.refined.automaton.result import fit_of
 
 # Short of the noise, an automaton must reach this BFR, and keep this share of any known modes.
 _GOOD_FREE_RUN, _KEPT_MODES = 75.0, 0.9
-# Of the start's error. An inexact model gains a little just by bending to this record's timing.
+# It must also have under this share of the start's error, since an inexact model gains a little
+# just by bending to this record's timing.
 _CLEARLY_LESS = 0.5
 
 

@@ -34,6 +34,7 @@ _TRIED_SHARE, _BELIEVED_SHARE = 0.5, 0.75
 _TRIED_MERIT, _BELIEVED_MERIT = 3.0, 14.0
 # Stays are regular if their lengths vary by less than this share, and seldom if fewer than so many.
 _REGULAR, _SELDOM = 0.05, 5
+# The most fits from each kind of sketch, and the most spans for which the search is made at all.
 _MOST_FITS, _MOST_SPANS = 7, 400
 # A fit is not revised if it lags the best by so many nats for each reading; nor if its rules are
 # not believed, and its squared errors are so many times the noise's.
@@ -120,7 +121,8 @@ class Learner:
             while not self._is_done(kind) and (sketch := next(sketches, None)):
                 offers = [(drafted(sketch, r, delays), sure) for r, sure in _offers(sketch)]
                 self._has_schedule = any(self._is_schedule(draft[0]) for draft, _ in offers)
-                self.attempts += [] if offers else [Attempt(kind, None)]
+                if not offers:
+                    self.attempts.append(Attempt(kind, None))
                 for (template, states), is_believed in offers:
                     if not self._is_done(kind):
                         shot = self._in_pieces(template, sketch, states, is_believed)

@@ -20,7 +20,9 @@ from switchid.methods.refined.automaton.flows import Flows
 # States are fitted on pieces of at most so many rows, over which a rough model holds.
 _PIECE = 48
 # An event is looked for so many rows to each side of its cut, at so many places in each.
-_REACH, _PLACES, _USUAL_OFFSET = 6, 8, 2.5
+_SEARCH_ROWS, _PLACES = 6, 8
+# The prior standard deviation of its distance from the cut, in rows.
+_USUAL_OFFSET = 2.5
 # Of each state's spread: how far the rough flows may miss each other.
 _MISS = 0.015
 # In nats for one event: a state that jumps, and the most that a poor meeting costs.
@@ -80,7 +82,7 @@ def sketched(data: ScaledData, flows: Flows, segments: Segments, variance: Float
     fitting = (modes[1:] != FREE) & (modes[:-1] != FREE)
     cuts = 1 + np.flatnonzero(data.continues[stops[:-1] - 1] & fitting)
     rows = starts[cuts]
-    around = np.arange(-_REACH, _REACH - 1 + 1e-9, 1 / _PLACES)
+    around = np.arange(-_SEARCH_ROWS, _SEARCH_ROWS - 1 + 1e-9, 1 / _PLACES)
     sides = [
         _around(steps, states[rows + side], rows + side, modes[cuts + side], side, around)
         for side in (-1, 0)
@@ -100,7 +102,7 @@ def sketched(data: ScaledData, flows: Flows, segments: Segments, variance: Float
         2.2 * np.sqrt((weights * (around - offsets[:, None]) ** 2).sum(axis=1)), 0.2, 3
     )
     moments = offsets[:, None] + doubts[:, None] * np.array([-1, 0, 1])
-    at = np.clip(np.rint((moments + _REACH) * _PLACES).astype(int), 0, len(around) - 1)
+    at = np.clip(np.rint((moments + _SEARCH_ROWS) * _PLACES).astype(int), 0, len(around) - 1)
     every = np.arange(len(rows))[:, None]
     held = np.clip(rows[:, None] + np.floor(around[at]).astype(int), 0, len(states) - 1)
     points = np.concatenate([sides[0][every, at], data.drive[held]], axis=2)
@@ -149,15 +151,15 @@ def _around(
     steps: Floats, states: Floats, rows: Ints, modes: Ints, side: int, offsets: Floats
 ) -> Floats:
     """The runs through ``states``, which lie ``side`` rows from their cuts, at these offsets."""
-    known, last = _REACH + side, len(steps) - 1
-    run = np.ones((len(rows), 2 * _REACH + 1, states.shape[1] + 1, 1))
+    known, last = _SEARCH_ROWS + side, len(steps) - 1
+    run = np.ones((len(rows), 2 * _SEARCH_ROWS + 1, states.shape[1] + 1, 1))
     run[:, known, :-1, 0] = states
-    for k in range(known, 2 * _REACH):
+    for k in range(known, 2 * _SEARCH_ROWS):
         run[:, k + 1] = steps[np.minimum(rows + k - known, last), modes] @ run[:, k]
     for k in range(known - 1, -1, -1):
         step = steps[np.maximum(rows + k - known, 0), modes]
         run[:, k] = np.linalg.solve(step + 1e-9 * np.eye(step.shape[1]), run[:, k + 1])
-    whole, share = (np.floor(offsets) + _REACH).astype(int), (offsets % 1)[:, None]
+    whole, share = (np.floor(offsets) + _SEARCH_ROWS).astype(int), (offsets % 1)[:, None]
     path = run[..., :-1, 0]
     return np.asarray((1 - share) * path[:, whole] + share * path[:, whole + 1])
 
@@ -185,8 +187,8 @@ def _meetings(
         gaps, own = apart[..., ~jumping], doubt[:, ~jumping][..., ~jumping]
         cost = np.einsum("egi,egi->eg", gaps @ np.linalg.inv(own), gaps) / 2
         # An output that jumps tells the very step.
-        reach = 0.5 if (jumping & ~flows.hidden).any() else np.inf
-        allowed = inside & (np.abs(offsets + 0.5) <= reach)
+        farthest = 0.5 if (jumping & ~flows.hidden).any() else np.inf
+        allowed = inside & (np.abs(offsets + 0.5) <= farthest)
         cost = np.nan_to_num(cost + moved, nan=1e100, posinf=1e100)
         costs.append(np.where(allowed, cost + ((offsets + 0.5) / _USUAL_OFFSET) ** 2 / 2, np.inf))
     least = np.minimum(np.min(costs, axis=2), _POOR_MEETING)
@@ -232,6 +234,7 @@ def aligned(sketch: Sketch) -> Sketch | None:
         np.diag(np.tile([*[0.01] * n, 1e-6], K)) * len(every) / K,
         np.ones((len(every), 1)),
     )
+    # Iteratively reweighted least squares, with Cauchy weights.
     for _ in range(3):
         found = np.linalg.solve(lines.T @ (weights * lines) + ridge, lines.T @ (weights * gaps))
         misses = np.linalg.norm(lines @ found - gaps, axis=1, keepdims=True)

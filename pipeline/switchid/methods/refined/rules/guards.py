@@ -114,9 +114,9 @@ def _one_plane(there: Guard, back: Guard, decoded: Decoded) -> tuple[Guard, Guar
     near = (sums / size)[1:][switched]
     # Switches that are known only to a sample leave a false band, of up to two steps' travel.
     travel = np.median(np.abs(np.diff(sums / size, axis=0))[switched])
-    if np.mean(np.prod((sums - sums.mean(axis=0)) / size, axis=1)) > -0.9 or -np.median(
-        near.sum(axis=1)
-    ) > 2 * (spread + travel):
+    correlation = np.mean(np.prod((sums - sums.mean(axis=0)) / size, axis=1))
+    band = -np.median(near.sum(axis=1))
+    if correlation > -0.9 or band > 2 * (spread + travel):
         return None
     weights = (there.weights / size[0] - back.weights / size[1]) / 2
     return replace(there, weights=weights, spread=spread), replace(

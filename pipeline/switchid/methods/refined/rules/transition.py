@@ -20,6 +20,7 @@ _PROMISING = 0.8
 # What a plane must gain over a threshold on one signal, in nats for each switch. It has
 # an unfair edge, since the decoded state has seen the outputs after the switch.
 _PLANE_MARGIN = 1.0
+# The least spread of a threshold, as a share of its sum's.
 _NARROWEST = 1e-4
 
 
@@ -76,6 +77,7 @@ def separating_plane(z: Floats, above: NDArray[np.bool_]) -> Floats:
     standard, weights = z @ to_standard, np.zeros(z.shape[1])
     counted = np.where(above, 1 / above.mean(), 1 / (1 - above.mean())) / len(z)
     ridge = 1e-5 * np.eye(len(weights))
+    # Newton's method. The ridge keeps the weights finite where the sides are fully separable.
     for _ in range(15):
         chance = expit(standard @ weights)
         curvature = standard.T * (counted * chance * (1 - chance)) @ standard + ridge

@@ -1,4 +1,8 @@
-"""From free segments to a few modes: merge what one θ explains, and cut the records again."""
+"""From free segments to a few modes: merge what one θ explains, and cut the records again.
+
+This is agglomerative clustering by marginal likelihood. A cluster is the sum of its segments'
+``moments``, so a merge is an addition.
+"""
 
 from itertools import combinations
 from typing import NamedTuple
@@ -13,12 +17,15 @@ from switchid.methods.refined.automaton.corners.partition import FREE, Segments,
 # Of the outputs' spread: the least noise, as first assumed and at last. Exact data must not make a
 # mode of each small error of the model.
 COARSE, FINE = 8e-3, 1e-3
-_MOST_NEW, _ROUNDS, _SPARE_MODES, _TRIED = 60, 3, 2, 3
+# The most free segments that join the clusters in one round, and the rounds.
+_MOST_NEW, _ROUNDS = 60, 3
+# Within so many clusters above the modes asked for, so many ways to lose one are tried in full.
+_SPARE_MODES, _TRIED = 2, 3
 # What a free segment pays for each of its θ, in nats, before and after the modes are known.
-_EAGER, _RELUCTANT = 1.5, 6.0
+_EARLY_PENALTY, _LATE_PENALTY = 1.5, 6.0
 # Higher integrals of one output are all but alike.
 _HIGHEST, _MOST_ORDERS = 4, 2
-# In nats for each reading.
+# An order is dropped if it lags the best by so many nats for each reading.
 _FAR_BEHIND = 0.1
 _MOST_CLUSTERS = 32
 
@@ -41,6 +48,7 @@ class Clustered(NamedTuple):
 
 def noise_variance(data: ScaledData) -> Floats:
     """From the smaller half of the differences, which hold no corner."""
+    # For white noise, the 0.4 quantile of |e| is 0.524 σ, and each difference has this gain.
     sizes = [
         np.quantile(np.abs(np.diff(data.filled_y, order, axis=0)), 0.4, axis=0) / (0.524 * gain)
         for order, gain in ((2, 6**0.5), (3, 20**0.5))
@@ -63,7 +71,7 @@ def by_order(
             form,
             np.zeros((0, *form.prior.shape)),
             np.maximum(variance, form.least_variance),
-            _EAGER,
+            _EARLY_PENALTY,
         )
 
     ladder = [free(np.ones(p, int))] if p <= order else []
@@ -89,7 +97,7 @@ def _pooled(found: Clustered, rng: np.random.Generator) -> Clustered:
     form, variance = found.form, _variance(found)
     new = found.moments[rng.permutation(np.flatnonzero(found.segments.modes == FREE))[:_MOST_NEW]]
     sums = _merged(form, np.concatenate([_sums(found), new]), variance)
-    return _cut(form, form.fitted(sums, variance)[0], variance, _EAGER)
+    return _cut(form, form.fitted(sums, variance)[0], variance, _EARLY_PENALTY)
 
 
 def clustered(found: Clustered, K: int, rng: np.random.Generator) -> Clustered:
@@ -108,7 +116,7 @@ def clustered(found: Clustered, K: int, rng: np.random.Generator) -> Clustered:
         fewer = _reductions(found._replace(variance=variance), sums)
         tried = fewer[: _TRIED if K < count <= K + _SPARE_MODES else 1]
         if count > K + 2 * _SPARE_MODES:
-            found = _cut(form, form.fitted(tried[0], variance)[0], variance, _RELUCTANT)
+            found = _cut(form, form.fitted(tried[0], variance)[0], variance, _LATE_PENALTY)
             continue
         trials = [settled(form, each, variance, 2) for each in tried]
         best = min(trials, key=lambda each: each.criterion)
@@ -129,17 +137,17 @@ def along(start: Clustered, modes: Ints) -> Clustered:
 
 
 def settled(form: IntegralForm, sums: Floats, variance: Floats, turns: int) -> Clustered:
-    found = _cut(form, form.fitted(sums, variance)[0], variance, _RELUCTANT)
+    found = _cut(form, form.fitted(sums, variance)[0], variance, _LATE_PENALTY)
     for _ in range(turns - 1):
         theta = form.fitted(_sums(found, every=True), variance)[0]
-        before, found = found, _cut(form, theta, variance, _RELUCTANT)
+        before, found = found, _cut(form, theta, variance, _LATE_PENALTY)
         if found.segments.cost > before.segments.cost - 3:
             break
     return found
 
 
-def _cut(form: IntegralForm, theta: Floats, variance: Floats, freedom: float) -> Clustered:
-    segments = partition(form, theta, variance, freedom)
+def _cut(form: IntegralForm, theta: Floats, variance: Floats, penalty: float) -> Clustered:
+    segments = partition(form, theta, variance, penalty)
     return Clustered(form, theta, variance, segments, form.moments(*segments[:2]))
 
 
@@ -195,7 +203,7 @@ def _reductions(found: Clustered, sums: Floats) -> list[Floats]:
     first, second = np.array(pairs).T
     losses = [*form.fitted(sums[first] + sums[second], variance)[1] - costs[first] - costs[second]]
     by_mode = _squares(found.moments[:, None], theta) @ (0.5 / variance)
-    alone = form.fitted(found.moments, variance)[1] + _RELUCTANT * form.used.sum() / 2
+    alone = form.fitted(found.moments, variance)[1] + _LATE_PENALTY * form.used.sum() / 2
     by_mode = np.column_stack([by_mode, alone])
     least = by_mode.min(axis=1).sum()
     losses += [np.delete(by_mode, k, axis=1).min(axis=1).sum() - least for k in range(count)]

@@ -96,7 +96,10 @@ class IntegralForm:
         return np.stack(grams, axis=1)
 
     def fitted(self, moments: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        """θ for each of some sums of moments, and minus the log of its marginal likelihood."""
+        """θ for each of some sums of moments, and minus the log of its marginal likelihood.
+
+        This is Bayesian linear regression, with the Gaussian ``prior`` on θ.
+        """
         root = np.sqrt(self.prior / variance[:, None])
         square = moments[..., :-1, :-1] * root[:, :, None] * root[:, None] + np.eye(root.shape[1])
         cross = moments[..., :-1, -1] * root

@@ -1,7 +1,10 @@
 """The cheapest way to cut the records into segments, each of one mode and with its own first state.
 
-This is optimal partitioning with pruning (PELT; Killick, Fearnhead and Eckley, 2012). A segment's
-cost comes from recursive least squares. A *free* segment has a θ of its own too, and pays for it.
+    least[k] = min over j < k and the modes of  least[j] + penalty + cost(rows j to k - 1, mode)
+
+This is optimal partitioning with pruning, or PELT (Killick, Fearnhead and Eckley, "Optimal
+detection of changepoints with a linear computational cost", 2012). A segment's cost comes from
+recursive least squares. A *free* segment has a θ of its own too, and pays for it.
 """
 
 import math
@@ -20,6 +23,7 @@ LONGEST = 96
 _CUT, _EACH_NUMBER = 4.0, 1.5
 # A reading this many variances away costs no more, and is passed over.
 _OUTLIER = 25.0
+# The prior variance of each term of a segment's first state.
 _DIFFUSE = 100.0
 
 
@@ -43,25 +47,25 @@ class _Rows(NamedTuple):
 
 
 class _Modes(NamedTuple):
-    """The free mode comes last. ``charges`` is each one's cost of a segment."""
+    """The free mode comes last. ``penalties`` is each one's cost of a segment."""
 
     orders: Ints
     features: Ints
     theta: Floats
     prior: Floats
     variance: Floats
-    charges: Floats
+    penalties: Floats
 
 
-def partition(form: IntegralForm, theta: Floats, variance: Floats, freedom: float) -> Segments:
-    """``theta`` has a row for each mode. A free segment pays ``freedom`` for each of its θ."""
+def partition(form: IntegralForm, theta: Floats, variance: Floats, free_penalty: float) -> Segments:
+    """``theta`` has a row for each mode. A free segment pays ``free_penalty`` for each of its θ."""
     data, K, N = form.data, len(theta), len(form.data.y)
-    charges = np.full(K + 1, _CUT + _EACH_NUMBER * sum(form.orders))
-    charges[K] += freedom * form.used.sum()
+    penalties = np.full(K + 1, _CUT + _EACH_NUMBER * sum(form.orders))
+    penalties[K] += free_penalty * form.used.sum()
     y = data.y - form.centre[: data.y.shape[1]]
     rows = _Rows(y, form.signals, form.areas, data.dt, data.continues)
     every = np.concatenate([theta, np.zeros((1, *form.prior.shape))])
-    modes = _Modes(np.array(form.orders), form.features, every, form.prior, variance, charges)
+    modes = _Modes(np.array(form.orders), form.features, every, form.prior, variance, penalties)
     least, origin = np.append(0.0, np.full(N, np.inf)), np.zeros((N + 1, 2), np.int64)
     size = max(form.orders) + form.prior.shape[1]
     filters = np.zeros((K + 1, len(form.orders), size + 3, size))
@@ -89,7 +93,7 @@ def _forward(
     for first in range(len(rows.y)):
         _begin(modes, filters, integrals)
         for mode in range(len(costs)):
-            costs[mode] = least[first] + modes.charges[mode]
+            costs[mode] = least[first] + modes.penalties[mode]
         time = 0.0
         for k in range(first, min(first + LONGEST, len(rows.y))):
             for j in range(width):
@@ -105,7 +109,7 @@ def _forward(
                 if costs[mode] < least[k + 1]:
                     least[k + 1], origin[k + 1, 0], origin[k + 1, 1] = costs[mode], first, mode
                 # A new segment from here on would do at least as well.
-                if costs[mode] > least[k + 1] + modes.charges[mode]:
+                if costs[mode] > least[k + 1] + modes.penalties[mode]:
                     costs[mode] = np.inf
                 alive += costs[mode] < np.inf
             if not (alive and rows.continues[k]):
@@ -127,7 +131,8 @@ def _begin(modes: _Modes, filters: Floats, integrals: Floats) -> None:
     for mode in range(len(filters)):
         for o in range(len(modes.orders)):
             order = modes.orders[o]
-            count = order + modes.prior.shape[1] * (mode == len(filters) - 1)
+            is_free = mode == len(filters) - 1
+            count = order + modes.prior.shape[1] if is_free else order
             for i in range(count):
                 for j in range(count):
                     filters[mode, o, i, j] = 0.0
@@ -148,7 +153,8 @@ def _update(
     for j in range(modes.features.shape[1]):
         regressors[order + j] = integrals[modes.features[o, j]]
         error -= modes.theta[mode, o, j] * regressors[order + j]
-    count = order + modes.features.shape[1] * (mode == len(modes.theta) - 1)
+    is_free = mode == len(modes.theta) - 1
+    count = order + modes.features.shape[1] if is_free else order
     for i in range(count):
         total = 0.0
         for j in range(count):

@@ -21,6 +21,7 @@ from switchid.methods.refined.automaton.sketch import Sketch
 _FACING, _NO_BAND = -0.95, 0.12
 # So many records must agree before a clock is taken to begin with each.
 _FEWEST_TO_BEGIN = 3
+# A template keeps about so many rows of the signals, to know their scale.
 _SAMPLE = 400
 
 

@@ -9,10 +9,10 @@ from switchid.dynamics.inference.innovation import OUTLIER_THRESHOLD
 from switchid.fitting.joint.covariance import covariance
 from switchid.methods.refined.automaton.joint.shooting import Shot
 
-# In large changes: the doubt about what the data leave open.
+# The standard deviation of what the data leave open, in steps along a template's ``directions``.
 _UNKNOWN = 30.0
-# Of its sum's spread. Where an output jumps, a threshold can trade against the reset without any
-# change of the errors, but only until the jump passes a sample.
+# A threshold's prior standard deviation, over its sum's spread. Where an output jumps, it can trade
+# against the reset without any change of the errors, but only until the jump passes a sample.
 _THRESHOLD_DOUBT = 0.1
 
 
@@ -39,7 +39,8 @@ def errors_of(shot: Shot) -> Errors:
     }
     for root in roots:
         for place, doubt in doubts.items():
-            # Potter's square-root update, as by a measurement with that doubt.
+            # Potter's square-root update, as by a measurement with that standard deviation
+            # (Bierman, "Factorization Methods for Discrete Sequential Estimation", 1977).
             total = root[place] @ root[place] + doubt**2
             root -= np.outer(root @ root[place], root[place]) / (total + doubt * np.sqrt(total))
     return Errors(roots[0], roots[1], spread.quantile)

@@ -12,7 +12,10 @@ from switchid.methods.refined.automaton.joint.simplify import simplified
 from switchid.methods.refined.automaton.joint.template import Template
 from switchid.methods.refined.automaton.sketch import Sketch
 
-_MOST_PIECES, _SHORTEST_PIECE, _GROWTH = 60, 40, 3
+# At first there are at most so many pieces, of at least so many rows.
+_MOST_PIECES, _SHORTEST_PIECE = 60, 40
+# Each joining makes them so many times longer.
+_GROWTH = 3
 # A longer run has lost the thread if its squared errors are so many times those of exact pieces.
 _LOST = 1.5
 _LAST_STEPS, _LAST_TOLERANCE = 40, 0.02

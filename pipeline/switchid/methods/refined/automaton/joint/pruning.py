@@ -18,7 +18,7 @@ def without_twin_modes(shot: Shot) -> Shot:
             numbers = np.insert(np.arange(len(slopes) - 1), gone, kept)
             template, firsts = shot.template.merged(gone, numbers), numbers[list(shot.point.modes)]
             trial = without_idle_rules(shot.with_template(template, firsts))
-            if trial.criterion < shot.criterion + shot.charge:
+            if trial.criterion < shot.criterion + shot.penalty:
                 return without_twin_modes(trial)
     return shot
 

@@ -13,10 +13,11 @@ from switchid.methods.refined.automaton.joint.template import Block, Switch, Tem
 
 # A switch is suspected if so many rows after it have errors so many times the noise's variance.
 _AFTER, _SUSPECT = 8, 1.25
+# The most changes that are tried, and the steps of the fit that judges each.
 _MOST_TRIALS, _TRIAL_STEPS = 12, 5
-# One that was seen no more often may be a fault of the sketch.
+# A switch that was seen no more often may be a fault of the sketch.
 _SELDOM = 5
-# Of a state's spread.
+# A jump under this share of its state's spread may be no reset at all.
 _SMALL_JUMP = 0.5
 
 

@@ -2,6 +2,8 @@
 
 A small error in a threshold shifts every later switch, so the free run of a whole record has a
 narrow optimum. That of short pieces is wide, and leads to it as the pieces are joined.
+Unlike in Bock and Plitt ("A multiple shooting algorithm for direct solution of optimal control
+problems", 1984), no constraint ties the pieces' ends together: the cuts are removed instead.
 """
 
 from collections.abc import Sequence
@@ -59,7 +61,7 @@ class Shot:
         return [rows.start for span, rows in own if not span.begins_record]
 
     @cached_property
-    def charge(self) -> float:
+    def penalty(self) -> float:
         """What the BIC asks of each unknown, in nats."""
         return float(np.log(np.isfinite(self.problem.y).sum()) / 2)
 
@@ -69,7 +71,7 @@ class Shot:
         template = self.template
         conditions = sum(len(each.conditions.values) for each in template.switches)
         count = len(template.unknowns) + conditions + self.problem.starts.size / 2
-        return self.found.cost + self.charge * count
+        return self.found.cost + self.penalty * count
 
     @cached_property
     def squares(self) -> Floats:
@@ -87,6 +89,7 @@ class Shot:
 
     @property
     def excess(self) -> float:
+        """The mean of ``squares``: about 1 if only noise is left."""
         return float(self.squares.mean()) if np.isfinite(self.found.cost) else np.inf
 
     @property

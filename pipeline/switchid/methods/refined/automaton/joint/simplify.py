@@ -1,6 +1,9 @@
 """Drop the entries of a template that the data do not need, and join those that they cannot part.
 
-Each step takes the constraint with the least Wald statistic, and conditions the rest on it.
+This is backward elimination. A constraint sets an unknown to 0 or 1, or ties two together. Each
+step takes the one with the least Wald statistic, (its violation)² / (that violation's variance),
+and conditions the other unknowns on it (Wald, "Tests of statistical hypotheses concerning several
+parameters when the number of observations is large", 1943).
 """
 
 from collections import defaultdict
@@ -42,15 +45,15 @@ def simplified(shot: Shot) -> Shot:
     barred: list[int] = []
     for _ in range(_MOST_ROUNDS):
         template = shot.template
-        if not (steps := list(_constrained(template, errors_of(shot), 2 * shot.charge, barred))):
+        if not (steps := list(_constrained(template, errors_of(shot), 2 * shot.penalty, barred))):
             break
         trial = shot.with_template(_without_idle_resets(template.with_flat(steps[-1].flat)))
         trial = trial.fitted(tolerance=0.3)
-        if trial.found.cost - shot.found.cost < 2 * steps[-1].rise + len(steps) * shot.charge:
-            shot, barred = (
-                trial,
-                barred if trial.template.flat.slots.size == template.flat.slots.size else [],
-            )
+        if trial.found.cost - shot.found.cost < 2 * steps[-1].rise + len(steps) * shot.penalty:
+            shot = trial
+            if trial.template.flat.slots.size != template.flat.slots.size:
+                # The entries have other places now.
+                barred = []
             continue
         costs = [shot.with_template(template.with_flat(each.flat)).found.cost for each in steps]
         rises = np.log1p(

@@ -143,7 +143,8 @@ class Template:
         for each in self.switches:
             sums = self.signals @ each.conditions.values.T
             scales.append(_LARGE * sums.std(axis=0) + 1e-12)
-            scales += [] if each.reset is None else [_LARGE * self.spread]
+            if each.reset is not None:
+                scales.append(_LARGE * self.spread)
         width, slots = self.signals.shape[1], self.flat.slots
         plain = np.linalg.qr(self.signals / np.sqrt(len(self.signals)), mode="r")
         # A signal that never moves must not make the changes endless.

@@ -1,4 +1,7 @@
-"""Rules for the events of a sketch: for each transition, the best until its ends are covered."""
+"""Rules for the events of a sketch, by greedy set cover.
+
+Each transition takes the best rule for the ends that are still unexplained, until none is left.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -82,20 +85,17 @@ def plainest(rules: list[Rule]) -> list[Rule]:
 
     In a steady cycle every stay has a fixed length, and any plane through its end would do too.
     """
-    ranked = [sorted((rule.conditions, *rule.rivals), key=_charge) for rule in rules]
+    ranked = [sorted((rule.conditions, *rule.rivals), key=_penalty) for rule in rules]
     plain = [
         r._replace(conditions=own[0], rivals=tuple(own[1:]))
         for r, own in zip(rules, ranked, strict=True)
     ]
-    return (
-        plain
-        if any(a.conditions is not b.conditions for a, b in zip(rules, plain, strict=True))
-        else []
-    )
+    is_changed = any(a.conditions is not b.conditions for a, b in zip(rules, plain, strict=True))
+    return plain if is_changed else []
 
 
-def _charge(conditions: tuple[Condition, ...]) -> float:
-    return sum(each.charge for each in conditions)
+def _penalty(conditions: tuple[Condition, ...]) -> float:
+    return sum(each.penalty for each in conditions)
 
 
 def _rule(
@@ -104,7 +104,7 @@ def _rule(
     least = best.merit - _RIVAL - _RIVAL_EACH * best.covered.sum()
     rivals = [each.conditions for each in others if each.merit > least and each.gain > 0]
     # The simplest of them is kept, however it ranks.
-    kept = rivals[: _MOST_RIVALS - 1] + sorted(rivals[_MOST_RIVALS - 1 :], key=_charge)[:1]
+    kept = rivals[: _MOST_RIVALS - 1] + sorted(rivals[_MOST_RIVALS - 1 :], key=_penalty)[:1]
     return Rule(
         source, target, best.conditions, stays.events[best.covered], best.merit, tuple(kept)
     )

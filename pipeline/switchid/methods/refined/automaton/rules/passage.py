@@ -18,8 +18,9 @@ from scipy.special import ndtr
 from switchid.core.arrays import Floats
 from switchid.methods.refined.automaton.rules.stays import Stays
 
-# Of a signal's spread.
+# The standard deviations that are tried for a threshold, as shares of its signal's spread.
 _SCATTERS = np.array([0.003, 0.015, 0.06])
+# The levels that are tried, as quantiles of the signal at the ends.
 _LEVELS = np.array([0.03, 0.2, 0.35, 0.5, 0.65, 0.8, 0.97])
 # The chance that a guard is passed and nothing happens.
 _STRAY = 0.01
@@ -30,19 +31,23 @@ _MEASURED, _HIDDEN, _TIMER, _CLOCK, _FURTHER = (3, 0), (5, 0.1), (6, 0.15), (8, 
 _SAME_LEVEL, _KNOWN = 0.05, 4.0
 # A sum creeps if it makes less than this share of its rise in the last quarter of a stay.
 _CREEPING = 0.08
-_MOST_FOR_PLANES, _WELL_COVERED = 8, 0.9
+# With more signals than this, their pairs and triples are not tried as planes.
+_MOST_FOR_PLANES = 8
+# A single threshold that gains this share of the most possible ends the search.
+_WELL_COVERED = 0.9
 
 
 class Condition(NamedTuple):
     """It holds where ``weights`` · point is above zero. ``scatter`` is that sum's, at the ends.
 
+    ``spread`` is the sum's over the stays, and ``penalty`` what the condition must gain, in nats.
     With ``from_start`` its clock began with the record. Otherwise it is unknown until its reset.
     """
 
     weights: Floats
     scatter: float
     spread: float
-    charge: float
+    penalty: float
     from_start: bool = False
 
     def sums(self, points: Floats) -> Floats:
@@ -59,7 +64,7 @@ class Candidate(NamedTuple):
 
     @property
     def merit(self) -> float:
-        return self.gain - sum(each.charge for each in self.conditions)
+        return self.gain - sum(each.penalty for each in self.conditions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +85,7 @@ class Question:
         """The best first."""
         found = self._scanned(self._signals)
         best = max(found, key=lambda each: each.merit)
-        if best.merit < _WELL_COVERED * self._most_gain - self._charge(_FURTHER):
+        if best.merit < _WELL_COVERED * self._most_gain - self._penalty(_FURTHER):
             found += self._scanned(list(self._planes()))
             found += self._pairs(found)
         return sorted(found, key=lambda each: -each.merit)
@@ -89,7 +94,7 @@ class Question:
     def _most_gain(self) -> float:
         return float(-np.log(self.stays.chances[self.wanted]).sum())
 
-    def _charge(self, kind: tuple[float, float]) -> float:
+    def _penalty(self, kind: tuple[float, float]) -> float:
         return float(kind[0] + kind[1] * self.wanted.sum())
 
     @cached_property
@@ -97,12 +102,12 @@ class Question:
         """Each state and input both ways, and each clock upwards."""
         units, count = np.eye(self.stays.points.shape[1]), len(self.hidden)
         found = [
-            Condition(sign * unit, 0, 0, self._charge(_HIDDEN if hidden else _MEASURED))
+            Condition(sign * unit, 0, 0, self._penalty(_HIDDEN if hidden else _MEASURED))
             for unit, hidden in zip(units, self.hidden, strict=False)
             for sign in (1, -1)
         ]
         return found + [
-            Condition(unit, 0, 0, self._charge(_TIMER if j == self.mode else _CLOCK) + zero, zero)
+            Condition(unit, 0, 0, self._penalty(_TIMER if j == self.mode else _CLOCK) + zero, zero)
             for j, unit in enumerate(units[count:-1])
             for zero in (False, True)
         ]
@@ -132,8 +137,8 @@ class Question:
                 normal / spread[group] / abs(normal / spread[group])[np.abs(normal).argmax()]
             )
             kind = _HIDDEN if self.hidden[group].any() else _MEASURED
-            charge = self._charge(kind) + (len(group) - 1) * self._charge(_FURTHER)
-            yield from (Condition(sign * row, 0, 0, charge) for sign in (1, -1))
+            penalty = self._penalty(kind) + (len(group) - 1) * self._penalty(_FURTHER)
+            yield from (Condition(sign * row, 0, 0, penalty) for sign in (1, -1))
 
     def _pairs(self, singles: list[Candidate]) -> list[Candidate]:
         """Two conditions at once. The first begins as loose as the wanted ends allow."""
@@ -155,7 +160,7 @@ class Question:
             again = self._scanned([_at(first, 0)], second.conditions[0])[0]
             both = (again.conditions[0], second.conditions[0])
             if not np.array_equal(both[0].weights[:-1], both[1].weights[:-1]):
-                more = self._charge(_FURTHER) - self._charge(_MEASURED)
+                more = self._penalty(_FURTHER) - self._penalty(_MEASURED)
                 found.append(again._replace(conditions=both, gain=again.gain - more))
         return found
 
@@ -211,9 +216,9 @@ class Question:
                 scatter=scatters[place, scatter], spread=spread[place]
             )
             if creeping[place]:
-                own = own._replace(charge=own.charge + self._charge(_TIMER))
+                own = own._replace(penalty=own.penalty + self._penalty(_TIMER))
             if any(is_like(own, other) for other in self.known):
-                own = own._replace(charge=own.charge - _KNOWN)
+                own = own._replace(penalty=own.penalty - _KNOWN)
             found.append(Candidate((own,), float(gains[place, level, scatter]), covered))
         return found
 

@@ -35,7 +35,10 @@ def reset_of(sketch: Sketch, rule: Rule) -> Floats:
 def _fitted(
     before: Floats, after: Floats, base: Floats, used: list[int], least: float
 ) -> tuple[float, Floats]:
-    """The cost and the row, by least squares that discount the events that fit worst."""
+    """The cost and the row, by least squares with Cauchy weights, which discount the worst events.
+
+    Holland and Welsch, "Robust regression using iteratively reweighted least-squares", 1977.
+    """
     row, weights = base.copy(), np.ones((len(after), 1))
     for _ in range(3):
         lines, wanted = before[:, used] * weights, (after - before @ base) * weights[:, 0]
@@ -45,5 +48,6 @@ def _fitted(
         weights = 1 / np.hypot(1, misses / (2 * size))[:, None]
     if len(used) > max(len(after) - 2, 1):
         return np.inf, row
+    # Minus the log-density of Student's t with three degrees of freedom, less its constant.
     fit = np.log(size) + 2 * np.log1p((misses / size) ** 2 / 3)
     return float(fit.sum() + len(used) * (_TERM + _TERM_EACH * len(after))), row
