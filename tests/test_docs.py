@@ -14,14 +14,14 @@ import shlex
 import subprocess
 import sys
 from dataclasses import fields
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
 import pytest
-import yaml
 
 import switchid
-from experiments.example import tank_log
 from switchid import cli
 from switchid.core.uncertainty import Uncertainty
 from switchid.methods.paper.options import PaperOptions
@@ -31,6 +31,8 @@ from tests.running import SMALL, run_study_from
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# These pages go on from each other's files, so they are followed in one folder.
+PATH = [PAGES[0], *sorted(ROOT.glob("docs/[1-9]-*.md")), ROOT / "docs/exporting.md"]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -53,7 +55,7 @@ def commands_of(script, stand_ins):
     make = shlex.join(["make", f"--file={ROOT / 'Makefile'}", *installed, f"BIN={stand_ins}"])
     # Under `make test ARGS=...`, the outer make's variables would reach the inner one.
     environment = {"PATH": f"{stand_ins}{os.pathsep}{os.environ['PATH']}"}
-    script = f'make() {{ command {make} "$@"; }}\n{script}'
+    script = f'make() {{ command {make} "$@"; }}\nsource() {{ :; }}\n{script}'
     subprocess.run(["bash", "-euc", script], env=environment, check=True)
     return [shlex.split(line) for line in noted.read_text().splitlines()]
 
@@ -86,35 +88,41 @@ def exit_code(program, *arguments):
     return cli.main(arguments)
 
 
+def lines_of(text: str) -> list[str]:
+    return [" ".join(line.split()) for line in text.splitlines()]
+
+
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks_of(page, "bash", "python")], ids=lambda p: p.name
+    "pages",
+    [PATH, *([page] for page in PAGES if page not in PATH and blocks_of(page, "bash", "python"))],
+    ids=lambda pages: "path" if pages is PATH else pages[0].name,
 )
-def test_the_examples_run(page, store, workspace, tmp_path_factory, monkeypatch):
+def test_the_examples_run(pages, store, workspace, tmp_path_factory, monkeypatch, capsys):
     # As for a script that is started in this folder.
     monkeypatch.setenv("MLFLOW_TRACKING_URI", store.uri)
     monkeypatch.syspath_prepend(workspace)
-    names = {}
-    for language, code in blocks_of(page, "bash", "python", "yaml"):
-        if language == "yaml":
-            if saved := re.match(r"# (\w+\.yaml)\n", code):
+
+    @cache
+    def printed_by(*command: str) -> str:
+        assert exit_code(*command) == 0, command
+        return capsys.readouterr().out
+
+    for page in pages:
+        names, printed = {}, ""
+        for language, code in blocks_of(page, "bash", "python", "yaml", "output"):
+            if saved := re.match(r"# (\w+\.(yaml|py))\n", code):
                 Path(saved[1]).write_text(code, encoding="utf-8")
-            continue
-        if language == "python":
-            if saved := re.match(r"# (\w+\.py)\n", code):
-                Path(saved[1]).write_text(code)
                 importlib.invalidate_caches()
-            exec(compile(code, page.name, "exec"), names)
-            continue
-        commands = commands_of(code, tmp_path_factory.mktemp("bin"))
-        assert commands, code
-        for command in commands:
-            assert exit_code(*command) == 0, command
-
-
-def test_the_readmes_table_is_what_its_physics_give():
-    physics, table = (blocks_of(PAGES[0], language)[0][1] for language in ("yaml", "text"))
-    record = switchid.read_record(tank_log(), time="time", inputs="pump", outputs="level")
-    assert table in str(switchid.identify_records(record, structure=yaml.safe_load(physics)))
+            if language == "python":
+                exec(compile(code, page.name, "exec"), names)
+                printed = capsys.readouterr().out
+            elif language == "bash":
+                commands = commands_of(code, tmp_path_factory.mktemp("bin"))
+                assert commands, code
+                printed = "".join(printed_by(*command) for command in commands)
+            elif language == "output":
+                for line in lines_of(code):
+                    assert line in "\n".join(lines_of(printed)), page.name
 
 
 def test_the_example_study_runs_as_part_of_the_package(workspace, monkeypatch, capsys):
@@ -148,6 +156,11 @@ def test_links_and_make_targets_exist(page):
     targets = re.findall(r"^(\w+):.*## ", text_of(ROOT / "Makefile"), re.MULTILINE)
     assert set(re.findall(r"`make (\w+)", text_of(page))) <= set(targets)
     assert page.name == "README.md" or f"(docs/{page.name})" in text_of(PAGES[0])
+
+
+def test_each_step_of_the_path_leads_to_the_next():
+    for page, following in pairwise(PATH[1:-1]):
+        assert text_of(page).endswith(f"]({following.name}).\n")
 
 
 def test_the_api_page_names_everything_public():

@@ -1,4 +1,4 @@
-"""Draw the pictures of the README and the tutorial: ``make pictures``."""
+"""Draw the pictures of the manual: ``make pictures``."""
 
 import argparse
 import contextlib
@@ -36,7 +36,7 @@ CANDIDATES = [
         "data.inputs=pump",
         "data.outputs=level",
     ),
-    *("method=refined,piecewise", "modes=1,2", "order=1,2", "output_dir=sweep"),
+    *("method=refined,piecewise", "modes=1,2", "order=2", "output_dir=sweep"),
 ]
 _DPI = 100
 
@@ -58,8 +58,9 @@ def draw_fits(folder: Path) -> None:
 
 
 def draw_physics(folder: Path) -> None:
-    """Of the structure with which the README begins."""
-    physics = Path("README.md").read_text(encoding="utf-8").split("```yaml")[1].split("```")[0]
+    """Of the first structure on the manual's page."""
+    page = Path("docs/3-write-the-physics.md").read_text(encoding="utf-8")
+    physics = page.split("```yaml")[1].split("```")[0]
     record = read_record(tank_log(), time="time", inputs="pump", outputs="level")
     model = fit_records(record, structure=yaml.safe_load(physics)).model
     figure = plot_run(
@@ -94,10 +95,10 @@ def draw_sweep(folder: Path) -> None:
 def draw_candidates(folder: Path) -> None:
     with _after(CANDIDATES, "ranking", 2000) as page:
         shutil.copy("sweep/candidates.png", folder)
-        page.get_by_text("8 matching runs").wait_for()
+        page.get_by_text("4 matching runs").wait_for()
         page.wait_for_timeout(3000)
         page.screenshot(
-            path=folder / "ranking.png", clip={"x": 210, "y": 235, "width": 1175, "height": 335}
+            path=folder / "ranking.png", clip={"x": 210, "y": 235, "width": 1175, "height": 207}
         )
 
 
