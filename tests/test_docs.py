@@ -31,8 +31,15 @@ from tests.running import SMALL, run_study_from
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-# These pages go on from each other's files, so they are followed in one folder.
-PATH = [PAGES[0], *sorted(ROOT.glob("docs/[1-9]-*.md")), ROOT / "docs/exporting.md"]
+STEPS = sorted(ROOT.glob("docs/[1-9]-*.md"))
+_SEQUELS = "commands exporting physics piecewise sweeps verdict warnings your-data"
+# These pages use each other's files or repeat a command, so they are followed in one folder.
+PATH = [PAGES[0], *STEPS, *(ROOT / f"docs/{name}.md" for name in _SEQUELS.split())]
+SMALL_GRIDS = [
+    'experiment.parts.tau_sweep=["experiment.noise_stds=[0.02]"]',
+    'experiment.parts.grid_search=["experiment.alphas=[0.01]"]',
+    'experiment.parts.comparison=["experiment.snrs_db=[30]","experiment.tuning_taus=[1e-6]"]',
+]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -84,7 +91,10 @@ def exit_code(program, *arguments):
     if arguments[0] == "run" and not any(each.startswith("n_jobs=") for each in arguments):
         arguments += ("n_jobs=1",)
     if "experiment=reproduce" in arguments:
-        arguments += ("experiment.runs=1", *SMALL)
+        arguments += ("experiment.runs=1", *SMALL, *SMALL_GRIDS)
+    if "hydra/launcher=joblib" in arguments:
+        # The launcher then works in this process. tests/studies start its workers.
+        arguments += ("hydra.launcher.n_jobs=1",)
     return cli.main(arguments)
 
 
@@ -105,7 +115,7 @@ def test_the_examples_run(pages, store, workspace, tmp_path_factory, monkeypatch
     @cache
     def printed_by(*command: str) -> str:
         assert exit_code(*command) == 0, command
-        return capsys.readouterr().out
+        return "".join(capsys.readouterr())
 
     for page in pages:
         names, printed = {}, ""
@@ -159,7 +169,7 @@ def test_links_and_make_targets_exist(page):
 
 
 def test_each_step_of_the_path_leads_to_the_next():
-    for page, following in pairwise(PATH[1:-1]):
+    for page, following in pairwise(STEPS):
         assert text_of(page).endswith(f"]({following.name}).\n")
 
 
