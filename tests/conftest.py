@@ -69,6 +69,15 @@ def store(workspace):
     return open_store()
 
 
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Figures are built and saved, but not painted, which is most of a small job's time.
+
+    Only for a test that looks at no figure, and whose kinds of figure another test paints.
+    """
+    monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
+
+
 @pytest.fixture(scope="session")
 def measured_data():
     """The folder of real measurements that SWITCHID_DATA names."""

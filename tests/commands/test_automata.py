@@ -40,6 +40,7 @@ def test_a_ball_is_run_and_reported(command, workspace):
         assert pd.read_csv("out/events.csv")["time"][0] == pytest.approx((2 / GRAVITY) ** 0.5, 0.01)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_hold_of_a_fit_reaches_its_file(workspace):
     (t, u), rng = stairs(), np.random.default_rng(0)
     y = rng.normal(jumping_lag(hold="linear").simulate(t, u, [1] * 300)[:, 0], 0.002)

@@ -103,6 +103,7 @@ def test_python_gives_the_same_model_from_a_frame(fitted):
     pd.testing.assert_frame_equal(fit.to_pandas(), pd.read_csv(fitted[0] / "fit/estimate.csv"))
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_run_is_tracked_and_replays(fitted, monkeypatch, capsys):
     monkeypatch.chdir(fitted[0])
     store = open_store()
@@ -125,6 +126,7 @@ def test_apply_reads_a_new_file_as_the_fit_did(fitted, monkeypatch):
     assert metrics_of("new")["scores"]["new"]["model"] == expected
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_flags_override_what_the_model_remembers(fitted, log, capsys):
     log.set_axis(["n", "flow [l/s]", "level [V]", "valve"], axis=1).to_parquet("other.parquet")
     command = ["apply", str(fitted[0] / "fit/model.json"), "other.parquet", "--no-tracking"]
@@ -262,6 +264,7 @@ def test_help_loads_no_numerical_library(command):
     assert "numpy" not in result.stderr
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_file_and_its_columns_suffice_and_every_place_shows_the_choice(store, capsys):
     write_log("log.csv", seed=3, samples=500)
     command = ["fit", "log.csv", *NAMES, "--time-unit", "ms", "--budget", "900", "--out", "out"]
@@ -279,6 +282,7 @@ def test_a_file_and_its_columns_suffice_and_every_place_shows_the_choice(store, 
     assert best == pytest.approx(ranking["holdout_bfr"][0])
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_study_of_a_file_leaves_all_to_the_data_with_method_auto(log):
     keys = ["data.file=log.csv", "data.dt=0.1", "data.inputs=2", "data.outputs=3", "n_jobs=1"]
     keys += ["data.known_modes=valve", "data.split=0", "tracking=false", "output_dir=out"]

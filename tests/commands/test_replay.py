@@ -12,6 +12,8 @@ from switchid.studies.simulated import evaluate
 from switchid.tracking.runs import tracked_run
 from tests.running import FEW_FITS, run_here, runs_of
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 def test_a_study_replays_identically_from_any_of_its_runs_and_never_from_the_cache(
     store, capsys, monkeypatch

@@ -68,6 +68,7 @@ def test_simulate_needs_only_time_and_inputs(tank):
     assert "leaves the range of the training data for 33 %" in metrics_of("plan")["warnings"][0]
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_only_the_first_outputs_reach_the_run(tank):
     log = pd.read_csv("new.csv")
     log.loc[50:, LEVEL] = 0.0
@@ -85,6 +86,7 @@ def test_only_the_first_outputs_reach_the_run(tank):
     )
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_each_command_is_tracked_and_replays(tank, capsys):
     assert command("simulate fit/model.json new.csv --out tracked") == 0
     assert command("apply fit/model.json new.csv --out applied") == 0

@@ -67,7 +67,7 @@ def test_every_place_gives_the_same_values_errors_and_intervals(store, capsys):
     assert "lag.yaml" in capsys.readouterr().out.partition("What changed")[2]
 
 
-@pytest.mark.usefixtures("log")
+@pytest.mark.usefixtures("log", "blank_figures")
 def test_a_sweep_ranks_structures_beside_a_black_box_and_an_edit_is_not_cached(store):
     Path("slow.yaml").write_text(LAG.replace("{guess: 3, min: 0, unit: s}", "9"))
     fit = [

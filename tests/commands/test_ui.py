@@ -106,6 +106,7 @@ def test_the_link_leads_to_runs_their_comparison_cost_curves_and_figures(store):
 
 
 @pytest.mark.skipif(BROWSER is None, reason="needs Chromium on PATH")
+@pytest.mark.usefixtures("blank_figures")
 def test_after_a_sweep_of_a_file_the_link_opens_on_the_ranked_candidates(store):
     playwright = pytest.importorskip("playwright.sync_api")
     write_estimators()

@@ -22,6 +22,7 @@ def test_the_buck_converter_follows_its_gate(bench):
     assert measured.buck(bench)["agreement"] >= 92
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_two_modes_predict_the_held_out_tanks_better_than_one(bench):
     assert measured.tanks(bench)[-1] == "yes"
 

@@ -122,6 +122,7 @@ def test_the_tables_state_a_known_system():
     assert tables.number(1234.5678, 0.0234) == "1234.568 ± 0.023"
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_each_modes_own_noise_level_is_shown(fit):
     model = replace(fit.model, noise_std=[0.01], noise_scale=[1, 7.5])
     assert tables.noise_table(model).to_numpy().tolist() == [["0", "0.01"], ["1", "0.075"]]

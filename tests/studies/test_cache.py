@@ -14,6 +14,8 @@ from switchid.studies.launching.compose import compose_jobs
 from switchid.studies.tasks import Outcome, realisation
 from tests.running import FEW_FITS, SMALL, cached_fits, ended, run_here, started
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 @pytest.fixture
 def config(tmp_path, monkeypatch):

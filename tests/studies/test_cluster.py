@@ -18,6 +18,7 @@ from tests.running import (
     wait_for,
 )
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 distributed = pytest.importorskip("distributed")
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

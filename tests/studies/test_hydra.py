@@ -73,6 +73,7 @@ def jobs_in(folder):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.usefixtures("blank_figures")
 def test_the_jobs_and_their_folders_are_plain_hydras(
     command, configs, plain_folders, tmp_path, monkeypatch
 ):
@@ -150,6 +151,7 @@ def test_optuna_tunes_against_the_metric_that_is_named(store, capsys):
     assert len(runs_of(store, "study")) == 4
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_an_unknown_objective_ends_the_sweep_with_the_nearest_names(workspace, capsys):
     few = ["hydra.sweeper.n_jobs=1", "n_jobs=1", "tracking=false"]
     assert cli.main(["run", *TUNING, *few, "objective=valid_bfr"]) == 2
@@ -157,6 +159,7 @@ def test_an_unknown_objective_ends_the_sweep_with_the_nearest_names(workspace, c
     assert not Path("out/1").exists()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_submitit_launcher_gives_the_plain_results(store):
     launcher = ["hydra/launcher=submitit_local", "hydra.launcher.timeout_min=10"]
     with started("run", "-m", *SMALL, *launcher, "output_dir=out", "seed=0,1") as process:
@@ -169,6 +172,7 @@ def test_the_submitit_launcher_gives_the_plain_results(store):
     assert Path("out/1/results.csv").read_bytes() == Path("plain/results.csv").read_bytes()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_optuna_keeps_a_search_in_its_storage_or_says_why_it_cannot(workspace, capsys):
     optuna = pytest.importorskip("optuna")
     search = [*TUNING, "objective=bfr", "hydra.sweeper.n_trials=1", "tracking=false"]
@@ -205,6 +209,7 @@ class Notes(Callback):
 """
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_callbacks_see_a_failed_job_and_can_pickle_any(workspace, monkeypatch, capsys):
     Path("listening.py").write_text(CALLBACK)
     monkeypatch.syspath_prepend(workspace)
@@ -219,6 +224,7 @@ def test_callbacks_see_a_failed_job_and_can_pickle_any(workspace, monkeypatch, c
     assert len(list(Path("out").glob("*/.hydra/job_return.pickle"))) == 2
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_an_experiment_named_in_env_set_takes_the_whole_sweep(store, capsys):
     run_here("-m", "seed=0,1", *SMALL, "+hydra.job.env_set.MLFLOW_EXPERIMENT_NAME=mine")
     mine = store.client.get_experiment_by_name("mine").experiment_id

@@ -29,6 +29,7 @@ def roles_of(run):
     return {(each.dataset.name, each.tags[0].value) for each in run.inputs.dataset_inputs}
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_sweep_ranks_any_methods_on_the_same_rows_and_resumes_and_replays(store, log, capsys):
     sweep = ["-m", *FIT, "method.starts=1", "output_dir=out"]
     run_here(*sweep, "method=paper,refined")
@@ -63,6 +64,7 @@ def test_a_sweep_ranks_any_methods_on_the_same_rows_and_resumes_and_replays(stor
     assert capsys.readouterr().out.count("Identical") == 3
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_fit_command_the_study_and_a_cached_rerun_give_the_same_files(store):
     flags = "log.csv --inputs pump --outputs level --modes 1-2 --order 1 --split 0.25 --out flags"
     assert cli.main(["fit", *flags.split()]) == 0
@@ -75,6 +77,7 @@ def test_the_fit_command_the_study_and_a_cached_rerun_give_the_same_files(store)
     assert runs_of(store, "fit")[0].info.run_name == "log.csv method=refined modes=1-2 order=1"
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_held_out_rows_never_reach_the_fit_and_a_changed_training_row_does(log, capsys):
     def rerun(row):
         log.loc[row, "level [m]"] += 1
@@ -108,6 +111,7 @@ def test_several_files_validation_files_and_reading_keys(store):
     assert not Path("all/holdout.csv").exists()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_scores_of_other_rows_are_said_not_to_compare(capsys):
     run_here("-m", *OWN, "data.split=0.2,0.4", "tracking=false")
     assert "not all of one test" in capsys.readouterr().out
@@ -142,6 +146,7 @@ def test_a_wrong_request_is_one_line_that_names_the_key(overrides, named, capsys
     assert named in line
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_optuna_searches_the_candidates(capsys):
     search = [
         "hydra/sweeper=optuna",
@@ -163,6 +168,7 @@ def test_optuna_searches_the_candidates(capsys):
         "hydra/launcher=submitit_local hydra.launcher.timeout_min=10",
     ],
 )
+@pytest.mark.usefixtures("blank_figures")
 def test_every_way_to_run_the_jobs_gives_the_plain_results(how):
     sweep = ["-m", *OWN, "+method.shrink=0.9,1", "tracking=false"]
     with started("run", *sweep, *how.split(), "output_dir=out") as process:

@@ -3,6 +3,7 @@ import signal
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 from switchid import cli
 from switchid.tracking.store import open_store
@@ -44,6 +45,7 @@ def test_a_sweep_is_one_parent_with_a_child_per_job_and_goes_on_after_a_failure(
     assert summary["mode_fit"][1] == pd.read_csv("out/1/results.csv")["mode_fit"].median()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_joblib_launcher_on_a_fresh_store_gives_the_plain_results(
     tmp_path, monkeypatch, capsys
 ):

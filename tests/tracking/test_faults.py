@@ -26,6 +26,8 @@ from tests.running import (
     workers_of,
 )
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 def statuses(store):
     return {run.info.status for run in store.client.search_runs([store.experiment_id])}

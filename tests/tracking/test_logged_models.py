@@ -22,6 +22,7 @@ from switchid.tracking.store import open_store
 from tests.own_code import write_log
 from tests.running import free_port, runs_of, started, wait_for
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 PLAN = pd.DataFrame({"time": [0, 1, 2, 4], "pump": [3, 3, 0, 0]}, dtype=float)
 
 

@@ -27,6 +27,8 @@ from tests.running import (
     wait_for,
 )
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 @pytest.fixture(autouse=True)
 def own_environment():
