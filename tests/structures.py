@@ -65,9 +65,10 @@ def lag_run(t, u, tau=2.0, gain=1.5, x0=0.0, kicks=None):
     return np.array(x)
 
 
-def fitted(t, u, y, structure, **options):
+def fitted(t, u, y, structure, holdout=False, **options):
+    """The held-out test repeats the search, so only a test of the verdict asks for it."""
     with warnings.catch_warnings(action="ignore", category=switchid.IdentificationWarning):
-        return switchid.identify(t, u, y, structure=structure, **options)
+        return switchid.identify(t, u, y, structure=structure, holdout=holdout, **options)
 
 
 def assert_within_errors(fit, errors=4, **true):

@@ -24,8 +24,9 @@ def logged(plant, seed, samples=1200, step=0.1, hold=10, jitter=0.0):
     return Record(t, u, rng.normal(y, 0.02 * y.std(axis=0)))
 
 
-def fitted(records, modes=8, order=2, **options):
-    return switchid.identify_records(records, modes, order, "piecewise", **options)
+def fitted(records, modes=8, order=2, holdout=False, **options):
+    """The held-out test would run the search a second time."""
+    return switchid.identify_records(records, modes, order, "piecewise", holdout=holdout, **options)
 
 
 def shortfall(model, plant, **logging):
@@ -36,7 +37,7 @@ def shortfall(model, plant, **logging):
 
 @pytest.fixture(scope="module")
 def stop_fit():
-    return fitted(logged(end_stop(8), 0))
+    return fitted(logged(end_stop(8), 0), holdout=True)
 
 
 def test_an_end_stop_is_found_where_it_is(stop_fit):
@@ -98,7 +99,7 @@ def test_a_linear_plant_gets_no_plane_and_one_mode_is_the_output_error_fit():
 
     theirs = least_squares(errors, [1.0, 0.5, 1.2]).x
     np.testing.assert_allclose(fit.model.transfer_function()[1][0, 1:], theirs[1:], rtol=3e-3)
-    assert fitted(record).model.guards == fit.model.guards == ()
+    assert fitted(record, holdout=True).model.guards == fit.model.guards == ()
 
 
 def test_modes_and_planes_bound_the_model():

@@ -56,7 +56,8 @@ def test_parameters_that_the_data_cannot_tell_are_named(tmp_path):
         "idle": {"guess": 1},
         "both": "gain * area",
     }
-    fit = fitted(T, U, Y, lag_with("(gain * area * u - x) / tau + 0 * max(x - roof, 0)", **more))
+    document = lag_with("(gain * area * u - x) / tau + 0 * max(x - roof, 0)", **more)
+    fit = fitted(T, U, Y, document, holdout=True)
     assert_within_errors(fit, tau=2, both=1.5)
     assert np.isinf(fit.parameters.loc[["gain", "area", "roof", "idle"], "error"]).all()
     assert fit.parameters.loc["gain", "note"] == "determined only together with area"
@@ -80,7 +81,8 @@ def test_a_hidden_states_scale_is_a_group_with_its_first_value():
 
 
 def test_a_parameter_on_its_bound_is_named():
-    fit = fitted(T, U, Y, lag_with("(gain * u - x) / tau", gain={"guess": 1, "max": 1.45}))
+    document = lag_with("(gain * u - x) / tau", gain={"guess": 1, "max": 1.45})
+    fit = fitted(T, U, Y, document, holdout=True)
     assert fit.parameters.loc["gain", ["value", "high", "note"]].tolist() == [
         1.45,
         1.45,

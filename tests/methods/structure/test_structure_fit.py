@@ -36,7 +36,8 @@ def test_flows_guards_and_resets_are_found_from_guesses_twice_off(name, seed):
     for level in structure.document.get("levels", {}).values():
         u = float(level["mean"]) + float(level["std"]) * steps(rng, 600)
     clean = solved(PLANTS[name], structure.guess, PLANTS[name].x0, t, u)
-    fit = fitted(t, u, rng.normal(clean, 0.01 * clean.std()), misguessed(structure, seed))
+    y = rng.normal(clean, 0.01 * clean.std())
+    fit = fitted(t, u, y, misguessed(structure, seed), holdout=True)
     assert_within_errors(fit, **{each.name: each.guess for each in structure.unknowns})
     assert switchid.bfr(clean, fit.y_sim) > 99.7
     assert (fit.warnings, fit.model.states) == ((), structure.states)
@@ -103,7 +104,7 @@ def test_modes_that_no_switch_joins_are_decoded_or_given(door, told):
 def test_known_modes_that_the_switches_contradict_are_kept_and_told_of(door):
     u, y, modes = door
     switches = [{"from": "shut", "to": "open", "when": "x > 9"}, {"to": "shut", "when": "x < -9"}]
-    fit = fitted(T, u, y, DOOR | {"switches": switches}, known_modes=modes)
+    fit = fitted(T, u, y, DOOR | {"switches": switches}, known_modes=modes, holdout=True)
     assert_within_errors(fit, tau=2, gain=1.5, leak=2)
     assert fit.verdict == "predict"
     assert "do not explain the known modes" in fit.warnings[1]
@@ -127,7 +128,7 @@ def test_process_noise_is_fitted_where_it_is_named_or_found(named):
     rng, t = np.random.default_rng(5), np.arange(2000) * 0.1
     u = steps(rng, 2000)
     y = rng.normal(lag_run(t, u, kicks=rng.normal(0, 0.02, 2000)), 0.02)
-    fit = fitted(t, u, y, written(LAG) | named)
+    fit = fitted(t, u, y, written(LAG) | named, holdout=True)
     assert_within_errors(fit, tau=2, gain=1.5)
     assert fit.model.process_noise[0, 0] == pytest.approx(0.02**2 / 0.1, rel=0.25)
     assert fit.model.noise_std[0] == pytest.approx(0.02, rel=0.1)
@@ -167,7 +168,7 @@ def test_a_start_holds_on_new_records_and_survives_the_file(tmp_path):
         assert model.free_run(T, u, y_start).states[0, 0] == 1
     assert model.decode(T, u, lag_run(T, u, x0=-1)).x0[0] == pytest.approx(-1, abs=0.02)
     assert model.simulator().step(0, 0.1) == 1
-    again = fitted(T, u, lag_run(T, u), written(LAG, tau=1e9), initial=model)
+    again = fitted(T, u, lag_run(T, u), written(LAG, tau=1e9), initial=model, holdout=True)
     assert again.parameters["value"].tolist() == pytest.approx([2, 1.5])
     assert again.warnings == ()
 
