@@ -16,6 +16,8 @@ for name in [name for name in os.environ if name.startswith("MLFLOW_")]:
     del os.environ[name]
 os.environ.update(ENVIRONMENT)
 _collect_seldom()
+STARTUP = str(Path(__file__).with_name("startup"))
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [STARTUP, os.environ.get("PYTHONPATH")]))
 
 THIRD_PARTY_WARNINGS = [
     "ignore::DeprecationWarning:mlflow",
