@@ -18,8 +18,8 @@ from switchid import cli
 PATIENCE = 300
 SMALL = ["data.samples=120", "method.starts=1", "method.max_iterations=20"]
 FEW_FITS = ["experiment=monte_carlo", "experiment.runs=3", *SMALL]
-# Far longer than any test waits for it.
-ENDLESS = ["experiment=monte_carlo", "experiment.runs=1000", "method.starts=2"]
+# Far longer than any test waits for it. Each run's record is made before the first fit.
+ENDLESS = ["experiment=monte_carlo", "experiment.runs=300", "method.starts=2"]
 
 
 def run_here(*overrides):

@@ -26,7 +26,7 @@ QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
 def test_a_cluster_gives_the_local_results_although_a_worker_is_killed(workspace, tmp_path_factory):
-    study = ["experiment=monte_carlo", "experiment.runs=16", "method.starts=4"]
+    study = ["experiment=monte_carlo", "experiment.runs=10", "method.starts=4"]
     port, elsewhere = free_port(), tmp_path_factory.mktemp("workers")
     address = f"tcp://127.0.0.1:{port}"
     on_dask = ["parallel=dask", f"parallel.address={address}", "tracking=false"]
@@ -48,12 +48,12 @@ def test_a_cluster_gives_the_local_results_although_a_worker_is_killed(workspace
                 line for line in process.stderr if "lost" in line
             )
             # With no worker left nothing is computed, not even by the study's own process.
-            assert len(cached_fits()) < 16
+            assert len(cached_fits()) < 10
             start(*worker)
             assert ended(process)[0] == 0
 
         with started("run", *ENDLESS, *on_dask) as process:
-            wait_for(lambda: len(cached_fits()) > 16, process)
+            wait_for(lambda: len(cached_fits()) > 10, process)
             scheduler.kill()
             code, _, err = ended(process)
     assert code == 1

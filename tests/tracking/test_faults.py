@@ -53,7 +53,7 @@ def test_a_signal_stops_the_workers_and_marks_the_run_killed(store, send, number
 
 
 def test_a_study_killed_outright_is_closed_and_resumes_to_the_same_bits(store, capsys):
-    study = ["experiment=monte_carlo", "experiment.runs=24", "method.starts=4"]
+    study = ["experiment=monte_carlo", "experiment.runs=12", "method.starts=4"]
     with started("run", *study, "n_jobs=2") as process:
         wait_for(cached_fits, process)
         process.send_signal(signal.SIGSTOP)
@@ -62,13 +62,13 @@ def test_a_study_killed_outright_is_closed_and_resumes_to_the_same_bits(store, c
         process.wait()
         wait_for(lambda: all(map(has_ended, workers)))
     kept = len(cached_fits())
-    assert 0 < kept < 24
+    assert 0 < kept < 12
     assert runs_of(store, "study")[0].info.status == "RUNNING"
 
     with tracked_run("study", "alive") as alive:
         run_here(*study, "output_dir=resumed")
         assert store.client.get_run(alive.id).info.status == "RUNNING"
-    assert f"24 fit(s), {kept} from the cache" in capsys.readouterr().out
+    assert f"12 fit(s), {kept} from the cache" in capsys.readouterr().out
     assert [run.info.status for run in runs_of(store, "study")] == ["KILLED", *["FINISHED"] * 2]
     assert "RUNNING" not in statuses(store)
 
