@@ -25,7 +25,7 @@ def log(workspace):
     pd.DataFrame({"time": record.t, "T [°C]": record.y[:, 0]}).to_csv("log.csv", index=False)
 
 
-@pytest.mark.usefixtures("log")
+@pytest.mark.usefixtures("log", "blank_figures")
 def test_the_structure_is_written_and_logged_and_an_edit_is_never_lost(store, capsys):
     assert cli.main(BLIND) == 0
     file, (run,) = Path("out/structure.yaml"), runs_of(store, "fit")

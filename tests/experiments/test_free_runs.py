@@ -29,6 +29,7 @@ def test_every_textbook_plant_switches_and_two_are_solved(workspace, capsys):
     "study", [["experiment=single"], ["experiment=monte_carlo", "experiment.runs=2"]]
 )
 @pytest.mark.parametrize("method", [["method=piecewise"], ["method=piecewise", "method.modes=1"]])
+@pytest.mark.usefixtures("blank_figures")
 def test_the_studies_take_plants_with_guards(workspace, study, method):
     run_here(
         "system=weir", "data.hold=10", "data.noise_std=0.005", "output_dir=out", *study, *method

@@ -26,6 +26,7 @@ def test_the_refined_estimator_solves_the_other_systems(system, workspace):
     assert metrics["mode_fit"] == rows["mode_fit"][0] > 95
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_of_many_single_runs_the_one_with_the_median_error_is_shown(workspace, capsys):
     run_here("experiment.runs=5", *SMALL, "tracking=false", "output_dir=out")
     rows, metrics = read()
@@ -53,6 +54,7 @@ def test_each_of_the_papers_options_changes_the_fit_to_the_same_record(workspace
         assert named in capsys.readouterr().err
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_algorithm_1_fits_records_with_missing_outputs(workspace):
     run_here("data.missing=0.05", "method.starts=2", "tracking=false", "output_dir=out")
     assert read()[1]["mode_fit"] > 80

@@ -10,6 +10,7 @@ from switchid import cli
 from tests.own_code import FIT, write_estimators, write_log
 from tests.running import SMALL, run_here, runs_of
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
 OWN = ["method=custom", "method._target_=own.Lag", "data.samples=120"]
 STUDY = """
 from switchid.report.study.findings import Findings
@@ -38,7 +39,6 @@ def own_code(workspace):
     write_estimators()
 
 
-@pytest.mark.usefixtures("blank_figures")
 def test_workers_run_it_and_the_cache_notices_an_edit_to_a_module_that_it_imports(capsys):
     study = ["experiment=monte_carlo", "experiment.runs=3", *OWN, "tracking=false", "n_jobs=2"]
     scores = []
@@ -75,7 +75,6 @@ def test_it_runs_in_every_kind_of_study(study):
 
 
 @pytest.mark.parametrize("source", [["data.samples=120"], FIT], ids=["simulated", "files"])
-@pytest.mark.usefixtures("blank_figures")
 def test_a_bad_one_fails_its_own_job_with_the_cause_and_the_sweep_goes_on(source, store, capfd):
     write_log()
     Path("broken.py").write_text("x = (\n")
@@ -104,7 +103,6 @@ def test_a_bad_one_fails_its_own_job_with_the_cause_and_the_sweep_goes_on(source
     assert [job.info.status for job in jobs] == ["FAILED"] * 8 + ["FINISHED"]
 
 
-@pytest.mark.usefixtures("blank_figures")
 def test_a_replay_finds_the_code_beside_the_configs_and_names_an_edit(store, capsys):
     Path("conf/method").mkdir(parents=True)
     Path("conf/method/half.yaml").write_text("_target_: beside.Lag\nshrink: 0.5")
@@ -118,7 +116,6 @@ def test_a_replay_finds_the_code_beside_the_configs_and_names_an_edit(store, cap
     assert "code: beside_parts" in capsys.readouterr().out
 
 
-@pytest.mark.usefixtures("blank_figures")
 def test_the_fit_command_takes_one_too():
     write_log()
     flags = "log.csv --inputs pump --outputs level --modes 1 --order 1 --no-tracking --out out"
@@ -129,7 +126,6 @@ def test_the_fit_command_takes_one_too():
     ]
 
 
-@pytest.mark.usefixtures("blank_figures")
 def test_a_study_may_be_a_class_and_a_bad_one_fails_its_own_job(store):
     Path("lengths.py").write_text(STUDY)
     targets = "lengths.Absent,lengths.Unfinished,own.Lag,lengths.Lengths"

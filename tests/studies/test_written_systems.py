@@ -33,6 +33,7 @@ def test_a_rewritten_plant_gives_the_records_that_its_matrices_gave(name):
     np.testing.assert_allclose(new.record.y, old.record.y, atol=1e-9)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_keys_of_the_matrices_still_change_a_rewritten_plant(workspace):
     model = true_model(
         study_config(["system=weir", "system.A.1.0.0=-9", "system.guards.0.weights.3=-0.7"]).system
@@ -71,6 +72,7 @@ def test_the_estimator_gets_a_systems_structure_but_not_its_values(name):
     assert ((ratios > 0.5) & (ratios < 2) & (ratios != 1)).all()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_users_file_is_a_system_and_a_study_scores_its_parameters(workspace):
     Path("lag.yaml").write_text(LAG + "levels: {u: {mean: 5, std: 1e-1}}\n")
     chosen = ["system=file", "system.file=lag.yaml", "system.dt=0.2", "data.integrator=exact"]

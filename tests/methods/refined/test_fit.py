@@ -131,7 +131,7 @@ def test_several_records_share_one_model_and_a_few_labels_fix_the_numbering():
     records, modes = zip(*(measured(PAPER, 7 + n, samples=n) for n in (260, 40, 300)), strict=True)
     known = [np.where(np.arange(len(each)) % 50 == 9, 1 - each, np.nan) for each in modes]
     t, u, y = ([getattr(record, name) for record in records] for name in "tuy")
-    fit = identify(t, u, y, 2, 2, known_modes=known)
+    fit = identify(t, u, y, 2, 2, known_modes=known, holdout=False)
     assert [len(each.modes) for each in fit.estimates] == [260, 40, 300]
     assert np.mean(fit.modes == 1 - np.concatenate(modes)) > 0.98
     labels = np.concatenate(known)
