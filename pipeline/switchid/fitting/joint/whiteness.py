@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.signal import fftconvolve
 from scipy.special import chdtrc
 
 from switchid.core.arrays import Floats
@@ -70,7 +69,8 @@ def correlation_rows(at: Evaluation | Errors) -> float:
     """
     longest = 1.0
     for own in _standardised(at):
-        sizes = np.abs(fftconvolve(own, own[::-1])[len(own) :]) / len(own)
+        power = np.abs(np.fft.rfft(own, 2 * len(own))) ** 2
+        sizes = np.abs(np.fft.irfft(power)[1 : len(own)]) / len(own)
         # The envelope, since the errors of an oscillator swing.
         faded = np.flatnonzero(np.convolve(sizes, np.ones(_LAGS) / _LAGS, "same") < 0.1)
         longest = max(longest, 1 + 2 * float(sizes[: faded[0] if len(faded) else None].sum()))

@@ -7,7 +7,6 @@ jumps are plain to see, and the flows can be fitted between them.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import median_abs_deviation
 
 from switchid.core.arrays import Floats
 from switchid.core.equations import Equations, Transition, Variants
@@ -70,7 +69,8 @@ def with_jumps_imposed(setting: Setting, point: Point) -> Problem | None:
     read = np.flatnonzero(np.isfinite(y))
     changes = np.diff(y[read])
     sizes = np.abs(changes - np.median(changes))
-    least = max(_SURPRISE * median_abs_deviation(np.diff(changes)), _OF_LARGEST * sizes.max())
+    bends = np.diff(changes)
+    least = max(_SURPRISE * np.median(np.abs(bends - np.median(bends))), _OF_LARGEST * sizes.max())
     jumps = np.isin(np.arange(len(y)), read[1:][sizes > least])
     jumps[[rows.start for rows in problem.rows]] = False
     if not jumps.any():
