@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import switchid
 from experiments import example
@@ -27,17 +28,22 @@ def test_two_modes_predict_the_held_out_tanks_better_than_one(bench):
     assert measured.tanks(bench)[-1] == "yes"
 
 
-def test_a_poor_free_run_of_the_tanks_is_told_and_the_advice_helps(measured_data):
+def test_a_poor_free_run_is_told_with_advice():
+    u, unmeasured = np.random.default_rng(0).normal(size=(2, 600))
+    # Most of what drives this lag is not in the record, so no free run can be good.
+    y = lfilter([0, 1], [1, -0.95], u + 3 * unmeasured)
+    fit = fit_records(switchid.Record(np.arange(600.0), u, y), 1, 1)
+    assert (fit.verdict, "process_noise=False" in " ".join(fit.warnings)) == ("predict", True)
+
+
+@pytest.mark.parametrize("advice", [{"process_noise": False}, {"method": "piecewise"}])
+def test_the_advice_gives_the_tanks_a_free_run_that_beats_a_linear_one(measured_data, advice):
     file = measured_data / "measured" / measured.TANKS
     record = switchid.read_record(file, dt=4, inputs="uEst", outputs="yEst")
-    # The tanks have many optima that predict alike, and whose free runs differ widely.
-    fits = {seed: fit_records(record, 2, 2, seed=seed) for seed in range(3)}
-    seed, first = min(fits.items(), key=lambda pair: pair[1].bfr)
-    assert (first.verdict, "process_noise=False" in " ".join(first.warnings)) == ("predict", True)
-    for advice in ({"process_noise": False}, {"method": "piecewise"}):
-        second = fit_records(record, 2, 2, seed=seed, **advice)
-        assert second.bfr > first.bfr + 10
-        assert not any("than the mean" in each for each in second.warnings)
+    # With process noise the tanks have many optima that predict alike, and run freely or not.
+    fit = fit_records(record, 2, 2, **advice)
+    assert fit.bfr > fit_records(record, 1, 2, process_noise=False).bfr
+    assert not any("than the mean" in each for each in fit.warnings)
 
 
 def test_only_the_results_of_the_page_are_rewritten(tmp_path, monkeypatch, capsys):
