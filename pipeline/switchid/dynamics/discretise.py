@@ -3,7 +3,8 @@
 The block [A | B | Q] of a continuous-time mode becomes [F | G | W], with
 x[k + 1] = F x[k] + G u[k] + noise of covariance W. The last axis holds the value at index 0 and
 any number of directional derivatives after it. Doubling stays accurate over long gaps, where
-Van Loan's block exponential overflows.
+the block exponential overflows (Van Loan, "Computing integrals involving the matrix exponential",
+1978).
 """
 
 import numpy as np
@@ -15,21 +16,23 @@ from switchid.core.model import Integrator
 _SMALL_NORM = 0.25
 _TERMS = 12
 _MOST_DOUBLINGS = 60
+# Many more directions than these would not fit in the processor's cache.
+_DIRECTIONS_AT_ONCE = 100
 
 
 @kernel
 def discretise(blocks: Floats, steps: Floats, table: Floats) -> None:
     """Fill ``table`` (steps, K, n, columns, 1 + derivatives) from ``blocks`` (K, n, ...)."""
-    room = np.empty((2, *blocks.shape[1:]))
+    work = np.empty((2, *blocks.shape[1:]))
     for mode in range(len(blocks)):
         for node in range(len(steps)):
-            discretise_block(blocks[mode], steps[node], table[node, mode], room)
+            discretise_block(blocks[mode], steps[node], table[node, mode], work)
 
 
 @inner
-def discretise_block(block: Floats, h: float, out: Floats, room: Floats) -> None:
-    """One mode and one step. ``room`` holds two blocks to work in."""
-    (n, columns, depth), term, product = block.shape, room[0], room[1]
+def discretise_block(block: Floats, h: float, out: Floats, work: Floats) -> None:
+    """One mode and one step. ``work`` holds two blocks to work in."""
+    (n, columns, depth), term, product = block.shape, work[0], work[1]
     noise, norm, doublings = columns - n, 0.0, 0
     for i in range(n):
         row = 0.0
@@ -91,7 +94,13 @@ def accumulate(
 
 def discretised(blocks: Floats, steps: Floats) -> Floats:
     table = np.empty((len(steps), *blocks.shape))
-    discretise(np.ascontiguousarray(blocks), steps, table)
+    if (depth := blocks.shape[3]) <= 2 * _DIRECTIONS_AT_ONCE:
+        discretise(np.ascontiguousarray(blocks), steps, table)
+        return table
+    for first in range(1, depth, _DIRECTIONS_AT_ONCE):
+        own = slice(first, first + _DIRECTIONS_AT_ONCE)
+        part = discretised(np.concatenate([blocks[..., :1], blocks[..., own]], axis=3), steps)
+        table[..., 0], table[..., own] = part[..., 0], part[..., 1:]
     return table
 
 

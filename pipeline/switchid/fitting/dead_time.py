@@ -117,7 +117,7 @@ def _pattern_search(
     for j in np.tile(
         np.flatnonzero(delays.open), 1 if not delay.any() else min(2, delays.open.sum())
     ):
-        blind = float(delay.max() + 2 * scale) * bool(delay.any())
+        blind = float(delay.max() + 2 * scale) if delay.any() else 0.0
         tried: dict[float, float] = {}
 
         def at(

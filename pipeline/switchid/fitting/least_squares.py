@@ -1,4 +1,8 @@
-"""Levenberg-Marquardt on any cost that comes with its gradient and its Gauss-Newton curvature."""
+"""Levenberg-Marquardt on any cost that comes with its gradient and its Gauss-Newton curvature.
+
+A step solves (H + λ diag H) δ = -g, and λ falls while steps gain what H foresees (Marquardt, "An
+algorithm for least-squares estimation of nonlinear parameters", 1963).
+"""
 
 from collections.abc import Callable
 from typing import Generic, NamedTuple, Protocol, TypeVar

@@ -17,7 +17,7 @@ from switchid.core.model import Model
 Local = TypeVar("Local", bound=Any)
 
 
-def with_barrier(
+def with_pole_penalty(
     here: Local, A: Floats, weight: float, by_theta: Callable[[int, Floats], Floats] | None
 ) -> Local:
     """The cost with one more residual for each unstable pole of ``A``: weight × its real part.

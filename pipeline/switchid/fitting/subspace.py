@@ -1,5 +1,8 @@
 """The one subspace fit: canonical variates of a linear model, as a place for a search to begin.
 
+The method is Larimore's ("Canonical variate analysis in identification, filtering, and adaptive
+control", 1990).
+
 A *signal* holds a record's outputs beside its inputs, and a *window* some consecutive rows of it.
 Samples are taken as evenly spaced: a start needs no more. Windows are multiplied a block at a time,
 so the Hankel matrix is never formed and memory stays bounded.

@@ -2,12 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.linalg import expm, solve_continuous_lyapunov
+from scipy.linalg import expm, expm_frechet, solve_continuous_lyapunov
 
+from switchid.dynamics.discretise import discretised
 from switchid.dynamics.inference.decoding import discrete_modes
 from switchid.dynamics.inference.parameters import Terms
 from switchid.dynamics.step_grid import step_grid
 from switchid.methods.refined.alternation.rates import estimate_rates
+from switchid.methods.refined.likelihood import held_gain
 from switchid.methods.refined.likelihood.evaluation import Likelihood
 from tests.cases import EVERY_TERM, plain_filter, small_case
 
@@ -32,9 +34,10 @@ def test_the_likelihood_is_a_plain_kalman_filters(terms, uneven):
     assert -evaluated(data, parameters, modes).cost == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.parametrize("hold_gain", [False, True])
 @pytest.mark.parametrize("disturbed", [False, True])
 @pytest.mark.parametrize("terms", TERMS)
-def test_the_gradient_matches_finite_differences(terms, disturbed):
+def test_the_gradient_matches_finite_differences(terms, disturbed, hold_gain):
     data, parameters, modes = small_case(2, 40, terms)
     mode_errors = None
     if disturbed:
@@ -42,23 +45,65 @@ def test_the_gradient_matches_finite_differences(terms, disturbed):
         data = data.excerpt([slice(0, 25), slice(25, 40)])
         parameters = replace(parameters, reset_variance=0.3, x0=np.tile(parameters.x0, (2, 1)))
         mode_errors = np.random.default_rng(0).normal(0, 0.1, (40, parameters.order))
-    likelihood = Likelihood(data, parameters, mode_errors)
+    likelihood = Likelihood(data, parameters, mode_errors, hold_gain)
     theta = likelihood.layout.vector(parameters)
     expected = differences(lambda at: likelihood.evaluate(at, modes, False).cost, theta)
     gradient = likelihood.evaluate(theta, modes, derivatives=True).gradient
     np.testing.assert_allclose(gradient, expected, rtol=1e-5, atol=1e-6)
 
 
-@pytest.mark.parametrize("terms", TERMS)
-def test_a_held_gain_changes_only_the_derivatives_that_pass_through_it(terms):
+@pytest.mark.parametrize("hold", ["zero", "linear"])
+@pytest.mark.parametrize("terms", [Terms(process_noise=True), EVERY_TERM])
+def test_a_held_gain_loses_nothing_for_entries_that_do_not_move_it(terms, hold, monkeypatch):
+    monkeypatch.setattr(held_gain, "_ROWS", 16)
     data, parameters, modes = small_case(2, 40, terms)
+    data = replace(data, hold=hold)
     likelihood = Likelihood(data, parameters, hold_gain=True)
     held, exact = likelihood.at(parameters, modes), evaluated(data, parameters, modes)
-    columns, kept = likelihood.layout.columns, np.ones(len(exact.gradient), dtype=bool)
-    kept[columns.sigma + 2 : columns.x0] = not terms.process_noise
-    assert held.cost == exact.cost
-    np.testing.assert_array_equal(np.isclose(held.gradient, exact.gradient)[kept], True)
-    assert np.allclose(held.gradient, exact.gradient) == (not terms.process_noise)
+    assert held.cost == pytest.approx(exact.cost, rel=1e-12)
+    np.testing.assert_allclose(held.gradient, exact.gradient, rtol=1e-8, atol=1e-10)
+    layout = likelihood.layout
+    B = layout.blocks(np.arange(layout.size))[0][..., parameters.order :]
+    linear = np.ix_(*[np.append(B, layout.x0)] * 2)
+    np.testing.assert_allclose(held.information[linear], exact.information[linear], atol=1e-9)
+
+
+def test_a_held_gain_has_the_quadratic_terms_curvature_along_a_noise():
+    data, parameters, modes = small_case(3, 40, Terms(process_noise=True))
+    likelihood = Likelihood(data, parameters, hold_gain=True)
+    theta, at = likelihood.layout.vector(parameters), likelihood.layout.sigma.start
+
+    def cost(variance, size):
+        """The log-determinant does not depend on the size of the signals."""
+        sized = replace(data, y=size * data.y, drive=size * data.drive)
+        moved = replace(parameters, sigma=np.sqrt([variance, parameters.sigma[1] ** 2]))
+        return -plain_filter(sized, replace(moved, x0=size * moved.x0), modes)
+
+    variance, step = parameters.sigma[0] ** 2, 1e-3
+    squares = [cost(v, 1) - cost(v, 0) for v in variance * (1 + step * np.arange(-1, 2))]
+    # log σ changes by half as much as the variance does, and half of the curvature is kept.
+    expected = 2 * np.diff(squares, 2)[0] / step**2
+    information = likelihood.evaluate(theta, modes, derivatives=True).information
+    assert information[at, at] == pytest.approx(expected, rel=1e-4)
+
+
+def test_an_isotropic_noise_has_one_entry_with_the_right_gradient():
+    data, parameters, modes = small_case(2, 40)
+    likelihood = Likelihood(data, parameters, hold_gain=True, isotropic=True)
+    theta = likelihood.layout.vector(parameters)
+    Q = likelihood.layout.parameters(theta).Q
+    np.testing.assert_allclose(Q, Q[0, 0] * np.eye(3))
+    expected = differences(lambda at: likelihood.evaluate(at, modes, False).cost, theta)
+    gradient = likelihood.evaluate(theta, modes, derivatives=True).gradient
+    np.testing.assert_allclose(gradient, expected, rtol=1e-5, atol=1e-6)
+
+
+def test_many_derivatives_of_a_step_are_those_of_the_exponential():
+    blocks = np.random.default_rng(0).normal(size=(1, 2, 4, 251))
+    F = discretised(blocks, np.array([0.7]))[0, 0, :, :2]
+    A = 0.7 * blocks[0, :, :2].transpose(2, 0, 1)
+    expected = [expm(A[0]), *(expm_frechet(A[0], change)[1] for change in A[1:])]
+    np.testing.assert_allclose(F.transpose(2, 0, 1), expected, atol=1e-12)
 
 
 def test_the_information_is_the_square_of_the_residuals_jacobian():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from switchid import Model, Record
+from switchid import Model, Record, bfr, mode_fit
 from switchid.assessment.identify import fit_records
 from switchid.dynamics.scaled_data import natural_units, scaled_data
 from switchid.fitting.dead_time import Delays
@@ -13,10 +13,12 @@ from switchid.fitting.delay_guesses import guessed_delays
 from switchid.methods.refined.alternation.turns import alternate
 from switchid.methods.refined.options import RefinedOptions
 from switchid.methods.refined.search import misfit
+from switchid.methods.refined.search.afresh import refit_afresh
 from switchid.methods.refined.search.bursts import narrowed, switches_at_bursts
 from switchid.methods.refined.search.climb import Search
-from switchid.methods.refined.search.free_run import refit_the_free_run
 from switchid.methods.refined.search.misfit import is_in_doubt
+from switchid.studies.config import RandomSystems
+from switchid.studies.simulated.random_systems import draw_system
 from tests.cases import PAPER, measured
 from tests.lags import logged
 
@@ -57,14 +59,14 @@ def test_a_small_error_that_lingers_puts_a_model_in_doubt(solved):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_refitting_the_free_run_needs_nothing_of_a_model_but_its_modes(seed):
+def test_refitting_afresh_needs_nothing_of_a_model_but_its_modes(seed):
     records, rng = [measured(PAPER, seed, chance=0.03)[0]], np.random.default_rng(seed)
     data = scaled_data(records, natural_units(records))
     search = Search(data, 2, 2, RefinedOptions())
     best = search.improved(search.start(0, rng).candidate, rng, print)
     A, B = (rng.normal(size=each.shape) for each in (best.parameters.A, best.parameters.B))
     lost = replace(best, parameters=replace(best.parameters, A=A, B=B))
-    (model,) = refit_the_free_run(data, lost, rng)
+    (model,) = refit_afresh(data, lost, rng)
     assert alternate(data, model, 4).decoded.cost == pytest.approx(best.decoded.cost, abs=10)
 
 
@@ -117,3 +119,14 @@ def test_rows_that_never_rang_are_all_given_back(solved):
     data, best = solved
     suspected = np.isin(np.arange(len(data.y)), [150, 151, 350, 351])
     assert not narrowed(data, suspected, best)[0].any()
+
+
+def test_a_system_of_order_eight_is_solved():
+    rng = np.random.default_rng(0)
+    t, u, modes = np.arange(800.0), rng.normal(size=(800, 2)), np.arange(800) // 25 % 2
+    sizes = RandomSystems(name="random", dt=1.0, modes=[2], orders=[8], inputs=[2], outputs=[2])
+    system = draw_system(sizes, 2, t, u, modes, rng)
+    clean = system.simulate(t, u, modes)
+    fit = fit_records(Record(t, u, rng.normal(clean, 0.03 * clean.std(axis=0))), 2, 8)
+    assert mode_fit(modes, fit.modes) > 99
+    assert bfr(clean, fit.y_sim) > 97

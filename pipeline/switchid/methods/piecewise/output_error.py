@@ -15,7 +15,7 @@ from switchid.core.arrays import Floats, Ints
 from switchid.dynamics.numerics import Diverged
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.least_squares import levenberg_marquardt
-from switchid.fitting.stability import with_barrier
+from switchid.fitting.stability import with_pole_penalty
 from switchid.methods.piecewise.planes import Blocks, PlaneModel, sign_patterns
 from switchid.methods.piecewise.sensitivities import Span, Stepping, Trace, run_span
 
@@ -128,7 +128,7 @@ class OutputError:
 
         A = model.regions(patterns)[0][..., :n]
         weight = float(np.sqrt(0.2 * self.signals.observations) * self.signals.duration)
-        return with_barrier(run, A, weight, by_theta if derivatives else None)
+        return with_pole_penalty(run, A, weight, by_theta if derivatives else None)
 
     def _ridge(self, model: PlaneModel) -> Floats:
         """Each effect is expected to be about as large as what it acts on."""

@@ -1,4 +1,8 @@
-"""Choose the optional terms by the BIC: offsets, feedthrough, per-mode outputs, process noise."""
+"""Choose the optional terms by the BIC: offsets, feedthrough, per-mode outputs, process noise.
+
+The criterion is Schwarz's ("Estimating the dimension of a model", 1978). Terms are added by Rao's
+score test (1948), which needs no fit of the larger model.
+"""
 
 from contextlib import suppress
 from functools import partial
@@ -40,7 +44,9 @@ def grown(
         return parameters
 
     def foreseen(trial: Parameters) -> float:
-        gain = newton_step(Likelihood(data, trial).at(trial, modes), 1e-6)[1]
+        gain = newton_step(
+            Likelihood(data, trial, None, is_high_order(trial.order)).at(trial, modes), 1e-6
+        )[1]
         return gain if gain < float("inf") else 0.0
 
     def adding(names: list[str]) -> Parameters:
@@ -60,7 +66,7 @@ def pruned(data: ScaledData, parameters: Parameters, modes: Ints, names: list[st
     present = [name for name in reversed(names) if getattr(parameters.terms, name)]
     if not present:
         return parameters
-    refit = partial(optimise, tolerance=0.3, hold_gain=is_high_order(parameters.order))
+    refit = partial(optimise, tolerance=0.3)
     best = refit(data, parameters, modes, steps=3)
     for name in present:
         trial = best.parameters.with_terms(best.parameters.terms._replace(**{name: False}))

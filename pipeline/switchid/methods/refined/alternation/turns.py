@@ -17,7 +17,7 @@ from switchid.dynamics.inference.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.methods.refined.alternation.basis import rebalanced
 from switchid.methods.refined.alternation.rates import estimate_rates
-from switchid.methods.refined.likelihood.optimise import Optimum, is_high_order, optimise
+from switchid.methods.refined.likelihood.optimise import Optimum, optimise
 
 # A mode is rare below this many samples, or a quarter of an even share; at twice that it is not.
 _FEW_SAMPLES = 60
@@ -39,7 +39,7 @@ class Candidate:
 
     @property
     def criterion(self) -> float:
-        """What the search minimises: half the BIC, and a charge for patching.
+        """What the search minimises: half the BIC, and a penalty for patching.
 
         When the model is inexact, a rare mode can be tuned to a few brief stays that merely patch
         its error. The two ends of each such stay then count as fitted values, at log N each.
@@ -63,9 +63,8 @@ def parameter_step(
     steps: int,
     tolerance: float = 0.3,
     mode_errors: Floats | None = None,
-    hold_gain: bool = False,
 ) -> Parameters:
-    optimum = optimise(data, parameters, modes, steps, tolerance, mode_errors, hold_gain)
+    optimum = optimise(data, parameters, modes, steps, tolerance, mode_errors)
     return after_step(data, optimum, modes)
 
 
@@ -112,11 +111,7 @@ def turn(data: ScaledData, parameters: Parameters, decoded: Decoding) -> Paramet
     """The parameter step that follows a mode step."""
     parameters = replace(parameters, x0=decoded.states[[span.start for span in data.spans]])
     mode_errors = mode_error_sizes(data, parameters, decoded)
-    # With no process noise, the gain only stands for the doubt about the modes.
-    hold_gain = is_high_order(parameters.order) or not parameters.terms.process_noise
-    return parameter_step(
-        data, parameters, decoded.modes, 4, mode_errors=mode_errors, hold_gain=hold_gain
-    )
+    return parameter_step(data, parameters, decoded.modes, 4, mode_errors=mode_errors)
 
 
 def inflated(parameters: Parameters, inflation: float) -> Parameters:

@@ -10,6 +10,7 @@ from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.joint.covariance import sandwich_root
 from switchid.methods.refined.likelihood.evaluation import Likelihood
 from switchid.methods.refined.likelihood.layout import Layout
+from switchid.methods.refined.likelihood.optimise import is_high_order
 
 # An entry that the data do not see gets a standard error of 10, where its natural size is 1.
 _VAGUE_PRIOR = 1e-2
@@ -43,7 +44,10 @@ def matrix_deviations(
         parameters = replace(
             parameters, Q=parameters.Q + level * np.eye(parameters.order), terms=noisy
         )
-    likelihood, n = Likelihood(data, parameters, mode_errors), parameters.order
+    n = parameters.order
+    # With no process noise, the gain only stands for the doubt about the modes.
+    hold_gain = is_high_order(n) and not parameters.terms.process_noise
+    likelihood = Likelihood(data, parameters, mode_errors, hold_gain)
     information = likelihood.at(parameters, modes).information
     layout, m = likelihood.layout, data.plain_drive.shape[1]
     if not np.isfinite(information).all():

@@ -8,8 +8,17 @@ from switchid.core.arrays import Floats, Ints
 from switchid.dynamics.discretise import discretised, ramped_table
 from switchid.dynamics.inference.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
-from switchid.methods.refined.likelihood.kalman import FilterModel, Samples, Totals, filter_record
-from switchid.methods.refined.likelihood.layout import Layout, lower_triangle
+from switchid.methods.refined.likelihood.held_gain import filter_with_held_gain
+from switchid.methods.refined.likelihood.kalman import (
+    FilterModel,
+    Samples,
+    Totals,
+    Trace,
+    filter_record,
+)
+from switchid.methods.refined.likelihood.layout import Layout
+
+_NO_TRACE = Trace(np.empty((0, 0, 0)), np.empty((0, 0)), np.empty((0, 0)), np.empty((0, 0, 0)))
 
 
 class Evaluation(NamedTuple):
@@ -25,8 +34,8 @@ class Evaluation(NamedTuple):
 class Likelihood:
     """``mode_errors`` (N, n) are the sizes of the state errors that a wrong mode would leave.
 
-    With ``hold_gain``, the derivatives treat the Kalman gain as a function of the noises alone.
-    That is far cheaper at a high order, and serves well until the optimum is near.
+    With ``hold_gain``, the gradient comes from a backward pass and is still exact, but the
+    information is an approximation that holds the Kalman gain. That is far cheaper at a high order.
     """
 
     def __init__(
@@ -35,8 +44,9 @@ class Likelihood:
         template: Parameters,
         mode_errors: Floats | None = None,
         hold_gain: bool = False,
+        isotropic: bool = False,
     ) -> None:
-        self.data, self.layout, self.hold_gain = data, Layout(data, template), hold_gain
+        self.data, self.layout, self.hold_gain = data, Layout(data, template, isotropic), hold_gain
         self.drive, self.columns, ramps = (
             self.layout.drive,
             self.layout.columns,
@@ -70,14 +80,20 @@ class Likelihood:
         gradient, information = np.zeros(size), np.zeros((size, size))
         states, costs = np.empty((len(data.y), n)), np.zeros(len(data.y))
         signals = (data.step, self.drive, data.y, modes, self.mode_errors)
+        held = derivatives and self.hold_gain and model.has_process_noise
         for whole, x0 in zip(data.spans, layout.x0, strict=True):
             span = whole if rows is None else slice(whole.start, min(whole.stop, rows))
             if span.stop <= span.start:
                 break
             totals = Totals(states[span], costs[span], np.zeros(local), np.zeros((local, local)))
             samples = Samples._make(signal[span] for signal in signals)
-            filter_record(model, self.columns, samples, theta[x0], totals)
-            if derivatives:
+            if held:
+                filter_with_held_gain(model, self.columns, samples, theta[x0], totals)
+            else:
+                filter_record(model, self.columns, samples, theta[x0], totals, _NO_TRACE)
+            if derivatives and len(data.spans) == 1:
+                gradient, information = totals.gradient, totals.information
+            elif derivatives:
                 own = np.append(np.arange(shared), x0)
                 gradient[own] += totals.gradient
                 information[own[:, None], own] += totals.information
@@ -103,18 +119,14 @@ class Likelihood:
             output = np.pad(output, ((0, 0), (0, 0), (0, ramps)))
         else:
             table = discretised(blocks, grid.nodes)
-        return FilterModel(table, grid, output, variance, reset, noisy, self.hold_gain)
+        return FilterModel(table, grid, output, variance, reset, noisy)
 
     def _through_root(self, root: Floats, gradient: Floats, information: Floats) -> None:
         """Turn derivatives by Q into derivatives by its root, in place."""
-        E, noise, lower = (
-            self.layout.symmetric,
-            self.layout.process_noise,
-            lower_triangle(len(root)),
-        )
-        flat = E.reshape(len(E), -1)
-        chain = (E @ root + root @ E)[:, lower[0], lower[1]]
-        by_Q = (gradient[noise] @ flat).reshape(root.shape) * (1 + np.eye(len(root))) / 2
+        E, noise = self.layout.symmetric, self.layout.process_noise
+        flat, dual = E.reshape(len(E), -1), self.layout.dual
+        chain = (E @ root + root @ E).reshape(flat.shape) @ dual.T
+        by_Q = (gradient[noise] @ dual).reshape(root.shape)
         gradient[noise] = chain @ gradient[noise]
         information[noise] = chain @ information[noise]
         information[:, noise] = information[:, noise] @ chain.T

@@ -2,6 +2,7 @@
 
 Outputs are taken one at a time, so a missing one is simply skipped. A name that begins with d is
 the derivative of the rest by θ, along its last axis. That axis is empty if none is asked for.
+This is the prediction-error method (Ljung, "System Identification: Theory for the User", 1999).
 """
 
 import math
@@ -33,7 +34,9 @@ class FilterModel(NamedTuple):
     variance: Floats
     reset_variance: float
     has_process_noise: bool
-    holds_gain: bool
+
+    def without_derivatives(self) -> "FilterModel":
+        return self._replace(table=np.ascontiguousarray(self.table[..., :1]))
 
 
 class Samples(NamedTuple):
@@ -53,6 +56,15 @@ class Totals(NamedTuple):
     costs: Floats
     gradient: Floats
     information: Floats
+
+
+class Trace(NamedTuple):
+    """What a backward pass needs: each row's filtered P, and each reading's e, S and b = P c'."""
+
+    P: Floats
+    e: Floats
+    S: Floats
+    b: Floats
 
 
 class _Belief(NamedTuple):
@@ -75,14 +87,13 @@ class _Innovation(NamedTuple):
 
 @kernel
 def filter_record(
-    model: FilterModel, columns: Columns, samples: Samples, x0: Floats, totals: Totals
+    model: FilterModel, columns: Columns, samples: Samples, x0: Floats, totals: Totals, trace: Trace
 ) -> None:
-    """Fill ``totals``. An empty gradient asks for no derivatives."""
-    table, grid, noisy = model.table, model.grid, model.has_process_noise
-    (N, p), (nodes, K, n, width, depth), size = samples.y.shape, table.shape, len(totals.gradient)
-    carried = min(size, columns.sigma + p) if model.holds_gain else size
-    belief, spare = _belief(n, width - n, size, carried), _belief(n, width - n, size, carried)
-    innovation = _Innovation(np.zeros(size), np.zeros(size), np.zeros(n), np.zeros((n, carried)))
+    """Fill ``totals`` and ``trace``. Either that or the gradient may be empty, and is skipped."""
+    table, noisy = model.table, model.has_process_noise
+    (N, p), (nodes, _, n, width, depth), size = samples.y.shape, table.shape, len(totals.gradient)
+    belief, spare, traced = _belief(n, width - n, size), _belief(n, width - n, size), len(trace.P)
+    innovation = _Innovation(np.zeros(size), np.zeros(size), np.zeros(n), np.zeros((n, size)))
     T, local, rows = np.empty((n, width, depth)), np.empty(depth), np.zeros((_ROWS + 2 * p, size))
     flat_table, flat_T, filled, blended = table.reshape(nodes, -1), T.reshape(-1), 0, -1
     for i in range(n):
@@ -100,6 +111,10 @@ def filter_record(
             e, S = _innovate(model, mode, o, samples.y[k, o], belief, innovation.b)
             update = robust_update(e, S, OUTLIER_THRESHOLD)
             totals.costs[k] += update.cost
+            if traced:
+                trace.e[k, o], trace.S[k, o] = e, S
+                for i in range(n):
+                    trace.b[k, o, i] = innovation.b[i]
             if size:
                 _innovation_slopes(model, columns, mode, o, belief, innovation)
                 _score(e, S, update, innovation, totals.gradient, rows, filled)
@@ -113,15 +128,14 @@ def filter_record(
                 _condition_on(e, update, innovation.b, belief)
         for i in range(n):
             totals.states[k, i] = belief.z[i]
+            if traced:
+                for j in range(n):
+                    trace.P[k, i, j] = belief.P[i, j]
         if filled >= _ROWS or (filled and k == N - 1):
             _add_square(rows[:filled], totals.information)
             filled = 0
 
-        # Steps that share a single node share their matrices too.
-        key = (grid.first[step] if grid.width[step] == 1 else nodes + step) * K + mode
-        if key != blended:
-            blended = key
-            blend_into(flat_table, mode * len(flat_T), grid, step, flat_T)
+        blended = step_matrices(flat_table, model.grid, step, mode, blended, flat_T)
         if size:
             _mean_slopes(T, columns, mode, belief, spare.dx, local)
         _predict_mean(T, belief.z, spare.z)
@@ -133,9 +147,20 @@ def filter_record(
             _disturb(belief.P, samples.mode_errors, k, model.reset_variance * switches)
 
 
+@inner
+def step_matrices(table: Floats, grid: StepGrid, step: int, mode: int, held: int, T: Floats) -> int:
+    """Put a step's matrices in ``T``, unless they have the key ``held``. Returns their key."""
+    # Steps that share a single node share their matrices too.
+    node = grid.first[step] if grid.width[step] == 1 else len(table) + step
+    key: int = node * table.shape[1] + mode
+    if key != held:
+        blend_into(table, mode * len(T), grid, step, T)
+    return key
+
+
 @helper
-def _belief(n: int, width: int, size: int, carried: int) -> _Belief:
-    P, dP = np.zeros((n, n)), np.zeros((n, n, carried))
+def _belief(n: int, width: int, size: int) -> _Belief:
+    P, dP = np.zeros((n, n)), np.zeros((n, n, size))
     return _Belief(np.zeros(width), np.zeros((n, size)), P, dP)
 
 
@@ -162,8 +187,8 @@ def _innovation_slopes(
     model: FilterModel, at: Columns, mode: int, o: int, belief: _Belief, out: _Innovation
 ) -> None:
     (z, dx, P, dP), (dy, dS, b, db), (n, size) = belief, out, belief.dx.shape
-    c, entries, exact = model.output[mode, o, :n], at.output[mode, o], db.shape[1] == size
-    _combine(c, dx, dy)
+    c, entries = model.output[mode, o, :n], at.output[mode, o]
+    combine(c, dx, dy)
     for j in range(len(z)):
         if entries[j] >= 0:
             dy[entries[j]] += z[j]
@@ -171,14 +196,12 @@ def _innovation_slopes(
         dS[d] = 0.0
     if model.has_process_noise:
         for i in range(n):
-            _combine(c, dP[i], db[i])
-            if exact:
-                for j in range(n):
-                    db[i, entries[j]] += P[i, j]
-        _combine(c, db, dS[: db.shape[1]])
-        if exact:
+            combine(c, dP[i], db[i])
             for j in range(n):
-                dS[entries[j]] += b[j]
+                db[i, entries[j]] += P[i, j]
+        combine(c, db, dS)
+        for j in range(n):
+            dS[entries[j]] += b[j]
     dS[at.sigma + o] += 2 * model.variance[mode, o]
     if at.noise_scale >= 0:
         dS[at.noise_scale + mode] += 2 * model.variance[mode, o]
@@ -217,15 +240,15 @@ def _condition_slopes(e: float, S: float, update: Update, of: _Innovation, belie
     by_e, by_S, by_square = 0.0, -1 / S, 0.0
     if excess > 1:
         by_e, by_S, by_square = -1 / e, -0.5 / S, e * e / S * (0.5 / excess - 1)
-    shrink, dpull, dshrink = gain * contraction, dy, dS
+    shrink, dcorrection, dshrink = gain * contraction, dy, dS
     for d in range(len(dy)):
         dgain = gain * (by_S * dS[d] - by_e * dy[d])
         dshrink[d] = contraction * dgain - gain * by_square * (dS[d] / S - 2 * by_e * dy[d])
-        dpull[d] = e * dgain - gain * dy[d]
+        dcorrection[d] = e * dgain - gain * dy[d]
     for i in range(len(b)):
         bi = b[i]
         for d in range(len(dy)):
-            dx[i, d] += bi * dpull[d]
+            dx[i, d] += bi * dcorrection[d]
         for d in range(db.shape[1]):
             dx[i, d] += gain * e * db[i, d]
             db[i, d] = shrink * db[i, d] + 0.5 * bi * dshrink[d]
@@ -264,9 +287,9 @@ def _mean_slopes(
     (z, dx, _, _), (n, size), own = belief, belief.dx.shape, at.dynamics + mode * at.mode_size
     by_own = local[: 1 + at.mode_size]
     for i in range(n):
-        _combine(T[i, :n, 0], dx, moved[i])
-        _combine(z, T[i], by_own)
-        _add(by_own[1:], moved[i, own:])
+        combine(T[i, :n, 0], dx, moved[i])
+        combine(z, T[i], by_own)
+        add_to(by_own[1:], moved[i, own:])
     for i in range(n):
         for d in range(size):
             dx[i, d] = moved[i, d]
@@ -295,26 +318,25 @@ def _covariance_slopes(
     T: Floats, at: Columns, mode: int, dP: Floats, spare: _Belief, local: Floats
 ) -> None:
     """The derivative of ``_predict_covariance``, from the ``FP`` that it left in ``spare``."""
-    (_, _, FP, FdP), (n, _, carried), own = spare, dP.shape, at.mode_size
+    (_, _, FP, FdP), (n, _, size), own = spare, dP.shape, at.mode_size
     W, by_own = T.shape[1] - n, local[: 1 + own]
     for j in range(n):
         for i in range(n):
-            _combine(T[i, :n, 0], dP[j], FdP[i, j])
+            combine(T[i, :n, 0], dP[j], FdP[i, j])
     for i in range(n):
         for j in range(i + 1):
             slopes = dP[i, j]
-            _combine(T[j, :n, 0], FdP[i], slopes)
-            _add(T[i, W + j, 1 + own :], slopes)
+            combine(T[j, :n, 0], FdP[i], slopes)
+            add_to(T[i, W + j, 1 + own :], slopes)
             if at.noise_scale >= 0:
                 slopes[at.noise_scale + mode] += 2 * T[i, W + j, 0]
-            if carried > at.dynamics:
-                dynamics = slopes[at.dynamics + mode * own :]
-                _add(T[i, W + j, 1 : 1 + own], dynamics)
-                for left, right in ((i, j), (j, i)):
-                    _combine(FP[left], T[right], by_own)
-                    _add(by_own[1:], dynamics)
+            dynamics = slopes[at.dynamics + mode * own :]
+            add_to(T[i, W + j, 1 : 1 + own], dynamics)
+            for left, right in ((i, j), (j, i)):
+                combine(FP[left], T[right], by_own)
+                add_to(by_own[1:], dynamics)
             if j < i:
-                for d in range(carried):
+                for d in range(size):
                     dP[j, i, d] = slopes[d]
 
 
@@ -328,7 +350,7 @@ def _disturb(P: Floats, mode_errors: Floats, k: int, reset_variance: float) -> N
 
 
 @inner
-def _combine(weights: Floats, terms: Floats, out: Floats) -> None:
+def combine(weights: Floats, terms: Floats, out: Floats) -> None:
     """out = weights @ terms. Four terms at a time spare most of the trips to memory."""
     last = len(weights) - 1
     for r in range(0, len(weights), 4):
@@ -341,6 +363,6 @@ def _combine(weights: Floats, terms: Floats, out: Floats) -> None:
 
 
 @inner
-def _add(terms: Floats, total: Floats) -> None:
+def add_to(terms: Floats, total: Floats) -> None:
     for d in range(len(terms)):
         total[d] += terms[d]

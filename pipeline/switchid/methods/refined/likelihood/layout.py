@@ -16,8 +16,6 @@ from switchid.core.arrays import Floats, Ints
 from switchid.dynamics.inference.parameters import Parameters, Terms
 from switchid.dynamics.scaled_data import ScaledData, consecutive
 
-lower_triangle = cache(np.tril_indices)
-
 
 class Columns(NamedTuple):
     """The layout for compiled code, with one span's first state. -1 marks an absent entry."""
@@ -31,14 +29,19 @@ class Columns(NamedTuple):
 
 
 class Layout:
-    """For models with the sizes and terms of ``template``, which also lends the other fields."""
+    """For models with the sizes and terms of ``template``, which also lends the other fields.
 
-    def __init__(self, data: ScaledData, template: Parameters) -> None:
+    Q's root is a sum of the matrices ``symmetric``, and ``dual`` finds its weights. If it is
+    ``isotropic``, the identity is the only one.
+    """
+
+    def __init__(self, data: ScaledData, template: Parameters, isotropic: bool = False) -> None:
         terms, (K, p, n) = template.terms, template.C.shape
         self.template, self._centre = template, data.centre
         self.drive = data.centred_drive if terms.offset else data.plain_drive
         width = self.drive.shape[1]
-        self.unit_changes, self.symmetric, free = _pattern(K, n, p, width, terms)
+        pattern = _pattern(K, n, p, width, terms, isotropic)
+        self.unit_changes, self.symmetric, self.dual, free = pattern
         sizes = [len(self.symmetric), K * terms.per_mode_noise, p]
         sizes += [int(free.max()) + 1, K * n * (n + width), template.x0.size]
         self.process_noise, self.noise_scale, self.sigma, output, self.dynamics, x0 = consecutive(
@@ -59,7 +62,7 @@ class Layout:
         if len(self.symmetric):
             values, vectors = np.linalg.eigh(parameters.Q)
             root = vectors * np.sqrt(np.abs(values)) @ vectors.T
-            theta[self.process_noise] = root[lower_triangle(len(root))]
+            theta[self.process_noise] = self.dual @ root.ravel()
         theta[self._output[self._free]] = self._joined(parameters.C, parameters.D)[self._free]
         if self.template.terms.per_mode_noise:
             theta[self.noise_scale] = np.log(parameters.noise_scale)
@@ -105,13 +108,17 @@ class Layout:
 
 
 @cache
-def _pattern(K: int, n: int, p: int, width: int, terms: Terms) -> tuple[Floats, Floats, Ints]:
-    """Unit changes of [A | B | Q], a basis of symmetric matrices, and numbers for [C | D]."""
+def _pattern(
+    K: int, n: int, p: int, width: int, terms: Terms, isotropic: bool
+) -> tuple[Floats, Floats, Floats, Ints]:
+    """Unit changes of [A | B | Q], a basis for Q with its dual, and numbers for [C | D]."""
     own = n * (n + width)
-    rows, columns = lower_triangle(n if terms.process_noise else 0)
+    rows, columns = np.tril_indices(n if terms.process_noise else 0)
     symmetric = np.zeros((len(rows), n, n))
     symmetric[np.arange(len(rows)), rows, columns] = 1
     symmetric[np.arange(len(rows)), columns, rows] = 1
+    if isotropic and terms.process_noise:
+        symmetric = np.eye(n)[None]
     changes = np.zeros((K, n, 2 * n + width, 1 + own + len(symmetric)))
     changes[:, :, :-n, 1 : 1 + own] = np.eye(own).reshape(n, n + width, own)
     changes[:, :, -n:, 1 + own :] = symmetric.transpose(1, 2, 0)
@@ -120,4 +127,6 @@ def _pattern(K: int, n: int, p: int, width: int, terms: Terms) -> tuple[Floats, 
     free[..., n : n + width - terms.offset] = terms.feedthrough
     index = np.full(free.shape, -1, dtype=np.int64)
     index[free] = np.arange(free.sum())
-    return changes, symmetric, np.broadcast_to(index, (K, p, n + width)).copy()
+    flat = symmetric.reshape(-1, n * n)
+    dual = flat / flat.sum(axis=1, keepdims=True)
+    return changes, symmetric, dual, np.broadcast_to(index, (K, p, n + width)).copy()

@@ -13,12 +13,13 @@ from switchid.core.status import Status
 from switchid.dynamics.inference.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.least_squares import levenberg_marquardt
-from switchid.fitting.stability import with_barrier
+from switchid.fitting.stability import with_pole_penalty
 from switchid.fitting.workers import stop_if_called_off
 from switchid.methods.refined.likelihood.evaluation import Evaluation, Likelihood
 from switchid.methods.refined.likelihood.layout import Layout
 
-_SHARPEST_FALL = 0.2
+# The least factor on a noise variance in one step, and the first damping of a start far off.
+_SHARPEST_FALL, _CAUTIOUS = 0.2, 1e-3
 
 
 class Optimum(NamedTuple):
@@ -30,8 +31,8 @@ class Optimum(NamedTuple):
 
 
 def is_high_order(order: int) -> bool:
-    """Whether the gain's derivatives are so dear that the search mostly does without."""
-    return order >= 6
+    """Whether the gain's derivatives cost so much that the search does without."""
+    return order >= 4
 
 
 def optimise(
@@ -41,10 +42,17 @@ def optimise(
     steps: int,
     tolerance: float,
     mode_errors: Floats | None = None,
-    hold_gain: bool = False,
+    prior_std: float | None = None,
 ) -> Optimum:
-    """Take at most ``steps`` steps; stop when one gains less than ``tolerance`` nats."""
-    likelihood = Likelihood(data, start, mode_errors, hold_gain)
+    """Take at most ``steps`` steps; stop when one gains less than ``tolerance`` nats.
+
+    ``prior_std`` is for a start far from any optimum. The entries of [A | B] then have a Gaussian
+    prior of that size, Q is a multiple of the identity, and the first step is a cautious one.
+    """
+    far = prior_std is not None
+    # With no process noise, the gain only stands for the doubt about the modes.
+    hold_gain = far or is_high_order(start.order) or not start.terms.process_noise
+    likelihood = Likelihood(data, start, mode_errors, hold_gain, isotropic=far)
     layout, levels = likelihood.layout, likelihood.layout.noise_levels
     floor = np.full(layout.size, -np.inf)
     floor[layout.noise_scale], floor[layout.sigma] = 0.0, np.log(data.noise_floor)
@@ -54,6 +62,8 @@ def optimise(
         here = likelihood.evaluate(theta, modes, derivatives)
         if start.stable and here.cost < np.inf:
             here = _held_stable(here, layout, theta, data, derivatives)
+        if prior_std is not None:
+            here = _with_prior(here, theta, layout.dynamics, prior_std**-2)
         if derivatives:
             for held in np.flatnonzero((theta <= floor) & (here.gradient > 0)):
                 here.gradient[held] = here.information[held] = here.information[:, held] = 0
@@ -66,10 +76,18 @@ def optimise(
         return np.maximum(theta + change, floor)
 
     # The more precise the data, the wider the gap between the curvature's extremes.
-    damping = float(np.clip(1e-2 * start.sigma.min() ** 2, 1e-11, 1e-5))
+    damping = _CAUTIOUS if far else float(np.clip(1e-2 * start.sigma.min() ** 2, 1e-11, 1e-5))
     theta = np.maximum(layout.vector(start), floor)
     theta, at, status = levenberg_marquardt(evaluate, theta, steps, tolerance, damping, advance)
     return Optimum(layout.parameters(theta), at.cost, at.states, at.costs, status)
+
+
+def _with_prior(here: Evaluation, theta: Floats, entries: slice, precision: float) -> Evaluation:
+    if len(here.gradient):
+        own = np.arange(len(theta))[entries]
+        here.gradient[own] += precision * theta[own]
+        here.information[own, own] += precision
+    return here._replace(cost=here.cost + precision * float(theta[entries] @ theta[entries]) / 2)
 
 
 def _held_stable(
@@ -85,4 +103,4 @@ def _held_stable(
 
     A = layout.blocks(theta)[0][..., :n] + np.eye(n) * 0.01 / data.duration
     weight = 3 * np.sqrt(data.observations) * data.duration
-    return with_barrier(here, A, weight, by_theta if derivatives else None)
+    return with_pole_penalty(here, A, weight, by_theta if derivatives else None)

@@ -65,7 +65,10 @@ def realigned(
 def _subspace_modes(
     data: ScaledData, spans: list[slice], mode_of: Ints, model: Parameters, window: int
 ) -> Parameters:
-    """A and C from the span of each mode's free responses (MOESP), where its stays allow."""
+    """A and C from the span of each mode's free responses, where its stays allow.
+
+    This is MOESP (Verhaegen and Dewilde, "Subspace model identification", 1992).
+    """
     A, B, C = model.A.copy(), model.B.copy(), model.C.copy()
     n, p = model.order, data.y.shape[1]
     drive = data.centred_drive if model.terms.offset else data.plain_drive

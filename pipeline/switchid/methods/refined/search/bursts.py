@@ -35,26 +35,26 @@ def burst_rows(data: ScaledData, candidate: Candidate, again: bool) -> Rows | No
     ):
         return None
     # A burst's tail is too faint to see, but not to mislead.
-    reach, rows = (
+    ring_rows, rows = (
         int(1.5 * np.quantile(lengths[at_switch], 0.75)) + 2,
         np.zeros(len(costs), dtype=bool),
     )
     if (
         not again
-        and np.mean([_rings(data.filled_y, first, reach) for first in firsts[at_switch][:200]])
+        and np.mean([_rings(data.filled_y, first, ring_rows) for first in firsts[at_switch][:200]])
         < 0.5
     ):
         return None
     for first, length in zip(firsts[at_switch], lengths[at_switch], strict=True):
-        rows[first : first + max(reach, length)] = True
+        rows[first : first + max(ring_rows, length)] = True
     return rows if rows.mean() < _MOST_ROWS else None
 
 
-def _rings(y: Floats, first: int, reach: int) -> bool:
+def _rings(y: Floats, first: int, ring_rows: int) -> bool:
     """A switch bends an output once, or steps it. A burst bends it to and fro, and sharply."""
     around = y[max(first - _CONTEXT, 0) : first + _CONTEXT]
     for lag in (1, 3):
-        near = y[max(first - 2 * lag, 0) : first + reach + 2 * lag]
+        near = y[max(first - 2 * lag, 0) : first + ring_rows + 2 * lag]
         if len(near) <= 2 * lag:
             continue
         bends, usual = (

@@ -27,7 +27,7 @@ from switchid.methods.refined.alternation.turns import (
 )
 from switchid.methods.refined.likelihood.optimise import is_high_order
 from switchid.methods.refined.options import RefinedOptions
-from switchid.methods.refined.search.free_run import refit_the_free_run
+from switchid.methods.refined.search.afresh import refit_afresh
 from switchid.methods.refined.search.misfit import is_in_doubt
 from switchid.methods.refined.search.moves import MOVES, Move
 from switchid.methods.refined.starts.first_guess import KINDS, first_guess, given_guess
@@ -84,7 +84,7 @@ class Search:
         before_moves: Callable[[], None] = lambda: None,
     ) -> Candidate:
         if self._refits_first and not self.brief:
-            candidate = self._better(candidate, self._moved, refit_the_free_run, rng)
+            candidate = self._better(candidate, self._moved, refit_afresh, rng)
         best = self._tidied(self._better(candidate, self._climbed))
         seed, budget, tried = int(rng.integers(2**32)), self._affordable_moves(best.parameters), 0
         while tried < budget and is_in_doubt(self.data, best):

@@ -20,8 +20,8 @@ from switchid.methods.refined.alternation.turns import (
     turn,
 )
 from switchid.methods.refined.likelihood.optimise import optimise
+from switchid.methods.refined.search.afresh import refit_afresh
 from switchid.methods.refined.search.align import realigned
-from switchid.methods.refined.search.free_run import refit_the_free_run
 from switchid.methods.refined.search.orientation import random_mirror
 
 Move = Callable[[ScaledData, Candidate, Generator], Iterator[Parameters]]
@@ -128,9 +128,9 @@ def calm_the_modes(data: ScaledData, start: Candidate, rng: Generator) -> Iterat
 
 # One round. The cheaper moves come again, since each has a random part.
 MOVES: tuple[Move, ...] = (
-    refit_the_free_run,
+    refit_afresh,
     *(realign, borrow_a_state, untie, calm_the_modes),
-    *(realign, borrow_a_state, borrow_a_state, calm_the_modes),
+    *(refit_afresh, realign, borrow_a_state, calm_the_modes),
 )
 
 

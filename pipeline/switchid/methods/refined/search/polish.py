@@ -17,7 +17,7 @@ from switchid.methods.refined.alternation.turns import (
     turn,
     turn_status,
 )
-from switchid.methods.refined.likelihood.optimise import optimise
+from switchid.methods.refined.likelihood.optimise import is_high_order, optimise
 from switchid.methods.refined.search.posterior import averaged
 
 MOST_TURNS = 6
@@ -63,9 +63,11 @@ def _converged(data: ScaledData, candidate: Candidate, most_turns: int) -> Candi
     """The best turn, and how the turns ended."""
     parameters, modes, history = candidate.parameters, candidate.modes, candidate.history
     turns, status = [], Status.BUDGET_SPENT
+    # A high order has many entries that the data hardly fix, along which steps creep for long.
+    tolerance = 0.02 if is_high_order(parameters.order) else 1e-3
     for _ in range(most_turns):
         try:
-            optimum = optimise(data, parameters, modes, steps=20, tolerance=1e-3)
+            optimum = optimise(data, parameters, modes, steps=20, tolerance=tolerance)
             parameters = after_step(data, optimum, modes)
             decoded = decode_modes(data, parameters, THOROUGH)
         except NUMERICAL_FAILURES:

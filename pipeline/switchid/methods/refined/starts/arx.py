@@ -3,7 +3,8 @@
 An ARX model has no hidden state, so its modes come from an exact forward-backward pass and its
 coefficients from least squares. It begins with too many modes and merges the most alike, which
 finds rare modes far more often than restarts do. Residuals are Student's t, because the samples
-just after a switch fit no mode.
+just after a switch fit no mode. Rabiner describes both passes ("A tutorial on hidden Markov models
+and selected applications in speech recognition", 1989).
 """
 
 from itertools import combinations

@@ -13,7 +13,6 @@ from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.subspace import canonical_states
 from switchid.methods.refined.alternation.terms import as_asked
 from switchid.methods.refined.alternation.turns import parameter_step
-from switchid.methods.refined.likelihood.optimise import is_high_order
 from switchid.methods.refined.options import RefinedOptions
 from switchid.methods.refined.starts.arx import arx_modes
 from switchid.methods.refined.starts.realise import realise
@@ -67,13 +66,13 @@ def first_guess(
     states = guessed_states(data, n, kind.horizon)
     model = replace(realise(data, states, modes, K, terms), stable=options.stable)
     trusted = data.blurred(modes) if terms.per_mode_output else data
-    return modes, parameter_step(trusted, model, modes, steps=6, hold_gain=is_high_order(n))
+    return modes, parameter_step(trusted, model, modes, steps=6)
 
 
 def guessed_states(data: ScaledData, n: int, horizon: int) -> Floats:
     """What best predicts the next ``horizon`` outputs, or more for a high order or much noise."""
-    reach = max(horizon, 2 * n) * min(smoothing_stride(data), 4)
-    horizon = max(n + 1, min(reach, len(data.y) // 20))
+    wanted = max(horizon, 2 * n) * min(smoothing_stride(data), 4)
+    horizon = max(n + 1, min(wanted, len(data.y) // 20))
     signals = np.hstack([data.filled_y - data.filled_y.mean(axis=0), data.centred_drive[:, :-1]])
     return canonical_states([signals[span] for span in data.spans], data.y.shape[1], n, horizon)
 
