@@ -71,7 +71,7 @@ validation_page: install ## Check the verdict and the choice on new data, and wr
 ablation: install ## Leave out each heuristic of the refined search, and write what that costs
 	$(BIN)/python -m switchid.experiments.pages.ablation $(ARGS)
 
-pictures: install ## Draw the pictures of the README and the tutorial
+pictures: install ## Draw the pictures of the manual
 	$(BIN)/python -m switchid.experiments.pages.pictures $(ARGS)
 
 test: install ## Run the tests

@@ -3,7 +3,7 @@
 import numpy as np
 
 from switchid.assessment.identify import fit_records
-from switchid.core.metrics import mode_fit
+from switchid.core.metrics import bfr, mode_fit
 from switchid.core.record import Record
 from switchid.fitting.progress import quiet
 from switchid.studies.tasks import Task
@@ -16,19 +16,36 @@ _EVERY = 10
 
 def highest_order(size: Size) -> Measured:
     order = size.highest_order
-    reading = in_fresh_process(_warm_fit, random_task("refined", 2, order, 2, size))
+    tasks = [random_task("refined", 2, each, 2, size) for each in (min(2, order), order)]
+    reading = in_fresh_process(_warm_fits, *tasks, size.repeats)
+    growth = reading["seconds"] / reading["low_seconds"]
     lines = [
         Measurement("time", f"refined: 2 modes of order {order}", reading["seconds"], "s"),
+        Measurement("growth", f"refined: order {order} / order 2", growth, "×", ("≤", 200)),
         Measurement("mode_fit", "Its mode fit", reading["mode_fit"], "%"),
         Measurement("bfr", "Its free run's BFR", reading["bfr"], "%"),
+        Measurement("new_bfr", "The same on new inputs and switches", reading["new_bfr"], "%"),
     ]
     return Measured(lines, [reading])
 
 
-def _warm_fit(task: Task) -> dict[str, float]:
-    fit_records(task.record[:200], 2, 1)
-    seconds, fit = timed(fit_of, task)
-    return {"seconds": seconds, "mode_fit": mode_fit(task.dataset.modes, fit.modes), "bfr": fit.bfr}
+def _warm_fits(low: Task, high: Task, repeats: int) -> dict[str, float]:
+    fit_of(low)
+    low_seconds = float(np.median([timed(fit_of, low)[0] for _ in range(repeats)]))
+    seconds, fit = timed(fit_of, high)
+    true, t = high.dataset, high.record.t
+    # The record backwards is as random as the record, and new to the model.
+    u, true_modes, swapped = high.record.u[::-1], true.modes[::-1], np.mean(true.modes != fit.modes)
+    modes, rest = 1 - true_modes if swapped > 0.5 else true_modes, np.zeros(fit.model.order)
+    return {
+        "low_seconds": low_seconds,
+        "seconds": seconds,
+        "mode_fit": mode_fit(true.modes, fit.modes),
+        "bfr": fit.bfr,
+        "new_bfr": bfr(
+            true.model.simulate(t, u, true_modes), fit.model.simulate(t, u, modes, rest)
+        ),
+    }
 
 
 def full_rate(size: Size) -> Measured:

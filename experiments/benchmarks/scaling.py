@@ -124,7 +124,7 @@ def structure(size: Size) -> Measured:
         if method == "refined":
             text = f"refined: order {highest[1]} / order {first[1]}"
             growth = seconds[highest] / seconds[first]
-            lines.append(Measurement("order_growth", text, growth, "×", ("≤", 40)))
+            lines.append(Measurement("order_growth", text, growth, "×", ("≤", 20)))
     return Measured(lines, readings)
 
 
