@@ -46,7 +46,8 @@ def candidate_findings(
     caption = (
         f"The candidates by {score}, best first. The simulation uses the inputs alone, and the "
         f"prediction looks {horizons} samples ahead. BFRs are in percent, and RMS errors in the "
-        "output's unit."
+        "output's unit. Where switches have no guard, this simulation draws them by chance, while "
+        "the verdict is for a run along given modes."
     )
     findings = Findings(title=title, results=frame, tables=[Table("summary", caption, table)])
     jobs = ranked.dropna(subset=score).to_dict("records")
