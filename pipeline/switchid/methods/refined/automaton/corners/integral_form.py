@@ -6,6 +6,8 @@ An output of order ν obeys a differential equation of that order. Integrated ν
 
 The polynomial stands for the first state. Integrals average the noise where slopes would magnify
 it. They follow the trapezoid rule, which is exact for some discrete-time model on even samples.
+This is the integral-equation approach (Yang, "Identification of Continuous-Time Systems Using
+Digital Signal Processing Techniques", 1991, chapter 2).
 """
 
 from dataclasses import dataclass
