@@ -7,6 +7,8 @@ from switchid.core.arrays import Floats
 _LAGS, _MOST_ROWS = 4, 50_000
 # In standard errors.
 _SIGNIFICANT = 6.0
+# The share of an input's innovations that past outputs must explain to count as feedback.
+_FEEDBACK_SHARE = 0.01
 
 
 def decimated(t: Floats, u: Floats, y: Floats, every: int) -> tuple[Floats, Floats]:
@@ -35,11 +37,32 @@ def _feedthrough(u: Floats, y: Floats) -> Floats:
     signals = np.column_stack([u, y])
     signals = signals - signals[rows].mean(axis=0)
     sizes = np.abs(signals[rows]).max(axis=0) + 1e-300
-    past = np.hstack([signals[rows - lag] / sizes for lag in range(1, _LAGS + 1)])
-    past, now = np.column_stack([past, np.ones(len(rows))]), signals[rows] / sizes
-    news = now - past @ np.linalg.lstsq(past, now, rcond=1e-10)[0]
-    inverse = np.linalg.inv(news[:, :m].T @ news[:, :m] + 1e-12 * len(rows) * np.eye(m))
-    gains = inverse @ news[:, :m].T @ news[:, m]
+    now = signals[rows] / sizes
+    past = np.stack([signals[rows - lag] / sizes for lag in range(1, _LAGS + 1)], axis=1)
+    news = _innovations(now, past)
+    moves = _moves_from_outside(now[:, :m], news[:, :m], _innovations(now[:, :m], past[:, :, :m]))
+    # Those moves are the instruments of the regression.
+    inverse = np.linalg.inv(moves.T @ news[:, :m] + 1e-12 * len(rows) * np.eye(m))
+    gains = inverse @ moves.T @ news[:, m]
     noise = np.mean((news[:, m] - news[:, :m] @ gains) ** 2) + 1e-18
-    is_shown = gains**2 > _SIGNIFICANT**2 * noise * inverse.diagonal()
+    is_shown = gains**2 > _SIGNIFICANT**2 * noise * np.sum((moves @ inverse.T) ** 2, axis=0)
     return np.asarray(np.where(is_shown, gains, 0.0) * sizes[m] / sizes[:m])
+
+
+def _innovations(now: Floats, past: Floats) -> Floats:
+    regressors = np.column_stack([past.reshape(len(past), -1), np.ones(len(past))])
+    return np.asarray(now - regressors @ np.linalg.lstsq(regressors, now, rcond=1e-10)[0])
+
+
+def _moves_from_outside(u: Floats, news: Floats, news_without_output: Floats) -> Floats:
+    """The inputs' innovations, with zeros where they may be a controller's answer to noise.
+
+    A controller of gain K passes the sensor's noise to the input at once, which looks like a
+    feedthrough of -1/K. So an input that jumps is judged by its jumps alone. One that never does
+    is judged only if past outputs do not foretell it, which is Granger's test for feedback.
+    """
+    usual = 1.4826 * np.median(np.abs(news), axis=0)
+    is_jump = np.abs(news) > np.maximum(_SIGNIFICANT * usual, u.std(axis=0) / 2)
+    left, whole = np.sum(news**2, axis=0), np.sum(news_without_output**2, axis=0)
+    is_fed_back = whole - left > whole * max(_FEEDBACK_SHARE, _SIGNIFICANT**2 / len(u))
+    return np.where(np.where(is_jump.any(axis=0), is_jump, ~is_fed_back), news, 0.0)
