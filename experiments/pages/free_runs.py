@@ -14,7 +14,6 @@ from joblib import Parallel, delayed
 
 from switchid.assessment.identify import fit_records
 from switchid.assessment.scored_run import scored_run
-from switchid.core.arrays import Floats
 from switchid.core.guard_wording import condition
 from switchid.files.measurements import read_record
 from switchid.fitting.progress import quiet
@@ -22,7 +21,7 @@ from switchid.tracking.provenance import provenance
 
 from ..benchmarks.records import PROTOCOLS, thermostat
 from ..example import oven_log
-from .writing import markdown, run_study, seeded_page
+from .writing import markdown, run_study, seeded_page, spread
 
 MODES, OVEN_RUNS_PER_SEED = 8, 8
 THERMOSTAT_LIMITS = (36.0, 38.0)
@@ -90,7 +89,7 @@ def results_text(folder: Path, seeds: range, n_jobs: int) -> str:
         own = np.array([errors[row.protocol, MODES, seed][row.test] for seed in seeds])
         linear = f"{errors[row.protocol, 1, seeds[0]][row.test]:.3g}"
         met = _yes(np.median(own) <= row.target)
-        records.append((row.title, linear, _spread(own), f"≤ {row.target:g}", met, row.published))
+        records.append((row.title, linear, spread(own), f"≤ {row.target:g}", met, row.published))
     titles = ["Record", "`modes=1`", f"`modes={MODES}`", "Target", "Met", "Published"]
     origin = provenance()
     return "\n\n".join(
@@ -113,7 +112,7 @@ def _guard_rows(folder: Path, seeds: range, parallel: Any) -> pd.DataFrame:
     chain = ["experiment=monte_carlo", "method=refined", "data.integrator=exact"]
     paper = run_study([*chain, f"experiment.runs={10 * len(seeds)}", *shared])[0]
     rows = [
-        (f"Thermostat: {what}", _spread(values), f"≤ {limit:g}", _yes(np.median(values) <= limit))
+        (f"Thermostat: {what}", spread(values), f"≤ {limit:g}", _yes(np.median(values) <= limit))
         for what, values, limit in (
             ("the larger miss of its two thresholds [°C]", degrees, 0.3),
             ("the miss in the test part's number of switches [%]", count, 10),
@@ -132,10 +131,6 @@ def _guard_rows(folder: Path, seeds: range, parallel: Any) -> pd.DataFrame:
         )
     ]
     return pd.DataFrame(rows, columns=["Case", "Measured", "Target", "Met"])
-
-
-def _spread(values: Floats) -> str:
-    return f"{np.median(values):.3g} ({values.min():.3g} to {values.max():.3g})"
 
 
 def _yes(met: Any) -> str:

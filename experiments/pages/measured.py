@@ -4,27 +4,29 @@
 ``FOLDER/measured``. Every figure comes from the files that the listed commands write.
 """
 
-import argparse
 import json
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 from switchid.core.arrays import Ints
 from switchid.core.metrics import match_modes, mode_fit
 from switchid.tracking.provenance import provenance
 
 from ..benchmarks.records import BATTERY, BUCK, EMPS, EMPS_PULSES, INCUBATOR, TANKS, lid_record
-from .writing import data_folder, exit_code, markdown, replace_results
+from .writing import markdown, seeded_page, spread
 
 GATE_ON_VOLTS = 5
+RIVALS = {"model": "Two modes", "one_mode": "One mode", "last_sample": "The last sample"}
 
 
 @dataclass
@@ -33,6 +35,7 @@ class Bench:
 
     data: Path
     out: Path
+    seed: int = 0
     commands: list[str] = field(default_factory=list)
 
     def run(self, name: str, command: str) -> dict[str, Any]:
@@ -42,6 +45,8 @@ class Bench:
         _, verb, *words = shlex.split(self.commands[-1])
         parts = (word.partition("/") for word in words)
         arguments = [str(homes[a] / c) if a in homes else a + b + c for a, b, c in parts]
+        if verb == "fit":
+            arguments += ["--seed", str(self.seed)]
         import_module(f"switchid.commands.{verb}").main(arguments)
         metrics: dict[str, Any] = json.loads((self.out / name / "metrics.json").read_bytes())
         return metrics
@@ -77,7 +82,7 @@ def buck(bench: Bench) -> dict[str, float]:
     }
 
 
-def tanks(bench: Bench) -> list[Any]:
+def tanks(bench: Bench) -> dict[str, float]:
     """The two records stand side by side, so each model is applied to the other columns."""
     applied = {}
     for name, modes in (("tanks", 2), ("tanks-one-mode", 1)):
@@ -86,99 +91,91 @@ def tanks(bench: Bench) -> list[Any]:
         apply = f"apply OUT/{name}/model.json DATA/{TANKS} --inputs uVal --outputs yVal"
         applied[modes] = bench.run(f"{name}-validation", apply)
     scores = applied[2]["scores"]["new"] | {"one_mode": applied[1]["scores"]["new"]["model"]}
-    return _held_out_row("Tanks", "V", scores, applied[2]["dwell"]["new"])
+    return _held_out(scores, applied[2]["dwell"]["new"])
 
 
-def emps(bench: Bench) -> list[Any]:
+def emps(bench: Bench) -> dict[str, float]:
     flags = "--time t --inputs vir --outputs qm --modes 2 --order 2 --decimate 10"
     metrics = bench.run("emps", f"fit DATA/{EMPS} {flags} --validate DATA/{EMPS_PULSES}")
-    return _held_out_row("EMPS", "m", *_validation(metrics))
+    return _held_out(*_validation(metrics))
 
 
-def battery(bench: Bench) -> list[Any]:
+def battery(bench: Bench) -> dict[str, float]:
     flags = "--time time --inputs current --outputs voltage --modes 2 --order 2 --split 0.3"
     metrics = bench.run("battery", f"fit DATA/{BATTERY} {flags}")
-    return _held_out_row("Battery", "V", *_validation(metrics))
+    return _held_out(*_validation(metrics))
 
 
 def _validation(metrics: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     return metrics["scores"]["validation"], metrics["dwell"]["validation"]
 
 
-def _held_out_row(
-    name: str, unit: str, scores: dict[str, Any], dwell: list[dict[str, Any]]
-) -> list[Any]:
-    rivals = [scores[who] for who in ("model", "one_mode", "last_sample")]
-    near = [each["prediction_rmse"][0] for each in rivals]
-    far = [each["prediction_10_bfr"] for each in rivals]
+def _held_out(scores: dict[str, Any], dwell: list[dict[str, Any]]) -> dict[str, float]:
+    near = {f"{who}_near": scores[who]["prediction_rmse"][0] for who in RIVALS}
+    far = {f"{who}_far": scores[who]["prediction_10_bfr"] for who in RIVALS}
+    return near | far | {"dwell": min(each["mean"] for each in dwell if each["visits"])}
+
+
+def _known_modes_table(lid: pd.DataFrame, gate: pd.DataFrame) -> str:
+    rows = [
+        ("Incubator", "lid openings found", "2", spread(lid["openings"])),
+        ("Incubator", "balanced accuracy [%]", "≥ 97", spread(lid["accuracy"], ".1f")),
+        ("Incubator", "switches", spread(lid["true_switches"]), spread(lid["switches"])),
+        ("Buck", "agreement with the gate [%]", "≥ 92", spread(gate["agreement"], ".1f")),
+        ("Buck", "switches", spread(gate["true_switches"]), spread(gate["switches"])),
+    ]
+    return markdown(pd.DataFrame(rows, columns=["Record", "Figure", "Target", "Measured"]))
+
+
+def held_out_rows(name: str, unit: str, runs: pd.DataFrame) -> list[list[str]]:
+    """``runs`` has a row for each seed."""
+    near = [spread(runs[f"{who}_near"]) for who in RIVALS]
+    far = [spread(runs[f"{who}_far"], ".2f") for who in RIVALS]
+    wins = f"{np.sum(runs['model_near'] < runs['one_mode_near'])} of {len(runs)}"
     return [
-        name,
-        _listed([each["mean"] for each in dwell], ".3g"),
-        f"{_listed(near, '.3g')} {unit}",
-        _listed(far, ".3f" if (far[0] or 0) > 99.5 else ".1f"),
-        "yes" if near[0] is not None and near[0] < (near[1] or np.inf) else "no",
+        [name, f"RMS error, 1 step ahead [{unit}]", *near],
+        ["", "Seeds that beat one mode in it", wins, "", ""],
+        ["", "BFR, 10 steps ahead [%]", *far],
+        ["", "Mean stay in the briefer mode [s]", spread(runs["dwell"]), "", ""],
     ]
 
 
-def _listed(values: Sequence[float | None], form: str) -> str:
-    return " / ".join("–" if value is None else format(value, form) for value in values)
+def _figures_and_commands(
+    case: Callable[[Bench], dict[str, float]], bench: Bench
+) -> tuple[dict[str, float], list[str]]:
+    return case(bench), bench.commands
 
 
-def results_text(bench: Bench) -> str:
-    lid, gate = incubator(bench), buck(bench)
-    switches = [f"{each['switches']} ({each['true_switches']})" for each in (lid, gate)]
-    known = pd.DataFrame(
-        [
-            ["Incubator", "lid openings found", "2", str(lid["openings"]), switches[0]],
-            ["Incubator", "balanced accuracy", "≥ 97 %", f"{lid['accuracy']:.1f} %", ""],
-            [
-                "Buck",
-                "agreement with the gate",
-                "≥ 92 %",
-                f"{gate['agreement']:.1f} %",
-                switches[1],
-            ],
-        ],
-        columns=["Record", "Figure", "Target", "Measured", "Switches (true)"],
+def results_text(data: Path, seeds: range, n_jobs: int, out: Path) -> str:
+    cases = (incubator, buck, tanks, emps, battery)
+    jobs = [(case, Bench(data, out / f"seed-{k}", k)) for case in cases for k in seeds]
+    done = Parallel(n_jobs)(delayed(_figures_and_commands)(*job) for job in jobs)
+    figures, commands = zip(*done, strict=True)
+    lid, gate, *tested = (
+        pd.DataFrame(figures[first : first + len(seeds)], dtype=float)
+        for first in range(0, len(jobs), len(seeds))
     )
-    held_out = pd.DataFrame(
-        [case(bench) for case in (tanks, emps, battery)],
-        columns=[
-            "Record",
-            "Mean dwell by mode [s]",
-            "RMS error, 1 step ahead",
-            "BFR [%], 10 steps ahead",
-            "Beats one mode, 1 step ahead",
-        ],
-    )
+    held_out = chain(*map(held_out_rows, ("Tanks", "EMPS", "Battery"), ("V", "m", "V"), tested))
     origin = provenance()
     blocks = [
+        f"Each figure is the median over {len(seeds)} seeds, with their range where they differ.",
         "## Where the true modes are known",
         "The true modes serve only to score; the fit never sees them.",
-        markdown(known),
+        _known_modes_table(lid, gate),
         "## Causal prediction of held-out data",
-        "Each score is given for two modes / one mode / holding the last sample.",
-        markdown(held_out),
+        markdown(pd.DataFrame(held_out, columns=["Record", "Figure", *RIVALS.values()])),
         "## The commands",
         f"Run with switchid {origin['version']} on {origin['hardware']['cpu']}. `DATA` is the "
-        "folder of the files, and `OUT` any folder.",
-        "\n".join(["```text", *bench.commands, "```"]),
+        "folder of the files, and `OUT` any folder. Each fit also gets a `--seed`, from "
+        f"{seeds[0]} to {seeds[-1]}.",
+        "\n".join(["```text", *chain(*commands[:: len(seeds)]), "```"]),
     ]
     return "\n\n".join(blocks)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(description="Fit the measured records of SWITCHID_DATA.")
-    parser.add_argument("--page", type=Path, default=Path("docs/measured-data.md"))
-    parser.add_argument(
-        "--out", type=Path, default=Path("outputs/measured"), help="for the reports"
-    )
-    flags = parser.parse_args(arguments)
-
-    def measure() -> str:
-        return results_text(Bench(data_folder(flags.page), flags.out))
-
-    return exit_code(flags.page, lambda: replace_results(flags.page, measure))
+    purpose, reports = "Fit the measured records of SWITCHID_DATA.", Path("outputs/measured")
+    return seeded_page("docs/measured-data.md", purpose, results_text, arguments, reports)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,9 @@ import shlex
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from switchid.core.errors import InputError, SwitchidError
@@ -28,6 +30,12 @@ def markdown(frame: pd.DataFrame) -> str:
     return "\n".join(
         "| " + " | ".join(cell(value).replace("|", r"\|") for value in row) + " |" for row in rows
     )
+
+
+def spread(values: Any, form: str = ".3g") -> str:
+    """The median, and the range unless its ends print alike."""
+    median, least, most = (format(each(values), form) for each in (np.median, np.min, np.max))
+    return median if least == most else f"{median} ({least} to {most})"
 
 
 def run_study(overrides: list[str]) -> tuple[Finished, str]:
@@ -71,11 +79,17 @@ def data_folder(page: Path) -> Path:
 def seeded_page(
     page: str,
     purpose: str,
-    results: Callable[[Path, range, int], str],
+    results: Callable[..., str],
     arguments: Sequence[str] | None,
+    reports: Path | None = None,
 ) -> int:
-    """The program for a page whose ``results`` take the data's folder, the seeds and n_jobs."""
+    """The program for a page whose ``results`` take the data's folder, the seeds and n_jobs.
+
+    With a default folder for ``reports``, they also take the folder that ``--out`` names.
+    """
     parser = argparse.ArgumentParser(description=purpose)
+    if reports:
+        parser.add_argument("--out", type=Path, default=reports, help="for the reports")
     parser.add_argument("--page", type=Path, default=Path(page))
     parser.add_argument("--seeds", type=int, default=5, help="how many (default: 5)")
     parser.add_argument("--first-seed", type=int, default=0)
@@ -86,6 +100,7 @@ def seeded_page(
     seeds = range(flags.first_seed, flags.first_seed + flags.seeds)
 
     def measure() -> str:
-        return results(data_folder(flags.page), seeds, flags.n_jobs)
+        out = [flags.out] if reports else []
+        return results(data_folder(flags.page), seeds, flags.n_jobs, *out)
 
     return exit_code(flags.page, lambda: replace_results(flags.page, measure))

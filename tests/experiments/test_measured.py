@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
@@ -25,7 +26,17 @@ def test_the_buck_converter_follows_its_gate(bench):
 
 @pytest.mark.usefixtures("blank_figures")
 def test_two_modes_predict_the_held_out_tanks_better_than_one(bench):
-    assert measured.tanks(bench)[-1] == "yes"
+    found = measured.tanks(bench)
+    assert found["model_near"] < found["one_mode_near"] < found["last_sample_near"]
+
+
+def test_held_out_figures_are_given_with_their_spread_over_the_seeds():
+    fixed = {"one_mode_near": 3, "last_sample_near": 9, "one_mode_far": 80, "last_sample_far": 50}
+    runs = pd.DataFrame({"model_near": [4, 1, 2], "model_far": [70, 90, 85], "dwell": 6} | fixed)
+    near, wins, far, _ = measured.held_out_rows("Rig", "V", runs)
+    assert near[2:] == ["2 (1 to 4)", "3", "9"]
+    assert wins[2] == "2 of 3"
+    assert far[2:] == ["85.00 (70.00 to 90.00)", "80.00", "50.00"]
 
 
 def test_a_poor_free_run_is_told_with_advice():
@@ -50,10 +61,10 @@ def test_only_the_results_of_the_page_are_rewritten(tmp_path, monkeypatch, capsy
     page = tmp_path / "page.md"
     page.write_text("Before\n<!-- results -->\nold\n<!-- end of results -->\nAfter\n")
     monkeypatch.setenv("SWITCHID_DATA", str(tmp_path))
-    assert measured.main(["--page", str(page), "--out", str(tmp_path)]) == 1
+    assert measured.main(["--page", str(page), "--out", str(tmp_path), "--n-jobs", "1"]) == 1
     assert "cannot read it" in capsys.readouterr().err
     assert "old" in page.read_text()
-    monkeypatch.setattr(measured, "results_text", lambda bench: "new \\1")
+    monkeypatch.setattr(measured, "results_text", lambda *_: "new \\1")
     assert measured.main(["--page", str(page)]) == 0
     assert (
         page.read_text()
