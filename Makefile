@@ -4,7 +4,7 @@ PYTHON ?= $(firstword $(foreach v,3.13 3.12 3.11,$(shell python$(v) -c 'print("p
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 	--constraints requirements.lock
-STUDIES := single tau_sweep monte_carlo grid_search comparison options robustness structure plants spoilt physics automata validation
+STUDIES := single tau_sweep monte_carlo grid_search comparison sampling options robustness structure plants spoilt physics automata validation
 # The tests that neither search for long, nor start workers or servers.
 QUICK_TESTS := $(addprefix tests/,core dynamics files fitting/test_joint.py fitting/test_subspace.py \
 	fitting/test_step_tests.py methods/paper methods/refined/test_likelihood.py \
@@ -33,6 +33,7 @@ tau_sweep: ## Mode fit against tau, at four noise levels
 monte_carlo: ## BFR and mode fit over 50 realisations
 grid_search: ## Alpha against tau, on a validation record
 comparison: ## Both methods and the known-modes fit, from 40 to 15 dB
+sampling: ## Each method's error against the sampling step and the jitter
 options: ## Algorithm 1 with the trapezoid rule, the l1 term and its other options
 robustness: ## The refined estimator on random systems
 structure: ## The search for the number of modes and the order

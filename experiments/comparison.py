@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from switchid.core.errors import InputError
-from switchid.methods.refined.options import TERMS
 from switchid.report.study.figures import comparison_figure
 from switchid.report.study.findings import Findings, Plot, Table
-from switchid.studies.config import Config, Experiment, Method, method_with_defaults
+from switchid.studies.config import Config, Experiment, method_with_defaults
 from switchid.studies.fit_rows import Results, statistics_by
 from switchid.studies.tasks import Task, realisation, run_numbers, with_validation
 
@@ -41,7 +40,8 @@ def tasks(config: Config) -> list[Task]:
     methods = {
         "paper": method_with_defaults("paper", starts),
         "refined": method_with_defaults("refined", starts),
-        config.method.name: config.method,
+        config.method.title: config.method,
+        "known_modes": method_with_defaults("known_modes", starts),
     }
     listed = []
     for snr_db in config.experiment.snrs_db:
@@ -52,7 +52,6 @@ def tasks(config: Config) -> list[Task]:
                 replace(task, method=method, labels=task.labels | {"method": name})
                 for name, method in methods.items()
             ]
-            listed.append(_with_known_modes(task))
             if taus := getattr(config.experiment, "tuning_taus", ()):
                 checked = replace(with_validation(config, task, **noise), method=methods["paper"])
                 listed += [_by_trapezoids(checked, tau) for tau in taus]
@@ -74,19 +73,6 @@ def _at_the_chosen_taus(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[float, 
     }
     won = frame["tau"] == frame["snr_db"].map(chosen)
     return frame.assign(method=frame["method"].mask(won, TUNED))[won | frame["tau"].isna()], chosen
-
-
-def _with_known_modes(task: Task) -> Task:
-    """The output-error fit with the true modes and just the terms that the true system has."""
-    true = task.dataset.model
-    options = dict.fromkeys(TERMS, False) | {
-        "delay": 0,
-        "feedthrough": bool(true.D.any()),
-        "per_mode_output": bool(np.ptp(true.C, axis=0).any() or np.ptp(true.D, axis=0).any()),
-    }
-    method = Method(name="refined", starts=task.method.starts, options=options)
-    labels = task.labels | {"method": "known_modes"}
-    return replace(task, method=method, known_modes=True, labels=labels)
 
 
 def _ratio_intervals(frame: pd.DataFrame) -> dict[tuple[float, str], tuple[float, float]]:
@@ -123,7 +109,7 @@ def findings(config: Config, results: Results) -> Findings:
     for (snr_db, method), (low, high) in _ratio_intervals(frame).items():
         key = f"{method}.error_ratio_at_{snr_db:g}db"
         metrics |= {f"{key}.low": low, f"{key}.high": high}
-    runs, summary, name = config.experiment.runs, [], config.method.name
+    runs, summary, name = config.experiment.runs, [], config.method.title
     labels = _LABELS | {name: _LABELS.get(name, name)}
     if taus:
         listed = ", ".join(f"{tau:g} at {snr_db:g} dB" for snr_db, tau in taus.items())

@@ -28,7 +28,7 @@ def tasks(config: Config) -> list[Task]:
     made = []
     for name, system in config.experiment.systems.items():
         # The name gives each system inputs, noise and guesses of its own.
-        own = replace(config, system=system, experiment=Experiment(name=f"physics/{name}"))
+        own = replace(config, system=system, data=replace(config.data, stream=f"physics/{name}"))
         for run in run_numbers(config):
             task = realisation(own, run)
             dataset = task.dataset if config.data.snr_db is None else _noise_by_spread(task.dataset)

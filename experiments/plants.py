@@ -29,7 +29,7 @@ def tasks(config: Config) -> list[Task]:
     made = []
     for name, plant in config.experiment.plants.items():
         # The name gives each plant inputs and noise of its own.
-        own = replace(config, system=plant, experiment=Experiment(name=f"plants/{name}"))
+        own = replace(config, system=plant, data=replace(config.data, stream=f"plants/{name}"))
         for run in run_numbers(config):
             task = realisation(own, run)
             made.append(replace(task, labels={"plant": name, **task.labels}))

@@ -1,22 +1,33 @@
 """How often a method solves a system that it has never seen."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import cycle, product
 
 import numpy as np
 import pandas as pd
 
+from switchid.core.between_samples import Switching
 from switchid.report.study.figures import robustness_figure
 from switchid.report.study.findings import Findings, Plot, Table
-from switchid.studies.config import Config
+from switchid.studies.config import Config, Experiment
 from switchid.studies.fit_rows import Results, statistics_by
 from switchid.studies.tasks import Task, realisation, run_numbers
 
-POINT = ("run", "modes", "order", "inputs", "outputs", "hold")
+POINT = ("run", "modes", "order", "inputs", "outputs", "hold", "switching")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Keys(Experiment):
+    switchings: tuple[Switching, ...] = ()
 
 
 def tasks(config: Config) -> list[Task]:
-    holds = config.experiment.holds
-    drawn = [realisation(config, run, hold=holds[run % len(holds)]) for run in run_numbers(config)]
+    switchings = getattr(config.experiment, "switchings", ()) or [config.data.switching]
+    kinds = cycle(product(switchings, config.experiment.holds))
+    drawn = [
+        realisation(config, run, hold=hold, switching=switching)
+        for run, (switching, hold) in zip(run_numbers(config), kinds, strict=False)
+    ]
     return [replace(task, labels=task.labels | _sizes(task)) for task in drawn]
 
 

@@ -28,8 +28,8 @@ def tasks(config: Config) -> list[Task]:
     assert isinstance(config.experiment, Keys)
     made = []
     for fault in config.experiment.faults:
-        # The name gives each fault systems of its own.
-        own = replace(config, experiment=Experiment(name=f"spoilt/{fault}"))
+        # Each fault gets systems of its own.
+        own = replace(config, data=replace(config.data, stream=f"spoilt/{fault}"))
         for run in run_numbers(config):
             task = realisation(own, run)
             rng = np.random.default_rng(derived_seed(config.seed, f"{fault}/{run}"))
@@ -43,11 +43,15 @@ def _oversampled(dataset: Dataset, rng: np.random.Generator) -> Dataset:
     """The first half of the same experiment, sampled ten times as fast."""
     record = dataset.record[: len(dataset.record) // 2]
     u = np.repeat(record.u, _OVERSAMPLING, axis=0)
-    modes = np.repeat(dataset.modes[: len(record)], _OVERSAMPLING)
     t = np.arange(len(u)) * record.dt / _OVERSAMPLING
-    y_clean = dataset.model.simulate(t, u, modes)
+    modes, switches = np.repeat(dataset.modes[: len(record)], _OVERSAMPLING), dataset.switches
+    if switches:
+        switches = switches.between(0, t[-1])
+        modes = np.append(modes[0], switches.target)[np.searchsorted(switches.time, t)]
+    fast = replace(dataset, record=Record(t, u, np.zeros(len(t))), modes=modes, switches=switches)
+    y_clean = fast.run_of(dataset.model)
     y = rng.normal(y_clean, np.nanstd(dataset.record.y - dataset.y_clean, axis=0))
-    return Dataset(Record(t, u, y), dataset.model, modes, y_clean)
+    return replace(fast, record=Record(t, u, y), y_clean=y_clean)
 
 
 def findings(config: Config, results: Results) -> Findings:

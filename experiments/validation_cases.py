@@ -55,7 +55,7 @@ def linear(case: Case) -> Pair:
 
 def random_switching(case: Case) -> Pair:
     """Make records with random switches, at the paper's own length and input."""
-    return case.pair(case.switching, samples=400, hold=1)
+    return case.pair(case.switching, samples=400, hold=1, switching="anytime")
 
 
 def guarded(case: Case) -> Pair:

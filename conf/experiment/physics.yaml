@@ -15,6 +15,7 @@ experiment:
 data:
   samples: 1000
   integrator: exact
+  switching: anytime
   hold: 10
   switch_probability: 0.05
   noise_std: null

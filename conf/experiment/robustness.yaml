@@ -8,6 +8,7 @@ experiment:
   holdout: true # so that the warnings are those that a user gets
   runs: 60
   holds: [1, 5] # the runs take these values of data.hold in turn
+  switchings: [samples, anytime] # and these of data.switching
 data:
   samples: 2000
   integrator: exact

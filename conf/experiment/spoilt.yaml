@@ -14,6 +14,7 @@ system:
 data:
   samples: 1500
   integrator: exact
+  switching: anytime
   hold: 5
   switch_probability: 0.015
   noise_std: null

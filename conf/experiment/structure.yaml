@@ -9,5 +9,6 @@ experiment:
   orders: [1, 2, 3]
 data:
   integrator: exact
+  switching: anytime
   noise_std: null
   snr_db: 30

@@ -2,5 +2,6 @@
 name: auto
 starts: 5
 delay: null # seconds; null leaves it to the data
+hold: null # zero, linear, or a list with one for each input; null leaves it to the data
 stable: false
 keep_artefacts: false

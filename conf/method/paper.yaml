@@ -10,7 +10,9 @@ state_scale: 0.02
 perturbation: 0.01
 per_mode_output: false
 feedthrough: false
-rule: rectangle # or trapezoid
+rule: rectangle # or trapezoid, gauss
+state_degree: null # null is the rule's own: 0, 1 or 3
+state_step: null # seconds between the knots of the state; null puts one at each sample
 smoothness: 0.0
 initial_cost: null
 mode_cost: null

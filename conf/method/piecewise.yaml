@@ -3,5 +3,6 @@ starts: 5
 modes: 8 # the most regions that the data may visit
 planes: null # null leaves the number of planes to held-out data
 delay: null # seconds; null leaves it to the data
+hold: null # zero, linear, or a list with one for each input; null leaves it to the data
 stable: false
 keep_artefacts: false

@@ -6,8 +6,9 @@ feedthrough: null
 per_mode_output: null
 process_noise: null
 per_mode_noise: null
-hold: zero # or linear, for inputs that run straight between samples
+switching: null # samples or anytime; null leaves it to the data
 automaton: true # false keeps the Markov chain, even where rules explain the switches
 delay: null # seconds; null leaves it to the data
+hold: null # zero, linear, or a list with one for each input; null leaves it to the data
 stable: false
 keep_artefacts: false

@@ -1,7 +1,8 @@
 # Fits the physics in `structure`. Without one, a study fits its system's own, from wrong guesses.
 name: structure
 starts: 5 # at most
-hold: null # null keeps the structure's own, as for delay
+hold: null # null keeps the structure's own, as for the next two
+switching: null
 delay: null
 profile: false # true, or a list of the parameters whose likelihood to profile
 keep_artefacts: false

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from switchid.core.arrays import Floats
+from switchid.core.between_samples import hold_of, straight_inputs
 from switchid.core.guard import Guard
 from switchid.core.model import Model
 
@@ -67,7 +68,8 @@ def random_case(seed: int) -> Case:
         guards = [Guard(0, 0, unit[0] - one, reset=fire), count]
     more: dict[str, Any] = {
         "delay": rng.uniform(0, 2.5, m) * (rng.random(m) < 0.6),
-        "hold": "linear" if rng.random() < 0.3 else "zero",
+        # The second input is straight in half of the cases in which the first is.
+        "hold": hold_of(rng.random() < np.array([0.3, 0.15])[:m]),
     }
     outputs = np.tile(np.eye(n), (K, 1, 1))
     model = Model(
@@ -86,6 +88,5 @@ def finer(case: Case, times: int) -> Case:
     """The same inputs, with each step cut into so many."""
     rows = np.arange((len(case.t) - 1) * times + 1)
     t, *u = (np.interp(rows, rows[::times], values) for values in (case.t, *case.u.T))
-    return case._replace(
-        t=t, u=np.array(u).T if case.model.hold == "linear" else case.u[rows // times]
-    )
+    straight = straight_inputs(case.model.hold, len(u))
+    return case._replace(t=t, u=np.where(straight, np.array(u).T, case.u[rows // times]))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from switchid.core.arrays import Floats
+from switchid.core.between_samples import straight_inputs
 from switchid.core.guard import Guard
 
 from .automata import Case
@@ -41,15 +42,13 @@ class ReferenceRun:
     def _take_inputs(self, start: float, stop: float) -> None:
         (_, model, t, u, _), before = self.case, self._z(start, self.x)
         columns = list(zip(u.T, model.delay, strict=True))
-        if model.hold == "linear":
-            first, last = (
-                np.array([np.interp(at - d, t, own) for own, d in columns]) for at in (start, stop)
-            )
-        else:
-            middle = (start + stop) / 2
-            first = last = np.array(
-                [own[max(np.searchsorted(t, middle - d) - 1, 0)] for own, d in columns]
-            )
+        middle = (start + stop) / 2
+        held = [own[max(np.searchsorted(t, middle - d) - 1, 0)] for own, d in columns]
+        straight = straight_inputs(model.hold, len(columns))
+        first, last = (
+            np.where(straight, [np.interp(at - d, t, own) for own, d in columns], held)
+            for at in (start, stop)
+        )
         self.start, self.u, self.du = start, first, (last - first) / (stop - start)
         if self.slides and abs(model.guards[0].weights @ (self._z(start, self.x) - before)) > 1e-9:
             self.slides = False

@@ -7,7 +7,7 @@ from scipy.linalg import expm
 from scipy.special import logsumexp
 
 from switchid import InputError, Record
-from switchid.dynamics.inference import decoding
+from switchid.dynamics.inference import decoding, discrete_model
 from switchid.dynamics.inference.decoding import THOROUGH, BeamWidth, decode_modes
 from switchid.dynamics.inference.parameters import Terms, as_model
 from switchid.dynamics.markov import long_run_shares
@@ -35,7 +35,7 @@ def enumerated(data, parameters):
 )
 def test_the_beam_matches_enumeration(terms, count, samples, known, monkeypatch):
     # The plain filter is Gaussian throughout, even on the unlikeliest sequences.
-    monkeypatch.setattr(decoding, "OUTLIER_THRESHOLD", 1e3)
+    monkeypatch.setattr(discrete_model, "OUTLIER_THRESHOLD", 1e3)
     data, parameters, _ = small_case(4, samples, terms, count)
     parameters = replace(parameters, sigma=1.5 * parameters.sigma)
     data.known[3] = known

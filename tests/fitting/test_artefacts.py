@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from switchid import Record, mode_fit
+from switchid import Record, bfr, mode_fit
 from switchid.assessment.identify import fit_records
 from switchid.fitting.artefacts import without_artefacts
 from switchid.methods.refined.search import survey
@@ -78,7 +78,7 @@ def test_ringing_at_the_switches_takes_no_mode():
         Record(np.arange(1500), None, rng.normal(current + bursts[:1500], 0.01)), 2, 1
     )
     assert mode_fit(modes, fit.modes) > 94
-    assert fit.bfr > 80
+    assert bfr(current, fit.y_sim[:, 0]) > 95
 
 
 @pytest.mark.parametrize(("seed", "brief"), [(0, False), (1, False), (0, True)])

@@ -77,9 +77,8 @@ def test_each_input_has_a_delay_of_its_own_and_a_given_one_is_kept():
         t, u, rng.normal(replace(TWO_INPUTS, delay=[0.85, 0.2]).simulate(t, u, modes), 0.01)
     )
     np.testing.assert_allclose(fit_records(record, 2, 1).model.delay, [0.85, 0.2], atol=0.01)
-    np.testing.assert_allclose(
-        fit_records(record, 2, 1, delay=[None, 0.21]).model.delay, [0.85, 0.21], atol=0.005
-    )
+    found, given = fit_records(record, 2, 1, delay=[None, 0.205]).model.delay
+    assert (found, given) == (pytest.approx(0.85, abs=0.01), pytest.approx(0.205))
     assert not fit_records(record, 1, 1, starts=1, delay=0).model.delay.any()
 
 

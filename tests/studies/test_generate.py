@@ -6,7 +6,13 @@ from scipy.integrate import solve_ivp
 
 from switchid.core.errors import InputError
 from switchid.studies.config import Data, RandomSystems, System
-from switchid.studies.simulated.generate import derived_seed, excitation, generate, markov_modes
+from switchid.studies.simulated.generate import (
+    derived_seed,
+    excitation,
+    generate,
+    markov_modes,
+    smooth_inputs,
+)
 
 DATA = Data(samples=400, integrator="exact", switch_probability=0.1, noise_std=0.025)
 SYSTEM = System(
@@ -89,10 +95,48 @@ def test_random_systems_are_stable_and_varied():
 def test_a_validation_record_shares_only_the_system():
     training = generate(RandomSystems(), DATA, seed=1)
     validation = generate(RandomSystems(), DATA, seed=2, like=training)
-    assert validation.model is training.model
+    np.testing.assert_array_equal(validation.model.A, training.model.A)
     assert not np.array_equal(validation.record.u, training.record.u)
 
 
 def test_a_diverging_system_is_refused_with_the_cause():
     with pytest.raises(InputError, match=r"diverges with data\.integrator=euler and system\.dt=1"):
         generate(replace(SYSTEM, dt=1.0), replace(DATA, integrator="euler"), seed=0)
+
+
+@pytest.mark.parametrize(("signal", "tolerance"), [("gaussian", 1e-7), ("smooth", 1e-4)])
+def test_a_plant_that_does_not_wait_for_the_sampler_agrees_with_scipy(signal, tolerance):
+    data = replace(DATA, samples=120, switching="anytime", input=signal, jitter=0.3)
+    dataset = generate(SYSTEM, data, seed=1)
+    (t, u), model, switches = (dataset.record.t, dataset.record.u), dataset.model, dataset.switches
+    curve = smooth_inputs(t[-1], SYSTEM.dt, 1, np.random.default_rng(1).spawn(2)[1])
+    x, y, times = np.zeros(2), [], np.union1d(t, switches.time)
+    for start, stop in zip(times, [*times[1:], t[-1] + 1e-3], strict=True):
+        mode, held = np.sum(switches.time <= start) % 2, u[np.searchsorted(t, start, "right") - 1]
+        y += [model.C[mode] @ x + model.D[mode] @ held] * int(start in t)
+
+        def slope(now, x, mode=mode, held=held):
+            return model.A[mode] @ x + model.B[mode] @ (curve(now) if signal == "smooth" else held)
+
+        x = solve_ivp(slope, (start, stop), x, "DOP853", rtol=1e-11, atol=1e-12).y[:, -1]
+    assert len(switches.time) > 5
+    np.testing.assert_allclose(dataset.y_clean, y, atol=tolerance * np.ptp(y))
+
+
+@pytest.mark.parametrize("switching", ["samples", "anytime"])
+def test_no_stay_is_shorter_than_the_least(switching):
+    dataset = generate(SYSTEM, replace(DATA, samples=20_000, switching=switching, least_stay=5), 0)
+    at_samples = dataset.record.t[1:][np.diff(dataset.modes) != 0]
+    stays = np.diff(dataset.switches.time if dataset.switches else at_samples) / SYSTEM.dt
+    assert stays.min() == pytest.approx(5, abs=0.05)
+    assert stays.mean() == pytest.approx(15 if dataset.switches else 14, abs=0.8)
+
+
+def test_process_noise_has_its_size_and_passes_through_the_plant():
+    calm, disturbed = (
+        generate(SYSTEM, replace(DATA, noise_std=0, process_noise=share), 0) for share in (0, 0.1)
+    )
+    effect = (disturbed.record.y - calm.record.y)[:, 0]
+    np.testing.assert_allclose(disturbed.y_clean, calm.y_clean)
+    assert np.sqrt(np.mean(effect**2)) == pytest.approx(0.1 * calm.y_clean.std())
+    assert np.corrcoef(effect[1:], effect[:-1])[0, 1] > 0.9

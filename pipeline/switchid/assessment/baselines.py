@@ -48,9 +48,9 @@ def _linear(
     estimates: Sequence[Estimate], method: str, effort: Effort, hasty: bool = True, **options: Any
 ) -> Fit:
     model = estimates[0].model
-    options |= {"delay": model.delay, "keep_artefacts": True}
+    options |= {"delay": model.delay, "hold": model.hold, "keep_artefacts": True}
     if method == "refined":
-        options |= {"hold": model.hold, "automaton": False}
+        options |= {"automaton": False}
     recipe = Recipe(estimator_for(method, options), 1, model.order, effort)
     with quiet():
         return (recipe.hasty() if hasty else recipe).fitted(

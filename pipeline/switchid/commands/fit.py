@@ -53,7 +53,8 @@ def _config(flags: argparse.Namespace) -> FitConfig:
     if not 1 <= flags.starts <= MAX_STARTS:
         raise InputError(f"--starts must be from 1 to {MAX_STARTS}, not {flags.starts}")
     known = {
-        name: vars(flags)[name] for name in ("delay", "hold", "stable", "keep_artefacts", "profile")
+        name: vars(flags)[name]
+        for name in ("delay", "hold", "switching", "stable", "keep_artefacts", "profile")
     }
     options = dict(flags.settings) | {
         k: v for k, v in known.items() if v is not None and v is not False
@@ -128,7 +129,16 @@ def _parser() -> file_flags.Parser:
         help="the inputs' dead time, as 0.3 or 0.3,0 (default: estimated)",
     )
     add(
-        "--hold", choices=("zero", "linear"), help="linear: the inputs run straight between samples"
+        "--hold",
+        type=lambda text: text.split(",") if "," in text else text,
+        metavar="SHAPE",
+        help="zero holds the inputs between samples, and linear lets them run straight; "
+        "zero,linear gives each its own (default: found)",
+    )
+    add(
+        "--switching",
+        choices=("samples", "anytime"),
+        help="whether switches by chance wait for a sample (default: found)",
     )
     add("--stable", action="store_true", help="keep every mode stable")
     add("--initial", metavar="MODEL", help="a model.json or an MLflow address to start from")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from switchid.core.arrays import Floats, copy_as_floats
+from switchid.core.between_samples import hold_of, straight_inputs
 from switchid.core.errors import InputError, ReadingWarning
 from switchid.core.headers import split_unit
 from switchid.core.record import Channel, Record, names_of
@@ -125,6 +126,7 @@ def reordered(model: "Model", like: Record, what: str) -> "Model":
         output_offset=y_scale * (model.output_offset[:, y] + D @ u_offset) + y_offset,
         noise_std=y_scale * model.noise_std[y],
         delay=model.delay[u],
+        hold=hold_of(np.array(straight_inputs(model.hold, len(u)), bool)[u]),
         guards=tuple(
             replace(
                 g, weights=g.weights @ change, reset=None if g.reset is None else g.reset @ change

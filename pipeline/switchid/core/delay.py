@@ -5,17 +5,15 @@ is added at that moment. A search can make do with the input's mean over each st
 """
 
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from switchid.core.arrays import Floats, Ints
+from switchid.core.between_samples import Hold, straight_inputs
 from switchid.core.gaps import gap_rows
 from switchid.core.record import Record
-
-# Between two samples an input keeps its value, or runs straight to the next.
-Hold = Literal["zero", "linear"]
 
 # Rows whose inputs were never logged still count if they are this share of a record or more.
 MOST_BLIND_SHARE = 0.75
@@ -41,8 +39,8 @@ def split_inputs(t: Floats, u: Floats, delay: Floats, hold: Hold = "zero") -> Sp
         return Split(t, u, np.arange(len(t)), np.arange(len(t)))
     near = max(1e-6 * float(np.median(np.diff(t))), 4 * float(np.spacing(np.abs(t).max())))
     moving = np.diff(u, axis=0, prepend=u[:1]) != 0
-    if hold == "linear":
-        moving[:-1] |= moving[1:].copy()
+    straight = straight_inputs(hold, len(delay))
+    moving[:-1] |= moving[1:] & straight
     changes = np.sort(np.concatenate([t[own] + d for own, d in zip(moving.T, delay, strict=True)]))
     changes = changes[
         (changes > t[0]) & (changes < t[-1]) & (np.diff(changes, prepend=-np.inf) > near)
@@ -52,9 +50,9 @@ def split_inputs(t: Floats, u: Floats, delay: Floats, hold: Hold = "zero") -> Sp
     times = np.insert(t, after[apart], changes[apart])
     acting = [
         np.interp(times - d, t, own)
-        if hold == "linear"
+        if is_straight
         else own[np.maximum(np.searchsorted(t + d, times + 2 * near) - 1, 0)]
-        for own, d in zip(u.T, delay, strict=True)
+        for own, d, is_straight in zip(u.T, delay, straight, strict=True)
     ]
     source = np.searchsorted(t, times, side="right") - 1
     return Split(times, np.column_stack(acting), np.searchsorted(times, t), source)
@@ -64,17 +62,12 @@ def mean_inputs(t: Floats, u: Floats, delay: Floats, hold: Hold = "zero") -> Flo
     """The acting inputs' means from each row to the next. Straight ones are read at each row."""
     if not delay.any():
         return u
-    if hold == "linear":
-        split = split_inputs(t, u, delay, hold)
-        return split.u[split.rows]
-    split = split_inputs(np.append(t, 2 * t[-1] - t[-2]), np.vstack([u, u[-1:]]), delay)
+    split = split_inputs(np.append(t, 2 * t[-1] - t[-2]), np.vstack([u, u[-1:]]), delay, hold)
     rows, first = split.rows[:-1], split.u[split.rows]
     # Averaging the changes leaves an input that is constant over the step exactly as it is.
     areas = (split.u - first[split.source])[:-1] * np.diff(split.t)[:, None]
-    means: Floats = (
-        first[:-1] + np.add.reduceat(areas, rows) / np.diff(split.t[split.rows])[:, None]
-    )
-    return means
+    changes = np.add.reduceat(areas, rows) / np.diff(split.t[split.rows])[:, None]
+    return np.asarray(first[:-1] + np.where(straight_inputs(hold, len(delay)), 0.0, changes))
 
 
 def since_restart(t: Floats) -> tuple[Floats, Ints]:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from switchid.core.arrays import Floats, Ints
-from switchid.core.delay import Hold
+from switchid.core.between_samples import Hold, straight_inputs
 from switchid.core.guard import Guard
 from switchid.core.rows import dynamics_rows, output_rows
 
@@ -66,6 +66,10 @@ class Equations(NamedTuple):
     groups: Ints
     hold: Hold = "zero"
     integrator: "Integrator" = "exact"
+
+    @property
+    def straight(self) -> list[bool]:
+        return straight_inputs(self.hold, self.delay.shape[1])
 
 
 def equations_of(model: "Model") -> Equations:

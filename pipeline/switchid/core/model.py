@@ -7,7 +7,14 @@ import numpy as np
 
 from switchid.core import response
 from switchid.core.arrays import Floats, copy_as_floats, whole_number
-from switchid.core.delay import Hold
+from switchid.core.between_samples import (
+    Hold,
+    Switching,
+    checked_hold,
+    checked_switching,
+    hold_of,
+    straight_inputs,
+)
 from switchid.core.errors import InputError
 from switchid.core.guard import Guard, checked_guards
 from switchid.core.guard_wording import sentences
@@ -44,7 +51,9 @@ class Model:
 
     ``guards`` switch the modes by the state and the inputs. A transition that has a guard is not
     drawn from the chain. Input j acts ``delay[j]`` late. Between samples an input keeps its
-    value, or with ``hold="linear"`` runs straight to the next. ``mode_names`` are for printing.
+    value, or with ``hold="linear"`` runs straight to the next; a list gives each input's shape. A
+    switch by chance waits for the next sample, unless ``switching="anytime"``. ``mode_names`` are
+    for printing.
     A fit records what its data covered: ``data_range`` (2, n + m + p) is the least and the
     greatest of [x, u, y], ``mode_shares`` (K,) each mode's share of the samples, and
     ``longest_holds`` (2, m) the longest time that each input stayed low, and high. A written
@@ -73,6 +82,7 @@ class Model:
     guards: tuple[Guard, ...] = field(default=(), kw_only=True)
     delay: Floats = field(default=_DERIVED, kw_only=True)
     hold: Hold = field(default="zero", kw_only=True)
+    switching: Switching = field(default="samples", kw_only=True)
     mode_names: tuple[str, ...] = field(default=(), kw_only=True)
     data_range: Floats | None = field(default=None, kw_only=True)
     mode_shares: Floats | None = field(default=None, kw_only=True)
@@ -106,11 +116,17 @@ class Model:
             vars(self)[name] = array
         if (self.delay < 0).any():
             raise InputError(f"delay must not be negative, not {self.delay.tolist()}")
-        for name, choices in (("integrator", get_args(Integrator)), ("hold", get_args(Hold))):
-            if (value := getattr(self, name)) not in choices:
-                raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-        if self.hold == "linear" and self.integrator != "exact":
-            raise InputError(f"hold='linear' needs the integrator 'exact', not {self.integrator!r}")
+        if self.integrator not in (rules := get_args(Integrator)):
+            raise InputError(
+                f"integrator must be one of {', '.join(rules)}, not {self.integrator!r}"
+            )
+        vars(self)["hold"] = hold_of(straight_inputs(checked_hold(self.hold), m))
+        for name, plain in (("hold", "zero"), ("switching", "samples")):
+            if (value := getattr(self, name)) != plain and self.integrator != "exact":
+                raise InputError(
+                    f"{name}={value!r} needs the integrator 'exact', not {self.integrator!r}"
+                )
+        checked_switching(self.switching)
         # The rates between modes say all, so a diagonal that was left out or is wrong follows them.
         excess, size = self.transition_rates.sum(axis=1), np.abs(self.transition_rates).sum(axis=1)
         vars(self)["transition_rates"] -= np.diag(np.where(np.abs(excess) > 1e-9 * size, excess, 0))
@@ -227,7 +243,7 @@ class Model:
         """Simulate from the inputs alone, without noise. The model switches by itself.
 
         Guards fire in continuous time, between samples too. Other switches are drawn from the
-        chain, and take effect at the next sample.
+        chain, and take effect as ``switching`` says.
 
         Args:
             t: (N,) increasing times.

@@ -13,6 +13,7 @@ from switchid.core.metrics import bfr, scored_outputs
 from switchid.core.model import Model
 from switchid.core.record import Record
 from switchid.core.status import Status, Verdict
+from switchid.core.switch_times import SwitchTimes
 from switchid.core.uncertainty import Uncertainty
 from switchid.core.validation import Ranked, Validation
 
@@ -32,6 +33,8 @@ class Estimate:
     the free run from ``x0`` along those modes, flatters the model. ``y_pred`` (N, p) is the
     causal one-step prediction, which does not. ``states`` (N, n) are estimated from the outputs.
     A model that switches by guards alone needs no modes for ``y_sim``: it is the true free run.
+    If switches come at any moment, ``modes`` are those at the samples, and ``y_sim`` switches at
+    the moments in ``timed``.
     """
 
     model: Model
@@ -41,6 +44,7 @@ class Estimate:
     states: Floats
     x0: Floats
     y_sim: Floats
+    timed: SwitchTimes | None = None
 
     @cached_property
     def y_pred(self) -> Floats:
@@ -58,7 +62,18 @@ class Estimate:
 
     @property
     def switches(self) -> int:
-        return int(np.count_nonzero(np.diff(self.modes)))
+        changes = np.diff(self.modes) != 0
+        if self.timed is None:
+            return int(changes.sum())
+        changes[self.timed.rows(self.record.t)] = False
+        return int(changes.sum()) + len(self.timed.time)
+
+    @property
+    def switch_times(self) -> "pd.DataFrame":
+        """A row per switch: its ``time`` and standard ``error``, ``source`` and ``target``."""
+        from switchid.report.fit.frames import switch_frame
+
+        return switch_frame([self]).drop(columns="record")
 
     def to_pandas(self) -> "pd.DataFrame":
         """A row per sample: ``time``, ``mode``, the probabilities, and each output three ways.
@@ -249,6 +264,14 @@ class Fit:
         from switchid.report.fit.frames import profile_frame
 
         return profile_frame(self._profiles)
+
+    @property
+    def switch_times(self) -> "pd.DataFrame":
+        """A row per switch: its ``record``, its ``time`` with the standard ``error``, and its
+        ``source`` and ``target`` modes."""
+        from switchid.report.fit.frames import switch_frame
+
+        return switch_frame(self.estimates)
 
     @property
     def modes(self) -> Ints:

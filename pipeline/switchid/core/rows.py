@@ -1,5 +1,6 @@
 """A model's equations as rows that multiply z = [x, u, 1]."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,13 +28,22 @@ def matrices_of(dynamics: Floats, outputs: Floats) -> dict[str, Any]:
     return dict(zip(("A", "C", "B", "D", "state_offset", "output_offset"), parts, strict=True))
 
 
-def with_ramps(rows: Floats, inputs: int) -> Floats:
-    """Rows of [x, u, 1] as rows of [x, u, du/dt, 1]."""
-    return np.insert(rows, [rows.shape[-1] - 1] * inputs, 0.0, axis=-1) if inputs else rows
+def with_ramps(rows: Floats, straight: Sequence[bool]) -> Floats:
+    """Rows of [x, u, 1] as rows of [x, u, v, 1], if any input runs ``straight``.
+
+    v is constant over a step. It has the slope of a straight input, and the value of a held one.
+    """
+    if not any(straight):
+        return rows
+    inputs, moves = rows[..., -1 - len(straight) : -1], np.array(straight)
+    parts = rows[..., : -1 - len(straight)], inputs * moves, inputs * ~moves, rows[..., -1:]
+    return np.concatenate(parts, axis=-1)
 
 
-def ramped_dynamics(dynamics: Floats, inputs: int) -> Floats:
+def ramped_dynamics(dynamics: Floats, straight: Sequence[bool]) -> Floats:
     """An input that runs straight is one more state, whose slope is held in its place."""
-    *leading, n, _ = dynamics.shape
-    ramps = np.tile(np.eye(inputs, n + 2 * inputs + 1, n + inputs), (*leading, 1, 1))
-    return np.concatenate([with_ramps(dynamics, inputs), ramps], axis=-2)
+    if not any(straight):
+        return dynamics
+    (*leading, n, _), m = dynamics.shape, len(straight)
+    ramps = np.eye(m, n + 2 * m + 1, n + m) * np.array(straight)[:, None]
+    return np.concatenate([with_ramps(dynamics, straight), np.tile(ramps, (*leading, 1, 1))], -2)

@@ -29,3 +29,10 @@ def counted_rates(modes: Ints, dt: Floats, count: int) -> Floats:
     rates: Floats = switches / (np.bincount(modes, dt, minlength=count) + dt.mean())[:, None]
     np.fill_diagonal(rates, -rates.sum(axis=1))
     return rates
+
+
+def chains_at_samples(chains: Floats, rows: Ints) -> Floats:
+    """A switch that waits for a sample does not come at a row that was added for a delay."""
+    for row in np.setdiff1d(np.arange(len(chains)), rows):
+        chains[row], chains[row - 1] = chains[row - 1] @ chains[row], np.eye(chains.shape[1])
+    return chains

@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from switchid.core.arrays import Floats, Ints
-from switchid.core.delay import Hold
+from switchid.core.between_samples import Hold, straight_inputs
+from switchid.core.delay import Split
 from switchid.core.gaps import consecutive, spans_of
 from switchid.core.record import UNKNOWN_MODE, Record
+from switchid.core.switch_times import SwitchTimes, TimedRows, timed_rows
 from switchid.dynamics.step_grid import StepGrid, step_grid
 
 # Noise-free data would otherwise drive the likelihood to infinity.
@@ -42,6 +44,17 @@ class Steps:
     @cached_property
     def gridded(self) -> tuple[StepGrid, Ints]:
         return step_grid(self.dt)
+
+    def cut(self, split: Split) -> "Steps":
+        """The steps between the rows of ``split``. Those that stay whole keep their grid."""
+        (grid, index), dt = self.gridded, self.dt[split.source]
+        is_piece = (np.bincount(split.source) > 1)[split.source]
+        dt[is_piece], index = np.diff(split.t)[is_piece[:-1]], index[split.source]
+        more, index[is_piece] = step_grid(dt[is_piece], pieces=True)
+        index[is_piece] += len(grid.first)
+        steps = Steps(dt)
+        vars(steps)["gridded"] = grid.extended(more), index
+        return steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +97,11 @@ class ScaledData:
         return float(self.dt.sum())
 
     @cached_property
+    def t(self) -> Floats:
+        """Each row's time, on a clock that runs on through all the spans."""
+        return np.append(0.0, np.cumsum(self.dt[:-1]))
+
+    @cached_property
     def seen(self) -> NDArray[np.bool_]:
         return np.isfinite(self.y)
 
@@ -108,8 +126,9 @@ class ScaledData:
 
     @cached_property
     def ramps(self) -> Floats:
-        """Each input's slope until the next row. It has no columns unless the hold is linear."""
-        u = self.plain_drive if self.hold == "linear" else self.drive[:, :0]
+        """Each input's slope until the next row. It has no columns if all inputs are held."""
+        straight = np.array(straight_inputs(self.hold, self.plain_drive.shape[1]), bool)
+        u = self.plain_drive * straight if straight.any() else self.drive[:, :0]
         ramps: Floats = np.diff(u, axis=0, append=u[-1:]) / self.dt[:, None]
         ramps[~self.continues] = 0
         return ramps
@@ -117,7 +136,7 @@ class ScaledData:
     @cached_property
     def filled_y(self) -> Floats:
         """The outputs with straight lines for missing values. Only first guesses use these."""
-        return bridged(np.cumsum(self.dt) - self.dt, self.y)
+        return bridged(self.t, self.y)
 
     @cached_property
     def observations(self) -> int:
@@ -188,6 +207,21 @@ class ScaledData:
         """The same data, with a unit of time that is ``factor`` times as long."""
         units = replace(self.units, time=self.units.time * factor)
         return replace(self, steps=Steps(self.dt / factor), units=units)
+
+    def timed(self, modes: Ints, switches: SwitchTimes) -> tuple["ScaledData", TimedRows]:
+        """The data with a row at each switch, and with every row's mode known."""
+        rows = timed_rows(self.t, self.plain_drive, self.hold, modes, switches)
+        if not len(rows.added):
+            return replace(self, known=modes), rows
+        split, firsts = rows.split, [span.start for span in self.spans]
+        return replace(
+            self,
+            drive=np.column_stack([split.u, np.ones(len(split.t))]),
+            y=split.outputs(self.y),
+            known=rows.modes,
+            steps=self.steps.cut(split),
+            spans=consecutive(np.diff([*split.rows[firsts], len(split.t)]).tolist()),
+        ), rows
 
     def excerpt(self, spans: Sequence[slice]) -> "ScaledData":
         """The given stretches, each as a record of its own."""

@@ -35,6 +35,18 @@ class StepGrid(NamedTuple):
         blended: Floats = np.einsum("sj,sj...->s...", self.weights[steps], table[node])
         return blended
 
+    def extended(self, more: "StepGrid") -> "StepGrid":
+        """This grid's steps, and then those of ``more``."""
+        weights = np.zeros(
+            (len(self.first) + len(more.first), max(self.width.max(), more.width.max()))
+        )
+        weights[: len(self.first), : self.weights.shape[1]] = self.weights
+        weights[len(self.first) :, : more.weights.shape[1]] = more.weights
+        first = np.append(self.first, more.first + len(self.nodes))
+        return StepGrid(
+            np.append(self.nodes, more.nodes), first, np.append(self.width, more.width), weights
+        )
+
 
 @inner
 def blend_into(table: Floats, offset: int, grid: StepGrid, step: int, out: Floats) -> None:
@@ -45,15 +57,18 @@ def blend_into(table: Floats, offset: int, grid: StepGrid, step: int, out: Float
             out[i] = (out[i] if node else 0.0) + share * entries[i]
 
 
-def step_grid(dt: Floats) -> tuple[StepGrid, Ints]:
-    """The grid, and the index of each of ``dt`` in it."""
+def step_grid(dt: Floats, *, pieces: bool = False) -> tuple[StepGrid, Ints]:
+    """The grid, and the index of each of ``dt`` in it.
+
+    ``pieces`` of steps share bands as whole steps do, since their error counts against a whole one.
+    """
     steps, index = np.unique(dt, return_inverse=True)
     first, count = np.zeros((2, len(steps)), dtype=np.int64)
     weights = np.zeros((len(steps), _nodes_needed(0.5)))
     nodes: list[float] = []
     low = 0
     while low < len(steps):
-        widest = min(1.0, steps[low])
+        widest = 1.0 if pieces else min(1.0, steps[low])
         high = int(np.searchsorted(steps, steps[low] + widest, side="right"))
         band = steps[low:high]
         needed = _nodes_needed(min(0.5, (band[-1] - band[0]) / (2 * widest)))

@@ -36,10 +36,14 @@ def mat_file(model: Model) -> bytes:
     variables = stored_arrays(model) | {"delay": model.delay}
     variables |= {name: np.moveaxis(variables[name], 0, -1) for name in _PER_MODE}
     variables["integrator"] = model.integrator
-    variables["input_hold"] = model.hold
+    variables["switching"] = model.switching
     if model.time_unit:
         variables["time_unit"] = model.time_unit
-    texts = {}
+    texts: dict[str, list[str]] = {}
+    if isinstance(model.hold, str):
+        variables["input_hold"] = model.hold
+    else:
+        texts["input_hold"] = list(model.hold)
     for side, channels in (("input", model.inputs), ("output", model.outputs)):
         texts[f"{side}_names"] = [each.name for each in channels]
         texts[f"{side}_units"] = [each.unit for each in channels]

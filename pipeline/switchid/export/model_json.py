@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from switchid.core.arrays import copy_as_floats
+from switchid.core.between_samples import plain_hold
 from switchid.core.checking import validated
 from switchid.core.errors import InputError
 from switchid.core.guard import Guard, is_threshold
@@ -74,7 +75,8 @@ def model_document(model: Model) -> dict[str, Any]:
         "outputs": [asdict(channel) for channel in model.outputs],
         "integrator": model.integrator,
         **({"time_unit": model.time_unit} if model.time_unit else {}),
-        **({"hold": model.hold} if model.hold != "zero" else {}),
+        **({"hold": plain_hold(model.hold)} if model.hold != "zero" else {}),
+        **({"switching": model.switching} if model.switching != "samples" else {}),
         **{name: array.tolist() for name, array in stored_arrays(model).items()},
         **({"expected_error": asdict(model.expected_error)} if model.expected_error else {}),
         **({"mode_names": list(model.mode_names)} if model.mode_names else {}),
@@ -90,11 +92,12 @@ def model_document(model: Model) -> dict[str, Any]:
 def _lowest_version(model: Model) -> int:
     marked = any(any(g.inclusive) or g.switch is not None or g.border for g in model.guards)
     starts = bool(model.start_formulas) or model.start_mode is not None
+    between = isinstance(model.hold, tuple) or model.switching == "anytime"
     needs = {
         2: bool(model.guards),
         3: model.delay.any(),
         4: model.hold != "zero" or not all(map(is_threshold, model.guards)),
-        5: marked or starts or time_factor(model.time_unit, "s") != 1,
+        5: marked or starts or between or time_factor(model.time_unit, "s") != 1,
     }
     return max((version for version, needed in needs.items() if needed), default=1)
 

@@ -1,6 +1,6 @@
 """The keys of ``model.json`` and their types, for pydantic to check. Other keys are ignored."""
 
-from typing import Annotated, Any, Literal, NotRequired
+from typing import Annotated, Any, NotRequired
 
 from pydantic import BeforeValidator, Field
 
@@ -70,7 +70,8 @@ class ModelDocument(TypedDict):
     state_mean: Vector
     state_covariance: Matrix
     time_unit: NotRequired[str]
-    hold: NotRequired[Literal["zero", "linear"]]
+    hold: NotRequired[Any]
+    switching: NotRequired[Any]
     delay: NotRequired[Vector]
     guards: NotRequired[list[GuardEntry]]
     mode_names: NotRequired[Any]

@@ -44,7 +44,7 @@ class Sampled:
         self.model, self._delay = model, model.delay / dt
         self.takes_mode = model.n_modes > 1 and not model.guards
         tables = automaton(model, float(dt), given_modes=self.takes_mode)
-        self._tables = tables._replace(chance=0 * tables.chance)
+        self._tables = tables._replace(chance=0 * tables.chance, anytime=False)
         # A ramp needs the next sample, so its step is taken one call late.
         self._late = int(tables.ramped)
         lag = math.ceil(self._delay.max(initial=0) - 1e-6)
@@ -118,10 +118,11 @@ class Sampled:
 
     def _acting(self, rows: Floats, row: int) -> Floats:
         """The part of z between the state and the 1, just before a row."""
-        places = np.arange(len(rows))
+        places, straight = np.arange(len(rows)), self._tables.straight
+        at = np.floor(row - self._delay - 2e-6).astype(int)
+        held = np.asarray(rows[np.maximum(at, 0), np.arange(rows.shape[1])])
         if not self._late:
-            at = np.floor(row - self._delay - 2e-6).astype(int)
-            return np.asarray(rows[np.maximum(at, 0), np.arange(rows.shape[1])])
+            return held
         now, before = (
             np.array(
                 [
@@ -131,4 +132,4 @@ class Sampled:
             )
             for back in (0, 1e-3)
         )
-        return np.concatenate([now, (now - before) / 1e-3])
+        return np.where(straight, [now, (now - before) / 1e-3], held).ravel()

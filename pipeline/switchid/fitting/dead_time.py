@@ -60,21 +60,22 @@ def delayed(
     """
     if not delay.any() and not blind:
         return data, slice(None)
-    delay, pieces = np.append(delay, 0.0), []
+    pieces = []
     for span in data.spans:
-        dt, drive = data.dt[span], data.drive[span]
+        dt, u = data.dt[span], data.plain_drive[span]
         t = np.cumsum(dt) - dt
-        unknown = delay[:-1] if blind is None else np.full(len(delay) - 1, blind)
-        hidden = t < blinding_delays(drive[:, :-1], unknown).max(initial=0) * (1 - 1e-9)
+        unknown = delay if blind is None else np.full(len(delay), blind)
+        hidden = t < blinding_delays(u, unknown).max(initial=0) * (1 - 1e-9)
         y = np.where((hidden & (hidden.mean() < MOST_BLIND_SHARE))[:, None], np.nan, data.y[span])
         if exact:
-            split = split_inputs(t, drive, delay, data.hold)
+            split = split_inputs(t, u, delay, data.hold)
             dt = np.append(np.diff(split.t), dt[-1]) if len(split.t) > len(t) else dt
             pieces.append((dt, split.u, split.outputs(y), span.start + split.source))
         else:
-            acting = mean_inputs(t, drive, delay, data.hold) if len(t) > 1 else drive
+            acting = mean_inputs(t, u, delay, data.hold) if len(t) > 1 else u
             pieces.append((dt, acting, y, np.arange(span.start, span.stop)))
-    dt, drive, y, source = map(np.concatenate, zip(*pieces, strict=True))
+    dt, u, y, source = map(np.concatenate, zip(*pieces, strict=True))
+    drive = np.column_stack([u, np.ones(len(u))])
     steps, spans = Steps(dt) if exact else data.steps, consecutive([len(p[0]) for p in pieces])
     return ScaledData(drive, y, data.known[source], steps, spans, data.units, data.hold), source
 

@@ -89,7 +89,8 @@ def _with_coverage(model: Model, records: Sequence[Record], path: Trajectory) ->
 def _estimates(model: Model, found: SearchResult, y_sim: Floats | None) -> Iterator[Estimate]:
     """What the search has not given is decoded, filtered from its run's start, or simulated."""
     estimated, run = found.estimated, found.free_run
-    for record, rows in zip(found.records, consecutive([*map(len, found.records)]), strict=True):
+    for number, rows in enumerate(consecutive([*map(len, found.records)])):
+        record = found.records[number]
         if estimated is None and run is None:
             yield model.decode(record)
             continue
@@ -100,7 +101,10 @@ def _estimates(model: Model, found: SearchResult, y_sim: Floats | None) -> Itera
             )
         else:
             modes, odds = estimated.modes[rows], estimated.probabilities
-            states = estimated.states[rows]
+            states, timed = (
+                estimated.states[rows],
+                (estimated.timed or [None] * (number + 1))[number],
+            )
             own = Estimate(
                 model=model,
                 record=record,
@@ -108,7 +112,10 @@ def _estimates(model: Model, found: SearchResult, y_sim: Floats | None) -> Itera
                 probabilities=np.eye(model.n_modes)[modes] if odds is None else odds[rows],
                 states=states,
                 x0=(run or estimated).states[rows.start].copy(),
-                y_sim=along_modes(model, record, states, modes) if y_sim is None else y_sim[rows],
+                y_sim=along_modes(model, record, states, modes, timed)
+                if y_sim is None
+                else y_sim[rows],
+                timed=timed,
             )
         if (known := record.known_modes) is not None:
             own = replace(own, modes=np.where(known == UNKNOWN_MODE, own.modes, known))
@@ -122,9 +129,8 @@ def outputs_along(model: Model, records: Sequence[Record], run: Trajectory) -> F
 
 
 def trajectory_of(estimates: Sequence[Estimate]) -> Trajectory:
-    return Trajectory(
-        *(
-            np.concatenate([getattr(each, name) for each in estimates])
-            for name in Trajectory._fields
-        )
+    states, modes, odds = (
+        np.concatenate([getattr(each, name) for each in estimates])
+        for name in ("states", "modes", "probabilities")
     )
+    return Trajectory(states, modes, odds, [each.timed for each in estimates])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Self
 
+from switchid.core.between_samples import checked_hold
 from switchid.core.errors import InputError
 from switchid.core.limits import MAX_STARTS
 
@@ -43,10 +44,11 @@ def checked_flag(name: str, value: Any) -> bool:
 class SharedOptions:
     """The options that several methods take.
 
-    ``delay`` is one number or one for each input, and None leaves it to the data.
+    ``delay`` and ``hold`` are one value or one for each input, and None leaves it to the data.
     """
 
     delay: Any = None
+    hold: Any = None
     stable: bool = False
     initial: "Model | None" = None
     keep_artefacts: bool = False
@@ -61,7 +63,7 @@ class SharedOptions:
                 raise InputError(
                     f"delay must be a time from 0, one for each input, or None, not {given!r}"
                 )
-        vars(self)["delay"] = given
+        vars(self).update(delay=given, hold=checked_hold(self.hold, may_be_open=True))
         if self.initial is not None:
             from switchid.core.model import Model
 

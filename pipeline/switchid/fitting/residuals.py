@@ -64,13 +64,15 @@ class Residuals:
 
     def runs_alike(self, old: int, new: int) -> bool:
         """Whether mode ``new`` can stand in for ``old`` in the free run."""
-        fit = self.fit
+        fit, labels = self.fit, np.arange(self.fit.model.n_modes)
+        labels[old] = new
         runs = [
             along_modes(
                 fit.model,
                 e.record,
                 np.vstack([e.x0, e.states[1:]]),
-                np.where(e.modes == old, new, e.modes),
+                labels[e.modes],
+                e.timed and e.timed.relabelled(labels),
             )
             for e in fit.estimates
         ]

@@ -10,14 +10,19 @@ from switchid.core.parameter import Parameter
 from switchid.core.record import Record
 from switchid.core.results import Fit, Start
 from switchid.core.status import Status
+from switchid.core.switch_times import SwitchTimes
 
 
 class Trajectory(NamedTuple):
-    """States (N, n) and modes (N,) of the records, end to end. Modes without odds are certain."""
+    """States (N, n) and modes (N,) of the records, end to end. Modes without odds are certain.
+
+    ``timed`` has each record's switches between the samples, if the search has timed any.
+    """
 
     states: Floats
     modes: Ints
     probabilities: Floats | None = None
+    timed: Sequence[SwitchTimes | None] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

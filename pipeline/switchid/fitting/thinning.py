@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from switchid.core.arrays import Floats
+from switchid.core.between_samples import straight_inputs
 from switchid.core.gaps import consecutive
 from switchid.dynamics.scaled_data import ScaledData, Steps, bridged
 
@@ -45,7 +46,10 @@ def thinned(data: ScaledData, every: int) -> ScaledData:
         return data
     pieces = [thinned_rows(data.dt[s], data.drive[s], data.y[s], every) for s in data.spans]
     dt, drive, y = map(np.concatenate, zip(*pieces, strict=True))
-    known = np.concatenate([data.known[span][::every] for span in data.spans])
+    rows = np.concatenate([np.arange(span.start, span.stop, every) for span in data.spans])
+    # A straight input runs on through its kept values.
+    straight = np.flatnonzero(straight_inputs(data.hold, data.plain_drive.shape[1]))
+    known, drive[:, straight] = data.known[rows], data.drive[rows][:, straight]
     spans = consecutive([len(piece[0]) for piece in pieces])
     return replace(data, drive=drive, y=y, known=known, steps=Steps(dt), spans=spans)
 

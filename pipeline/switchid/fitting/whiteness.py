@@ -94,6 +94,11 @@ def correlation_rows(at: Errors) -> float:
     return longest
 
 
+def independent_stride(at: Errors, y: Floats) -> float:
+    """How many rows count as one when two fits are compared: 1 if the errors are white."""
+    return 1.0 if is_white(at, y) else correlation_rows(at)
+
+
 def spikes(at: Errors) -> np.ndarray:
     """(N, p) readings that lie far from their neighbours' errors. A misfit lasts longer."""
     found = np.zeros(at.errors.shape, bool)

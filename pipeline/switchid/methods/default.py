@@ -67,6 +67,7 @@ def _chain_or_automaton(survey: "Survey", records: "Sequence[Record]") -> "Searc
     from switchid.methods.automaton.fit import from_chain, from_records
     from switchid.methods.automaton.learning import AutomatonOptions, Learner
     from switchid.methods.refined.fit import ChainSearch
+    from switchid.methods.refined.result import ChainResult
 
     options, search = survey.options, ChainSearch(survey, records)
     learner = Learner(
@@ -76,6 +77,7 @@ def _chain_or_automaton(survey: "Survey", records: "Sequence[Record]") -> "Searc
         survey.order,
         AutomatonOptions(options.offset, options.process_noise, options.stable, options.initial),
         survey.delays,
+        survey.shapes,
         survey.effort.seed,
         survey.say,
     )
@@ -84,8 +86,9 @@ def _chain_or_automaton(survey: "Survey", records: "Sequence[Record]") -> "Searc
     if insists or not (options.automaton and learner.applies):
         return search.to_the_end().found
     # With no input, the chain's starts have little to go on, so the automaton goes first.
-    chain = search.until_costly() if records[0].inputs else None
-    if chain is None:
+    chain = search.until_costly() if records[0].inputs else survey.shapes.hold
+    if not isinstance(chain, ChainResult):
+        learner.take_hold(chain)
         if found := from_records(learner):
             return found
         chain = search.to_the_end()

@@ -47,6 +47,8 @@ class BaseEstimator:
     finds_regions: ClassVar[bool] = False
     # Its option ``structure`` gives the modes, the order, and which parameters there are.
     takes_structure: ClassVar[bool] = False
+    # A study gives it the true modes, and the moments at which they change.
+    is_told: ClassVar[bool] = False
     # Its noise levels are good enough for tests on the one-step errors.
     fits_noise: ClassVar[bool] = True
     free_run_advice: ClassVar[str] = "Try a lower order, or other options."

@@ -10,12 +10,15 @@ from switchid.fitting.options import checked_flag
 from switchid.methods.auto import Auto
 from switchid.methods.default import Refined
 from switchid.methods.estimator import BaseEstimator
+from switchid.methods.known_modes import KnownModes
 from switchid.methods.outside.estimator import Outside
 from switchid.methods.paper.estimator import Paper
 from switchid.methods.piecewise.estimator import Piecewise
 from switchid.methods.structure.estimator import Written
 
-METHODS: dict[str, Any] = {kind.name: kind for kind in (Refined, Piecewise, Paper, Written, Auto)}
+METHODS: dict[str, Any] = {
+    kind.name: kind for kind in (Refined, Piecewise, Paper, Written, Auto, KnownModes)
+}
 
 
 class Unsaid(str):
@@ -36,7 +39,9 @@ def option_names(name: str) -> list[str]:
 
 
 def with_likelihood() -> str:
-    return " or ".join(name for name, kind in METHODS.items() if kind.has_likelihood)
+    return " or ".join(
+        name for name, kind in METHODS.items() if kind.has_likelihood and not kind.is_told
+    )
 
 
 def method_for_structure(asked: Any) -> str:

@@ -19,6 +19,7 @@ _OTHER_MEDIANS = (
     "validation_bfr",
     "validation_prediction_bfr",
     "measured_snr_db",
+    "switch_time_error",
 )
 
 
@@ -47,8 +48,12 @@ def statistics(frame: pd.DataFrame) -> dict[str, float]:
             found[name] = float(values.median())
     if len(finished):
         found["mode_fit_min"] = float(finished["mode_fit"].min())
-    if "coverage" in finished:
-        found["coverage"] = float(finished["coverage"].mean())
+    for name in ("coverage", "switch_time_coverage"):
+        if name in finished:
+            found[name] = float(finished[name].mean())
+    for name in ("right_hold", "right_switching"):
+        if name in finished:
+            found[f"{name}_percent"] = float(100 * finished[name].mean())
     if "guards" in finished and len(counts := finished["guards"].dropna()):
         found["guardless_percent"] = float(100 * (counts == 0).mean())
     found["warned_percent"] = float(100 * (frame["warnings"] != "").mean())
@@ -100,7 +105,7 @@ def coefficients(model: Model, true: Model) -> dict[str, float]:
 def _row(task: Task, outcome: Outcome) -> dict[str, Any]:
     return {
         **task.labels,
-        "method": task.labels.get("method", task.method.name),
+        "method": task.labels.get("method", task.method.title),
         "status": "finished" if outcome.error is None else "failed",
         **dict.fromkeys(MAIN_SCORES, np.nan),
         "solved": 0,

@@ -12,6 +12,7 @@ from switchid.studies.execution.outcome import Outcome, identified, outcome_of
 from switchid.studies.simulated import evaluate
 from switchid.studies.simulated.generate import Dataset, derived_seed, generate
 from switchid.studies.simulated.guesses import misguessed
+from switchid.studies.simulated.telling import at_the_samples, told_record, true_terms
 
 __all__ = ["Outcome", "Task", "realisation", "run_numbers", "with_validation"]
 
@@ -35,10 +36,14 @@ class Task:
     structures: tuple[tuple[int, ...], tuple[int, ...]] | None = None
 
     @property
+    def is_told(self) -> bool:
+        return self.known_modes or self.method.kind.is_told
+
+    @property
     def record(self) -> Record:
         """What the estimator sees. It is a copy, since a worker may receive read-only arrays."""
         given = self.dataset.record
-        return Record(given.t, given.u, given.y, self.dataset.modes if self.known_modes else None)
+        return told_record(self.dataset) if self.is_told else Record(given.t, given.u, given.y)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -55,7 +60,9 @@ class Task:
 
     def perform(self, n_jobs: int) -> Outcome:
         """The model and the modes get the labels of the true modes that they match best."""
-        method, true, estimator = self.method, self.dataset.model, self.method.estimator()
+        method, true = self.method, self.dataset.model
+        told = true_terms(self.dataset, method.options) if method.kind.is_told else {}
+        estimator = method.estimator(**told)
         modes, orders = self.structures or ([method.modes or true.n_modes], [true.order])
         if method.kind.takes_structure:
             modes, orders = written_sizes(method)
@@ -63,6 +70,7 @@ class Task:
         search = {"starts": method.starts, "seed": self.seed, "n_jobs": 1}
         with quiet():
             fit = identified([self.record], modes, orders, estimator, self.holdout, **search)
+        fit = at_the_samples(fit, self.dataset) if self.is_told else fit
         scores = evaluate.scores(fit, estimator, self.dataset, self.validation)
         if self.structures:
             scores |= {"chosen_modes": fit.model.n_modes, "chosen_order": fit.model.order}
@@ -79,9 +87,9 @@ class Task:
 def realisation(config: Config, run: int, **data: Any) -> Task:
     """The configured fit to realisation number ``run``, with any ``data`` settings changed.
 
-    A run has the same input, modes and starts at every point of a sweep.
+    A run has the same input, modes and starts at every point of a sweep, and in every study.
     """
-    name = f"{config.experiment.name}/{run}"
+    name = f"{config.data.stream or config.experiment.name}/{run}"
     settings = replace(config.data, **data)
     dataset = generate(config.system, settings, derived_seed(config.seed, f"{name}/data"))
     # A plant that switches by itself is there to be simulated, so it is tested on a new input.

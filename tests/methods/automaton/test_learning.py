@@ -11,6 +11,7 @@ from switchid.assessment.identify import fit_records
 from switchid.core.guard_wording import condition
 from switchid.dynamics.scaled_data import natural_units, scaled_data
 from switchid.experiments.benchmarks.records import EMPS, emps_record
+from switchid.fitting.input_shapes import Shapes
 from switchid.methods.automaton.joint.joining import joined
 from switchid.methods.automaton.joint.shooting import in_pieces
 from switchid.methods.automaton.joint.template import Template, block
@@ -188,7 +189,7 @@ def test_a_draft_whose_every_entry_is_needless_ends_with_no_unknown():
     )
     with np.errstate(all="ignore"):
         draft = in_pieces(template, data, [], data.y, np.zeros(200, int), np.ones(1))
-        shooting, run = joined(draft.fitted(), data)
+        shooting, run, _ = joined(draft.fitted(), data, Shapes("zero"))
     assert (shooting.template.n_modes, len(shooting.template.unknowns)) == (1, 0)
     np.testing.assert_allclose(run.found.at.states, data.y.mean(), atol=0.01)
 

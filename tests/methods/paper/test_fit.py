@@ -180,10 +180,10 @@ def test_a_large_tau_collapses_to_one_mode_and_says_so():
 def test_starts_that_diverge_are_recorded_and_the_rest_go_on(monkeypatch):
     faults = iter(["states", "none", "matrices"])
 
-    def faulty_descent(problem, unknowns, options):
+    def faulty_descent(problem, unknowns, *rest):
         fault = next(faults)
         unknowns.xu[:2] *= 1e200 if fault == "states" else 1
-        outcome = descent.descend(problem, unknowns, options)
+        outcome = descent.descend(problem, unknowns, *rest)
         unknowns.AB[:] *= 1e3 if fault == "matrices" else 1
         return outcome
 

@@ -20,6 +20,8 @@ WRONG = {
     "feedthrough": ["yes"],
     "keep_artefacts": [1, None],
     "rule": ["simpson", None],
+    "state_degree": [-1, 1.5, 9, True],
+    "state_step": [0, np.nan, "1"],
     "smoothness": [-1, np.nan],
     "initial_cost": [1.0, [], "01", [0, np.nan], [[0, 1]]],
     "mode_cost": [{0: 1}, [0, None]],

@@ -14,6 +14,7 @@ from switchid.dynamics.numerics import one_blas_thread
 from switchid.methods.paper import steps
 from switchid.methods.paper.options import PaperOptions
 from switchid.methods.paper.problem import BLOCK, problem_of, unknowns_from
+from switchid.methods.paper.scheme import scheme_of, through
 from switchid.methods.paper.smoothing import choose_smooth_states, variation
 from tests.methods.paper.dense_matrices import dynamics_system, output_system
 
@@ -65,7 +66,7 @@ class Case:
         self.problem = problem_of(self.records, K, self.options)
         u = np.concatenate([record.u for record in self.records])
         states, modes = rng.normal(size=(len(u), n)), rng.integers(K, size=len(u))
-        self.unknowns = AB, CD, _, _ = unknowns_from(self.problem, states, u, modes)
+        self.unknowns = AB, CD, *_ = unknowns_from(self.problem, states, u, modes)
         AB[:] = rng.normal(size=AB.shape) - 2 * np.eye(n, n + m)
         CD[:] = rng.normal(size=CD.shape if self.options.per_mode_output else CD.shape[1:])
         CD[..., n:] *= self.options.feedthrough
@@ -164,10 +165,12 @@ def test_smooth_states_equal_the_dense_solution(shape, options):
         pull = solve_triangular(R, differences.T / 2, trans="T")
         dual = lsq_linear(pull, Q.T @ target, (-weight, weight), method="bvls", tol=1e-14)
         expected.append(solve_triangular(R, Q.T @ target - pull @ dual.x).reshape(-1, case.n))
-    choose_smooth_states(case.problem, case.unknowns, weight)
-    assert_close(case.unknowns.xu[: case.n].T, np.concatenate(expected))
+    scheme = scheme_of(case.records, case.options)
+    state = through(scheme, case.unknowns.xu[: case.n].T, case.options.degree)
+    choose_smooth_states(case.problem, scheme, case.unknowns, weight, state)
+    assert_close(state.x, np.concatenate(expected))
     changes = np.abs(np.concatenate([np.diff(states, axis=0) for states in expected]))
-    assert variation(case.problem, case.unknowns) == pytest.approx(changes.sum())
+    assert variation(state) == pytest.approx(changes.sum())
     assert 0 < np.mean(changes < 1e-10) < 1
 
 
@@ -283,5 +286,5 @@ def test_compiled_code_equals_plain_code(order):
     options = {"rule": "trapezoid", "per_mode_output": True, "feedthrough": True, "tau": 0.01}
     first, second = (Case(options, n=order, p=2, lengths=(40, 25), missing=0.1) for _ in range(2))
     assert_close(first.run(steps.ALL_STEPS, 3), second.run(steps.ALL_STEPS, 3, plain))
-    for compiled, expected in zip(first.unknowns, second.unknowns, strict=True):
+    for compiled, expected in zip(first.unknowns[:4], second.unknowns[:4], strict=True):
         assert_close(compiled, expected)

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm, expm_frechet, solve_continuous_lyapunov
 
 from switchid.dynamics.discretise import discretised
-from switchid.dynamics.inference.decoding import discrete_modes
+from switchid.dynamics.inference.discrete_model import discrete_modes
 from switchid.dynamics.inference.parameters import Terms
 from switchid.dynamics.step_grid import step_grid
 from switchid.methods.refined.alternation.rates import estimate_rates

@@ -83,7 +83,7 @@ def test_moves_shared_among_workers_change_no_bit():
     record, _ = measured(PAPER, 0, 300)
     bent = Record(record.t, record.u, np.tanh(record.y / record.y.std()))
     data = scaled_data([bent], natural_units([bent]))
-    search, said = Search(data, 2, 2, RefinedOptions()), []
+    search, said = Search(data, 2, 2, RefinedOptions(switching="samples")), []
     start = search.start(0, np.random.default_rng(0)).candidate
     alone, shared = (
         improved(search, start, np.random.default_rng(1), said.append, n_jobs) for n_jobs in (1, 2)

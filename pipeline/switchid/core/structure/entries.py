@@ -4,10 +4,11 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
+from switchid.core.between_samples import Shape, Switching
 from switchid.core.errors import InputError
 from switchid.core.expressions.syntax import (
     CONNECTIVES,
@@ -29,7 +30,7 @@ VERSION = 2
 # The last three matter only where the structure is a simulated system.
 KEYS = (
     *("version", "states", "inputs", "outputs", "parameters", "flow", "modes", "switches"),
-    *("disturbed", "start", "delay", "hold", "name", "dt", "levels"),
+    *("disturbed", "start", "delay", "hold", "switching", "name", "dt", "levels"),
 )
 
 
@@ -65,8 +66,8 @@ def structure_from(document: Any) -> Structure:
         else _mode("start.mode", start.pop("mode"), labels)
     )
     units, unknowns, given = _parameters(written)
-    if (hold := top.get("hold") or "zero") not in ("zero", "linear"):
-        raise refusal("hold", f"it must be zero or linear, not {shown(hold)}.")
+    if (switching := top.get("switching")) not in (None, *get_args(Switching)):
+        raise refusal("switching", f"it must be samples or anytime, not {shown(switching)}.")
     return Structure(
         states=states,
         inputs=inputs,
@@ -80,9 +81,23 @@ def structure_from(document: Any) -> Structure:
         start=_expressions("start", start, x, [*written, *u]),
         first_mode=first,
         delay=_expressions("delay", top.get("delay"), u, written),
-        hold=hold,
+        shapes=_shapes(top.get("hold"), u),
+        switching=switching,
         document=_plain("the structure", top, 4),
     )
+
+
+def _shapes(hold: Any, inputs: list[str]) -> tuple[Shape | None, ...]:
+    """Read ``hold``: one shape, a list with one for each input, or some by their names."""
+    if isinstance(hold, Mapping):
+        hold = [*map(_mapping("hold", hold, inputs).get, inputs)]
+    shapes = hold if isinstance(hold, list | tuple) else [hold] * max(len(inputs), 1)
+    for shape in shapes:
+        if shape not in (None, *get_args(Shape)):
+            raise refusal("hold", f"it must be zero or linear, not {shown(shape)}.")
+    if inputs and len(shapes) != len(inputs):
+        raise refusal("hold", f"it has {len(shapes)} value(s) for {len(inputs)} input(s).")
+    return tuple(shapes[: len(inputs)])
 
 
 def _label(entry: str, value: Any) -> str:

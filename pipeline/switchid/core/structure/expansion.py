@@ -193,6 +193,7 @@ class Expansion:
             guards=tuple(guards),
             delay=delay,
             hold=structure.hold,
+            switching=structure.switching or "samples",
             time_unit=structure.time_unit,
             mode_names=self.names,
             parameters=tuple(

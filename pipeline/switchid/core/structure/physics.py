@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from switchid.core.arrays import Floats
-from switchid.core.delay import Hold
+from switchid.core.between_samples import Hold, Shape, Switching, hold_of
 from switchid.core.equations import Variants
 from switchid.core.expressions.syntax import KINKED, Comparison, Expression
 from switchid.core.expressions.terms import Scope, Side, constant
@@ -50,7 +50,8 @@ class Structure:
     ``units`` lists every parameter as it was written, and ``given`` those that are not fitted.
 
     Each of ``given`` is a number, or follows from the unknowns and from those before it.
-    ``disturbed`` is None where the data decide. ``document`` is the structure as plain values.
+    ``disturbed``, ``switching`` and each of the inputs' ``shapes`` are None where the data decide.
+    ``document`` is the structure as plain values.
     ``time_unit`` is that of the flows and the delays, once ``in_units`` has found it.
     """
 
@@ -66,9 +67,15 @@ class Structure:
     start: Mapping[str, Expression]
     first_mode: int | None
     delay: Mapping[str, Expression]
-    hold: Hold
+    shapes: tuple[Shape | None, ...]
+    switching: Switching | None
     document: Mapping[str, Any]
     time_unit: str = ""
+
+    @property
+    def hold(self) -> Hold:
+        """An input whose shape is open is held."""
+        return hold_of(shape == "linear" for shape in self.shapes)
 
     @property
     def guess(self) -> Floats:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from switchid.core.between_samples import plain_hold
 from switchid.core.equations import Equations, Transition, Variants, with_derivatives
 from switchid.core.expressions.syntax import CONNECTIVES, NAME
 from switchid.core.guard_wording import condition, without_unit
@@ -118,7 +119,8 @@ class _Writer:
                 for j, name in enumerate(self.signals[n:])
                 if model.delay[j]
             },
-            "hold": model.hold if model.hold != "zero" else None,
+            "hold": plain_hold(model.hold) if model.hold != "zero" else None,
+            "switching": model.switching if model.switching != "samples" else None,
         }
         parameters = {
             name: {"guess": float(f"{values[0].real:.8g}")} | ({"unit": unit} if unit else {})

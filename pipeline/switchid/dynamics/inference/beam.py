@@ -8,6 +8,9 @@ could hardly tell apart are merged, keeping their total weight, mean and covaria
 "Mixture reduction algorithms for target tracking in clutter", 1990). Without that, the beam fills
 with copies that differ only in the distant past. Each mode has a quota of slots, so a fresh switch
 always gets its chance. A Gaussian is stored as the block [P | x].
+
+If switches come at any moment, a hypothesis has the mode at its sample, and branches into the
+``routes`` through the next step. Then each route has its slots, and the block is [P | x | d d].
 """
 
 import math
@@ -15,16 +18,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchid.compiled import kernel
+from switchid.compiled import inner, kernel
 from switchid.core.arrays import Floats, Ints
 from switchid.dynamics.inference.innovation import robust_update
+from switchid.dynamics.inference.routes import Routes
 from switchid.dynamics.step_grid import StepGrid, blend_into
+
+# However rare switches are, a route with one is tried as if it had this probability.
+LEAST_TRIED = 0.01
 
 
 class DiscreteModel(NamedTuple):
-    """[F | G | W] and the transition probabilities for each node of the grid; [C | D] by mode."""
+    """What the beam runs on: a ``RouteTable`` and the chain for each node of the grid, and [C | D].
 
+    ``shifts`` and ``odds`` are empty if switches wait for the samples.
+    """
+
+    routes: Routes
     table: Floats
+    shifts: Floats
+    odds: Floats
     switching: Floats
     grid: StepGrid
     output: Floats
@@ -48,11 +61,12 @@ class Stretch(NamedTuple):
 
 
 class Hypotheses(NamedTuple):
-    """Mode s fills ``used[s]`` slots from ``s * quota``. ``chain`` leads to the next mode.
+    """Route r fills ``used[r]`` slots from ``first[r]``. ``chain`` leads to the next mode.
 
-    A branch of mode s is merged if its squared distance from a slot is under ``merge_limit[s]``.
+    A branch on route r is merged if its squared distance from a slot is under ``merge_limit[r]``.
     """
 
+    first: Ints
     gauss: Floats
     weight: Floats
     used: Ints
@@ -70,7 +84,7 @@ class BeamHistory(NamedTuple):
     ends: Ints
     gauss: Floats
     weight: Floats
-    mode: Ints
+    route: Ints
     trust: Floats
     moments: Floats
     costs: Floats
@@ -87,29 +101,31 @@ def run_forward(
     history: BeamHistory,
 ) -> None:
     """Advance ``beam``. States merge if ``metric`` maps their gap to a square under ``cell``."""
-    table, switching, grid, output, common_output, variance, reset_variance, threshold = system
+    routes, table, shifts, odds, switching, grid = system[:6]
+    output, common_output, variance, reset_variance, threshold = system[6:]
     step, drive, y, known, chains = stretch
-    gauss, weight, used, chain, merge_limit = beam
-    ends, kept_gauss, kept_weight, kept_mode, trust, moments, costs = history
-    _, K, n, columns = table.shape
+    first_slot, gauss, weight, used, chain, merge_limit = beam
+    ends, kept_gauss, kept_weight, kept_route, trust, moments, costs = history
+    (nodes, V, n, columns), K, anytime = table.shape, len(output), len(shifts) > 0
     p, noise, slots = y.shape[1], columns - n, len(weight)
-    quota, most = slots // K, slots * K
-    T, place = np.zeros((K, n, columns)), np.empty((slots + 1, n))
+    most = slots if anytime else slots * K
+    T, place = np.zeros((V, n, columns)), np.empty((slots + 1, n))
+    shift, route_odds = np.zeros(shifts.shape[1:]), np.ones(V)
     updated, branch_trust = np.empty((most, n, n + 1)), np.empty((most, p))
     share, branch_cost = np.empty(most), np.empty(most)
     mode_of, source_of = np.empty(most, np.int64), np.empty(most, np.int64)
     ranked = np.empty(most, np.int64)
-    b, x, FP = np.empty(n), np.empty(n), np.empty((n, n))
+    b, x, FP, d = np.empty(n), np.empty(n), np.empty((n, n)), np.zeros((2, n))
     row, blended = 0, -1
-
     for k in range(len(y)):
         # Branch each hypothesis into each mode, and update it by y[k].
         branches, lowest = 0, np.inf
-        for before in range(K):
-            for slot in range(before * quota, before * quota + used[before]):
+        for route in range(V):
+            before = routes.modes[route, -1]
+            for slot in range(first_slot[route], first_slot[route] + used[route]):
                 at, cost = -1, 0.0
-                for s in range(K):
-                    prior = weight[slot] * max(chain[before, s], 1e-200)
+                for s in range(before if anytime else 0, before + 1 if anytime else K):
+                    prior = weight[slot] * (1.0 if anytime else max(chain[before, s], 1e-200))
                     moments[k, s, n] += prior
                     for i in range(n):
                         moments[k, s, i] += prior * gauss[slot, i, n]
@@ -169,76 +185,113 @@ def run_forward(
             trust[k, o] = branch_trust[source_of[ranked[0]], o]
 
         first, count = grid.first[step[k]], grid.width[step[k]]
-        key = first if count == 1 else len(table) + step[k]
+        key = first if count == 1 else nodes + step[k]
         if key != blended:
             blended = key
-            blend_into(table.reshape(len(table), -1), 0, grid, step[k], T.reshape(-1))
-            blend_into(switching.reshape(len(table), -1), 0, grid, step[k], chain.reshape(-1))
+            blend_into(table.reshape(nodes, -1), 0, grid, step[k], T.reshape(-1))
+            blend_into(switching.reshape(nodes, -1), 0, grid, step[k], chain.reshape(-1))
+            if anytime:
+                blend_into(shifts.reshape(nodes, -1), 0, grid, step[k], shift.reshape(-1))
+                blend_into(odds, 0, grid, step[k], route_odds)
         if len(chains):
             for before in range(K):
                 for s in range(K):
                     chain[before, s] = chains[k, before, s]
 
-        for s in range(K):
-            # A crowded mode merges more freely, so that its slots spread over all that is likely.
-            merge_limit[s] = (
-                merge_limit[s] * 2 if used[s] == quota else max(cell, merge_limit[s] * 0.8)
-            )
-            used[s] = 0
-        # Predict each to the next sample. It takes a new slot, or merges with the nearest.
+        for route in range(V):
+            # A crowded route merges more freely, so that its slots spread over all that is likely.
+            is_full = first_slot[route] + used[route] == first_slot[route + 1]
+            limit = merge_limit[route]
+            merge_limit[route], used[route] = limit * 2 if is_full else max(cell, limit * 0.8), 0
+
+        # Predict each along its routes to the next sample, and give it a slot there.
+        coming = known[k + 1] if k + 1 < len(y) else -1
         for rank in range(kept):
             c = ranked[rank]
             s, source = mode_of[c], source_of[c]
-            for i in range(n):
-                value = 0.0
-                for j in range(n):
-                    value += T[s, i, j] * updated[source, j, n]
-                for j in range(n, noise):
-                    value += T[s, i, j] * drive[k, j - n]
-                x[i] = value
-            for i in range(n):
-                value = 0.0
-                for j in range(n):
-                    value += metric[i, j] * x[j]
-                place[slots, i] = value
-            target, nearest = s * quota, np.inf
-            for slot in range(s * quota, s * quota + used[s]):
-                distance = 0.0
+            for route in range(routes.first[s], routes.first[s + 1]):
+                added = share[c] / total
+                if anytime:
+                    later, switches = routes.modes[route, -1], routes.switches[route]
+                    prior = route_odds[route] * max(chain[s, later], 1e-200)
+                    tried = prior if switches == 2 else max(prior, LEAST_TRIED)
+                    added *= prior
+                    is_likely = share[c] * tried > negligible * largest
+                    if not (is_likely and added > 0) or (coming >= 0 and coming != later):
+                        continue
+                    for which in range(2 if switches else 0):
+                        _apply(shift[route, which], updated[source], drive[k], d[which])
+                _apply(T[route], updated[source], drive[k], x)
+                slot = _slot_for(x, route, metric, place, beam)
+                earlier = weight[slot]
+                weight[slot] += added
+                old, has_shifts = earlier / weight[slot], routes.switches[route] > 0
                 for i in range(n):
-                    distance += (place[slot, i] - place[slots, i]) ** 2
-                if distance < nearest:
-                    target, nearest = slot, distance
-            if not nearest < merge_limit[s] and used[s] < quota:
-                target = s * quota + used[s]
-                used[s] += 1
-                weight[target] = 0.0
+                    b[i] = x[i] - gauss[slot, i, n] if earlier else 0.0
+                    gauss[slot, i, n] = x[i] - old * b[i]
+                    for which in range(2 if has_shifts else 0):
+                        apart = gauss[slot, i, n + 1 + which] - d[which, i] if earlier else 0.0
+                        gauss[slot, i, n + 1 + which] = d[which, i] + old * apart
+                    for j in range(n):
+                        value = 0.0
+                        for r in range(n):
+                            value += T[route, i, r] * updated[source, j, r]
+                        FP[i, j] = value
                 for i in range(n):
-                    place[target, i] = place[slots, i]
-            earlier_weight = weight[target]
-            weight[target] += share[c] / total
-            old = earlier_weight / weight[target]
-            for i in range(n):
-                b[i] = x[i] - gauss[target, i, n] if earlier_weight else 0.0
-                gauss[target, i, n] = x[i] - old * b[i]
-                for j in range(n):
-                    value = 0.0
-                    for r in range(n):
-                        value += T[s, i, r] * updated[source, j, r]
-                    FP[i, j] = value
-            for i in range(n):
-                for j in range(i + 1):
-                    value = T[s, i, noise + j]
-                    for r in range(n):
-                        value += FP[i, r] * T[s, j, r]
-                    if earlier_weight:
-                        value += old * (gauss[target, i, j] - value + (1 - old) * b[i] * b[j])
-                    gauss[target, i, j] = gauss[target, j, i] = value
-
-        for s in range(K):
-            for slot in range(s * quota, s * quota + used[s]):
-                kept_weight[row], kept_mode[row] = weight[slot], s
+                    for j in range(i + 1):
+                        value = T[route, i, noise + j]
+                        for r in range(n):
+                            value += FP[i, r] * T[route, j, r]
+                        if has_shifts:
+                            value += d[0, i] * d[0, j] + d[1, i] * d[1, j]
+                        if earlier:
+                            value += old * (gauss[slot, i, j] - value + (1 - old) * b[i] * b[j])
+                        gauss[slot, i, j] = gauss[slot, j, i] = value
+        for route in range(V):
+            for slot in range(first_slot[route], first_slot[route] + used[route]):
+                kept_weight[row], kept_route[row] = weight[slot], route
                 for i in range(n):
-                    for j in range(n + 1):
+                    for j in range(gauss.shape[2]):
                         kept_gauss[row, i, j] = gauss[slot, i, j]
                 row += 1
         ends[k] = row
+
+
+@inner
+def _apply(rows: Floats, gaussian: Floats, drive: Floats, out: Floats) -> None:
+    """out = rows [x, drive], with the mean x of ``gaussian``."""
+    n = len(out)
+    for i in range(n):
+        value = 0.0
+        for j in range(n):
+            value += rows[i, j] * gaussian[j, n]
+        for j in range(len(drive)):
+            value += rows[i, n + j] * drive[j]
+        out[i] = value
+
+
+@inner
+def _slot_for(x: Floats, route: int, metric: Floats, place: Floats, beam: Hypotheses) -> int:
+    """The route's slot that is nearest to x, or a new and empty one if that is far.
+
+    ``place`` has each slot's first state under the ``metric``, and a last row to work in.
+    """
+    n, own, first = len(x), len(place) - 1, beam.first[route]
+    for i in range(n):
+        value = 0.0
+        for j in range(n):
+            value += metric[i, j] * x[j]
+        place[own, i] = value
+    target, nearest, free = first, np.inf, first + beam.used[route]
+    for slot in range(first, free):
+        distance = 0.0
+        for i in range(n):
+            distance += (place[slot, i] - place[own, i]) ** 2
+        if distance < nearest:
+            target, nearest = slot, distance
+    if not nearest < beam.merge_limit[route] and free < beam.first[route + 1]:
+        target, beam.weight[free] = free, 0.0
+        beam.used[route] += 1
+        for i in range(n):
+            place[free, i] = place[own, i]
+    return int(target)

@@ -1,6 +1,7 @@
 """Use a finished model on new data: decode its modes, or predict it causally."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,21 +18,23 @@ from switchid.core.model import Model
 from switchid.core.record import UNKNOWN_MODE, Record
 from switchid.core.results import Estimate
 from switchid.core.rows import output_rows
-from switchid.core.start import starting_at, without_start
+from switchid.core.start import first_shares, starting_at, without_start
+from switchid.core.switch_times import SwitchTimes, timed_rows, within_steps
 from switchid.dynamics.inference.decoding import (
     QUICK,
     THOROUGH,
     BeamWidth,
     Decoding,
     decode_modes,
-    discrete_modes,
     draws_for,
+    sharpened,
 )
+from switchid.dynamics.inference.discrete_model import discrete_modes
 from switchid.dynamics.inference.guarded_filter import filtered, smoothed_probabilities
 from switchid.dynamics.inference.hazard import guarded_chains
 from switchid.dynamics.inference.lookahead import carried
 from switchid.dynamics.inference.parameters import Parameters, from_model
-from switchid.dynamics.markov import switching_table
+from switchid.dynamics.markov import chains_at_samples, switching_table
 from switchid.dynamics.numerics import NUMERICAL_FAILURES, one_blas_thread
 from switchid.dynamics.running.automaton import switches_by_guards_alone
 from switchid.dynamics.running.first_state import START_SPREAD, first_state
@@ -49,10 +52,13 @@ def decode(model: Model, record: Record) -> Estimate:
     record = checked_record(model, record)
     if _by_own_run(model, record):
         return joined(record, [_by_guards(*each) for each in _by_span(model, record)])
-    seen, split = split_record(record, model.delay, model.hold)
+    seen, split = _split(model, record)
     data, parameters = _scaled(model, seen)
     decoded = _filtered(model, seen, split, data, parameters, draws_for(data))
+    with np.errstate(all="ignore"), suppress(*NUMERICAL_FAILURES):
+        decoded = sharpened(data, parameters, decoded, uncertain_x0=True)
     modes, states = decoded.modes[split.rows], decoded.states[split.rows]
+    switches = decoded.switches and decoded.switches.retimed(data.t, seen.t)
     return Estimate(
         model=model,
         record=record,
@@ -60,7 +66,8 @@ def decode(model: Model, record: Record) -> Estimate:
         probabilities=decoded.probabilities[split.rows],
         states=states,
         x0=states[0],
-        y_sim=along_modes(model, record, states, modes),
+        y_sim=along_modes(model, record, states, modes, switches),
+        timed=switches,
     )
 
 
@@ -75,7 +82,10 @@ def joined(record: Record, pieces: Sequence[Estimate]) -> Estimate:
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(each, name) for each in pieces]) for name in names
     }
-    return replace(pieces[0], record=record, **arrays)
+    timed = [each.timed for each in pieces if each.timed]
+    return replace(
+        pieces[0], record=record, **arrays, timed=SwitchTimes.joined(timed) if timed else None
+    )
 
 
 def _by_guards(model: Model, record: Record) -> Estimate:
@@ -88,15 +98,30 @@ def _by_guards(model: Model, record: Record) -> Estimate:
     return _from_start(model, record, *first_state(started, tables, drive, y[:rows], modes))
 
 
-def likeliest_modes(model: Model, record: Record) -> tuple[Ints, float]:
-    """Decode for a search: return the modes, and minus the log-likelihood up to a constant."""
+def likeliest_modes(model: Model, record: Record) -> tuple[Ints, SwitchTimes | None, float]:
+    """Decode for a search: modes, any moments, and minus the log-likelihood up to a constant."""
     if _by_own_run(model, record):
         run = filtered(model, record, parents=True)
-        return smoothed_probabilities(run).argmax(axis=1), float(run.costs.sum())
-    seen, split = split_record(record, model.delay, model.hold)
+        modes = smoothed_probabilities(run).argmax(axis=1)
+        return modes, _timed_by_chance(model, record, modes), float(run.costs.sum())
+    seen, split = _split(model, record)
     data, parameters = _scaled(model, seen)
     decoded = _filtered(model, seen, split, data, parameters, 0, QUICK)
-    return decoded.modes[split.rows], decoded.cost + data.cost_of_units
+    switches = decoded.switches and decoded.switches.retimed(data.t, seen.t)
+    return decoded.modes[split.rows], switches, decoded.cost + data.cost_of_units
+
+
+def _timed_by_chance(model: Model, record: Record, modes: Ints) -> SwitchTimes | None:
+    """Time the switches by chance among these modes, with the guarded filter."""
+    if model.switching != "anytime":
+        return None
+    shares, variances = (
+        filtered(model, replace(record, known_modes=modes), timed=True).moments[1:].T
+    )
+    rows = np.flatnonzero((variances > 0) & (np.diff(modes) != 0))
+    steps = np.diff(record.t)[rows]
+    time = record.t[rows] + steps * within_steps(shares[rows], rows)
+    return SwitchTimes(time, steps * np.sqrt(variances[rows]), modes[rows], modes[rows + 1])
 
 
 def followed(model: Model, record: Record, states: Floats, modes: Ints) -> Estimate:
@@ -105,12 +130,20 @@ def followed(model: Model, record: Record, states: Floats, modes: Ints) -> Estim
     return joined(record, [_from_start(model, *each) for each in starts])
 
 
-def along_modes(model: Model, record: Record, states: Floats, modes: Ints) -> Floats:
-    """The outputs along given modes. Each span begins at its first row of ``states``."""
-    t, u, states = record.t, record.u, np.nan_to_num(states)
-    return np.concatenate(
-        [model.simulate(t[s], u[s], modes[s], states[s.start]) for s in spans_of(t)]
-    )
+def along_modes(
+    model: Model, record: Record, states: Floats, modes: Ints, timed: SwitchTimes | None = None
+) -> Floats:
+    """The outputs along given modes, which change at their ``timed`` moments where there are any.
+
+    Each span begins at its first row of ``states``.
+    """
+    runs, states = [], np.nan_to_num(states)
+    for span in spans_of(record.t):
+        t = record.t[span]
+        own = (timed or SwitchTimes.joined([])).between(t[0], t[-1])
+        split, path, _ = timed_rows(t, record.u[span], model.hold, modes[span], own)
+        runs.append(model.simulate(split.t, split.u, path, states[span.start])[split.rows])
+    return np.concatenate(runs)
 
 
 def _from_start(model: Model, record: Record, x0: Floats, mode: int) -> Estimate:
@@ -138,20 +171,23 @@ def _with_chance(model: Model, record: Record) -> Estimate:
     modes = probabilities.argmax(axis=1)
     tables, drive, _ = prepared(model, record.t, record.u, given_modes=True)
     x0, _ = first_state(starting_at(model, record.u[0]), tables, drive, y, [int(modes[0])], modes)
-    y_sim = model.simulate(record.t, record.u, modes, x0)
+    timed = _timed_by_chance(model, record, modes)
+    y_sim = along_modes(model, record, np.tile(x0, (len(modes), 1)), modes, timed)
     found = {"modes": modes, "probabilities": probabilities, "states": run.states}
-    return Estimate(model=model, record=record, **found, x0=x0, y_sim=y_sim)
+    return Estimate(model=model, record=record, **found, x0=x0, y_sim=y_sim, timed=timed)
 
 
 def predict(model: Model, record: Record, steps: int) -> Floats:
     """The expected outputs, over all the modes that may come, given the samples ``steps`` back."""
     steps = whole_number("steps", steps, 1)
     record = checked_record(model, record)
-    seen, split = split_record(record, model.delay, model.hold)
+    seen, split = _split(model, record)
     if _by_own_run(model, record):
         moments = filtered(model, record).before
     else:
         moments = _filtered(model, seen, split, *_scaled(model, seen), draws=0).moments[split.rows]
+        if model.start_mode is not None:
+            moments[0] = np.outer(first_shares(model), moments[0].sum(axis=0))
     with np.errstate(all="ignore"):
         if (ahead := min(steps - 1, len(record) - 1)) and model.guards:
             moments = carried(model, record, moments, ahead)
@@ -173,7 +209,7 @@ def expected_outputs(model: Model, moments: Floats, u: Floats) -> Floats:
 def negative_log_likelihood(model: Model, record: Record, beam: BeamWidth = THOROUGH) -> float:
     """Return -log p(y | u), summed over all the modes that the record may have had."""
     record = checked_record(model, record)
-    seen, split = split_record(record, model.delay, model.hold)
+    seen, split = _split(model, record)
     if _by_own_run(model, record):
         constant = 0.5 * np.log(2 * np.pi) * np.isfinite(seen.y).sum()
         cost = np.nan_to_num(
@@ -199,10 +235,18 @@ def _carry_by_chain(
             np.hstack([data.drive[rows], data.ramps[rows]]),
             moments[rows.start : rows.stop + 1].copy(),
         )
+        stepped = partial(_stepped, step, drive)
         for _ in range(ahead):
-            block[:-1, :, :n], kept = _applied(step, block[:-1], drive), block[0].copy()
-            block[1:], block[0] = chain.mT @ block[:-1], kept
+            later = chain.mT @ stepped(block[:-1])
+            if parameters.anytime:
+                # A switch within a step is midway between one at its start and one at its end.
+                later = (later + stepped(chain.mT @ block[:-1])) / 2
+            block[1:] = later
         moments[first + 1 : rows.stop + 1] = block[first + 1 - rows.start :]
+
+
+def _stepped(matrices: Floats, drive: Floats, moments: Floats) -> Floats:
+    return np.concatenate([_applied(matrices, moments, drive), moments[..., -1:]], axis=2)
 
 
 def _applied(matrices: Floats, moments: Floats, drive: Floats) -> Floats:
@@ -241,6 +285,16 @@ def checked_record(model: Model, record: Record) -> Record:
     return record
 
 
+def _split(model: Model, record: Record) -> tuple[Record, Split]:
+    """Between two samples a known mode holds on, unless a switch may come at any moment."""
+    seen, split = split_record(record, model.delay, model.hold)
+    if model.switching == "anytime" and seen.known_modes is not None:
+        known = np.full(len(seen), UNKNOWN_MODE)
+        known[split.rows] = seen.known_modes[split.rows]
+        seen = replace(seen, known_modes=known)
+    return seen, split
+
+
 def _scaled(model: Model, record: Record) -> tuple[ScaledData, Parameters]:
     units = Units(record.dt, np.ones(len(model.inputs)), model.noise_std)
     parameters = from_model(starting_at(model, record.u[0]), units)
@@ -272,16 +326,10 @@ def _filtered(
                 if model.guards:
                     expected = beam().moments[..., :-1].sum(axis=1)
                     chains = guarded_chains(model, record.t, record.u, expected, chains)
-                chains = at_samples(chains, split.rows)
+                if model.switching == "samples":
+                    chains = chains_at_samples(chains, split.rows)
             return beam(draws=draws, rng=np.random.default_rng(0), chains=chains)
     except NUMERICAL_FAILURES as error:
         raise IdentificationError(
             f"the model cannot follow this record ({error}); are the units those of its fit?"
         ) from None
-
-
-def at_samples(chains: Floats, rows: Ints) -> Floats:
-    """Modes change only at the record's own rows, not at those added for a delay."""
-    for row in np.setdiff1d(np.arange(len(chains)), rows):
-        chains[row], chains[row - 1] = chains[row - 1] @ chains[row], np.eye(chains.shape[1])
-    return chains

@@ -5,6 +5,9 @@ F P F' + Q dt. The Jacobian F comes from that run's finite differences, and so i
 of a switch's timing. Filters that arrive in the same mode, by a guard or by chance, are merged, as
 in the IMM filter (Blom and Bar-Shalom, "The interacting multiple model algorithm for systems with
 Markovian switching coefficients", 1988).
+
+A switch by chance at any moment leaves the state on a curve. Three runs give it: with the switch at
+the step's start, in its middle, and at its end. The filter takes that curve's mean and covariance.
 """
 
 import math
@@ -13,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchid.compiled import check_signals, kernel, routine
+from switchid.compiled import check_signals, inner, kernel, routine
 from switchid.core.arrays import Floats, Ints
 from switchid.core.delay import explicable
 from switchid.core.gaps import gap_rows
@@ -34,7 +37,7 @@ from switchid.dynamics.running.solver_state import (
     row_times,
     solver_from,
 )
-from switchid.dynamics.running.stepping import DURATION, Drive, prepared, run_on, sample
+from switchid.dynamics.running.stepping import DURATION, Drive, prepared, run_between, sample
 
 # The finite differences' step, in the prior's standard deviations; and the least weight followed.
 SHIFT, NEGLIGIBLE = 1e-5, 1e-12
@@ -63,7 +66,8 @@ class Filtered(NamedTuple):
     """Each row's E[(x, 1) in mode s] before and after its outputs, and minus their log-density.
 
     ``inputs`` are those that act. ``parents`` is empty, or has the weight that each mode at the
-    row before gave to each mode at this one.
+    row before gave to each mode at this one. ``moments`` is empty, or has the mean and the variance
+    of a switch's share of the step before each row. It needs every mode to be known.
     """
 
     before: Floats
@@ -71,6 +75,7 @@ class Filtered(NamedTuple):
     inputs: Floats
     costs: Floats
     parents: Floats
+    moments: Floats
 
     @property
     def modes(self) -> Ints:
@@ -97,11 +102,13 @@ def first_belief(model: Model, x0: Floats | None = None, mode: int | None = None
     return belief
 
 
-def empty_filtered(model: Model, rows: int, *, parents: bool = False) -> Filtered:
+def empty_filtered(
+    model: Model, rows: int, *, parents: bool = False, timed: bool = False
+) -> Filtered:
     K, moments = model.n_modes, np.zeros((2, rows, model.n_modes, model.order + 1))
-    inputs = np.zeros((rows, len(model.inputs)))
+    inputs, optional = np.zeros((rows, len(model.inputs))), np.zeros((rows * parents, K, K))
     return Filtered(
-        moments[0], moments[1], inputs, np.zeros(rows), np.zeros((rows if parents else 0, K, K))
+        moments[0], moments[1], inputs, np.zeros(rows), optional, np.zeros((rows * timed, 2))
     )
 
 
@@ -110,18 +117,20 @@ def filtered(
     record: Record,
     x0: Floats | None = None,
     mode: int | None = None,
-    *,
-    parents: bool = False,
+    **kept: bool,
 ) -> Filtered:
-    """Run the guarded filter. Without ``x0`` and ``mode``, the record may begin anywhere."""
-    return _filter_of(model, record, x0, mode, parents)(model.noise_std, model.process_noise)
+    """Run the guarded filter. Without ``x0`` and ``mode``, the record may begin anywhere.
+
+    ``kept`` are the options of ``empty_filtered``.
+    """
+    return _filter_of(model, record, x0, mode, **kept)(model.noise_std, model.process_noise)
 
 
 def filter_cost(
     model: Model, record: Record, x0: Floats, mode: int
 ) -> Callable[[Floats, Floats], float]:
     """Minus the log-likelihood, as a function of ``noise_std`` and ``process_noise``."""
-    run = _filter_of(model, record, x0, mode, False)
+    run = _filter_of(model, record, x0, mode)
 
     def cost(noise_std: Floats, process_noise: Floats) -> float:
         total = run(noise_std, process_noise).costs.sum()
@@ -143,7 +152,7 @@ def smoothed_probabilities(run: Filtered) -> Floats:
 
 
 def _filter_of(
-    model: Model, record: Record, x0: Floats | None, mode: int | None, parents: bool
+    model: Model, record: Record, x0: Floats | None, mode: int | None, **kept: bool
 ) -> Callable[[Floats, Floats], Filtered]:
     (tables, drive, step), N = prepared(model, record.t, record.u), len(record)
     after_gap, noise = np.isin(np.arange(N), [0, *(gap_rows(record.t) + 1)]), noise_of(model, step)
@@ -157,7 +166,7 @@ def _filter_of(
     def run(noise_std: Floats, process_noise: Floats) -> Filtered:
         variance, process = np.outer(power, noise_std**2), np.multiply.outer(power, process_noise)
         out, solver = (
-            empty_filtered(model, N, parents=parents),
+            empty_filtered(model, N, **kept),
             solver_from(tables, model.state_mean, 0),
         )
         levels = noise._replace(variance=variance, process=process * step)
@@ -182,6 +191,8 @@ def filter_rows(
     K, n = len(belief) // 2, belief.shape[1] - 1
     now, z = belief[:K], solver.work[STATE]
     moved, F, b, costs = np.zeros((n + 1, n + 1)), np.zeros((n, n)), np.zeros(n), np.zeros(K)
+    # The last switch by chance: its row, and its moment's covariance with the state.
+    switched, curve, timed, latest = np.zeros((n + 1, n + 1)), np.zeros((2, n)), -1, np.zeros(n + 2)
     for row in range(len(readings.y)):
         k = first + row
         if k % 1024 == 1023:
@@ -194,6 +205,8 @@ def filter_rows(
             mode = _moved(tables, drive, noise, k, now[source], source, solver, F, moved)
             duration = drive.rows[k - 1, DURATION] if k else 0.0
             stay, known = math.exp(tables.chance[mode, mode] * duration), readings.known[row]
+            if timed >= 0:
+                _carry_moment(F, latest, b)
             for target in range(K):
                 share = stay if target == mode else 0.0
                 if target != mode and stay < 1:
@@ -201,7 +214,21 @@ def filter_rows(
                 # A known mode holds, whatever the model makes of it.
                 share = max(share, NEGLIGIBLE) if target == known else share
                 if share > 0:
-                    _merge(moved, weight * share, belief[K + target])
+                    arriving = moved
+                    if tables.anytime and k and tables.chance[mode, target] > 0:
+                        switched[:] = moved
+                        _switched(
+                            tables, drive, k, now[source], source, target, solver, curve, switched
+                        )
+                        arriving = switched
+                        if len(out.moments) and target == known:
+                            timed, latest[:n], latest[n], latest[n + 1] = (
+                                row,
+                                curve[0] / 12,
+                                0.5,
+                                1 / 12,
+                            )
+                    _merge(arriving, weight * share, belief[K + target])
                     if len(out.parents):
                         out.parents[row, source, target] = weight * share
         for j in range(out.inputs.shape[1]):
@@ -221,7 +248,9 @@ def filter_rows(
                 own[n, n] = 0.0
             costs[mode] = np.inf
             if own[n, n] > 0:
-                costs[mode] = _updated(tables, noise, readings.y[row], mode, own, z, b)
+                costs[mode] = _updated(tables, noise, readings.y[row], mode, own, z, b, latest)
+        if timed >= 0:
+            out.moments[timed, 0], out.moments[timed, 1] = latest[n], latest[n + 1]
         lowest, total = costs.min(), 0.0
         for mode in range(K):
             now[mode, n, n] *= math.exp(lowest - costs[mode])
@@ -248,14 +277,12 @@ def _moved(
     n, z, mode = len(F), solver.work[STATE], source
     # The last of these runs is the state's own, and the others begin a little to one side.
     for run in range(0 if k else n, n + 1):
-        for i in range(n):
-            shift = SHIFT * math.sqrt(noise.prior[i, i]) if i == run else 0.0
-            z[i], solver.work[SEEN, i] = belief[i, n] + shift, belief[n, i] + shift
-        # A correction that carried the state over a threshold has crossed it too.
-        solver.status[UNSEEN] = k > 0
-        solver.status[PHASE], solver.status[SLIDING], solver.status[STARTED] = source, -1, 0
+        _begin(belief, source, k, solver)
+        if run < n:
+            shift = SHIFT * math.sqrt(noise.prior[run, run])
+            z[run], solver.work[SEEN, run] = z[run] + shift, solver.work[SEEN, run] + shift
         if k:
-            run_on(tables, drive, k - 1, solver)
+            run_between(tables, drive, k - 1, solver, 0.0, drive.rows[k - 1, DURATION])
         mode = sample(tables, drive, k, solver)
         for i in range(n):
             moved[i, run] = z[i]
@@ -282,6 +309,61 @@ def _moved(
     return mode
 
 
+@inner
+def _begin(belief: Floats, source: int, k: int, solver: SolverState) -> None:
+    """Begin the run to row k at a filter's mean."""
+    n = len(belief) - 1
+    for i in range(n):
+        solver.work[STATE, i], solver.work[SEEN, i] = belief[i, n], belief[n, i]
+    # A correction that carried the state over a threshold has crossed it too.
+    solver.status[UNSEEN] = k > 0
+    solver.status[PHASE], solver.status[SLIDING], solver.status[STARTED] = source, -1, 0
+
+
+@routine
+def _switched(
+    tables: Automaton,
+    drive: Drive,
+    k: int,
+    belief: Floats,
+    source: int,
+    target: int,
+    solver: SolverState,
+    curve: Floats,
+    moved: Floats,
+) -> None:
+    """Turn ``moved``, which met no switch by chance, into a filter that met one before row k.
+
+    ``curve`` gets the state's change from the earliest moment to the latest, and its second
+    difference. The variances are those of a parabola, at a uniform moment.
+    """
+    n, duration = len(belief) - 1, drive.rows[k - 1, DURATION]
+    for half in range(2):
+        _begin(belief, source, k, solver)
+        run_between(tables, drive, k - 1, solver, 0.0, half * duration / 2)
+        solver.status[PHASE], solver.status[SLIDING] = target, -1
+        run_between(tables, drive, k - 1, solver, half * duration / 2, duration)
+        sample(tables, drive, k, solver)
+        for i in range(n):
+            curve[half, i] = solver.work[STATE, i]
+    for i in range(n):
+        earliest, middle, latest = curve[0, i], curve[1, i], moved[i, n]
+        curve[0, i], curve[1, i] = latest - earliest, earliest - 2 * middle + latest
+        moved[i, n] = middle + curve[1, i] / 6
+    for i in range(n):
+        for j in range(n):
+            moved[i, j] += curve[0, i] * curve[0, j] / 12 + curve[1, i] * curve[1, j] / 45
+
+
+@inner
+def _carry_moment(F: Floats, latest: Floats, work: Floats) -> None:
+    """``latest`` is [the moment's covariance with the state, its mean, its variance]."""
+    for i in range(len(F)):
+        work[i] = row_times(F, i, latest[: len(F)])
+    for i in range(len(F)):
+        latest[i] = work[i]
+
+
 @routine
 def _merge(moved: Floats, weight: float, into: Floats) -> None:
     """Keep the total weight, and the mean and the covariance of the mixture."""
@@ -298,9 +380,16 @@ def _merge(moved: Floats, weight: float, into: Floats) -> None:
 
 @routine
 def _updated(
-    tables: Automaton, noise: Noise, y: Floats, mode: int, belief: Floats, z: Floats, b: Floats
+    tables: Automaton,
+    noise: Noise,
+    y: Floats,
+    mode: int,
+    belief: Floats,
+    z: Floats,
+    b: Floats,
+    latest: Floats,
 ) -> float:
-    """Condition one filter on the outputs, and return minus their log-density."""
+    """Condition one filter and the ``latest`` moment on the outputs. Returns their cost."""
     n, total, outputs = len(b), 0.0, tables.outputs[mode]
     for i in range(n):
         z[i] = belief[i, n]
@@ -315,7 +404,10 @@ def _updated(
             S += outputs[o, i] * b[i]
         cost, gain, contraction, _ = robust_update(e, S, OUTLIER_THRESHOLD)
         total += cost
+        seen = row_times(outputs, o, latest[:n])
+        latest[n], latest[n + 1] = latest[n] + gain * e * seen, latest[n + 1] - gain * seen * seen
         for i in range(n):
+            latest[i] -= gain * seen * b[i]
             z[i] = belief[i, n] = z[i] + gain * e * b[i]
             for j in range(n):
                 belief[i, j] -= contraction * gain * b[i] * b[j]

@@ -39,15 +39,15 @@ def firing_chance(
 
 
 def sum_and_travel(
-    weights: Floats, z: Floats, state_steps: Floats, input_steps: Floats
+    weights: Floats, z: Floats, state_steps: Floats, input_steps: Floats, ahead: float = 0.5
 ) -> tuple[Floats, Floats]:
-    """A decoded switch lies at the nearest sample, so the state is taken half a step on.
+    """A switch that is decoded at the nearest sample may lie half a step ``ahead`` of it.
 
     ``state_steps`` come from the model's slope, and so carry no output noise.
     """
     n = state_steps.shape[1]
     by_state = state_steps @ weights[:n]
-    return z @ weights + by_state / 2, np.abs(by_state) + np.abs(input_steps @ weights[n:-1])
+    return z @ weights + ahead * by_state, np.abs(by_state) + np.abs(input_steps @ weights[n:-1])
 
 
 def guarded_chains(model: Model, t: Floats, u: Floats, expected: Floats, chains: Floats) -> Floats:
@@ -57,12 +57,13 @@ def guarded_chains(model: Model, t: Floats, u: Floats, expected: Floats, chains:
     """
     z = np.column_stack([expected, u, np.ones(len(t))])[1:]
     steps, input_steps = np.diff(t)[:, None], np.diff(u, axis=0)
+    ahead = 0.0 if model.switching == "anytime" else 0.5
     guarded, every = chains.copy(), np.arange(model.n_modes)
     for guard in model.guards:
         guarded[:-1, guard.source, guard.target] = 0
     for guard in model.guards:
         rates = z @ dynamics_rows(model)[guard.source].T * steps
-        value, moved = sum_and_travel(guard.weights, z, rates, input_steps)
+        value, moved = sum_and_travel(guard.weights, z, rates, input_steps, ahead)
         spread = np.maximum(guard.spread, 1e-2 * moved + 1e-12 * np.abs(guard.weights).max())
         by_chance = chains[:-1, guard.source, guard.target] + UNFORESEEN
         guarded[:-1, guard.source, guard.target] += firing_chance(value, moved, spread, by_chance)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from switchid.core.arrays import Floats
+from switchid.core.between_samples import straight_inputs
 from switchid.core.delay import Split, split_inputs
 from switchid.core.errors import IdentificationError, InputError
 from switchid.core.gaps import NEIGHBOURS, RATIO
@@ -25,16 +26,13 @@ from switchid.dynamics.inference.beam import (
     Stretch,
     run_forward,
 )
-from switchid.dynamics.inference.decoding import THOROUGH, discrete_model, first_hypothesis
-from switchid.dynamics.inference.estimates import (
-    at_samples,
-    checked_record,
-    expected_outputs,
-    needs_own_run,
-)
+from switchid.dynamics.inference.decoding import THOROUGH, first_hypothesis
+from switchid.dynamics.inference.discrete_model import discrete_model, routes_of
+from switchid.dynamics.inference.estimates import checked_record, expected_outputs, needs_own_run
 from switchid.dynamics.inference.hazard import guarded_chains
 from switchid.dynamics.inference.parameters import from_model
-from switchid.dynamics.markov import long_run_shares
+from switchid.dynamics.inference.routes import Routes
+from switchid.dynamics.markov import chains_at_samples, long_run_shares
 from switchid.dynamics.running.first_state import START_SPREAD
 from switchid.dynamics.running.simulate import checked_sample
 from switchid.dynamics.running.solver_state import solver_from
@@ -187,7 +185,9 @@ class _BeamFilter:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.parameters = from_model(model, Units(1.0, np.ones(len(model.inputs)), model.noise_std))
-        self.ramps = len(model.inputs) if model.hold == "linear" else 0
+        self.straight = np.array(straight_inputs(model.hold, len(model.inputs)), bool)
+        self.ramps = len(model.inputs) if self.straight.any() else 0
+        self.routes = routes_of(self.parameters)
         self.shares = long_run_shares(self.parameters.rates)
         first = self._fresh(model.state_mean, first_shares(model, self.shares))
         self.beams = [first] * (2 if model.guards else 1)
@@ -200,7 +200,7 @@ class _BeamFilter:
         steps = np.append(np.diff(t), 0.0)
         system, metric = self._tables(tuple(steps), window.step or 1.0)
         ramps = np.diff(u, axis=0, append=u[-1:]) / np.where(steps > 0, steps, 1)[:, None]
-        drive = np.column_stack([u, np.ones(len(t)), ramps[:, : self.ramps]])
+        drive = np.column_stack([u, np.ones(len(t)), (ramps * self.straight)[:, : self.ramps]])
         outputs = np.full((len(t), len(y)), np.nan)
         outputs[0], outputs[-1] = self.y if len(t) > 1 else y, y
         known, chains = np.full(len(t), UNKNOWN_MODE), system.switching.copy()
@@ -208,14 +208,14 @@ class _BeamFilter:
 
         beams = deepcopy(self.beams[0]), deepcopy(self.beams[-1])
         for number in range(len(self.beams)):
-            if number or not model.guards:
-                whole = whole._replace(chains=at_samples(chains, split.rows))
+            if model.switching == "samples" and (number or not model.guards):
+                whole = whole._replace(chains=chains_at_samples(chains, split.rows))
             beam = beams[number]
             past = Stretch._make(each[:-1] for each in whole)
             now = Stretch._make(each[-1:] for each in whole)
             earlier = _forward(system, metric, beam, past)
             if restarts and len(t) > 1:
-                fresh = self._fresh(_moments(beam)[:, :-1].sum(axis=0), self.shares)
+                fresh = self._fresh(_moments(beam, self.routes)[:, :-1].sum(axis=0), self.shares)
                 for own, new in zip(beam, fresh, strict=True):
                     own[:] = new
             before = _forward(system, metric, final := deepcopy(beam), now)
@@ -224,7 +224,7 @@ class _BeamFilter:
                 chains = guarded_chains(model, t, u, expected, chains)
                 chains[-1] = np.eye(model.n_modes)
         self.beams, self.y = list(beams[: len(self.beams)]), y
-        return _Seen(before[0], _moments(final), u[-1]), self
+        return _Seen(before[0], _moments(final, self.routes), u[-1]), self
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_tables"}
@@ -234,7 +234,7 @@ class _BeamFilter:
 
     def _fresh(self, x0: Floats, shares: Floats) -> Hypotheses:
         spread = START_SPREAD**2 * self.model.state_covariance
-        return first_hypothesis(x0, spread, shares, THOROUGH)
+        return first_hypothesis(x0, spread, shares, THOROUGH, self.routes)
 
     def _tabulated(self, steps: tuple[float, ...], usual: float) -> tuple[DiscreteModel, Floats]:
         count = len(steps)
@@ -258,9 +258,9 @@ def _last_step(window: Window) -> Split:
 
 def _forward(system: DiscreteModel, metric: Floats, beam: Hypotheses, stretch: Stretch) -> Floats:
     """Advance the beam, and return each row's moments before its outputs."""
-    (rows, p), (slots, n, _), K = stretch.y.shape, beam.gauss.shape, len(beam.used)
+    (rows, p), (slots, n, columns), K = stretch.y.shape, beam.gauss.shape, len(beam.chain)
     kept = (
-        np.empty((rows * slots, n, n + 1)),
+        np.empty((rows * slots, n, columns)),
         np.empty(rows * slots),
         np.empty(rows * slots, np.int64),
     )
@@ -277,8 +277,9 @@ def _forward(system: DiscreteModel, metric: Floats, beam: Hypotheses, stretch: S
     return history.moments
 
 
-def _moments(beam: Hypotheses) -> Floats:
-    K, n = len(beam.used), beam.gauss.shape[1]
-    live = np.arange(len(beam.weight) // K) < beam.used[:, None]
-    joint = np.column_stack([beam.gauss[..., n], np.ones(len(beam.weight))]) * beam.weight[:, None]
-    return np.asarray(np.where(live[..., None], joint.reshape(K, -1, n + 1), 0).sum(axis=1))
+def _moments(beam: Hypotheses, routes: Routes) -> Floats:
+    """E[(x, 1) in mode s] over the beam's hypotheses."""
+    n, route = beam.gauss.shape[1], np.repeat(np.arange(len(beam.used)), np.diff(beam.first))
+    live = np.arange(len(route)) < (beam.first[:-1] + beam.used)[route]
+    joint = np.column_stack([beam.gauss[live, :, n], np.ones(live.sum())]) * beam.weight[live, None]
+    return np.asarray(np.eye(len(beam.chain))[routes.modes[route[live], -1]].T @ joint)

@@ -30,7 +30,7 @@ class Parameters:
     ``noise_scale`` (K,) multiplies both noises, ``sigma`` and the root of ``Q``, in each mode.
     A switch adds ``reset_variance`` to each state's variance. Only the search uses it, to judge
     the modes' dynamics apart from the alignment of their bases. With ``stable``, a fit keeps every
-    pole left of zero.
+    pole left of zero. With ``anytime``, switches do not wait for a sample.
     """
 
     A: Floats
@@ -47,6 +47,7 @@ class Parameters:
     terms: Terms
     reset_variance: float = 0.0
     stable: bool = False
+    anytime: bool = False
 
     @property
     def modes(self) -> int:
@@ -68,7 +69,9 @@ class Parameters:
             noise += min(n * (n + 1) // 2, n * p)
         if terms.per_mode_noise:
             noise += K - 1
-        return int(entries - n * (n + offset) + noise + K * (K - 1) + self.x0.size)
+        # Switches between samples must earn what one more parameter must.
+        chain = K * (K - 1) + self.anytime
+        return int(entries - n * (n + offset) + noise + chain + self.x0.size)
 
     def projected(self, to_new: Floats, to_old: Floats) -> "Parameters":
         """Change to the basis x' = to_new x, x = to_old x', which may have fewer states."""
@@ -132,9 +135,17 @@ def as_model(parameters: Parameters, units: Units, named_like: Record) -> Model:
         transition_rates=parameters.rates / units.time,
         state_mean=parameters.state_mean,
         state_covariance=(parameters.state_covariance + parameters.state_covariance.T) / 2,
+        switching="anytime" if parameters.anytime else "samples",
         inputs=named_like.inputs,
         outputs=named_like.outputs,
     )
+
+
+def matrices_in_units(parameters: Parameters, units: Units) -> Floats:
+    """Each mode's [[A, B], [C, D]] in the user's units."""
+    top = np.concatenate([parameters.A, parameters.B[..., :-1] / units.u], axis=2) / units.time
+    bottom = np.concatenate([parameters.C, parameters.D[..., :-1] / units.u], axis=2)
+    return np.concatenate([top, bottom * units.y[:, None]], axis=1)
 
 
 def from_model(model: Model, units: Units) -> Parameters:
@@ -153,6 +164,7 @@ def from_model(model: Model, units: Units) -> Parameters:
         state_mean=model.state_mean,
         state_covariance=model.state_covariance,
         terms=Terms(True, True, _differ(model.C) or _differ(D), True, _differ(model.noise_scale)),
+        anytime=model.switching == "anytime" and model.n_modes > 1,
     )
 
 

@@ -21,14 +21,7 @@ from switchid.core.guard import are_opposite
 from switchid.core.model import Integrator, Model
 from switchid.core.rows import with_ramps
 from switchid.dynamics.discretise import step_table
-from switchid.dynamics.running.rules import (
-    IMPACT,
-    Rule,
-    phases_of,
-    ramp_count,
-    ramped_reset,
-    wholes_of,
-)
+from switchid.dynamics.running.rules import IMPACT, Rule, phases_of, ramped_reset, wholes_of
 from switchid.dynamics.running.tolerances import FINEST
 
 EXACT, EULER, TRAPEZOID = map(get_args(Integrator).index, ("exact", "euler", "trapezoid"))
@@ -40,7 +33,7 @@ KIND, SOURCE, TARGET, FIRST_ROW, OPPOSITE, RESET, REST, GUARD, SWITCH_NUMBER = r
 
 
 class Automaton(NamedTuple):
-    """Every block of rows multiplies z, which is [x, u, 1], or [x, u, du/dt, 1] for a linear hold.
+    """Every block of rows multiplies z, which is [x, u, 1], or as ``with_ramps`` has it.
 
     - ``phases`` and ``rules`` each end in a row that only closes the last one's range.
     - ``flows`` and ``gramians`` run from the coarsest level to the finest. With f = dx/dt at a
@@ -48,7 +41,9 @@ class Automaton(NamedTuple):
     - ``inclusive`` says for each condition whether it holds at zero too.
     - ``jumps`` holds each phase's landing, and then the resets.
     - ``given`` [source, target] is the reset for a change of mode that the caller makes, or -1.
-    - ``chance`` is the rate matrix of the switches that have no guard.
+    - ``chance`` is the rate matrix of the switches that have no guard. With ``anytime`` they do
+      not wait for a sample.
+    - ``straight`` says for each input whether it runs straight, and ``ramped`` whether any does.
     """
 
     dynamics: Floats
@@ -64,6 +59,8 @@ class Automaton(NamedTuple):
     chance: Floats
     integrator: int
     ramped: bool
+    straight: Ints
+    anytime: bool
 
 
 class VariedBlocks(NamedTuple):
@@ -83,14 +80,19 @@ def automaton(
     With ``given_modes`` the caller switches.
     """
     tables, _ = tabulated(equations_of(model), step, longest, given_modes=given_modes)
-    return tables if given_modes else tables._replace(chance=unguarded_rates(model) * step)
+    if given_modes:
+        return tables
+    chance = unguarded_rates(model) * step
+    return tables._replace(
+        chance=chance, anytime=model.switching == "anytime" and bool(chance.any())
+    )
 
 
 def tabulated(
     equations: Equations, step: float, longest: float, *, given_modes: bool
 ) -> tuple[Automaton, VariedBlocks]:
     """Tabulate bare equations for the exact run. They leave nothing to chance."""
-    phases, ramps = phases_of(equations, step, given_modes=given_modes), ramp_count(equations)
+    phases, straight = phases_of(equations, step, given_modes=given_modes), equations.straight
     (count, size, width), groups = phases[0].dynamics.shape, equations.groups
     unmoved = np.broadcast_to(np.eye(size, width), (count, size, width))
     jumps = [unmoved if phase.landing is None else phase.landing for phase in phases]
@@ -116,11 +118,11 @@ def tabulated(
         for source, target, _, reset, *_ in reversed(equations.transitions):
             given[source, groups == groups[target]] = -1 if reset is None else len(jumps)
             if reset is not None:
-                jumps.append(ramped_reset(reset, ramps))
+                jumps.append(ramped_reset(reset, straight))
 
     rows = VariedBlocks(
         np.stack([phase.dynamics for phase in phases], axis=1),
-        with_ramps(equations.outputs, ramps),
+        with_ramps(equations.outputs, straight),
         np.concatenate([np.empty((count, 0, width)), *(rule.rows for _, rule in owned)], axis=1),
         np.stack(jumps, axis=1),
     )
@@ -141,7 +143,9 @@ def tabulated(
         given=given,
         chance=np.zeros(given.shape),
         integrator=get_args(Integrator).index(equations.integrator),
-        ramped=ramps > 0,
+        ramped=any(straight),
+        straight=np.array(straight, np.int64),
+        anytime=False,
     )
     return tables, rows
 

@@ -47,7 +47,7 @@ def free_run(
             x0, mode = _decoded_start(started, Record(t[: len(y)], u[: len(y)], y), mode)
         else:
             modes = list(range(model.n_modes)) if mode is None else [first]
-            certain = tables._replace(chance=0 * tables.chance)
+            certain = tables._replace(chance=0 * tables.chance, anytime=False)
             x0, mode = first_state(started, certain, drive, y, modes, held=model.given_start)
     # If the log of events overflows, the run is repeated with a longer one.
     capacity = 1024 + len(t) // 4

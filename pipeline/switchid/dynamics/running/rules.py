@@ -72,8 +72,8 @@ def phases_of(equations: Equations, step: float, *, given_modes: bool = False) -
 
     With ``given_modes``, no rule leads out of a group of modes.
     """
-    m, dynamics, groups = ramp_count(equations), equations.dynamics * step, equations.groups
-    dynamics = ramped_dynamics(dynamics, m) if m else dynamics
+    straight, groups = equations.straight, equations.groups
+    dynamics = ramped_dynamics(equations.dynamics * step, straight)
     phases = [Phase(mode, dynamics[:, mode]) for mode in range(len(groups))]
     numbers: dict[int, int] = {}
     for index, each in enumerate(equations.transitions):
@@ -82,10 +82,10 @@ def phases_of(equations: Equations, step: float, *, given_modes: bool = False) -
                 kind=BORDER if each.border else SWITCH,
                 guard=index,
                 number=index if each.switch is None else numbers.setdefault(each.switch, index),
-                rows=with_ramps(each.conditions, m),
+                rows=with_ramps(each.conditions, straight),
                 inclusive=each.inclusive or (False,) * each.conditions.shape[1],
                 target=each.target,
-                reset=None if each.reset is None else ramped_reset(each.reset, m),
+                reset=None if each.reset is None else ramped_reset(each.reset, straight),
             )
             # The parts of one switch stand together.
             own = phases[each.source].rules
@@ -111,16 +111,11 @@ def wholes_of(equations: Equations) -> Ints:
     return wholes
 
 
-def ramp_count(equations: Equations) -> int:
-    """How many inputs become states: all of them with a linear hold."""
-    return int(equations.delay.shape[1]) if equations.hold == "linear" else 0
-
-
-def ramped_reset(reset: Variants, inputs: int) -> Variants:
+def ramped_reset(reset: Variants, straight: list[bool]) -> Variants:
     """A reset leaves the inputs that have become states as they are."""
-    count, n, width = reset.shape
+    (count, n, width), inputs = reset.shape, len(straight) * any(straight)
     kept = np.tile(np.eye(inputs, width + inputs, n), (count, 1, 1))
-    return np.concatenate([with_ramps(reset, inputs), kept], axis=1)
+    return np.concatenate([with_ramps(reset, straight), kept], axis=1)
 
 
 def _classified(phase: Phase, number: int) -> dict[int, _Contact]:

@@ -14,14 +14,7 @@ from switchid.dynamics.running.solver_state import (
     row_times,
     solver_from,
 )
-from switchid.dynamics.running.stepping import (
-    DURATION,
-    Drive,
-    draw_switches,
-    impose,
-    run_on,
-    sample,
-)
+from switchid.dynamics.running.stepping import Drive, impose, pass_time, sample
 
 _ROWS_BETWEEN_SIGNALS = 1 << 14
 
@@ -82,6 +75,5 @@ def run_rows(
             path.outputs[row, o] = row_times(tables.outputs[mode], o, z)
         if k < last:
             status[APPROXIMATE] = 0
-            run_on(tables, drive, k, solver)
-            draw_switches(tables, solver, drive.rows[k, DURATION])
+            pass_time(tables, drive, k, solver)
             path.rough[row] = status[APPROXIMATE]

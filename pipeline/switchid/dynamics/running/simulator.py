@@ -25,9 +25,8 @@ from switchid.dynamics.running.stepping import (
     INPUTS,
     TIME,
     Drive,
-    draw_switches,
+    pass_time,
     reported_mode,
-    run_on,
     sample,
 )
 from switchid.dynamics.running.window import Window
@@ -143,12 +142,10 @@ def step_row(
     drive.rows[k, TIME] = drive.rows[k - 1, TIME] + drive.rows[k - 1, DURATION] if k else 0.0
     drive.rows[k, DURATION] = duration
     if tables.ramped and k:
-        run_on(tables, drive, k - 1, solver)
-        draw_switches(tables, solver, drive.rows[k - 1, DURATION])
+        pass_time(tables, drive, k - 1, solver)
     mode = sample(tables, drive, k, solver)
     for o in range(len(y)):
         y[o] = row_times(tables.outputs[mode], o, solver.work[STATE])
     if not tables.ramped:
-        run_on(tables, drive, k, solver)
-        draw_switches(tables, solver, duration)
+        pass_time(tables, drive, k, solver)
     return True

@@ -109,40 +109,95 @@ def reported_mode(tables: Automaton, solver: SolverState) -> int:
     return int(tables.phases[solver.status[PHASE], MODE])
 
 
-@routine
+@inner
 def run_on(tables: Automaton, drive: Drive, k: int, solver: SolverState) -> None:
     """Advance from row k to the next. A linear hold needs that row's inputs too."""
-    done, duration = 0.0, drive.rows[k, DURATION]
-    last = k + 1 if tables.ramped else k
-    while done < duration:
-        until = min(_take_inputs(tables, drive, k, last, done, solver), duration)
-        until = duration if until > duration - NEAR else until
+    run_between(tables, drive, k, solver, 0.0, drive.rows[k, DURATION])
+
+
+@routine
+def run_between(
+    tables: Automaton, drive: Drive, k: int, solver: SolverState, start: float, stop: float
+) -> None:
+    """Advance from ``start`` after row k to ``stop`` after it."""
+    done, last = start, k + 1 if tables.ramped else k
+    while done < stop:
+        until = min(_take_inputs(tables, drive, k, last, done, solver), stop)
+        until = stop if until > stop - NEAR else until
         advance(tables, solver, until - done)
         done = until
 
 
 @routine
-def draw_switches(tables: Automaton, solver: SolverState, duration: float) -> None:
+def pass_time(tables: Automaton, drive: Drive, k: int, solver: SolverState) -> None:
+    """Advance from row k to the next, with the switches by chance.
+
+    Guards may change the mode, and so its rate, at any time. So moments are drawn at the highest
+    rate, and each is a switch with the share that the mode then has of it (Lewis and Shedler,
+    "Simulation of nonhomogeneous Poisson processes by thinning", 1979).
+    """
+    duration = drive.rows[k, DURATION]
+    if not tables.anytime:
+        run_on(tables, drive, k, solver)
+        _draw_at_sample(tables, solver, duration)
+        return
+    clocks, done, highest = solver.work[CLOCKS], 0.0, 0.0
+    for mode in range(len(tables.chance)):
+        highest = max(highest, -tables.chance[mode, mode])
+    for _ in range(MOST_DRAWS):
+        wait = _wait(solver, highest, duration - done)
+        if wait < 0:
+            break
+        run_between(tables, drive, k, solver, done, done + wait)
+        done, source = done + wait, reported_mode(tables, solver)
+        clocks[NOW] = drive.rows[k, TIME] + done
+        _switch(solver, source, _drawn_mode(tables, solver, source, highest))
+    run_between(tables, drive, k, solver, done, duration)
+
+
+@inner
+def _draw_at_sample(tables: Automaton, solver: SolverState, duration: float) -> None:
     """The chain runs in continuous time, and its switches take effect at the next sample."""
-    clocks, first = solver.work[CLOCKS], reported_mode(tables, solver)
+    first = reported_mode(tables, solver)
     mode, left = first, duration
     for _ in range(MOST_DRAWS):
         rate = -tables.chance[mode, mode]
-        if not rate > 0:
+        wait = _wait(solver, rate, left) if rate > 0 else -1.0
+        if wait < 0:
             break
-        if clocks[HAZARD] < 0:
-            clocks[HAZARD] = -math.log(1 - _uniform(solver))
-        if clocks[HAZARD] >= rate * left:
-            clocks[HAZARD] -= rate * left
-            break
-        left, clocks[HAZARD] = left - clocks[HAZARD] / rate, -1.0
-        share, source = rate * _uniform(solver), mode
-        for target in range(len(tables.chance)):
-            if share >= 0 and target != source and tables.chance[source, target] > 0:
-                mode, share = target, share - tables.chance[source, target]
-    if mode != first:
-        solver.status[PHASE], solver.status[SLIDING] = mode, -1
-        log_event(solver, BY_CHANCE, first, mode, -1)
+        mode, left = _drawn_mode(tables, solver, mode, rate), left - wait
+    _switch(solver, first, mode)
+
+
+@inner
+def _wait(solver: SolverState, rate: float, left: float) -> float:
+    """The time to the next draw at this rate, or -1 if that is more than is ``left``."""
+    clocks = solver.work[CLOCKS]
+    if clocks[HAZARD] < 0:
+        clocks[HAZARD] = -math.log(1 - _uniform(solver))
+    if clocks[HAZARD] >= rate * left:
+        clocks[HAZARD] -= rate * left
+        return -1.0
+    wait, clocks[HAZARD] = clocks[HAZARD] / rate, -1.0
+    return float(wait)
+
+
+@inner
+def _drawn_mode(tables: Automaton, solver: SolverState, source: int, rate: float) -> int:
+    """Each other mode has its share of ``rate``, and the rest stays in ``source``."""
+    share = rate * _uniform(solver)
+    for target in range(len(tables.chance)):
+        share -= max(tables.chance[source, target], 0.0)
+        if share < 0:
+            return target
+    return source
+
+
+@inner
+def _switch(solver: SolverState, source: int, target: int) -> None:
+    if target != source:
+        solver.status[PHASE], solver.status[SLIDING] = target, -1
+        log_event(solver, BY_CHANCE, source, target, -1)
 
 
 @routine
@@ -166,7 +221,9 @@ def _take_inputs(
             if at < k:
                 until = min(until, rows[at + 1, TIME] + drive.lags[DELAY, j] - rows[k, TIME])
         z[n + j] = rows[at, INPUTS + j] if at >= 0 else drive.lags[BEFORE, j]
-        if ramped:
+        if ramped and not tables.straight[j]:
+            z[n + m + j] = z[n + j]
+        elif ramped:
             slope = 0.0
             if 0 <= at < last:
                 slope = (rows[at + 1, INPUTS + j] - z[n + j]) / rows[at, DURATION]

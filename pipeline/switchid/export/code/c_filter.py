@@ -8,8 +8,9 @@ from switchid.core import gaps
 from switchid.core.errors import InputError
 from switchid.core.model import Model
 from switchid.core.start import first_shares
-from switchid.dynamics.inference import guarded_filter, hazard, innovation
-from switchid.dynamics.inference.decoding import HORIZON_DOUBLINGS, THOROUGH
+from switchid.dynamics.inference import beam, guarded_filter, hazard, innovation, routes
+from switchid.dynamics.inference.decoding import SWITCH_QUOTA, THOROUGH
+from switchid.dynamics.inference.discrete_model import HORIZON_DOUBLINGS
 from switchid.dynamics.inference.estimates import needs_own_run
 from switchid.dynamics.inference.online import check_can_follow
 from switchid.dynamics.markov import long_run_shares
@@ -24,6 +25,8 @@ _SHARED = {
 }
 _INTERACTING = {"SHIFT": guarded_filter.SHIFT, "NEGLIGIBLE": guarded_filter.NEGLIGIBLE}
 _BEAM = {
+    "LEAST_TRIED": beam.LEAST_TRIED,
+    "CURVATURE": routes.CURVATURE,
     "CELL": THOROUGH.cell,
     "NEGLIGIBLE": THOROUGH.negligible,
     "HORIZON_DOUBLINGS": HORIZON_DOUBLINGS,
@@ -57,6 +60,9 @@ def filter_listing(model: Model, tables: Automaton) -> FilterListing:
     values |= {
         "filter": "beam",
         "hypotheses": THOROUGH.quota,
+        "switch_quota": SWITCH_QUOTA,
+        "anytime": (anytime := model.switching == "anytime" and model.n_modes > 1),
+        "routes": (routes.at_any_moment if anytime else routes.at_samples)(model.n_modes),
         "prior": START_SPREAD**2 * model.state_covariance,
         "usual_shares": (shares := long_run_shares(model.transition_rates)),
         "first_shares": first_shares(model, shares),

@@ -109,7 +109,7 @@ def _acts_at_once(model: Model, slides: bool) -> np.ndarray:
 
     An importer takes each such path for a possible algebraic loop, so none is listed idly.
     """
-    n, is_ramped = model.order, model.hold == "linear"
+    n, is_ramped = model.order, model.hold != "zero"
     read = np.zeros(len(model.inputs), bool)
     for guard in model.guards:
         read |= np.atleast_2d(guard.weights)[:, n:-1].any(axis=0)

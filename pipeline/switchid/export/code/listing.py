@@ -138,7 +138,9 @@ def _unguarded(model: Model, tables: Automaton) -> np.ndarray:
 def _labels(model: Model, tables: Automaton, rules: list[RuleRow]) -> dict[str, list[str]]:
     modes, inputs = [mode_label(model, s) for s in range(model.n_modes)], model.inputs
     z = [each.name for each in (*states_of(model), *inputs)]
-    z += [f"slope of {each.name}" for each in inputs if tables.ramped] + ["1"]
+    constants = zip(tables.straight, inputs, strict=True)
+    z += [f"{'slope of' if own else 'held'} {c.name}" for own, c in constants if tables.ramped]
+    z += ["1"]
     phases = modes + [f"{modes[s]}, at rest" for s in tables.phases[len(modes) : -1, table.MODE]]
     owners = [(number, rule.entries) for number, rule in enumerate(rules)]
     return {

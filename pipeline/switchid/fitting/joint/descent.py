@@ -65,6 +65,10 @@ def rescaled(problem: Problem, point: Point, effort: float = np.inf) -> DescentR
     theta, variances = point.theta.copy(), at.variances * np.exp(2 * shift)
     theta[problem.noise] += shift
     theta[problem.disturbance] += shift.mean()
+    if problem.anytime:
+        # The moments' share of the variances has not changed.
+        point = Point(theta, point.modes)
+        return DescentResult(point, problem.evaluate(point, effort=effort))
     each = 0.5 * np.nansum(np.log(variances) + at.errors**2 / variances, axis=1)
     costs = np.array([each[rows].sum() for rows in problem.rows])
     at = at._replace(cost=float(costs.sum()), costs=costs, variances=variances)

@@ -42,12 +42,17 @@ _EVENT_EFFORT = 50
 
 
 class FilterRows(NamedTuple):
-    """The filter's rows: y, the step's index in the grid, a mode to impose or -1, and a block."""
+    """The filter's rows: y, the step's index in the grid, a mode to impose or -1, and a block.
+
+    A step that is not in the grid has the index -1. ``kicks`` is empty, or has two vectors for each
+    row. The first is added to the state there, and the second, m, adds m m' to its covariance.
+    """
 
     y: Floats
     steps: Ints
     imposed: Ints
     blocks: Ints
+    kicks: Floats
 
 
 class FilterOutput(NamedTuple):
@@ -98,6 +103,10 @@ def filter_span(
                 follow(tables, duals, belief, solver.segment_log[row], step, duration)
         for j in range(len(z)):
             belief.z[j, 0, 0] = z[j]
+        for i in range(samples.kicks.shape[2]):
+            belief.z[i, 0, 0] += samples.kicks[k, 0, i]
+            for j in range(samples.kicks.shape[2]):
+                belief.P[i, j, 0] += samples.kicks[k, 1, i] * samples.kicks[k, 1, j]
         for o in range(samples.y.shape[1]):
             if not math.isnan(samples.y[k, o]):
                 cost += _observe(duals, belief, samples, totals, k, o, mode, outlier)

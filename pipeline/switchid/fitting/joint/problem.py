@@ -12,14 +12,16 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from switchid.core.arrays import Floats, Ints
+from switchid.core.between_samples import Hold, hold_of
 from switchid.core.equations import Equations, Variants, varied, with_derivatives
 from switchid.core.errors import InputError
 from switchid.core.gaps import consecutive, spans_of
 from switchid.core.record import Record
+from switchid.core.switch_times import SwitchTimes, timed_rows
 from switchid.dynamics.discretise import discretised
 from switchid.dynamics.running.automaton import Automaton, tabulated
 from switchid.dynamics.running.solver_state import solver_from
-from switchid.dynamics.running.stepping import DELAY, Drive, drive_of
+from switchid.dynamics.running.stepping import DELAY, TIME, Drive, drive_of
 from switchid.dynamics.step_grid import StepGrid, step_grid
 from switchid.fitting.joint.filter import FilterOutput, FilterRows, effort_of, filter_span
 from switchid.fitting.joint.sensitivities import Duals, first_filter_state
@@ -30,6 +32,7 @@ _LOG_ROWS = 4096
 USUAL_EFFORT = 120.0
 # And so many more in all, for a ball that comes to rest.
 _SPARE_EFFORT = 80_000
+_NO_KICKS = np.empty((0, 2, 0))
 
 
 class Family(Protocol):
@@ -50,13 +53,45 @@ class Family(Protocol):
 
 
 class Span(NamedTuple):
-    """Rows of a record with no gap. ``imposed`` has a mode where the caller changes it, or -1."""
+    """Rows of a record with no gap. ``imposed`` has a mode where the caller changes it, or -1.
+
+    The caller's ``switches`` between the samples have ``kicks``, from ``SwitchTimes.kicks``.
+    """
 
     record: Record
     begins_record: bool
     drive: Drive
     steps: Ints
     imposed: Ints
+    switches: SwitchTimes | None = None
+    kicks: Floats = _NO_KICKS
+
+    def filter_rows(self, y: Floats, blocks: Ints, hold: Hold) -> tuple[Drive, FilterRows, Ints]:
+        """What the filter runs over, with a row at each switch, and the samples' places there."""
+        t, rows = self.record.t, self.drive.rows
+        if self.switches is None:
+            return (
+                self.drive,
+                FilterRows(y, self.steps, self.imposed, blocks, self.kicks),
+                np.arange(len(t)),
+            )
+        within = self.switches.time < t[-1]
+        switches = self.switches.only(within).retimed(t, rows[:, TIME])
+        split, imposed, added = timed_rows(
+            rows[:, TIME], self.record.u, hold, self.imposed, switches
+        )
+        steps, kicks = self.steps[split.source], np.zeros((len(split.t), *self.kicks.shape[1:]))
+        steps[added - 1] = steps[added] = -1
+        kicks[added] = self.kicks[within]
+        drive = Drive(
+            np.column_stack([split.t, np.diff(split.t, append=split.t[-1]), split.u]),
+            self.drive.lags,
+        )
+        return (
+            drive,
+            FilterRows(split.outputs(y), steps, imposed, blocks[split.source], kicks),
+            split.rows,
+        )
 
 
 class Point(NamedTuple):
@@ -89,7 +124,8 @@ class Evaluation(NamedTuple):
 class Problem:
     """A family of automata, and the records to fit it to.
 
-    ``y`` has the spans' outputs end to end. With ``given_modes`` only the caller switches.
+    ``y`` has the spans' outputs end to end. With ``given_modes`` only the caller switches. With
+    ``anytime`` the caller's switches are not bound to the samples.
     """
 
     family: Family
@@ -100,6 +136,7 @@ class Problem:
     grid: StepGrid
     given_modes: bool = False
     most_effort: float = USUAL_EFFORT
+    anytime: bool = False
 
     @cached_property
     def values(self) -> Ints:
@@ -153,7 +190,8 @@ class Problem:
 
     def imposing(self, modes: Ints, *, given_modes: bool) -> "Problem":
         spans = tuple(
-            s._replace(imposed=modes[own]) for s, own in zip(self.spans, self.rows, strict=True)
+            s._replace(imposed=modes[own], switches=None, kicks=_NO_KICKS)
+            for s, own in zip(self.spans, self.rows, strict=True)
         )
         return replace(self, spans=spans, given_modes=given_modes)
 
@@ -209,21 +247,27 @@ class Problem:
                 x0[:, place] = value
             x0, mode = with_derivatives(x0), point.modes[number]
             span.drive.lags[DELAY] = duals.delay[:, 0]
-            samples = FilterRows(self.y[rows], span.steps, span.imposed, blocks[rows])
+            drive, samples, at_samples = span.filter_rows(
+                self.y[rows], blocks[rows], hold_of(tables.straight)
+            )
             sums = np.zeros((count, width)), np.zeros((count, width, width))
-            totals = FilterOutput(
+            by_row: tuple[np.ndarray, ...] = (
                 found.states[rows],
                 found.modes[rows],
                 found.errors[rows],
                 found.variances[rows],
-                *sums,
             )
+            states, modes, errors, variances = (
+                each if span.switches is None else each.take(np.zeros(len(samples.y), int), 0)
+                for each in by_row
+            )
+            totals = FilterOutput(states, modes, errors, variances, *sums)
             solver = solver_from(tables, x0[:, 0], mode, segment_log=segment_log)
             most = int(min(effort, self.most_effort) * len(span.steps)) + _SPARE_EFFORT
             found.costs[number] = filter_span(
                 tables,
                 duals,
-                span.drive,
+                drive,
                 samples,
                 solver,
                 first_filter_state(duals, x0, mode),
@@ -231,12 +275,15 @@ class Problem:
                 float(outlier),
                 most,
             )
+            if span.switches is not None:
+                for kept, filled in zip(by_row, totals, strict=False):
+                    kept[:] = filled[at_samples]
             spent = max(spent, effort_of(solver) / len(span.steps))
             own = np.append(shared, self.starts[number])[:width]
-            kept = np.flatnonzero(np.isin(own, free))
+            used = np.flatnonzero(np.isin(own, free))
             to = np.searchsorted(free, own[np.isin(own, free)])
-            found.gradients[:, to] += sums[0][:, kept]
-            found.informations[:, to[:, None], to] += sums[1][:, kept[:, None], kept]
+            found.gradients[:, to] += sums[0][:, used]
+            found.informations[:, to[:, None], to] += sums[1][:, used[:, None], used]
         usable = np.isfinite(found.gradients).all() and np.isfinite(found.informations).all()
         return found._replace(cost=float(found.costs.sum()) if usable else np.inf, effort=spent)
 
@@ -267,7 +314,7 @@ class Problem:
         levels = np.exp(thetas[:, None, None, self.disturbance])
         roots = rows.jumps[:, :phases, :, : self.order] * levels
         blocks = with_derivatives(np.concatenate([rows.dynamics, roots @ roots.mT], axis=3))
-        disturbed = bool(levels[0].any())
+        disturbed = bool(levels[0].any()) or any(span.kicks.any() for span in self.spans)
         nodes = self.grid.nodes if disturbed or count > 1 else np.zeros(0)
         return tables, Duals(
             blocks,

@@ -92,7 +92,7 @@ def first_filter_state(duals: Duals, x0: Floats, phase: int) -> FilterState:
 def follow(
     tables: Automaton, duals: Duals, belief: FilterState, row: Floats, step: int, duration: float
 ) -> None:
-    """Carry the filter through one row of the segment log. ``step`` is an index in the grid."""
+    """Carry the filter through one row of the segment log. ``step`` is its index in the grid."""
     z, status, which = belief.z, belief.status, int(row[WHICH])
     inputs = len(duals.delay)
     for j in range(len(z) - 1):
@@ -116,7 +116,7 @@ def follow(
             _return_to_fixed_time(tables, duals, belief)
         if row[LASTED] == 0:
             return
-        if status[_ALONG] < 0 and abs(row[LASTED] - duration) < 1e-9:
+        if status[_ALONG] < 0 and step >= 0 and abs(row[LASTED] - duration) < 1e-9:
             blend_into(
                 duals.table, which * len(belief.flat_step), duals.grid, step, belief.flat_step
             )

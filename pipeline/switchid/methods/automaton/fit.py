@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from switchid.core.arrays import Floats
+from switchid.core.arrays import Floats, Ints
 from switchid.core.gaps import consecutive
 from switchid.core.limits import STARTING_OUTPUTS
 from switchid.core.metrics import bfr, scored_outputs
@@ -35,9 +35,18 @@ def from_records(learner: Learner) -> SearchResult | None:
 
 def from_chain(learner: Learner, start: SearchResult, looks_tied: bool) -> SearchResult | None:
     """Return the best automaton of all that were tried, if it runs better than ``start``."""
-    assert start.estimated is not None
-    learner.from_modes(start.model, start.estimated.modes, looks_tied)
+    learner.from_modes(start.model, _nearest_modes(start), looks_tied)
     return _accepted(learner, start)
+
+
+def _nearest_modes(start: SearchResult) -> Ints:
+    """The mode that acts for most of each step, as a segmentation has it."""
+    assert start.estimated is not None
+    modes, rows = start.estimated.modes.copy(), consecutive([*map(len, start.records)])
+    for record, own, timed in zip(start.records, rows, start.estimated.timed, strict=False):
+        if timed:
+            modes[own] = timed.nearest_modes(record.t, modes[own])
+    return modes
 
 
 def _accepted(learner: Learner, start: SearchResult | None = None) -> SearchResult | None:
@@ -45,11 +54,11 @@ def _accepted(learner: Learner, start: SearchResult | None = None) -> SearchResu
         return None
     learner.say("fitting the automaton")
     with suppress(*NUMERICAL_FAILURES):
-        shooting, run = joined(best, learner.excerpt.whole)
+        shooting, run, rivals = joined(best, learner.excerpt.whole, learner.shapes)
         is_allowed = _is_stable(shooting) or not learner.options.stable
         if not (shooting.template.switches and np.isfinite(run.found.cost) and is_allowed):
             return None
-        found = result_of(learner, shooting, run)
+        found = result_of(learner, shooting, run, rivals)
         # A chaotic plant has exact pieces and no good long run. But so may rules that only fit
         # because each piece has a first state of its own.
         is_believed = any(each.is_believed for each in learner.attempts if each.shooting is best)
@@ -89,7 +98,7 @@ def _runs_better(found: SearchResult, start: SearchResult, is_close: bool) -> bo
 
 def _from_decoded_states(start: SearchResult, spans: Sequence[Record]) -> Floats:
     assert start.estimated is not None
-    states, modes, _ = start.estimated
+    states, modes, *_ = start.estimated
     firsts = [rows.start for rows in consecutive([*map(len, spans)])]
     runs = [
         start.model.free_run(span.t, span.u, x0=states[row], mode=int(modes[row]))

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from switchid.core.arrays import Floats, Ints
+from switchid.core.between_samples import Hold
 from switchid.core.model import Model
 from switchid.core.record import Record
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.dead_time import Delays
+from switchid.fitting.input_shapes import Shapes
 from switchid.methods.automaton.corners.clustering import COARSE, FINE, noise_variance
 from switchid.methods.automaton.excerpt import Excerpt, excerpt_of
 from switchid.methods.automaton.joint.draft import drafted, without_offsets
@@ -76,6 +78,7 @@ class Learner:
     order: int
     options: AutomatonOptions
     delays: Delays
+    shapes: Shapes
     seed: int
     say: Callable[[str], None]
     attempts: list[RuleAttempt] = field(default_factory=list)
@@ -95,6 +98,12 @@ class Learner:
         shootings = (each.shooting for each in self.attempts if each.shooting and each.counts)
         return min(shootings, key=lambda shooting: shooting.criterion, default=None)
 
+    def take_hold(self, hold: Hold) -> None:
+        """Give the inputs these shapes in the attempts from now on."""
+        if hold != self.plain.hold:
+            self.plain = replace(self.plain, hold=hold)
+            vars(self).pop("excerpt", None)
+
     def from_corners(self) -> None:
         self.say("looking for an automaton")
         data, delay = self.excerpt.data, self.delays.start * self.plain.units.time
@@ -105,6 +114,7 @@ class Learner:
 
     def from_modes(self, model: Model, decoded: Ints, looks_tied: bool) -> None:
         """Sketch from a model with a chain: from its own flows first, and else its modes alone."""
+        self.take_hold(model.hold)
         delay, modes = model.delay, decoded[self.excerpt.rows]
         had_corners, had_rules = bool(self.attempts), bool(self.best)
         is_hinted = bool(model.guards) or looks_tied

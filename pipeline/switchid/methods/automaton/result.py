@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from switchid.core.arrays import Floats
 from switchid.core.metrics import match_modes, mode_fit
 from switchid.core.model import Model
 from switchid.core.record import UNKNOWN_MODE
 from switchid.core.results import Start
 from switchid.core.status import Notice
+from switchid.fitting.input_shapes import covering_rivals
 from switchid.fitting.joint.descent import DescentResult, rescaled
 from switchid.fitting.joint.observability import with_memory
 from switchid.fitting.joint.problem import Point
@@ -40,10 +42,17 @@ def _layout(learner: Learner, run: MultipleShooting) -> Embedding:
     )
 
 
-def result_of(learner: Learner, shooting: MultipleShooting, run: MultipleShooting) -> SearchResult:
-    """Build the result. ``shooting`` gave the values, and ``run`` has them on the whole records."""
+def result_of(
+    learner: Learner, shooting: MultipleShooting, run: MultipleShooting, rivals: dict[int, Floats]
+) -> SearchResult:
+    """Build the result. ``shooting`` gave the values, and ``run`` has them on the whole records.
+
+    ``rivals`` has, by input, the change of the values under a shape that is not ruled out.
+    """
     template, layout = shooting.template, _layout(learner, run)
-    model, deviations = as_model(template, errors_of(shooting), layout, learner.records[0])
+    errors = errors_of(shooting)
+    root, notices = covering_rivals(errors.root, rivals, learner.records[0].inputs)
+    model, deviations = as_model(template, errors._replace(root=root), layout, learner.records[0])
     noisy, initial = _with_disturbances(learner, shooting), learner.options.initial
     model = replace(
         _with_noise(model, shooting, noisy.point, layout),
@@ -68,7 +77,7 @@ def result_of(learner: Learner, shooting: MultipleShooting, run: MultipleShootin
         cost=min(noisy.cost, shooting.found.cost) * readings / fitted + constant,
         penalty=(len(shooting.problem.free(shooting.point)) + spare) * np.log(readings) / 2,
         precision=lambda _: Precision(deviations=deviations),
-        warnings=tuple(_spare(model, template.n_modes, template.order)),
+        warnings=(*_spare(model, template.n_modes, template.order), *notices),
     )
 
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from switchid.core.channels import reordered
 from switchid.core.errors import IdentificationError, InputError
+from switchid.core.gaps import spans_of
 from switchid.core.metrics import scored_outputs
 from switchid.core.model import Model
 from switchid.core.record import Record
 from switchid.core.results import Estimate, Fit, Start
+from switchid.core.switch_times import SwitchTimes
 from switchid.dynamics.inference.estimates import negative_log_likelihood
 from switchid.dynamics.inference.parameters import degrees_of_freedom
 from switchid.fitting.finish import finished
@@ -64,8 +66,15 @@ def _as_told(fit: Fit, found: SearchResult) -> SearchResult:
     )
     if not _explains(fit.estimates, between_gaps(found.records), model):
         return found
-    estimated = Trajectory(fit.states, fit.modes, fit.probabilities)
+    estimated = Trajectory(fit.states, fit.modes, fit.probabilities, _timed(fit, found.records))
     return replace(found, estimated=estimated, y_sim=fit.y_sim, initial_modes=fit.initial_modes)
+
+
+def _timed(fit: Fit, records: Sequence[Record]) -> list[SwitchTimes | None]:
+    """Each record's switches between the samples, from those of its spans."""
+    spans = iter(fit.estimates)
+    parts = [[*filter(None, (next(spans).timed for _ in spans_of(r.t)))] for r in records]
+    return [SwitchTimes.joined(own) if own else None for own in parts]
 
 
 def _misfit(model: Any, record: Record, modes: int, order: int) -> str:

@@ -3,10 +3,12 @@
 import numpy as np
 
 from switchid.core.arrays import Floats
+from switchid.methods.paper.elements import Pull, choose_states, fit_dynamics, sample, state_errors
 from switchid.methods.paper.options import PaperOptions
 from switchid.methods.paper.problem import Objective, Unknowns
+from switchid.methods.paper.scheme import Polynomials, Scheme
 from switchid.methods.paper.smoothing import choose_smooth_states, variation
-from switchid.methods.paper.steps import ALL_STEPS, MATRICES, MODES, iterate
+from switchid.methods.paper.steps import ALL_STEPS, MODES, OUTPUTS, iterate
 
 CONVERGED = "converged: J changed by no more than the tolerance"
 ITERATION_LIMIT = "reached the iteration limit"
@@ -18,17 +20,24 @@ _WORK_PER_CALL = 40_000_000
 
 
 def descend(
-    problem: Objective, unknowns: Unknowns, options: PaperOptions
+    problem: Objective,
+    unknowns: Unknowns,
+    options: PaperOptions,
+    general: tuple[Scheme, Polynomials] | None = None,
 ) -> tuple[dict[str, Floats], str]:
-    """Improve ``unknowns`` in place. Returns J and its terms by iteration, and the stop reason."""
-    smooth = options.smoothness > 0
-    names = (*_TERMS, "variation") if smooth else _TERMS
+    """Improve ``unknowns`` in place. Returns J and its terms by iteration, and the stop reason.
+
+    Without a ``general`` scheme and its state, the whole loop is the compiled one for the samples.
+    """
+    names = (*_TERMS, "variation") if options.smoothness else _TERMS
     history = np.empty((options.max_iterations, len(names)))
     per_call = max(_WORK_PER_CALL // (unknowns.xu.size * unknowns.AB.shape[1] ** 2), 1)
     done, last, reason = 0, np.inf, ITERATION_LIMIT
     while done < len(history) and reason == ITERATION_LIMIT:
-        if smooth:
-            _iterate_smoothly(problem, unknowns, options.smoothness, history[done : done + 1])
+        if general:
+            # A run that diverges shows it in J.
+            with np.errstate(all="ignore"):
+                _iterate(problem, *general, unknowns, options.smoothness, history[done : done + 1])
             done += 1
         else:
             rows = history[done : done + per_call]
@@ -41,11 +50,24 @@ def descend(
     return dict(zip(names, history[:done].T.copy(), strict=True)), reason
 
 
-def _iterate_smoothly(
-    problem: Objective, unknowns: Unknowns, smoothness: float, row: Floats
+def _iterate(
+    problem: Objective,
+    scheme: Scheme,
+    state: Polynomials,
+    unknowns: Unknowns,
+    smoothness: float,
+    row: Floats,
 ) -> None:
-    iterate(problem, unknowns, MATRICES | MODES, 0.0, np.inf, row)
-    choose_smooth_states(problem, unknowns, smoothness)
+    fit_dynamics(scheme, state, unknowns)
+    iterate(problem, unknowns, OUTPUTS | MODES, 0.0, np.inf, row)
+    if smoothness:
+        choose_smooth_states(problem, scheme, unknowns, smoothness, state)
+    else:
+        choose_states(problem, scheme, unknowns, Pull(np.empty((0, 0)), np.empty((0, 0))), state)
+    sample(scheme, state, unknowns)
     iterate(problem, unknowns, 0, 0.0, np.inf, row)
-    row[0, -1] = variation(problem, unknowns)
-    row[0, 0] += smoothness * row[0, -1]
+    (_, J_y, _, loss), J_x = row[0, :4], np.sum(state_errors(scheme, state, unknowns)[1] ** 2)
+    row[0, 0], row[0, 2] = J_y + problem.alpha * J_x + problem.beta * loss, J_x
+    if smoothness:
+        row[0, -1] = variation(state)
+        row[0, 0] += smoothness * row[0, -1]

@@ -10,7 +10,7 @@ from switchid.methods.paper.problem import BLOCK, Objective, Unknowns, integrate
 @helper
 def fit_dynamics(problem: Objective, unknowns: Unknowns, areas: Floats) -> None:
     """Step 1 for A and B: regress x[k] - x[0] on each mode's running sums of the areas."""
-    AB, _, modes, xu = unknowns
+    AB, _, modes, xu, _ = unknowns
     K, n, width = AB.shape
     columns, N = K * width, len(modes)
     R, block = np.zeros((columns, columns + n)), np.empty((columns + n, BLOCK))
@@ -36,7 +36,7 @@ def fit_dynamics(problem: Objective, unknowns: Unknowns, areas: Floats) -> None:
                     origin = x[k]
                 block[columns + i, k] = roots[k] * (x[k] - origin)
             carried[columns + i] = origin
-        _absorb(R, block, size)
+        absorb(R, block, size)
     for i in range(n):
         _back_substitute(R, columns + i, AB, i, width)
 
@@ -44,7 +44,7 @@ def fit_dynamics(problem: Objective, unknowns: Unknowns, areas: Floats) -> None:
 @helper
 def fit_outputs(problem: Objective, unknowns: Unknowns) -> None:
     """Step 1 for C and D: regress each output on x, and on u if there is a D."""
-    AB, CD, modes, xu = unknowns
+    AB, CD, modes, xu, _ = unknowns
     groups = len(CD) if problem.per_mode_output else 1
     width = len(xu) if problem.feedthrough else AB.shape[1]
     columns, N = groups * width, len(modes)
@@ -60,7 +60,7 @@ def fit_outputs(problem: Objective, unknowns: Unknowns) -> None:
                     block[column, k] = signal[k] * seen[k] * ((groups == 1) | (active[k] == mode))
             for k in range(size):
                 block[columns, k] = y[k]
-            _absorb(R, block, size)
+            absorb(R, block, size)
         _back_substitute(R, columns, CD, output, width)
         for mode in range(groups, len(CD)):
             for j in range(width):
@@ -68,7 +68,7 @@ def fit_outputs(problem: Objective, unknowns: Unknowns) -> None:
 
 
 @helper
-def _absorb(R: Floats, block: Floats, size: int) -> None:
+def absorb(R: Floats, block: Floats, size: int) -> None:
     """Update the QR factorisation's R with a block of rows, by Householder reflections.
 
     Running sums are too nearly dependent for normal equations. A column that adds only rounding

@@ -53,7 +53,7 @@ def choose_modes(
 def _residual_losses(
     problem: Objective, unknowns: Unknowns, areas: Floats, first: int, size: int, losses: Floats
 ) -> None:
-    AB, CD, _, xu = unknowns
+    AB, CD, _, xu, _ = unknowns
     dt, weights, error = problem.dt[first:], problem.weights[first:], np.zeros(BLOCK)
     integrate_steps(problem, unknowns, first, areas)
     for mode in range(len(AB)):

@@ -8,8 +8,9 @@ from typing import Any
 
 from switchid.core.errors import InputError
 
-RULES = ("rectangle", "trapezoid")
-MAX_ITERATIONS = 1_000_000
+# Each rule, with the degree of the state that it has by default.
+RULES = {"rectangle": 0, "trapezoid": 1, "gauss": 3}
+MAX_ITERATIONS, MAX_DEGREE = 1_000_000, 8
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,8 @@ class PaperOptions:
     A step costs ``-tau log(1 - switch_probability)`` in L if the mode stays, and
     ``-tau log(switch_probability / (modes - 1))`` if it changes. ``transition_cost[old][new]``
     replaces both. ``tau``, the three costs and ``perturbation`` are relative to ``state_scale``,
-    the RMS of the starting states. ``per_mode_output`` gives each mode its own C and D.
+    the RMS of the starting states. ``per_mode_output`` gives each mode its own C and D. The
+    state is a polynomial of ``state_degree`` between knots that are ``state_step`` apart.
     """
 
     alpha: float = 0.01
@@ -33,6 +35,8 @@ class PaperOptions:
     per_mode_output: bool = False
     feedthrough: bool = False
     rule: str = "rectangle"
+    state_degree: int | None = None
+    state_step: float | None = None
     smoothness: float = 0.0
     initial_cost: tuple[float, ...] | None = None
     mode_cost: tuple[float, ...] | None = None
@@ -64,11 +68,31 @@ class PaperOptions:
                 raise InputError(f"{name} must be True or False, not {values[name]!r}")
         if not isinstance(self.rule, str) or self.rule not in RULES:
             raise InputError(f"rule must be {' or '.join(map(repr, RULES))}, not {self.rule!r}")
+        degree, step = self.state_degree, self.state_step
+        if degree is not None:
+            if not (_finite(degree) and isinstance(degree, Integral) and 0 <= degree <= MAX_DEGREE):
+                raise InputError(
+                    f"state_degree must be a whole number from 0 to {MAX_DEGREE}, not {degree!r}"
+                )
+            values["state_degree"] = int(degree)
+        if step is not None:
+            _require("state_step", step, _finite(step) and step > 0, "above 0")
+            values["state_step"] = float(step)
         for name in ("initial_cost", "mode_cost"):
             if values[name] is not None:
                 values[name] = _costs(name, values[name])
         if self.transition_cost is not None:
             values["transition_cost"] = _square_costs("transition_cost", self.transition_cost)
+
+    @property
+    def degree(self) -> int:
+        return RULES[self.rule] if self.state_degree is None else self.state_degree
+
+    @property
+    def is_on_samples(self) -> bool:
+        """Whether the state is just its values at the samples, with no ℓ1 term on them."""
+        is_plain = self.rule != "gauss" and self.degree <= 1 and self.state_step is None
+        return is_plain and not self.smoothness
 
     def check_modes(self, modes: int) -> None:
         """Refuse costs that were written for another number of modes."""

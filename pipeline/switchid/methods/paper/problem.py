@@ -47,6 +47,7 @@ class Unknowns(NamedTuple):
     CD: Floats  # (K, p, n + m)
     modes: Ints  # (N,)
     xu: Floats  # (n + m, N): the states, above the inputs
+    areas: Floats  # (n + m, N): their integrals over each step, if a ``Scheme`` gives those
 
 
 def problem_of(records: Sequence[Record], modes: int, options: PaperOptions) -> Objective:
@@ -85,6 +86,7 @@ def unknowns_from(problem: Objective, states: Floats, u: Floats, modes: Ints) ->
         CD=np.zeros((count, len(problem.y), len(xu))),
         modes=np.where(problem.known_modes == UNKNOWN_MODE, modes, problem.known_modes),
         xu=xu,
+        areas=np.empty((0, 0)),
     )
 
 
@@ -97,6 +99,10 @@ def integrate_steps(problem: Objective, unknowns: Unknowns, first: int, areas: F
         signal = unknowns.xu[j, first:]
         share = problem.end_share if j < unknowns.AB.shape[1] else 0.0
         areas[j, min(size, BLOCK - 1)] = 0.0  # the last sample has no step
+        if len(unknowns.areas):
+            for k in range(size):
+                areas[j, k] = unknowns.areas[j, first + k]
+            continue
         for k in range(size):
             areas[j, k] = dt[k] * ((1 - share) * signal[k] + share * signal[k + 1])
 

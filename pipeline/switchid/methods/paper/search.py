@@ -13,7 +13,7 @@ import numpy as np
 from switchid.core.arrays import Floats, Ints
 from switchid.core.gaps import consecutive
 from switchid.core.metrics import bfr
-from switchid.core.model import Model
+from switchid.core.model import Integrator, Model
 from switchid.core.record import Record
 from switchid.core.results import Start
 from switchid.core.status import Status
@@ -24,11 +24,18 @@ from switchid.fitting.search_result import SearchResult, Trajectory
 from switchid.fitting.starts import best_start, run_starts, with_agreement
 from switchid.fitting.subspace import canonical_states
 from switchid.methods.paper.descent import CONVERGED, DIVERGED, descend
+from switchid.methods.paper.elements import sample
 from switchid.methods.paper.options import PaperOptions
 from switchid.methods.paper.problem import Objective, Unknowns, problem_of, unknowns_from
+from switchid.methods.paper.scheme import scheme_of, through
 from switchid.methods.paper.statistics import with_statistics
 
 _KIND = "subspace"
+_INTEGRATORS: dict[str, Integrator] = {
+    "rectangle": "euler",
+    "trapezoid": "trapezoid",
+    "gauss": "exact",
+}
 # The iterations with a common C before each mode gets its own, and the subspace fit's horizon.
 _WARM_UP, _HORIZON = 100, 10
 # The state equation's term may be this many times the outputs' power before it rules the cost.
@@ -55,7 +62,7 @@ def search_paper(
     best = runs[best_start([run.start for run in runs])]
     found = _trajectory(best.unknowns)
     return SearchResult(
-        model=with_statistics(_model_of(spans, problem, best.unknowns), problem, best.unknowns),
+        model=with_statistics(_model_of(spans, options, best.unknowns), problem, best.unknowns),
         records=records,
         estimated=found,
         status=best.status,
@@ -119,15 +126,19 @@ def _descent(
     # Arrays sent to a worker can arrive read-only, and numba would compile again for those.
     problem = problem_of(records, modes, options)
     unknowns = starting_point(records, problem, one_mode_states, options, generator)
-    initial_modes = unknowns.modes.copy()
+    initial_modes, general = unknowns.modes.copy(), None
+    if not options.is_on_samples:
+        scheme, unknowns = scheme_of(records, options), unknowns._replace(areas=0 * unknowns.xu)
+        general = scheme, through(scheme, _trajectory(unknowns).states, options.degree)
+        sample(*general, unknowns)
     if options.per_mode_output:
         # Separate Cs would explain the outputs along the random modes, and so freeze them.
         briefly = replace(options, max_iterations=min(options.max_iterations, _WARM_UP))
-        descend(problem._replace(per_mode_output=False), unknowns, briefly)
-    history, reason = descend(problem, unknowns, options)
+        descend(problem._replace(per_mode_output=False), unknowns, briefly, general)
+    history, reason = descend(problem, unknowns, options, general)
     score, status = None, Status.CONVERGED if reason == CONVERGED else Status.BUDGET_SPENT
     if reason != DIVERGED:
-        model, (states, path, _) = _model_of(records, problem, unknowns), _trajectory(unknowns)
+        model, (states, path, *_) = _model_of(records, options, unknowns), _trajectory(unknowns)
         runs = [
             model.simulate(record.t, record.u, path[rows], states[rows.start])
             for record, rows in zip(records, consecutive([*map(len, records)]), strict=True)
@@ -143,12 +154,12 @@ def _descent(
     return _Descent(start, status, unknowns, initial_modes, history)
 
 
-def _model_of(records: Sequence[Record], problem: Objective, unknowns: Unknowns) -> Model:
+def _model_of(records: Sequence[Record], options: PaperOptions, unknowns: Unknowns) -> Model:
     order = unknowns.AB.shape[1]
     return Model(
         *np.split(unknowns.AB, [order], axis=2),
         *np.split(unknowns.CD, [order], axis=2),
-        integrator="trapezoid" if problem.end_share else "euler",
+        integrator=_INTEGRATORS[options.rule],
         inputs=records[0].inputs,
         outputs=records[0].outputs,
     )

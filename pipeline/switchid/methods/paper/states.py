@@ -1,4 +1,4 @@
-"""Step 3: the states, by one Riccati sweep.
+"""Step 3 for a state on the samples, by one Riccati sweep. ``elements.py`` is general, and slower.
 
 It is a linear-quadratic problem with x as the control. Let v be z without the share of x[k] in it:
 
@@ -22,7 +22,7 @@ _ANCHOR = 1e-15
 @helper
 def find_gains(problem: Objective, unknowns: Unknowns, gains: Floats, n: int) -> None:
     """The sweep backwards, which leaves each sample's L in ``gains``."""
-    AB, CD, modes, xu = unknowns
+    AB, CD, modes, xu, _ = unknowns
     dt, share, N = problem.dt, problem.end_share, len(modes)
     P, L, W, S = stack_matrix(), stack_matrix(), stack_matrix(), stack_matrix()
     E, G, work = stack_matrix(), stack_matrix(), stack_matrix()
@@ -91,7 +91,7 @@ def find_gains(problem: Objective, unknowns: Unknowns, gains: Floats, n: int) ->
 @helper
 def apply_gains(problem: Objective, unknowns: Unknowns, gains: Floats, n: int) -> None:
     """The sweep forwards, which sets the states."""
-    AB, _, modes, xu = unknowns
+    AB, _, modes, xu, _ = unknowns
     dt, share, v, x = problem.dt, problem.end_share, stack_matrix(), stack_matrix()
     earlier, past = np.uint64(0), 0.0
     for k in range(len(modes)):

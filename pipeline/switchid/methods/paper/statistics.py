@@ -25,6 +25,7 @@ def with_statistics(model: Model, problem: Objective, unknowns: Unknowns) -> Mod
     x, u = unknowns.xu[:n].T, unknowns.xu[n:].T
     change = np.diff(x, axis=0, append=x[-1:]) * (dt > 0)[:, None]
     areas = dt[:, None] * np.hstack([x + problem.end_share * change, u])
+    areas = unknowns.areas.T if len(unknowns.areas) else areas
     noise_variance = np.zeros(len(problem.y))
     for mode in range(model.n_modes):
         change[modes == mode] -= areas[modes == mode] @ unknowns.AB[mode].T

@@ -9,7 +9,8 @@ from switchid.methods.paper.modes import choose_modes
 from switchid.methods.paper.problem import BLOCK, Objective, Unknowns, integrate_steps
 from switchid.methods.paper.states import apply_gains, find_gains
 
-MATRICES, MODES, STATES = 1, 2, 4
+DYNAMICS, OUTPUTS, MODES, STATES = 1, 2, 4, 8
+MATRICES = DYNAMICS | OUTPUTS
 ALL_STEPS = MATRICES | MODES | STATES
 
 
@@ -31,8 +32,9 @@ def iterate(
     areas, gains = np.empty((len(unknowns.xu), BLOCK)), np.empty((N, n, n + 1))
     losses, came_from = np.empty((K, BLOCK)), np.empty((N, K), np.uint8)
     for row in range(len(history)):
-        if steps & MATRICES:
+        if steps & DYNAMICS:
             fit_dynamics(problem, unknowns, areas)
+        if steps & OUTPUTS:
             fit_outputs(problem, unknowns)
         if steps & MODES:
             choose_modes(problem, unknowns, areas, losses, came_from)
@@ -57,7 +59,7 @@ def iterate(
 
 @helper
 def _measure(problem: Objective, unknowns: Unknowns, areas: Floats, row: Floats) -> None:
-    AB, CD, modes, xu = unknowns
+    AB, CD, modes, xu, _ = unknowns
     J_y = J_x = loss = 0.0
     z, along = np.zeros(AB.shape[1]), np.empty(BLOCK)
     for first in range(0, len(modes), BLOCK):

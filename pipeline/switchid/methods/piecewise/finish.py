@@ -75,7 +75,7 @@ class Finishing:
         signals, units = self.signals, self.signals.units
         z = OutputError(signals).regressors(planes)
         regions = kept_regions(planes, z, self.most_regions, signals.duration)
-        model = as_model(planes, regions, units, self.named_like)
+        model = replace(as_model(planes, regions, units, self.named_like), hold=signals.hold)
         tables, rows = automaton(model, units.time, signals.dt.max()), signals.drive[:, :-1]
         rows = rows * units.u + units.u_centre
         runs = [

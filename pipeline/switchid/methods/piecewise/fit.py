@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from switchid.core.arrays import Floats
+from switchid.core.between_samples import Hold
 from switchid.core.errors import IdentificationError, InputError
 from switchid.core.metrics import mode_fit
 from switchid.core.record import UNKNOWN_MODE, Record
@@ -17,6 +19,7 @@ from switchid.dynamics.scaled_data import ScaledData, Steps, natural_units, scal
 from switchid.fitting.dead_time import asked_delays, delayed
 from switchid.fitting.delay_guesses import guessed_delays
 from switchid.fitting.excitation import is_step_test
+from switchid.fitting.input_shapes import asked_shapes
 from switchid.fitting.options import Effort
 from switchid.fitting.progress import Progress
 from switchid.fitting.search_result import Precision, SearchResult, Trajectory
@@ -30,6 +33,7 @@ from switchid.methods.piecewise.options import MOST_PLANES, PiecewiseOptions
 from switchid.methods.piecewise.output_error import NEARLY_SHARP, OutputError, observer_gain
 from switchid.methods.piecewise.planes import PlaneModel
 from switchid.methods.piecewise.search import PlaneSearchResult, searched
+from switchid.methods.piecewise.shapes import reshaped
 from switchid.methods.piecewise.thresholds import thresholds_of
 from switchid.methods.piecewise.timing import best_timing, retimed
 from switchid.methods.piecewise.trials import ScoredPlanes
@@ -54,7 +58,8 @@ def search_piecewise(
             "Pass the known mode as an input, or use method 'refined'"
         )
     with np.errstate(all="ignore"), Progress() as progress:
-        plain = centred_data(records)
+        shapes = asked_shapes(options.hold, records, options.initial)
+        plain = centred_data(records, shapes.hold)
         units = plain.units
         delays, every = asked_delays(options, records, order, units.time), THINNING.stride(plain)
         planes = min(MOST_PLANES if options.planes is None else options.planes, modes - 1)
@@ -64,6 +69,9 @@ def search_piecewise(
 
         def exactly_at(delay: Floats, blind: float | None) -> ScaledData:
             return delayed(plain, delay, blind, exact=True)[0]
+
+        def shaped_at(delay: Floats, hold: Hold) -> ScaledData:
+            return delayed(replace(plain, hold=hold), delay)[0]
 
         def search_at(delay: Floats, linear: bool) -> PlaneSearchResult:
             part = fitting_part(excerpt_at(delay).signals)
@@ -91,7 +99,12 @@ def search_piecewise(
                 start = _widened(start, trial, excerpt, every > 1)
                 if delay.any():
                     delay, start = retimed(exactly_at, start, delays._replace(start=delay), 1)
-                signals, sources = delayed(plain, delay, exact=True)
+                # With a delay to fit, one shape does all that the other can.
+                undelayed = tuple(j for j in shapes.open if not (delays.open[j] and delay[j]))
+                hold, start = reshaped(
+                    partial(shaped_at, delay), start, shapes._replace(open=undelayed)
+                )
+                signals, sources = delayed(replace(plain, hold=hold), delay, exact=True)
                 finishing = Finishing(signals, records[0], modes)
                 if finished := finishing.finished(
                     start, trial.noise_ratio, trial.stable or options.stable
@@ -105,10 +118,10 @@ def search_piecewise(
     raise IdentificationError("no model's free run stayed finite over all of the data")
 
 
-def centred_data(records: Sequence[Record]) -> ScaledData:
+def centred_data(records: Sequence[Record], hold: Hold = "zero") -> ScaledData:
     u, y = (np.concatenate([getattr(each, name) for each in records]) for name in "uy")
     units = replace(natural_units(records), u_centre=u.mean(axis=0), y_centre=np.nanmean(y, axis=0))
-    data = scaled_data(records, units)
+    data = scaled_data(records, units, hold)
     # Nothing is simulated past the end of a span.
     return replace(data, steps=Steps(np.where(data.continues, data.dt, 1.0)))
 

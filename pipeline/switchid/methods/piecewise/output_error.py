@@ -154,7 +154,12 @@ class OutputError:
     def _spans(self) -> list[DrivenSpan]:
         signals = self.signals
         return [
-            DrivenSpan(signals.drive[rows], signals.y[rows], signals.dt[rows])
+            DrivenSpan(
+                signals.drive[rows],
+                np.ascontiguousarray(signals.ramps[rows]),
+                signals.y[rows],
+                signals.dt[rows],
+            )
             for rows in signals.spans
         ]
 

@@ -27,9 +27,13 @@ _BLAS_ORDER = 4
 
 
 class DrivenSpan(NamedTuple):
-    """Consecutive samples. ``drive`` is the inputs and a 1, and ``dt`` the step after each row."""
+    """Consecutive samples. ``drive`` is the inputs and a 1, and ``dt`` the step after each row.
+
+    ``ramps`` has the inputs' slopes over that step, or no columns if all are held.
+    """
 
     drive: Floats
+    ramps: Floats
     y: Floats
     dt: Floats
 
@@ -112,7 +116,7 @@ def run_span(
             filled = 0
 
         substeps = math.ceil(span.dt[k] / stepping.longest_step - 1e-6)
-        step = span.dt[k] / max(substeps, 1)
+        step, ramps = span.dt[k] / max(substeps, 1), span.ramps[k]
         for _ in range(max(substeps, 1)):
             for i in range(n):
                 stage[i] = total[i] = z[i]
@@ -129,15 +133,21 @@ def run_span(
                 if number == 0:
                     for j in range(P):
                         if at.jumping[j]:
-                            _mean_sign(blocks, at, j, step, stepping.rounding, z, dx, workspace)
+                            _mean_sign(
+                                blocks, at, j, step, stepping.rounding, z, dx, ramps, workspace
+                            )
                 ahead, share = step * _STAGE_TIMES[number], step * _STAGE_WEIGHTS[number]
                 for i in range(n):
                     stage[i], total[i] = z[i] + ahead * f[i], total[i] + share * f[i]
+                for j in range(len(ramps)):
+                    stage[n + j] = z[n + j] + (ahead or step) * ramps[j]
                 for d in range(n * size):
                     dstage_flat[d] = dx_flat[d] + ahead * df_flat[d]
                     dtotal[d] += share * df_flat[d]
             for i in range(n):
                 z[i] = total[i]
+            for j in range(len(ramps)):
+                z[n + j] = stage[n + j]
             for d in range(n * size):
                 dx_flat[d] = dtotal[d]
     return True
@@ -283,6 +293,7 @@ def _mean_sign(
     rounding: float,
     z: Floats,
     dx: Floats,
+    ramps: Floats,
     workspace: Workspace,
 ) -> None:
     """Set plane j's sign to its mean over the coming step, and mend f to match.
@@ -301,6 +312,8 @@ def _mean_sign(
         jumps[i] = row_times(blocks.E[j], i, z)
         drift += step * blocks.normals[j, i] * (f[i] - old * jumps[i])
         restoring -= step * blocks.normals[j, i] * jumps[i]
+    for c in range(len(ramps)):
+        drift += step * blocks.normals[j, n + c] * ramps[c]
     relay, direction = max(restoring, 0.0), math.copysign(1.0, drift)
     excess = max(abs(drift) - relay, 0.0)
     half_width = rounding + relay + excess / 2
@@ -338,6 +351,8 @@ def _mean_sign(
     if by_s:
         for c in range(width):
             dsigns[j, at.normals[j] + c] += by_s * z[c]
+        for c in range(len(ramps)):
+            dsigns[j, at.normals[j] + n + c] += by_f * ramps[c]
     if by_s or new != old:
         for i in range(n):
             jump = jumps[i]

@@ -11,7 +11,7 @@ from switchid.core.parameter import Parameter
 from switchid.core.structure.writing import threshold_parameters
 from switchid.dynamics.scaled_data import ScaledData, Units
 from switchid.fitting.covariance import covariance_of
-from switchid.fitting.whiteness import PlainErrors, correlation_rows, is_white
+from switchid.fitting.whiteness import PlainErrors, independent_stride
 from switchid.methods.piecewise.output_error import NEARLY_SHARP, OutputError
 from switchid.methods.piecewise.planes import PlaneModel, sign_patterns
 
@@ -37,8 +37,7 @@ def thresholds_of(
         run.information, data.observations, sizes=sizes, least_eigenvalue=_NULL
     ).root
     # A sandwich's blocks would each cost a run, so coloured errors count as fewer rows instead.
-    if not is_white(errors, data.y):
-        root *= np.sqrt(correlation_rows(errors))
+    root *= np.sqrt(independent_stride(errors, data.y))
     models = [planes, *(planes.at(theta + _STEP * each) for each in root.T)]
     return threshold_parameters(model, dict(_errors(model, models, regions, data)))
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from switchid.core.between_samples import Hold
 from switchid.core.errors import IdentificationError
 from switchid.core.record import Record
 from switchid.core.status import Notice
@@ -12,6 +13,7 @@ from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import natural_units, scaled_data
 from switchid.fitting.artefacts import TAKEN_AS_MISSING
 from switchid.fitting.dead_time import asked_delays
+from switchid.fitting.input_shapes import asked_shapes
 from switchid.fitting.options import Effort
 from switchid.methods.refined.options import RefinedOptions
 from switchid.methods.refined.result import INITIAL, ChainResult, result
@@ -19,7 +21,7 @@ from switchid.methods.refined.search.excerpts import Windows
 from switchid.methods.refined.search.passes import (
     blanked_records,
     on_all_rows,
-    polished_and_timed,
+    polished_and_shaped,
     with_coarse_start,
     without_bursts,
 )
@@ -33,13 +35,13 @@ class ChainSearch:
     def __init__(self, survey: Survey, records: Sequence[Record]) -> None:
         self._stages = _stages(survey, records)
 
-    def until_costly(self) -> ChainResult | None:
-        """Return the result, or None as soon as it calls for moves with process noise."""
+    def until_costly(self) -> ChainResult | Hold:
+        """Return the result, or the inputs' shapes as soon as it calls for costly moves."""
         return next(self._stages)
 
     def to_the_end(self) -> ChainResult:
         """Go on from where the search paused, and return the result."""
-        return next(filter(None, self._stages))
+        return next(each for each in self._stages if isinstance(each, ChainResult))
 
 
 def survey_of(
@@ -51,19 +53,20 @@ def survey_of(
     hasty: bool = False,
     say: Callable[[str], None] = lambda _: None,
 ) -> Survey:
-    plain = scaled_data(records, natural_units(records), options.hold)
+    shapes = asked_shapes(options.hold, records, options.initial)
+    plain = scaled_data(records, natural_units(records), shapes.hold)
     u = plain.plain_drive
     if options.offset is None and (u.all(axis=0) & (np.ptp(u, axis=0) == 0)).any():
         # A constant input does all that an offset could, and the user asked for its gain.
         options = replace(options, offset=False)
     delays = asked_delays(options, records, order, plain.units.time)
     given = {} if options.initial is None else {INITIAL: options.initial}
-    return Survey(Windows(plain), modes, order, options, delays, given, effort, hasty, say)
+    return Survey(Windows(plain), modes, order, options, delays, shapes, given, effort, hasty, say)
 
 
-def _stages(survey: Survey, records: Sequence[Record]) -> Iterator[ChainResult | None]:
-    """Yield None at each pause of the search, and then the result."""
-    plain, options, delays = survey.windows.data, survey.options, survey.delays
+def _stages(survey: Survey, records: Sequence[Record]) -> Iterator[ChainResult | Hold]:
+    """Yield the inputs' shapes at each pause of the search, and then the result."""
+    plain, options = survey.windows.data, survey.options
     rng = np.random.default_rng([survey.effort.seed, survey.effort.starts])
     turns = 1 if survey.hasty else MOST_TURNS
     try:
@@ -77,13 +80,11 @@ def _stages(survey: Survey, records: Sequence[Record]) -> Iterator[ChainResult |
         lost = plain.observations - survey.windows.data.observations
         plain, records = survey.windows.data, blanked_records(records, survey.windows.data)
         survey.say("polishing")
-        data, best, delay = polished_and_timed(
-            plain, best, delays._replace(start=lead.delay), options, rng, turns
-        )
+        best, delay, rivals = polished_and_shaped(survey, best, lead.delay, rng, turns)
     except NUMERICAL_FAILURES as error:
         raise IdentificationError(f"the best start broke down: {error}") from None
     found, looks_tied = result(
-        data, records, best, lead._replace(delay=delay), options, plain.observations + lost
+        records, best, lead._replace(delay=delay), rivals, options, plain.observations + lost
     )
     notice = Notice(f"{lost:,} readings lie in bursts of noise at the switches. {TAKEN_AS_MISSING}")
     yield ChainResult(

@@ -1,8 +1,8 @@
 """The refined estimator's options. Importing this loads no numerical library."""
 
 from dataclasses import dataclass
-from typing import Literal
 
+from switchid.core.between_samples import Switching, checked_switching
 from switchid.core.errors import InputError
 from switchid.fitting.options import SharedOptions
 
@@ -14,7 +14,7 @@ FREE_RUN_ADVICE = "Try process_noise=False, which fits the free run itself."
 class RefinedOptions(SharedOptions):
     """Which optional terms the model has. ``None`` leaves the choice to the BIC.
 
-    ``hold`` says whether the inputs keep their values between samples, or run straight. Without
+    ``switching`` says whether switches wait for the samples, or come at any time. Without
     ``automaton``, the fit keeps its Markov chain, and has no resets or timers.
     """
 
@@ -23,13 +23,12 @@ class RefinedOptions(SharedOptions):
     per_mode_output: bool | None = None
     process_noise: bool | None = None
     per_mode_noise: bool | None = None
-    hold: Literal["zero", "linear"] = "zero"
+    switching: Switching | None = None
     automaton: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.hold not in ("zero", "linear"):
-            raise InputError(f"hold must be 'zero' or 'linear', not {self.hold!r}")
+        checked_switching(self.switching, may_be_open=True)
         if not isinstance(self.automaton, bool):
             raise InputError(f"automaton must be True or False, not {self.automaton!r}")
         for name in TERMS:

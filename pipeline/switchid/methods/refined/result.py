@@ -6,15 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from switchid.core.arrays import Floats
 from switchid.core.delay import split_inputs
+from switchid.core.gaps import consecutive
 from switchid.core.metrics import match_modes
+from switchid.core.model import Model
 from switchid.core.record import Record
 from switchid.core.results import Fit, Start
 from switchid.core.status import Status
+from switchid.core.switch_times import SwitchTimes
+from switchid.core.uncertainty import Uncertainty
 from switchid.dynamics.inference.parameters import as_model
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.covariance import block_count
 from switchid.fitting.finish import trajectory_of
+from switchid.fitting.input_shapes import RIVAL_SHARE, shape_notices
 from switchid.fitting.residuals import Residuals
 from switchid.fitting.search_result import Precision, SearchResult, Trajectory
 from switchid.fitting.stability import stabilised
@@ -69,24 +75,29 @@ def _labels(data: ScaledData, best: Candidate, lead: Lead) -> list[int]:
         return list(range(K))
     if given.kind == INITIAL and given.initial_modes is not None:
         return list(match_modes(given.initial_modes, lead.candidate.modes, K).tolist())
-    return list(dict.fromkeys([*best.modes.tolist(), *range(K)]))
+    return list(dict.fromkeys([*best.decoded.modes.tolist(), *range(K)]))
 
 
 def _relabelled(best: Candidate, labels: list[int]) -> Candidate:
-    decoded = best.decoded._replace(
-        modes=np.argsort(labels)[best.modes], probabilities=best.decoded.probabilities[:, labels]
+    old, new = best.decoded, np.argsort(labels)
+    decoded = old._replace(
+        modes=new[old.modes],
+        probabilities=old.probabilities[:, labels],
+        switches=old.switches and old.switches.relabelled(new),
     )
     return replace(best, parameters=best.parameters.with_modes(labels), decoded=decoded)
 
 
 def result(
-    data: ScaledData,
     records: Sequence[Record],
     best: Candidate,
     lead: Lead,
+    rivals: dict[int, Floats],
     options: RefinedOptions,
     readings: int,
 ) -> ChainResult:
+    """``rivals`` has, by input, the change of the matrices under a shape that is not ruled out."""
+    data = best.data
     labels, first_modes = _labels(data, best, lead), lead.attempts[lead.winner].initial_modes
     if first_modes is None or len(first_modes) != len(best.modes):
         first_modes = best.modes
@@ -111,15 +122,32 @@ def result(
 
     def precision(fit: Fit) -> Precision:
         mode_errors, blocks = mode_error_sizes(data, parameters, decoded), _sandwich_blocks(fit)
-        deviations = matrix_deviations(data, parameters, best.modes, mode_errors, blocks)
-        return Precision(deviations=deviations, warnings=[_NO_ERRORS] * (deviations is None))
+        deviations = matrix_deviations(data, parameters, best.path, mode_errors, blocks)
+        if deviations is None:
+            return Precision(warnings=[_NO_ERRORS])
+        changes = {j: change[labels] for j, change in rivals.items()}
+        notices = [
+            notice
+            for j, change in changes.items()
+            for notice in shape_notices(
+                model.inputs[j],
+                *(_coefficient_errors(model, each) for each in (change[None], deviations)),
+            )
+        ]
+        widened = [*deviations, *(RIVAL_SHARE * change for change in changes.values())]
+        return Precision(deviations=np.array(widened), warnings=notices)
 
     found = SearchResult(
         model=model,
         records=records,
         estimated=trajectory_of([model.decode(record) for record in records])
         if model.delay.any()
-        else Trajectory(decoded.states, decoded.modes, decoded.probabilities),
+        else Trajectory(
+            decoded.states,
+            decoded.modes,
+            decoded.probabilities,
+            _by_record(data, records, decoded.switches),
+        ),
         status=best.status,
         stop_reason=_STOP_REASONS[best.status],
         starts=_starts(lead),
@@ -132,6 +160,24 @@ def result(
         warnings=[_TIED_TO_THE_STATE] * looks_tied,
     )
     return ChainResult(found, looks_tied)
+
+
+def _coefficient_errors(model: Model, deviations: Floats) -> Floats:
+    return np.concatenate(
+        [each.ravel() for each in Uncertainty(model, deviations).transfer_function()]
+    )
+
+
+def _by_record(
+    data: ScaledData, records: Sequence[Record], switches: SwitchTimes | None
+) -> list[SwitchTimes]:
+    """Each record's switches, on its own clock."""
+    if switches is None:
+        return []
+    clocks = (data.t[rows] for rows in consecutive([*map(len, records)]))
+    return [
+        switches.between(t[0], t[-1]).retimed(t, r.t) for r, t in zip(records, clocks, strict=True)
+    ]
 
 
 def _sandwich_blocks(fit: Fit) -> int:

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
+from switchid.core.between_samples import Switching, checked_switching
 from switchid.core.errors import InputError
 from switchid.fitting.options import Effort, SharedOptions
 from switchid.methods.estimator import BaseEstimator
@@ -21,13 +22,14 @@ if TYPE_CHECKING:
 class Written(BaseEstimator):
     """The fit of written physics. ``structure`` is a ``Structure``, or the plain values of one.
 
-    ``delay`` and ``hold`` replace its own, and the parameters of ``initial`` its guesses.
+    ``delay``, ``hold`` and ``switching`` replace its own, and ``initial`` has other guesses.
     ``profile`` names the parameters to profile, or is True for all.
     """
 
     structure: Any = None
     delay: Any = None
-    hold: Literal["zero", "linear"] | None = None
+    hold: Any = None
+    switching: Switching | None = None
     initial: "Model | None" = None
     profile: Any = False
     keep_artefacts: bool = False
@@ -41,11 +43,14 @@ class Written(BaseEstimator):
     stability_advice = "bounds that keep the parameters' signs"
 
     def __post_init__(self) -> None:
-        vars(self)["delay"] = SharedOptions(
-            delay=self.delay, initial=self.initial, keep_artefacts=self.keep_artefacts
-        ).delay
-        if self.hold not in (None, "zero", "linear"):
-            raise InputError(f"hold must be 'zero' or 'linear', not {self.hold!r}")
+        shared = SharedOptions(
+            delay=self.delay,
+            hold=self.hold,
+            initial=self.initial,
+            keep_artefacts=self.keep_artefacts,
+        )
+        vars(self).update(delay=shared.delay, hold=shared.hold)
+        checked_switching(self.switching, may_be_open=True)
         if not isinstance(self.profile, bool | str | list | tuple):
             raise InputError(
                 f"profile must be True, False or parameters' names, not {self.profile!r}"

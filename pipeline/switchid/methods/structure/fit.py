@@ -13,6 +13,7 @@ from switchid.core.errors import IdentificationError, InputError
 from switchid.core.record import UNKNOWN_MODE, Record
 from switchid.core.structure.expansion import expanded
 from switchid.core.structure.physics import Structure
+from switchid.fitting.input_shapes import Shapes, asked_shapes
 from switchid.fitting.joint.observability import with_memory
 from switchid.fitting.joint.problem import Point
 from switchid.fitting.joint.retiming import retimed
@@ -20,6 +21,7 @@ from switchid.fitting.options import Effort
 from switchid.fitting.progress import Progress
 from switchid.fitting.search_result import SearchResult
 from switchid.fitting.workers import run_ahead
+from switchid.methods.structure.between import best_shapes, carried_over, with_hold, with_moments
 from switchid.methods.structure.finish import by_least_squares, finished
 from switchid.methods.structure.guesses import descended_straight, on_their_scales
 from switchid.methods.structure.result import result_of
@@ -49,6 +51,7 @@ def search_structure(
     effort: Effort,
 ) -> SearchResult:
     """The records have the structure's channels, in its order. ``values`` are the guesses."""
+    shapes = asked_shapes(structure.shapes, records)
     expansion = expanded(structure, values)
     with np.errstate(all="ignore"), Progress() as progress:
         doubled = np.clip(2 * values, *structure.bounds)
@@ -71,9 +74,10 @@ def search_structure(
         best = _Best(setting, free_run, filtered)
         for revise in (_in_its_own_regions, _with_its_own_delay, _true_to_known_modes):
             best = revise(best)
+        best, rivals = _in_its_own_shapes(best, shapes)
         if best.setting.expansion is not expansion:
             first = first_point(best.setting, values, SHORT_MEMORY)
-        return result_of(best.setting, finished(*best, first), endings, profiled, progress)
+        return result_of(best.setting, finished(*best, first), rivals, endings, profiled, progress)
 
 
 def _with_faint_guesses_raised(
@@ -139,6 +143,22 @@ def _with_its_own_delay(best: _Best) -> _Best:
     return best._replace(setting=replace(setting, blind_for=delay))
 
 
+def _in_its_own_shapes(best: _Best, shapes: Shapes) -> tuple[_Best, dict[int, Floats]]:
+    """Also returns, by input, how far a shape that is not ruled out moves the values."""
+    start = cheapest([best.free_run, best.filtered])
+    if not shapes.open:
+        return best, {}
+    (hold, found, _), rivals = best_shapes(best.setting, start, shapes)
+    if hold == shapes.hold:
+        return best, rivals
+    setting = with_hold(best.setting, hold)
+    free_run, filtered = (
+        found if each is start else carried_over(setting, each, each.found.point)
+        for each in (best.free_run, best.filtered)
+    )
+    return _Best(setting, by_least_squares(setting, free_run), filtered), rivals
+
+
 def _true_to_known_modes(best: _Best) -> _Best:
     """Impose the known modes in place of the switches, if those cannot make them."""
     setting, told = best.setting, best.setting.known != UNKNOWN_MODE
@@ -169,7 +189,7 @@ def _searched(setting: Setting, first: Point, effort: Effort, progress: Progress
 
 
 def _start(setting: Setting, first: Point, index: int, rng: np.random.Generator) -> Ending:
-    ending = run_start(setting, first, index, rng)
+    ending = with_moments(setting, run_start(setting, first, index, rng))
     problem, found, _ = free_run = ending.free_run
     if any(switch.reset for switch in setting.structure.switches):
         free_run = free_run._replace(found=found._replace(point=retimed(problem, found.point, rng)))

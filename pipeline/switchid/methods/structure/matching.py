@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from switchid.core.arrays import Floats
+from switchid.core.between_samples import shapes_of
 from switchid.core.channels import channel_order, reordered
 from switchid.core.errors import InputError
 from switchid.core.expressions.syntax import unknown
@@ -34,8 +35,11 @@ def search_by_names(records: Sequence[Record], options: "Written", effort: Effor
     structure = in_units(
         structure, [inputs[j] for j in u], [outputs[o] for o in y], records[0].time_unit
     )
+    asked = shapes_of(options.hold, len(u))
     structure = replace(
-        structure.with_delay([delay[j] for j in u]), hold=options.hold or structure.hold
+        structure.with_delay([delay[j] for j in u]),
+        shapes=tuple(asked[j] or own for j, own in zip(u, structure.shapes, strict=True)),
+        switching=options.switching or structure.switching,
     )
     inputs, outputs = _lent(inputs, structure.inputs, u), _lent(outputs, structure.outputs, y)
     arranged = [

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from switchid.core.arrays import Ints
+from switchid.core.arrays import Floats, Ints
 from switchid.core.errors import IdentificationError
 from switchid.core.record import UNKNOWN_MODE
 from switchid.core.start import without_start
+from switchid.core.switch_times import WITHIN_A_STEP, SwitchTimes
 from switchid.dynamics.inference.estimates import likeliest_modes
-from switchid.fitting.joint.problem import Point, Problem
+from switchid.fitting.joint.observability import equations_at
+from switchid.fitting.joint.problem import Evaluation, Point, Problem, Span
 from switchid.methods.structure.setting import Setting
 
 # Before any are decoded, a mode is taken to last about so many rows.
@@ -24,10 +26,13 @@ def relabelled(setting: Setting, problem: Problem, point: Point) -> tuple[Proble
     labels = setting.labels(problem)
     if not labels.any():
         return problem, point
-    modes = np.searchsorted(groups, known)
-    if (known == UNKNOWN_MODE).any():
+    modes, at = np.searchsorted(groups, known), None
+    timed: list[SwitchTimes | None] = []
+    if (known == UNKNOWN_MODE).any() or problem.anytime:
         try:
-            decoded = _decoded(setting, problem, point, labels)
+            decoded, timed = _decoded(
+                setting, problem, point, at := problem.evaluate(point), labels
+            )
         except IdentificationError:
             return problem, point
         modes = np.where((known == UNKNOWN_MODE) | (known == groups[decoded]), decoded, modes)
@@ -39,16 +44,53 @@ def relabelled(setting: Setting, problem: Problem, point: Point) -> tuple[Proble
         for own, new in zip(point.modes, modes[first], strict=True)
     ]
     problem = problem.imposing(imposed, given_modes=problem.given_modes)
+    if problem.anytime and at is not None:
+        dynamics = equations_at(problem, point).dynamics[0]
+        own = zip(problem.spans, problem.rows, timed, strict=True)
+        spans = [
+            _timed(s, modes[rows], each, labels, at.states[rows], dynamics) for s, rows, each in own
+        ]
+        problem = replace(problem, spans=tuple(spans))
     return problem, Point(point.theta, tuple(kept))
 
 
-def _decoded(setting: Setting, problem: Problem, point: Point, labels: Ints) -> Ints:
-    at, groups = problem.evaluate(point), setting.expansion.groups
+def _timed(
+    span: Span,
+    modes: Ints,
+    decoded: SwitchTimes | None,
+    labels: Ints,
+    states: Floats,
+    dynamics: Floats,
+) -> Span:
+    """Move the span's imposed changes to their decoded moments, or else to mid-step."""
+    t, decoded = span.record.t, decoded or SwitchTimes.joined([])
+    # A step's decoded switches count if they lead from the mode before it to the mode after it.
+    rows = decoded.rows(t)
+    firsts, lasts = (np.searchsorted(rows, rows, side) for side in ("left", "right"))
+    agree = labels[decoded.source[firsts]] == labels[modes[rows]]
+    agree &= labels[decoded.target[lasts - 1]] == labels[modes[rows + 1]]
+    left = np.setdiff1d(np.flatnonzero(span.imposed >= 0) - 1, rows[agree])
+    steps = np.diff(t)
+    middles = SwitchTimes(
+        t[left] + steps[left] / 2, WITHIN_A_STEP * steps[left], modes[left], modes[left + 1]
+    )
+    switches = SwitchTimes.joined([decoded.only(agree), middles])
+    switches = switches.only(np.argsort(switches.time))
+    z = np.column_stack([states, span.record.u, np.ones(len(t))])
+    kicks = switches.kicks(t, z, len(states.T), dynamics)
+    return span._replace(imposed=np.full(len(t), -1), switches=switches, kicks=kicks)
+
+
+def _decoded(
+    setting: Setting, problem: Problem, point: Point, at: Evaluation, labels: Ints
+) -> tuple[Ints, list[SwitchTimes | None]]:
+    """The likeliest modes, and each span's moments if they do not wait for the samples."""
+    groups = setting.expansion.groups
     if not np.isfinite(at.cost):
         raise IdentificationError("the run overflows")
-    imposed = any((span.imposed >= 0).any() for span in problem.spans)
+    imposed = any((span.imposed >= 0).any() or len(span.kicks) for span in problem.spans)
     modes = at.modes if imposed else np.arange(len(at.modes)) // _FIRST_STAY % len(groups)
-    model = setting.model(point, at.states)
+    model = setting.model(problem, point, at.states)
     guards = [g for g in model.guards if labels[g.source] == labels[g.target]]
     model = replace(model, guards=tuple(guards), transition_rates=setting.rates(problem, modes))
     # Known modes are written ones, which a model with regions does not number alike.
@@ -61,19 +103,37 @@ def _decoded(setting: Setting, problem: Problem, point: Point, labels: Ints) -> 
     for scale in _NOISE_SCALES:
         tried = replace(model, noise_scale=np.full(len(groups), scale))
         models = (tried if span.begins_record else without_start(tried) for span in problem.spans)
-        pieces, costs = zip(*map(likeliest_modes, models, records), strict=True)
+        pieces, timed, costs = zip(*map(likeliest_modes, models, records), strict=True)
         modes = np.concatenate(pieces)
-        found.append((-len(np.unique(labels[modes])), np.nan_to_num(sum(costs), nan=np.inf), modes))
+        found.append(
+            (
+                -len(np.unique(labels[modes])),
+                np.nan_to_num(sum(costs), nan=np.inf),
+                modes,
+                list(timed),
+            )
+        )
         if len(found) > 1 and found[-1][:2] > found[-2][:2] and -found[-2][0] > labels.max():
             break
-    return min(found, key=lambda each: each[:2])[2]
+    return min(found, key=lambda each: each[:2])[2:]
 
 
 def cost_of_chance(setting: Setting, problem: Problem, modes: Ints) -> float:
     """Minus the log-probability of the changes of mode that no switch makes."""
-    labels = setting.labels(problem)[modes]
-    count = labels.max() + 1
-    pairs = (labels[:-1] * count + labels[1:])[setting.durations[:-1] > 0]
+    labels, goes_on = setting.labels(problem)[modes], setting.durations > 0
+    count = setting.labels(problem).max() + 1
+    for span, rows in reversed([*zip(problem.spans, problem.rows, strict=True)]):
+        if switches := span.switches:
+            # All but the last switch of a step lead to a mode that no sample shows.
+            before = rows.start + switches.rows(span.record.t)
+            unseen = np.flatnonzero(np.diff(before) == 0)
+            labels = np.insert(
+                labels, before[unseen] + 1, setting.labels(problem)[switches.target[unseen]]
+            )
+            goes_on = np.insert(goes_on, before[unseen] + 1, True)
+    pairs = (labels[:-1] * count + labels[1:])[goes_on[:-1]]
     seen = np.bincount(pairs, minlength=count**2).reshape(count, count)
     shares = seen / np.maximum(seen.sum(axis=1, keepdims=True), 1)
-    return float(-(seen[seen > 0] * np.log(shares[seen > 0])).sum())
+    # Switches between the samples must earn what one more parameter must.
+    penalty = problem.anytime * np.log(len(modes)) / 2
+    return float(penalty - (seen[seen > 0] * np.log(shares[seen > 0])).sum())

@@ -12,7 +12,10 @@ from switchid.core.metrics import mode_fit
 from switchid.core.record import UNKNOWN_MODE, Record
 from switchid.core.results import Start
 from switchid.core.status import Status
+from switchid.core.switch_times import SwitchTimes
 from switchid.fitting.covariance import Covariance
+from switchid.fitting.finish import trajectory_of
+from switchid.fitting.input_shapes import covering_rivals
 from switchid.fitting.joint.descent import covariance
 from switchid.fitting.joint.observability import with_memory
 from switchid.fitting.progress import Progress
@@ -28,10 +31,12 @@ from switchid.methods.structure.setting import Setting
 def result_of(
     setting: Setting,
     end: FinalSolution,
+    rivals: dict[int, Floats],
     endings: Sequence[Ending],
     profiled: Sequence[str],
     progress: Progress,
 ) -> SearchResult:
+    """``rivals`` has, by input, the change of the values under a shape that is not ruled out."""
     (problem, found, _), structure = end.best, setting.structure
     values, sizes = found.point.theta[problem.values], setting.sizes(found.point)
     misfit = diagnostics.misfit(structure, end)
@@ -39,6 +44,10 @@ def result_of(
     if spread and end.rival is not None:
         # If the plant is disturbed after all, the rival's values are the better ones.
         spread = spread._replace(root=np.column_stack([spread.root, (end.rival - values) / 2]))
+    notices: list[str] = []
+    if spread:
+        root, notices = covering_rivals(spread.root, rivals, structure.inputs)
+        spread = spread._replace(root=root)
     parameters = {each.name: each for each in parameters_of(structure, values, spread)}
     profiles = {}
     for place, (name, *_) in enumerate(structure.unknowns):
@@ -49,7 +58,8 @@ def result_of(
                 parameters[name], profiles[name], spread.quantile, structure.bounds[:, place]
             )
     model = replace(
-        setting.model(end.noisy.found.point, found.at.states), parameters=tuple(parameters.values())
+        setting.model(problem, end.noisy.found.point, found.at.states),
+        parameters=tuple(parameters.values()),
     )
     if setting.labels(problem).any():
         model = replace(model, transition_rates=setting.rates(problem, found.at.modes))
@@ -61,6 +71,9 @@ def result_of(
         profiles=profiles,
     )
     records, estimated, free_run = _trajectories(setting, end)
+    if problem.anytime and not model.guards:
+        # The beam knows how sure the modes and their moments are.
+        estimated, free_run = trajectory_of([model.decode(record) for record in records]), None
     return SearchResult(
         model=model,
         records=records,
@@ -78,6 +91,7 @@ def result_of(
             *misfit,
             *diagnostics.of_parameters(model.parameters, spread),
             *diagnostics.of_search(end),
+            *notices,
         ),
     )
 
@@ -104,10 +118,11 @@ def _start(ending: Ending, winning_modes: Ints) -> Start:
 
 def _trajectories(
     setting: Setting, end: FinalSolution
-) -> tuple[list[Record], Trajectory, Trajectory]:
+) -> tuple[list[Record], Trajectory, Trajectory | None]:
     """The records with their known modes as regions, the filter's trajectory, and the free run."""
     (problem, (point, at, *_), _), groups = end.best, setting.expansion.groups
-    run = problem.evaluate(with_memory(problem, point, np.inf))
+    unkicked = tuple(span._replace(kicks=0 * span.kicks) for span in problem.spans)
+    run = replace(problem, spans=unkicked).evaluate(with_memory(problem, point, np.inf))
     states, firsts = run.states, [rows.start for rows in problem.rows]
     if not np.isfinite(run.cost):
         states = np.full_like(states, np.nan)
@@ -122,7 +137,16 @@ def _trajectories(
             setting.records, consecutive([*map(len, setting.records)]), strict=True
         )
     ]
-    return records, Trajectory(at.states, modes), Trajectory(states, run.modes)
+    begins = np.cumsum([span.begins_record for span in problem.spans]) - 1
+    timed = [
+        SwitchTimes.joined(
+            s.switches
+            for s, own in zip(problem.spans, begins, strict=True)
+            if own == number and s.switches
+        )
+        for number in range(len(records) * problem.anytime)
+    ]
+    return records, Trajectory(at.states, modes, timed=timed), Trajectory(states, run.modes)
 
 
 def _deviations(setting: Setting, values: Floats, spread: Covariance) -> Floats | None:

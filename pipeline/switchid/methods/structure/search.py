@@ -23,6 +23,8 @@ from switchid.methods.structure.setting import Setting, first_point, restarted
 SHORT_MEMORY = 8
 # A descent's most steps and least gain in nats, and how often the modes may be revised after it.
 _STEPS, _TOLERANCE, _REVISIONS = 60, 0.01, 12
+# Moments always move a little. They have settled once that gains less than so many nats.
+_SETTLED_MOMENTS = 1.0
 # Later starts draw each unknown within this factor of its guess.
 _UNSCATTERED, _SCATTER = 2, 2.0
 # A point is a rival up to this factor on the best RMS error. The margin allows for a first state
@@ -108,7 +110,7 @@ def run_start(setting: Setting, point: Point, index: int, rng: np.random.Generat
         if at_noise_floor(setting, ends[0]):
             return Ending(kind, ends[0], ends[0])
         point = thresholds.scanned(problem, point, route.memory) if decoded else point
-    filtered, run = _by_filters(setting, problem, point, route.memory)
+    filtered, run = by_filters(setting, problem, point, route.memory)
     ends.append(settled(setting, run.problem, run.found.point))
     return Ending(kind, cheapest(ends), filtered)
 
@@ -124,7 +126,7 @@ def _from_decoded_switches(setting: Setting, point: Point, memory: float) -> Poi
     return thresholds.from_switches(setting, jumping, point, 0.5)
 
 
-def _by_filters(
+def by_filters(
     setting: Setting, problem: Problem, point: Point, memory: float
 ) -> tuple[Solution, Solution]:
     """The likeliest of the stages, and the best free run from any of them."""
@@ -166,11 +168,15 @@ def settled(
         return best
     for _ in range(_REVISIONS):
         problem, point = revised(setting, best.problem, best.found.point)
-        if np.array_equal(problem.evaluate(point).modes, best.found.at.modes):
+        if not problem.anytime and np.array_equal(
+            problem.evaluate(point).modes, best.found.at.modes
+        ):
             break
         if not (again := descended(problem, point)).cost < best.cost - _TOLERANCE:
             break
-        best = again
+        best, gain = again, best.cost - again.cost
+        if problem.anytime and gain < _SETTLED_MOMENTS:
+            break
     return best
 
 

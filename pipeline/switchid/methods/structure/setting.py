@@ -81,9 +81,9 @@ class Setting:
             counted_rates(labels[modes], self.durations, labels.max() + 1), labels
         )
 
-    def model(self, point: Point, states: Floats) -> Model:
+    def model(self, problem: Problem, point: Point, states: Floats) -> Model:
         """Build the model, with the point's noise and the spread of the ``states`` that it met."""
-        problem, given = self.problem, self.expansion.given_states
+        given = self.expansion.given_states
         mean = states.mean(axis=0)
         mean[given] = problem.first_states(point)[0, given]
         spread = (states - mean).T @ (states - mean) / len(states)
@@ -100,6 +100,7 @@ class Setting:
             process_noise=np.diag(np.exp(2 * point.theta[problem.disturbance])) / problem.step,
             state_mean=mean,
             state_covariance=spread,
+            switching="anytime" if problem.anytime else "samples",
         )
 
 

@@ -11,7 +11,9 @@ from switchid.core.arrays import Floats
 from switchid.core.model import Model
 from switchid.core.parameter import Parameter
 from switchid.core.results import EVENT_KINDS, Estimate, FreeRun
+from switchid.core.switch_times import SwitchTimes
 from switchid.core.validation import Ranked
+from switchid.dynamics.inference.timing import switch_times_of
 
 
 def estimate_frame(estimates: Sequence[Estimate]) -> pd.DataFrame:
@@ -47,6 +49,12 @@ def event_frame(events: Floats) -> pd.DataFrame:
     kind, source, target, guard = events[:, 1:].astype(np.int64).T
     columns = {"time": events[:, 0], "kind": np.array(EVENT_KINDS)[kind]}
     return pd.DataFrame(columns | {"source": source, "target": target, "guard": guard})
+
+
+def switch_frame(estimates: Sequence[Estimate]) -> pd.DataFrame:
+    parts = [*map(switch_times_of, estimates)]
+    records = np.repeat(np.arange(len(parts)), [len(each.time) for each in parts])
+    return pd.DataFrame({"record": records, **SwitchTimes.joined(parts)._asdict()})
 
 
 def holdout_frame(holdout: Holdout, model: Model) -> pd.DataFrame:

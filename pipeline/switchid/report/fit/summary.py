@@ -15,6 +15,7 @@ from switchid.core.model import Model
 from switchid.core.record import Channel
 from switchid.core.results import Fit
 from switchid.core.status import label_of
+from switchid.dynamics.running.automaton import unguarded_rates
 from switchid.dynamics.running.settling import unstable_stays
 from switchid.report.fit import tables
 from switchid.report.fit.quantities import duration, run_name, visited_part
@@ -67,7 +68,7 @@ def search_facts(fit: Fit) -> list[tuple[str, str]]:
         ("starts", f"{fit.agreeing_starts} of {len(fit.starts)} agree"),
         ("stopped", fit.stop_reason),
     ]
-    facts += delay_facts(fit.model)
+    facts += between_facts(fit.model) + delay_facts(fit.model)
     return facts + ([("BIC", f"{fit.bic:.1f}")] if fit.bic is not None else [])
 
 
@@ -125,6 +126,22 @@ def _unstable_turns(fit: Fit) -> Iterator[str]:
                 f"{found[0]:.2g} to {found[-1]:.2g} long"
             )
             return
+
+
+def between_facts(model: Model) -> list[tuple[str, str]]:
+    """What the model does between two samples."""
+    facts, words = [], {"zero": "held", "linear": "straight"}
+    if unguarded_rates(model).any():
+        when = "at any moment" if model.switching == "anytime" else "at the samples"
+        facts.append(("chance switches", when))
+    if isinstance(model.hold, tuple):
+        shapes = zip(model.inputs, model.hold, strict=True)
+        facts.append(
+            ("between samples", ", ".join(f"{c.name} is {words[own]}" for c, own in shapes))
+        )
+    elif model.inputs:
+        facts.append(("between samples", f"the inputs are {words[model.hold]}"))
+    return facts
 
 
 def delay_facts(model: Model) -> list[tuple[str, str]]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from switchid.core.arrays import Floats, Ints
+from switchid.core.between_samples import shapes_of
 from switchid.core.gaps import gap_rows
 from switchid.core.guard_wording import mode_label
 from switchid.core.results import Estimate
@@ -46,8 +47,9 @@ def zoom_data(estimate: Estimate, run: Floats, modes: Ints, most_values: int) ->
         panels.append({"label": channel.label, "height": 170, "traces": both, "shaded": True})
         error = [trace(y - near, GREY)]
         panels.append({"label": f"error of {channel.label}", "height": 80, "traces": error})
-    for channel, u in zip(model.inputs, record.u.T, strict=True):
-        held = [trace(u, GREY, held=model.hold == "zero")]
+    shapes = shapes_of(model.hold, len(model.inputs))
+    for channel, u, shape in zip(model.inputs, record.u.T, shapes, strict=True):
+        held = [trace(u, GREY, held=shape == "zero")]
         panels.append({"label": f"input {channel.label}", "height": 80, "traces": held})
     return {
         "start": float(record.t[0]),

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
-from switchid.report.style import BLUE, HEAT_MAP, RED, colour, plain, styled, subplots
+from switchid.report.style import BLUE, HEAT_MAP, PALETTE, RED, colour, plain, styled, subplots
 
 LABELS = {
     "mode_fit": "Mode fit [%]",
@@ -83,6 +83,29 @@ def comparison_figure(frame: pd.DataFrame, labels: Mapping[str, str]) -> Figure:
     _log_scale(axes[0, 1], frame["coefficient_error"])
     lines = axes[0, 1].get_legend_handles_labels()
     figure.legend(*lines, loc="outside upper center", ncols=4 if len(lines[0]) < 5 else 3)
+    return figure
+
+
+@styled()
+def sampling_figure(frame: pd.DataFrame, limit: str) -> Figure:
+    """The method ``limit`` is drawn in black."""
+    figure, axes = subplots(1, 2, height=3.3, sharey=True, width_ratios=(3, 2))
+    for panel, against, key in zip(
+        axes[0], ("step", "jitter"), ("samples_per_stay", "jitter"), strict=True
+    ):
+        own = frame[frame["against"] == against]
+        for index, (method, rows) in enumerate(own.groupby("method", sort=False)):
+            look = len(PALETTE) - 1 if method == limit else index
+            _median_and_quartiles(panel, rows, key, "coefficient_error", look, plain(method))
+    step, jitter = axes[0]
+    step.set(xscale="log", xlabel="Samples in a mean stay", ylabel=LABELS["coefficient_error"])
+    step.set_xticks(counts := frame["samples_per_stay"].unique(), labels=counts)
+    step.set_xticks([], minor=True)
+    jitter.set(xlabel="Jitter, as a share of the step")
+    _log_scale(step, frame["coefficient_error"])
+    figure.legend(
+        *step.get_legend_handles_labels(), loc="outside upper center", ncols=5, columnspacing=1
+    )
     return figure
 
 

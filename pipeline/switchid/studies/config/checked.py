@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -47,7 +47,9 @@ def checked_config(resolved: dict[str, Any], folders: Sequence[str] = ()) -> Con
 
 def checked_method(values: dict[str, Any], folders: tuple[str, ...]) -> Method:
     options = dict(values)
-    common = {key: options.pop(key) for key in ("name", "starts", "modes") if key in options}
+    common = {
+        key: options.pop(key) for key in ("name", "label", "starts", "modes") if key in options
+    }
     code = _outside_code("method", options, folders)
     if code and common.get("name", "custom") == "custom":
         common["name"] = re.split("[.:]", code.target)[-1] or "custom"
@@ -91,13 +93,22 @@ def _study_config(resolved: dict[str, Any], parallel: Parallel, folders: tuple[s
     if code := _outside_code("experiment", experiment, folders):
         # Its own keys are checked when it is imported, so that a bad one fails only its own job.
         experiment = {key: experiment[key] for key in SHARED_KEYS if key in experiment}
+    plant, data = converted("system", system, kind), build(Data, "data", resolved.get("data"))
+    if data.least_stay and isinstance(plant, System) and plant.switches_by_itself:
+        raise InputError(
+            f"data.least_stay needs a system without guards, and {plant.name!r} has some"
+        )
+    if not data.allows_euler(plant):
+        # What is recorded is what runs.
+        data = replace(data, integrator="exact")
+        resolved = resolved | {"data": resolved["data"] | {"integrator": "exact"}}
     config = build(
         Config,
         "",
         resolved,
         experiment=build(_keys_of(experiment), "experiment", experiment),
-        system=converted("system", system, kind),
-        data=build(Data, "data", resolved.get("data")),
+        system=plant,
+        data=data,
         method=_method_of(as_mapping("method", resolved.get("method")), resolved, folders),
         parallel=parallel,
         parts=tuple(_study_config(part, parallel, folders) for part in parts.values()),

@@ -32,13 +32,19 @@ class Method:
     """An estimator: one of ours by its ``name``, or else the class in ``code``.
 
     In the config, its options stand beside the other keys. ``modes`` replaces the study's own.
+    ``label`` names it in tables, if that is not its name.
     """
 
     name: str
+    label: str | None = None
     starts: int = between(1, MAX_STARTS, 5)
     modes: int | None = between(1, MAX_MODES, None)
     options: Mapping[str, Any] = field(default_factory=dict)
     code: OutsideCode | None = None
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name
 
     @property
     def kind(self) -> type[BaseEstimator]:
@@ -58,7 +64,7 @@ class Method:
     def settings(self) -> dict[str, Any]:
         """All that its fits depend on, less our own code."""
         code = self.code and [self.code.target, self.code.sources]
-        return vars(self) | {"options": dict(self.options), "code": code}
+        return vars(self) | {"options": dict(self.options), "code": code, "label": None}
 
     def pinned(self) -> "Method":
         """Import outside code, and note its sources. A bad one fails here, before any fit."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from switchid.core.between_samples import Switching
 from switchid.core.checking import refuse_unknown
 from switchid.core.errors import InputError
 from switchid.core.limits import MAX_CHANNELS, MAX_MODES, MAX_ORDER, MAX_SAMPLES
@@ -20,6 +21,8 @@ from switchid.studies.schema import (
 )
 
 MATRIX_KEYS = ("A", "B", "C", "D", "state_offset", "output_offset", "guards")
+# Smooth inputs and process noise are simulated in so many parts of each step.
+SUBSTEPS = 16
 Matrices = tuple[tuple[tuple[float, ...], ...], ...]
 
 
@@ -80,6 +83,10 @@ class System:
 
         return bool(guessed_model(self.written).guards)
 
+    @property
+    def acts_between_samples(self) -> bool:
+        return self.switches_by_itself or (self.written is not None and self.written.hold != "zero")
+
     def __post_init__(self) -> None:
         if self.written is not None:
             return
@@ -132,17 +139,21 @@ class RandomSystems:
 
 @dataclass(frozen=True, kw_only=True)
 class Data:
-    """How a record is generated."""
+    """How a record is generated. A config without a ``stream`` has its study's name for one."""
 
     samples: int = between(10, MAX_SAMPLES)
     integrator: Literal["euler", "exact"]
     switch_probability: float = between(0, 1)
-    input: Literal["gaussian", "prbs", "multisine"] = "gaussian"
+    switching: Switching = "samples"
+    least_stay: float = not_negative(0.0)
+    input: Literal["gaussian", "prbs", "multisine", "smooth"] = "gaussian"
     hold: int = between(1, MAX_SAMPLES, 1)
     noise_std: float | None = not_negative(None)
     snr_db: float | None = between(-100, 300, None)
+    process_noise: float = not_negative(0.0)
     jitter: float = fraction(0.0)
     missing: float = fraction(0.0)
+    stream: str | None = None
 
     def __post_init__(self) -> None:
         if (self.noise_std is None) == (self.snr_db is None):
@@ -151,6 +162,21 @@ class Data:
             raise InputError(
                 f"data.hold must be at most a quarter of data.samples, not {self.hold}"
             )
+        if self.has_substeps and self.samples > MAX_SAMPLES // SUBSTEPS:
+            raise InputError(
+                f"data.samples must be at most {MAX_SAMPLES // SUBSTEPS:,} "
+                f"with a smooth input or process noise"
+            )
+
+    @property
+    def has_substeps(self) -> bool:
+        return self.input == "smooth" or self.process_noise > 0
+
+    def allows_euler(self, system: "System | RandomSystems") -> bool:
+        """Euler's rule steps from sample to sample, so it can show nothing between them."""
+        if self.has_substeps or self.switching == "anytime":
+            return False
+        return isinstance(system, RandomSystems) or not system.acts_between_samples
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,7 +21,11 @@ RESUME = "Run the same command again to go on from the cached fits"
 _NUMERICAL_SOURCE = (
     *("core/", "compiled/", "dynamics/", "fitting/", "methods/", "assessment/"),
     *("export/model_json.py", "studies/execution/outcome.py", "studies/tasks.py"),
-    *("studies/simulated/evaluate.py", "studies/measured/candidate.py"),
+    *(
+        "studies/simulated/evaluate.py",
+        "studies/simulated/telling.py",
+        "studies/measured/candidate.py",
+    ),
 )
 _NUMERICAL_PACKAGES = ("python", "numpy", "scipy", "numba", "llvmlite")
 

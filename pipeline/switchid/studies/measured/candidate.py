@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from switchid.assessment.baselines import one_mode_baselines
 from switchid.assessment.choice.request import chosen_fit, space_of, sufficient
 from switchid.assessment.single_fit import with_warnings
@@ -15,6 +17,7 @@ from switchid.core import status
 from switchid.core.model import Model
 from switchid.core.record import Record
 from switchid.core.results import Estimate, Fit, Start
+from switchid.core.switch_times import SwitchTimes
 from switchid.core.uncertainty import Uncertainty
 from switchid.core.validation import Ranked, Validation
 from switchid.export.model_json import model_document, model_from_document
@@ -89,6 +92,7 @@ class FitTask:
         for rank, each in enumerate([fit, *baselines]):
             for number, estimate in enumerate(each.estimates):
                 own = {"y": estimate.record.y} | {key: getattr(estimate, key) for key in _ESTIMATED}
+                own |= {"timed": np.array(estimate.timed)} if estimate.timed else {}
                 outcome.arrays.update({f"{rank}.{number}.{key}": own[key] for key in own})
         return outcome
 
@@ -101,6 +105,8 @@ class FitTask:
             known = None if rank else record.known_modes
             seen = replace(record, y=arrays[f"{rank}.{number}.y"], known_modes=known)
             own = {key: arrays[f"{rank}.{number}.{key}"] for key in _ESTIMATED}
+            if (timed := arrays.get(f"{rank}.{number}.timed")) is not None:
+                own["timed"] = SwitchTimes.from_array(timed)
             return Estimate(model=models[rank], record=seen, **own)
 
         estimates, *baselines = (

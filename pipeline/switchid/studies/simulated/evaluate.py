@@ -9,6 +9,8 @@ from switchid.core.model import Model
 from switchid.core.parameter import FIXED
 from switchid.core.results import Fit
 from switchid.core.status import Notice
+from switchid.core.switch_times import counterparts
+from switchid.dynamics.inference.timing import switch_times_of
 from switchid.methods.estimator import BaseEstimator
 from switchid.studies.simulated.generate import Dataset
 
@@ -53,7 +55,7 @@ def scores(
         found["coefficient_error"] = coefficient_error(true, matched(fit, dataset)[0])
         if fit.uncertainty is not None and not model.states:
             found["coverage"] = _coverage(fit, dataset)
-    found |= _parameter_scores(fit, dataset)
+    found |= _parameter_scores(fit, dataset) | _between_scores(fit, dataset)
     if validation is not None:
         fresh = validation.record[:]
         estimate = model.decode(fresh)
@@ -61,6 +63,26 @@ def scores(
             "validation_bfr": estimate.bfr,
             "validation_prediction_bfr": estimate.prediction_bfr,
         }
+    return found
+
+
+def _between_scores(fit: Fit, dataset: Dataset) -> dict[str, float]:
+    """Whether the fit found what happens between samples, and how well it timed the switches."""
+    model, true, truth = fit.model, dataset.model, dataset.switches
+    found: dict[str, float] = {"right_hold": int(model.hold == true.hold)}
+    if model.n_modes == true.n_modes > 1 and not true.guards:
+        found["right_switching"] = int(model.switching == true.switching)
+    if truth and len(truth.time) and model.n_modes == true.n_modes:
+        labels = np.argsort(match_modes(dataset.modes, fit.modes, model.n_modes))
+        timed = switch_times_of(fit.estimates[0]).relabelled(labels)
+        ours, theirs = counterparts(timed, truth)
+        if len(ours):
+            misses = np.abs(timed.time[ours] - truth.time[theirs])
+            found["switches_found"] = 100 * len(ours) / len(truth.time)
+            found["switch_time_error"] = float(np.median(misses)) / dataset.record.dt
+            found["switch_time_coverage"] = float(
+                100 * np.mean(misses <= _NORMAL_95 * timed.error[ours])
+            )
     return found
 
 
@@ -81,10 +103,10 @@ def _parameter_scores(fit: Fit, dataset: Dataset) -> dict[str, float]:
 
 def _unspoilt_scores(fit: Fit, dataset: Dataset, y: Floats) -> dict[str, float]:
     """Score a run along the true modes, since no method can time a switch among lost readings."""
-    record, sound = dataset.record, (dataset.record.y == y).any(axis=1)
+    sound = (dataset.record.y == y).any(axis=1)
     run = fit.y_sim
     if fit.model.n_modes >= dataset.model.n_modes:
-        run = matched(fit, dataset)[0].simulate(record.t, record.u, dataset.modes)
+        run = dataset.run_of(matched(fit, dataset)[0])
     modes = mode_fit(dataset.modes[sound], fit.modes[sound])
     return {"mode_fit": modes, "bfr": bfr(y, run), "true_bfr": bfr(y, dataset.y_clean)}
 

@@ -43,7 +43,7 @@ def delayed(dataset: Dataset, rng: Generator) -> Dataset:
     """Make each input act 0.5 to 20 steps late."""
     record, true = dataset.record, dataset.model
     true = replace(true, delay=record.dt * 0.5 * 40 ** rng.random(len(true.inputs)))
-    y_clean = true.simulate(record.t, record.u, dataset.modes)
+    y_clean = dataset.run_of(true)
     record = replace(record, y=record.y - dataset.y_clean + y_clean)
     return replace(dataset, record=record, model=true, y_clean=y_clean)
 

@@ -1,9 +1,14 @@
 """Cut the records into the first pieces, and join those again until the run is free throughout."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from switchid.core.arrays import Floats
+from switchid.core.between_samples import Hold
 from switchid.dynamics.scaled_data import ScaledData
+from switchid.fitting.input_shapes import Shaped, Shapes, likeliest_shapes
+from switchid.fitting.whiteness import independent_stride
 from switchid.methods.automaton.corners.partition import FREE
 from switchid.methods.automaton.joint.pruning import without_idle_rules, without_twin_modes
 from switchid.methods.automaton.joint.revision import by_priority
@@ -43,11 +48,12 @@ def first_pieces(
 
 
 def joined(
-    shooting: MultipleShooting, whole: ScaledData
-) -> tuple[MultipleShooting, MultipleShooting]:
+    shooting: MultipleShooting, whole: ScaledData, shapes: Shapes
+) -> tuple[MultipleShooting, MultipleShooting, dict[int, Floats]]:
     """The simplified fit to the longest pieces that could be followed, and its run on whole spans.
 
-    ``shooting`` is in pieces of data whose spans begin as those of ``whole`` do.
+    ``shooting`` is in pieces of data whose spans begin as those of ``whole`` do. Last comes, by
+    input, how far a shape that is not ruled out moves the unknowns.
     """
     shooting = simplified(shooting) if shooting.is_close else shooting
     while (longer := _lengthened(shooting, whole)) is not None:
@@ -57,8 +63,29 @@ def joined(
         shooting = longer
     shooting = without_twin_modes(simplified(without_idle_rules(shooting)))
     shooting = shooting.fitted(_LAST_STEPS, _LAST_TOLERANCE)
+    found, rivals = _reshaped(shooting, shapes)
+    if found is not shooting:
+        shooting = simplified(found).fitted(_LAST_STEPS, _LAST_TOLERANCE)
+        rivals = _reshaped(shooting, shapes)[1]
     shooting = shooting.retimed() if _outputs_jump(shooting.template) else shooting
-    return shooting, _on_whole(shooting, whole)
+    return shooting, _on_whole(shooting, whole), rivals
+
+
+def _reshaped(
+    shooting: MultipleShooting, shapes: Shapes
+) -> tuple[MultipleShooting, dict[int, Floats]]:
+    if not (shapes.open and np.isfinite(shooting.found.cost)):
+        return shooting, {}
+    rows = independent_stride(shooting.found.at, shooting.problem.y)
+
+    def refit(near: Shaped[MultipleShooting], hold: Hold, _: int) -> tuple[MultipleShooting, float]:
+        found = near.trial.with_template(replace(near.trial.template, hold=hold)).fitted()
+        return found, found.found.cost / rows
+
+    first = Shaped(shooting.template.hold, shooting, shooting.found.cost / rows)
+    best, rivals = likeliest_shapes(first, shapes, shooting.data.plain_drive.shape[1], refit)
+    own = best.trial.template.unknowns
+    return best.trial, {j: rival.template.unknowns - own for j, rival in rivals.items()}
 
 
 def _lengthened(shooting: MultipleShooting, whole: ScaledData) -> MultipleShooting | None:

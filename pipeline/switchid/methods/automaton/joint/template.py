@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from switchid.core.arrays import Floats, Ints
-from switchid.core.delay import Hold
+from switchid.core.between_samples import Hold
 from switchid.core.equations import Equations, Transition, Variants
 
 # The slot of an entry that shares its unknown with no other.

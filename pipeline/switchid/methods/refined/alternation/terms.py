@@ -7,14 +7,13 @@ score test (1948), which needs no fit of the larger model.
 from contextlib import suppress
 from functools import partial
 
-from switchid.core.arrays import Ints
 from switchid.core.status import Status
 from switchid.dynamics.inference.parameters import Parameters, Terms
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.least_squares import newton_step
 from switchid.methods.refined.alternation.turns import penalty
-from switchid.methods.refined.likelihood.evaluation import Likelihood
+from switchid.methods.refined.likelihood.evaluation import Likelihood, ModePath
 from switchid.methods.refined.likelihood.optimise import is_high_order, optimise
 from switchid.methods.refined.options import RefinedOptions
 
@@ -34,7 +33,7 @@ def as_asked(terms: Terms, options: RefinedOptions) -> Terms:
 
 
 def grown(
-    data: ScaledData, parameters: Parameters, modes: Ints, options: RefinedOptions
+    data: ScaledData, parameters: Parameters, modes: ModePath, options: RefinedOptions
 ) -> Parameters:
     """Add the terms for which one Newton step foresees a lower BIC (the score test)."""
     terms = parameters.terms
@@ -61,7 +60,9 @@ def grown(
     return min(gains, key=lambda trial: penalty(data, trial) - gains[trial])
 
 
-def pruned(data: ScaledData, parameters: Parameters, modes: Ints, names: list[str]) -> Parameters:
+def pruned(
+    data: ScaledData, parameters: Parameters, modes: ModePath, names: list[str]
+) -> Parameters:
     """Refit without each of the named terms in turn, and leave out those that do not pay."""
     present = [name for name in reversed(names) if getattr(parameters.terms, name)]
     if not present:

@@ -7,41 +7,54 @@ turn. The parameter step adds noise to the state wherever the mode was uncertain
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from switchid.core.arrays import Floats, Ints
 from switchid.core.status import Status
-from switchid.dynamics.inference.decoding import (
-    QUICK,
-    BeamWidth,
-    Decoding,
-    decode_modes,
-    discrete_modes,
-    observability_root,
-)
+from switchid.dynamics.inference.decoding import QUICK, BeamWidth, Decoding, decode_modes
+from switchid.dynamics.inference.discrete_model import discrete_modes, observability_root
 from switchid.dynamics.inference.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.methods.refined.alternation.rates import estimate_rates
+from switchid.methods.refined.likelihood.evaluation import ModePath, TimedModes
 from switchid.methods.refined.likelihood.optimise import Optimum, optimise
 
 # A mode is rare below this many samples, or a quarter of an even share; at twice that it is not.
 _FEW_SAMPLES = 60
+# A stay of fewer steps than this can follow a single reading.
+_BRIEF_STEPS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
     """A model with its modes. ``history`` is minus the log-likelihood after each turn."""
 
+    data: ScaledData
     parameters: Parameters
     decoded: Decoding
-    penalty: float
     history: tuple[float, ...]
     status: Status = Status.BUDGET_SPENT
 
-    @property
+    @cached_property
     def modes(self) -> Ints:
-        return self.decoded.modes
+        """The mode that acts for most of each step."""
+        timed, modes = self.decoded.switches, self.decoded.modes
+        return timed.nearest_modes(self.data.t, modes) if timed else modes
+
+    @cached_property
+    def path(self) -> ModePath:
+        return path_of(self.data, self.parameters, self.decoded)
+
+    @property
+    def penalty(self) -> float:
+        return penalty(self.data, self.parameters)
+
+    def at_samples(self) -> "Candidate":
+        """The same, with each switch moved to the nearest sample."""
+        decoded = self.decoded._replace(modes=self.modes, switches=None)
+        return replace(self, parameters=replace(self.parameters, anytime=False), decoded=decoded)
 
     @property
     def criterion(self) -> float:
@@ -49,23 +62,53 @@ class Candidate:
 
         When the model is inexact, a rare mode can be tuned to a few brief stays that merely patch
         its error. The two ends of each such stay then count as fitted values, at log N each.
+        So do those of stays that are far briefer than a chain's, if switches come at any moment.
         """
         K, samples = self.parameters.modes, len(self.modes)
         entered = self.modes[np.diff(self.modes, prepend=-1) != 0]
+        if timed := self.decoded.switches:
+            entered = np.append(self.modes[0], timed.target)
         few = min(_FEW_SAMPLES, samples / (4 * K))
         rarity = np.clip(2 - np.bincount(self.modes, minlength=K) / few, 0, 1)
-        patches = rarity[entered].sum() * self.parameters.terms.process_noise
+        patches = rarity[entered].sum() + (
+            _brief_stays(timed.time, self.data.duration) if timed else 0
+        )
+        patches *= self.parameters.terms.process_noise
         return float(self.decoded.cost + self.penalty + 2 * patches * np.log(samples))
+
+    @property
+    def criterion_a_reading(self) -> float:
+        """Compares candidates whose delays hide different numbers of the first readings."""
+        return self.criterion / self.data.observations
+
+
+def _brief_stays(times: Floats, duration: float) -> float:
+    """How many more brief stays there are than exponential ones would give, by chance too."""
+    expected = len(times) * -np.expm1(-_BRIEF_STEPS * len(times) / duration)
+    return float(max(np.sum(np.diff(times) < _BRIEF_STEPS) - expected - 2 * np.sqrt(expected), 0))
 
 
 def penalty(data: ScaledData, parameters: Parameters) -> float:
     return float(parameters.count() * np.log(data.observations) / 2)
 
 
+def path_of(data: ScaledData, parameters: Parameters, decoded: Decoding) -> ModePath:
+    """The likeliest modes, for a parameter step to go along."""
+    if (switches := decoded.switches) is None:
+        return decoded.modes
+    z, dynamics = (
+        np.hstack([decoded.states, data.drive]),
+        np.concatenate([parameters.A, parameters.B], axis=2),
+    )
+    return TimedModes(
+        decoded.modes, switches, switches.kicks(data.t, z, parameters.order, dynamics)
+    )
+
+
 def parameter_step(
     data: ScaledData,
     parameters: Parameters,
-    modes: Ints,
+    modes: ModePath,
     steps: int,
     tolerance: float = 0.3,
     mode_errors: Floats | None = None,
@@ -74,7 +117,8 @@ def parameter_step(
     return after_step(data, optimum, modes)
 
 
-def after_step(data: ScaledData, optimum: Optimum, modes: Ints) -> Parameters:
+def after_step(data: ScaledData, optimum: Optimum, path: ModePath) -> Parameters:
+    modes = path.modes if isinstance(path, TimedModes) else path
     rates = estimate_rates(data, modes, optimum.parameters.modes)
     return replace(rebalanced(optimum.parameters, optimum.states), rates=rates)
 
@@ -95,7 +139,7 @@ def alternate(
         if inflation == 0:
             gain = np.inf if best is None else best.decoded.cost - decoded.cost
             if best is None or gain > 0:
-                best = Candidate(parameters, decoded, penalty(data, parameters), history)
+                best = Candidate(data, parameters, decoded, history)
             if gain < _level(data) or count == len(inflations) + turns:
                 return replace(best, history=history, status=turn_status(data, gain))
         parameters = turn(data, parameters, decoded)
@@ -117,7 +161,9 @@ def turn(data: ScaledData, parameters: Parameters, decoded: Decoding) -> Paramet
     """The parameter step that follows a mode step."""
     parameters = replace(parameters, x0=decoded.states[[span.start for span in data.spans]])
     mode_errors = mode_error_sizes(data, parameters, decoded)
-    return parameter_step(data, parameters, decoded.modes, 4, mode_errors=mode_errors)
+    return parameter_step(
+        data, parameters, path_of(data, parameters, decoded), 4, mode_errors=mode_errors
+    )
 
 
 def inflated(parameters: Parameters, inflation: float) -> Parameters:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from switchid.core.arrays import Floats, Ints
+from switchid.core.arrays import Floats
 from switchid.dynamics.inference.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.covariance import covariance_of
-from switchid.methods.refined.likelihood.evaluation import Likelihood
+from switchid.methods.refined.likelihood.evaluation import Likelihood, ModePath
 from switchid.methods.refined.likelihood.layout import ParameterLayout
 from switchid.methods.refined.likelihood.optimise import is_high_order
 
@@ -41,8 +41,19 @@ def covariance_root(
     return np.hstack([found.root, lost]).T
 
 
+def principal_axes(layout: ParameterLayout, information: Floats) -> Floats:
+    """The rows of ``covariance_root`` that the data fix. A change of the state basis is none."""
+    root = covariance_root(layout, information)
+    shown, turned = np.linalg.eigh(root @ information @ root.T)
+    return np.asarray(turned[:, shown > 0.5].T @ root)
+
+
 def matrix_deviations(
-    data: ScaledData, parameters: Parameters, modes: Ints, mode_errors: Floats | None, blocks: int
+    data: ScaledData,
+    parameters: Parameters,
+    modes: ModePath,
+    mode_errors: Floats | None,
+    blocks: int,
 ) -> Floats | None:
     """The principal deviations of [[A, B], [C, D]] in the user's units, for ``Uncertainty``.
 

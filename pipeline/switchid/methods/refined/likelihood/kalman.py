@@ -40,13 +40,15 @@ class FilterModel(NamedTuple):
 
 
 class SpanSamples(NamedTuple):
-    """One span. ``mode_errors``, if not empty, adds noise of covariance m m' to each step."""
+    """One span. If not empty, ``shifts`` adds a vector to the state after each step, and
+    ``mode_errors`` a noise of covariance m m'."""
 
     step: Ints
     drive: Floats
     y: Floats
     modes: Ints
     mode_errors: Floats
+    shifts: Floats
 
 
 class KalmanOutput(NamedTuple):
@@ -144,6 +146,8 @@ def filter_record(
         if size:
             _mean_derivatives(T, columns, mode, belief, spare.dx, local)
         _predict_mean(T, belief.z, spare.z)
+        for i in range(samples.shifts.shape[1]):
+            belief.z[i] += samples.shifts[k, i]
         if noisy:
             _predict_covariance(T, belief.P, spare.P)
             if size:

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchid.core.arrays import Floats, Ints
+from switchid.core.arrays import Floats
 from switchid.core.status import Status
 from switchid.dynamics.inference.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.least_squares import levenberg_marquardt
 from switchid.fitting.stability import with_pole_penalty
 from switchid.fitting.workers import stop_if_called_off
-from switchid.methods.refined.likelihood.evaluation import Likelihood, LikelihoodValue
+from switchid.methods.refined.likelihood.evaluation import Likelihood, LikelihoodValue, ModePath
 from switchid.methods.refined.likelihood.layout import ParameterLayout
 
 # The least factor on a noise variance in one step, and the first damping of a start far off.
@@ -40,7 +40,7 @@ def is_high_order(order: int) -> bool:
 def optimise(
     data: ScaledData,
     start: Parameters,
-    modes: Ints,
+    modes: ModePath,
     steps: int,
     tolerance: float,
     mode_errors: Floats | None = None,

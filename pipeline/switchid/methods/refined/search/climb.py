@@ -5,6 +5,7 @@ once at a model that leaves nothing but measurement noise.
 """
 
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from switchid.core.arrays import Ints
+from switchid.core.between_samples import Hold
 from switchid.core.model import Model
 from switchid.dynamics.inference.decoding import MEDIUM
 from switchid.dynamics.inference.parameters import Parameters
@@ -30,6 +32,7 @@ from switchid.methods.refined.options import RefinedOptions
 from switchid.methods.refined.search.afresh import refit_afresh
 from switchid.methods.refined.search.misfit import is_misfit
 from switchid.methods.refined.search.moves import MOVES, Move
+from switchid.methods.refined.search.switching import other_switching
 from switchid.methods.refined.starts.first_guess import KINDS, first_guess, given_guess
 
 # The process noise of each turn, as a share of the states' covariance, while it is taken away.
@@ -45,10 +48,10 @@ _REAL_GAIN = 5.0
 _EACH_KIND_ONCE = len(set(MOVES))
 # The moves that may fail in a row, where the modes have been through all moves before.
 _BRIEF_PATIENCE = 2
-
 Result = TypeVar("Result")
 # A search that pauses before each round of moves with process noise, which are its costly part.
-Pausing = Generator[None, None, Result]
+# It yields the inputs' shapes that it has found so far.
+Pausing = Generator[Hold, None, Result]
 
 
 class StartResult(NamedTuple):
@@ -96,10 +99,13 @@ class Search:
             candidate = self._improve_by(candidate, self._make_move, refit_afresh, rng)
         converged = self._improve_by(candidate, self._alternate)
         best = self._select_terms(converged)
+        if best.parameters.terms.process_noise:
+            yield self.data.hold
+        best = self.select_switching(best)
         seed, budget, tried = int(rng.integers(2**32)), self._affordable_moves(best.parameters), 0
         while tried < budget and is_misfit(self.data, best):
             if best.parameters.terms.process_noise:
-                yield
+                yield self.data.hold
             base, numbers = best, range(tried, min(tried + self._patience(best), budget))
             likelihood = -base.decoded.cost - self.data.cost_of_units
             say(f"leaving local optima, log-likelihood {likelihood:.1f}")
@@ -108,13 +114,28 @@ class Search:
                 for trial in trials:
                     tried, best = tried + 1, min(best, trial, key=lambda each: each.criterion)
                     if trial.criterion < base.criterion - _REAL_GAIN:
-                        best = self._select_terms(trial)
+                        best = self.select_switching(self._select_terms(trial))
                         break
                     if not is_misfit(self.data, best):
                         break
                 else:
                     break
         return self._with_noise_as_asked(best)
+
+    def reselected(self, candidate: Candidate, model: Parameters) -> Candidate:
+        """Go on from a model that suits these data, and choose its terms again."""
+        return self._with_noise_as_asked(self._select_terms(self._alternate(candidate, model)))
+
+    def select_switching(self, candidate: Candidate) -> Candidate:
+        """Let switches come at any moment or wait for the samples: as asked, or by the BIC."""
+        asked = self.options.switching
+        if self.modes == 1 or asked == ("anytime" if candidate.parameters.anytime else "samples"):
+            return candidate
+        with suppress(*NUMERICAL_FAILURES):
+            if other := other_switching(self.data, candidate, is_asked=bool(asked)):
+                trial = self._select_terms(self._alternate(candidate, other))
+                return trial if asked or trial.criterion < candidate.criterion else candidate
+        return candidate
 
     @property
     def _refits_first(self) -> bool:
@@ -167,7 +188,8 @@ class Search:
         self, candidate: Candidate, move: Move, rng: np.random.Generator
     ) -> Candidate | None:
         trials = []
-        for model in move(self.data, candidate, rng):
+        for moved in move(self.data, candidate.at_samples(), rng):
+            model = replace(moved, anytime=candidate.parameters.anytime)
             per_mode_noise = model.terms.per_mode_noise or candidate.parameters.terms.per_mode_noise
             terms = model.terms._replace(per_mode_noise=per_mode_noise)
             trial = self._alternate(candidate, model.with_terms(as_asked(terms, self.options)))
@@ -183,14 +205,14 @@ class Search:
         return min(trials, key=lambda trial: trial.criterion, default=None)
 
     def _add_terms(self, candidate: Candidate) -> Candidate | None:
-        model = grown(self.data, candidate.parameters, candidate.modes, self.options)
+        model = grown(self.data, candidate.parameters, candidate.path, self.options)
         if model.terms == candidate.parameters.terms:
             return None
-        return self._alternate(candidate, parameter_step(self.data, model, candidate.modes, 6))
+        return self._alternate(candidate, parameter_step(self.data, model, candidate.path, 6))
 
     def _prune_terms(self, candidate: Candidate) -> Candidate | None:
         names = open_terms(self.options, candidate.parameters)
-        model = pruned(self.data, candidate.parameters, candidate.modes, names)
+        model = pruned(self.data, candidate.parameters, candidate.path, names)
         return (
             None if model.terms == candidate.parameters.terms else self._alternate(candidate, model)
         )

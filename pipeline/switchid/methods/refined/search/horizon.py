@@ -3,7 +3,7 @@
 import numpy as np
 
 from switchid.core.arrays import Ints
-from switchid.dynamics.inference.decoding import discrete_modes
+from switchid.dynamics.inference.discrete_model import discrete_modes
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.methods.refined.alternation.turns import Candidate
 

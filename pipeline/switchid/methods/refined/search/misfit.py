@@ -48,7 +48,7 @@ def _at_switches(errors: Floats, modes: Ints) -> Floats:
 
 def _errors(data: ScaledData, candidate: Candidate) -> Floats:
     """Return the output errors in standard deviations of the noise."""
-    model, modes = candidate.parameters, candidate.modes
+    model, modes = candidate.parameters, candidate.decoded.modes
     signals = np.hstack([candidate.decoded.states, data.drive])
     by_mode = signals @ np.concatenate([model.C, model.D], axis=2).mT
     errors: Floats = data.y - by_mode[modes, np.arange(len(modes))]

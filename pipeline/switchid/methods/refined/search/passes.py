@@ -7,25 +7,29 @@ from dataclasses import replace
 import numpy as np
 
 from switchid.core.arrays import Floats
+from switchid.core.between_samples import Hold
 from switchid.core.errors import IdentificationError
 from switchid.core.gaps import consecutive
 from switchid.core.record import Record
-from switchid.dynamics.inference.parameters import Parameters, as_model
+from switchid.dynamics.inference.parameters import Parameters, as_model, matrices_in_units
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.dead_time import Delays, delayed
 from switchid.fitting.delay_guesses import guessed_delays
+from switchid.fitting.input_shapes import Shapes
 from switchid.fitting.thinning import Thinning, thinned
 from switchid.methods.refined.alternation.turns import Candidate, alternate
 from switchid.methods.refined.options import RefinedOptions
 from switchid.methods.refined.search.bursts import blanked, burst_rows, narrowed, switches_at_bursts
-from switchid.methods.refined.search.climb import Pausing
+from switchid.methods.refined.search.climb import Pausing, Search
 from switchid.methods.refined.search.delays import exactly_timed
 from switchid.methods.refined.search.excerpts import Windows
 from switchid.methods.refined.search.horizon import runs_clearly_better
 from switchid.methods.refined.search.misfit import is_inexact
 from switchid.methods.refined.search.polish import polished
+from switchid.methods.refined.search.shapes import best_shapes
 from switchid.methods.refined.search.survey import Lead, Survey
+from switchid.methods.refined.search.switching import other_switching
 
 # A model from an excerpt that costs this many more nats a sample on the whole has missed something.
 _POOR_ELSEWHERE, _MOST_SEARCHES = 0.15, 3
@@ -56,7 +60,10 @@ def with_coarse_start(
         with suppress(IdentificationError, *NUMERICAL_FAILURES):
             data = thinned(replace(plain, spans=tuple(spans)), every).in_longer_steps(every)
             coarse = replace(
-                survey, windows=Windows(data), delays=delays._replace(start=delays.start / every)
+                survey,
+                windows=Windows(data),
+                delays=delays._replace(start=delays.start / every),
+                shapes=Shapes(plain.hold),
             )
             lead = yield from coarse.best(
                 _distinct([each / every for each in guesses]),
@@ -149,23 +156,46 @@ def polished_and_timed(
     options: RefinedOptions,
     rng: np.random.Generator,
     turns: int,
-) -> tuple[ScaledData, Candidate, Floats]:
-    """The polished candidate with its data, and its exact delays."""
+) -> tuple[Candidate, Floats]:
+    """The polished candidate, and its exact delays."""
 
-    def timed(
-        data: ScaledData, start: Candidate, delay: Floats
-    ) -> tuple[ScaledData, Candidate, Floats]:
-        start = polished(data, start, rng, turns)
-        return data, *exactly_timed(plain, data, start, delays._replace(start=delay), options)
+    def timed(data: ScaledData, start: Candidate, delay: Floats) -> tuple[Candidate, Floats]:
+        start = polished(data, replace(start, data=data), rng, turns, options.switching is None)
+        return exactly_timed(plain, start, delays._replace(start=delay), options)
 
     ends = [timed(delayed(plain, delays.start)[0], best, delays.start)]
-    _, best, delay = ends[0]
-    if best.parameters.terms.process_noise and not np.array_equal(delay, delays.start):
-        # The modes were found at a rough delay, and may have made up for it.
+    best, delay = ends[0]
+    if best.parameters.anytime and delay.any() and options.switching is None:
+        # Free moments may have made up for the inputs' means, which stood for their true timing.
         with suppress(*NUMERICAL_FAILURES):
             data = delayed(plain, delay)[0]
-            ends.append(timed(data, alternate(data, best.parameters, 4, inflations=[0.1]), delay))
-    return min(ends, key=lambda end: end[1].criterion / end[0].observations)
+            if other := other_switching(data, best, is_asked=True):
+                ends.append(timed(data, alternate(data, other, 4, inflations=[0.1]), delay))
+    return min(ends, key=lambda end: end[0].criterion_a_reading)
+
+
+def polished_and_shaped(
+    survey: Survey, best: Candidate, delay: Floats, rng: np.random.Generator, turns: int
+) -> tuple[Candidate, Floats, dict[int, Floats]]:
+    """The polished candidate, its delays, and by input what a rival shape does to the matrices."""
+    plain, options = survey.windows.data, survey.options
+
+    def view(hold: Hold, delay: Floats, blind: float | None) -> ScaledData:
+        return delayed(replace(plain, hold=hold), delay, blind)[0]
+
+    for may_change in (True, False):
+        delays = survey.delays._replace(start=delay)
+        best, delay = polished_and_timed(plain, best, delays, options, rng, turns)
+        shapes, delays = survey.shapes._replace(hold=plain.hold), delays._replace(start=delay)
+        found = best_shapes(view, best, shapes, delays, options)
+        if found.hold == plain.hold or not may_change:
+            break
+        plain, delay = replace(plain, hold=found.hold), found.delay
+        search = Search(view(found.hold, delay, None), survey.modes, survey.order, options)
+        best = search.reselected(best, found.parameters)
+    own = matrices_in_units(found.parameters, plain.units)
+    changes = {j: matrices_in_units(each, plain.units) - own for j, each in found.rivals.items()}
+    return best, delay, changes
 
 
 def blanked_records(records: Sequence[Record], data: ScaledData) -> list[Record]:

@@ -6,33 +6,87 @@ from dataclasses import replace
 import numpy as np
 
 from switchid.core.status import Status
-from switchid.dynamics.inference.decoding import MEDIUM, THOROUGH, Decoding, decode_modes, draws_for
+from switchid.core.switch_times import with_errors_from
+from switchid.dynamics.inference.decoding import (
+    MEDIUM,
+    MOST_DRAWS,
+    QUICK,
+    THOROUGH,
+    Decoding,
+    decode_modes,
+    draws_for,
+    sharpened,
+)
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.methods.refined.alternation.turns import (
     Candidate,
     after_step,
+    alternate,
     inflated,
-    penalty,
+    path_of,
     turn,
     turn_status,
 )
+from switchid.methods.refined.likelihood.covariance import principal_axes
+from switchid.methods.refined.likelihood.evaluation import Likelihood
 from switchid.methods.refined.likelihood.optimise import is_high_order, optimise
 from switchid.methods.refined.search.posterior import averaged
+from switchid.methods.refined.search.switching import other_switching
+from switchid.methods.refined.search.whole_sum import climbed
 
 # The most turns between the parameters and the modes, with the widest beam.
 MOST_TURNS = 6
 # On short, noisy records the likelihood has many local maxima close together.
 _SHORT_RECORD, _UNSURE_SHARE = 4000, 0.016
+# The moments are drawn under so many draws of the parameters.
+_PARAMETER_DRAWS = 8
+# A draw of the parameters loses half a nat for each. One that loses this many is dropped.
+_FAR_OFF = 3.0
 # The draws of the modes that are refitted, and the process noise of each turn after a draw.
 _RESAMPLINGS, _RESAMPLING_INFLATIONS = 4, (0.01, 0.003, 0.001)
 
 
 def polished(
-    data: ScaledData, candidate: Candidate, rng: np.random.Generator, most_turns: int = MOST_TURNS
+    data: ScaledData,
+    candidate: Candidate,
+    rng: np.random.Generator,
+    most_turns: int = MOST_TURNS,
+    may_wait: bool = False,
 ) -> Candidate:
-    best = first = _converged(data, candidate, most_turns)
-    weighed = replace(best, decoded=_weighed(data, best, rng))
+    """With ``may_wait``, switches at any moment must still beat those that wait for a sample."""
+    best = _converged(data, candidate, most_turns)
+    if not best.parameters.anytime:
+        return _averaged(data, best, rng, most_turns)
+    # Where process noise remains, the model's form errs by more than its timing does.
+    climbs = not best.parameters.terms.process_noise and len(data.y) <= _SHORT_RECORD
+    with suppress(*NUMERICAL_FAILURES):
+        best = climbed(data, best) if climbs else best
+        if may_wait and (rival := _at_samples(data, best, most_turns, climbs)):
+            return _averaged(data, rival, rng, most_turns)
+    return replace(best, decoded=_timed(data, best, rng))
+
+
+def _at_samples(
+    data: ScaledData, best: Candidate, most_turns: int, climbs: bool
+) -> Candidate | None:
+    """The fit whose switches wait for the samples, if that is the better one after all.
+
+    Its likelihood is the rougher of the two, so its own search may have ended in a lower maximum.
+    """
+    if (parameters := other_switching(data, best, is_asked=False)) is None:
+        return None
+    rival = _converged(data, alternate(data, parameters, 3, _RESAMPLING_INFLATIONS), most_turns)
+    if climbs and 0 < rival.criterion - best.criterion < parameters.count():
+        rival = climbed(data, rival)
+    return rival if rival.criterion < best.criterion else None
+
+
+def _averaged(
+    data: ScaledData, best: Candidate, rng: np.random.Generator, most_turns: int
+) -> Candidate:
+    """Weigh the modes. Where many are in doubt, take the posterior mean for the maximum."""
+    first, weighed = best, replace(best, decoded=_weighed(data, best, rng))
     unsure = 1 - weighed.decoded.probabilities.max(axis=1).mean()
     exact = not best.parameters.terms.process_noise
     if not (exact and unsure > _UNSURE_SHARE and len(data.y) <= _SHORT_RECORD):
@@ -61,12 +115,36 @@ def _weighed(data: ScaledData, best: Candidate, rng: np.random.Generator) -> Dec
     return best.decoded._replace(probabilities=drawn.probabilities)
 
 
+def _timed(data: ScaledData, best: Candidate, rng: np.random.Generator) -> Decoding:
+    """Return the decoding, with probabilities and moments' errors that allow for the parameters'.
+
+    An error in those can move many moments the same way, which no inflation of the noise shows.
+    """
+    likelihood = Likelihood(data, best.parameters, hold_gain=is_high_order(best.parameters.order))
+    layout, decoded, drawn = likelihood.layout, sharpened(data, best.parameters, best.decoded), []
+    with suppress(*NUMERICAL_FAILURES):
+        axes = principal_axes(layout, likelihood.at(best.parameters, best.path).information)
+        count = _PARAMETER_DRAWS * draws_for(data) // MOST_DRAWS
+        for change in rng.standard_normal((count, len(axes))) @ axes:
+            model = layout.parameters(layout.vector(best.parameters) + change)
+            own = decode_modes(data, model, QUICK, draws=MOST_DRAWS // _PARAMETER_DRAWS, rng=rng)
+            # Along a direction that the data hardly fix, a straight step may leave the ridge.
+            drawn += [own] * (own.cost < decoded.cost + _FAR_OFF * len(axes))
+    drawn = drawn or [decode_modes(data, best.parameters, MEDIUM, draws=draws_for(data), rng=rng)]
+    draws = [switches for each in drawn for switches in each.drawn_switches]
+    return decoded._replace(
+        probabilities=np.mean([each.probabilities for each in drawn], axis=0),
+        switches=decoded.switches and with_errors_from(decoded.switches, draws),
+    )
+
+
 def _converged(data: ScaledData, candidate: Candidate, most_turns: int) -> Candidate:
     """The best turn, and how the turns ended."""
-    parameters, modes, history = candidate.parameters, candidate.modes, candidate.history
+    parameters, modes, history = candidate.parameters, candidate.path, candidate.history
     turns, status = [], Status.BUDGET_SPENT
     # A high order has many entries that the data hardly fix, along which steps creep for long.
-    tolerance = 0.02 if is_high_order(parameters.order) else 1e-3
+    # Moments never come quite to rest either.
+    tolerance = 0.02 if is_high_order(parameters.order) or parameters.anytime else 1e-3
     for _ in range(most_turns):
         try:
             optimum = optimise(data, parameters, modes, steps=20, tolerance=tolerance)
@@ -76,9 +154,13 @@ def _converged(data: ScaledData, candidate: Candidate, most_turns: int) -> Candi
             status = Status.STALLED
             break
         turns.append((parameters, decoded))
-        level = abs(history[-1] - decoded.cost) < 0.1 + 1e-4 * data.observations
-        same = np.array_equal(decoded.modes, modes)
-        modes, history = decoded.modes, (*history, decoded.cost)
+        level = (
+            abs(history[-1] - decoded.cost)
+            < (1 if parameters.anytime else 0.1) + 1e-4 * data.observations
+        )
+        same = isinstance(modes, np.ndarray) and np.array_equal(decoded.modes, modes)
+        modes = path_of(data, parameters, sharpened(data, parameters, decoded))
+        history = (*history, decoded.cost)
         if level or (same and optimum.status != Status.BUDGET_SPENT):
             status = Status.STALLED if optimum.status == Status.STALLED else Status.CONVERGED
             break
@@ -87,7 +169,7 @@ def _converged(data: ScaledData, candidate: Candidate, most_turns: int) -> Candi
     best, (parameters, decoded) = min(turns, key=lambda each: each[1].cost), turns[-1]
     if turn_status(data, best[1].cost - decoded.cost) == Status.WORSENED:
         (parameters, decoded), status = best, Status.WORSENED
-    return Candidate(parameters, decoded, penalty(data, parameters), history, status)
+    return Candidate(data, parameters, decoded, history, status)
 
 
 def _resampled(data: ScaledData, candidate: Candidate, rng: np.random.Generator) -> Candidate:

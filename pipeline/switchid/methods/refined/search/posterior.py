@@ -30,7 +30,7 @@ def averaged(data: ScaledData, best: Candidate, rng: np.random.Generator) -> Can
     """
     likelihood = Likelihood(data, best.parameters)
     layout, theta = likelihood.layout, likelihood.layout.vector(best.parameters)
-    root = covariance_root(layout, likelihood.at(best.parameters, best.modes).information)
+    root = covariance_root(layout, likelihood.at(best.parameters, best.path).information)
     mean, probabilities = np.zeros_like(theta), np.zeros_like(best.decoded.probabilities)
     for sweep in range(_WARM_UP + _SWEEPS):
         model = inflated(layout.parameters(theta), _INFLATION)

@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from switchid.core.arrays import Floats, Ints
+from switchid.core.between_samples import Hold
 from switchid.core.errors import IdentificationError
 from switchid.core.metrics import mode_fit
 from switchid.core.model import Model
+from switchid.dynamics.inference.parameters import Parameters
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.dead_time import Delays, delayed
 from switchid.fitting.delay_guesses import guessed_delays
+from switchid.fitting.input_shapes import Shapes
 from switchid.fitting.options import Effort
 from switchid.fitting.starts import run_starts
 from switchid.methods.refined.alternation.turns import Candidate, alternate
@@ -23,6 +26,7 @@ from switchid.methods.refined.search.climb import Pausing, Search, StartResult
 from switchid.methods.refined.search.delays import best_delays
 from switchid.methods.refined.search.excerpts import Windows
 from switchid.methods.refined.search.horizon import runs_clearly_better
+from switchid.methods.refined.search.shapes import best_shapes
 
 # Modes whose noise levels differ by this factor may only be parting noisy samples from quiet ones.
 _UNEQUAL_NOISE = 2.0
@@ -65,6 +69,7 @@ class Survey:
     order: int
     options: RefinedOptions
     delays: Delays
+    shapes: Shapes
     given: dict[str, Model]
     effort: Effort
     hasty: bool
@@ -81,7 +86,8 @@ class Survey:
                 failure = error
         if not leads:
             raise failure or IdentificationError("no start was made")
-        lead = yield from self._improved(min(leads, key=lambda each: each.criterion), rng)
+        lead = self._reshaped(min(leads, key=lambda each: each.criterion))
+        lead = yield from self._improved(lead, rng)
         if lead.search.brief:
             return lead
         lead = yield from self._with_delays_by_mode(lead, guesses, rng)
@@ -141,12 +147,30 @@ class Survey:
     def _retimed(self, lead: Lead) -> Lead:
         candidate, delays = lead.candidate, self.delays._replace(start=lead.delay)
         self.say("looking for a delay")
-        delay, parameters = best_delays(self._view, candidate.parameters, candidate.modes, delays)
-        if not np.array_equal(delay, lead.delay):
-            search = replace(lead.search, data=self._view(delay)[0])
-            with suppress(*NUMERICAL_FAILURES):
-                candidate = alternate(search.data, parameters, 3, history=candidate.history)
-                return lead._replace(candidate=candidate, delay=delay, search=search)
+        delay, parameters = best_delays(self._view, candidate.parameters, candidate.path, delays)
+        return lead if np.array_equal(delay, lead.delay) else self._moved(lead, delay, parameters)
+
+    def _reshaped(self, lead: Lead) -> Lead:
+        """Choose the inputs' shapes for the rest of the search."""
+        plain, delays = self.windows.data, self.delays._replace(start=lead.delay)
+
+        def view(hold: Hold, delay: Floats, blind: float | None) -> ScaledData:
+            return self.windows.excerpt(delayed(replace(plain, hold=hold), delay, blind)[0])
+
+        shapes = self.shapes._replace(hold=plain.hold)
+        found = best_shapes(view, lead.candidate, shapes, delays, self.options)
+        if found.hold == plain.hold:
+            return lead
+        self.windows.data = replace(plain, hold=found.hold)
+        if (moved := self._moved(lead, found.delay, found.parameters)) is lead:
+            self.windows.data = plain
+        return moved
+
+    def _moved(self, lead: Lead, delay: Floats, parameters: Parameters) -> Lead:
+        search = replace(lead.search, data=self._view(delay)[0])
+        with suppress(*NUMERICAL_FAILURES):
+            candidate = alternate(search.data, parameters, 3, history=lead.candidate.history)
+            return lead._replace(candidate=candidate, delay=delay, search=search)
         return lead
 
     def _improved(self, lead: Lead, rng: np.random.Generator) -> Pausing[Lead]:

@@ -143,5 +143,6 @@ def given_guess(data: ScaledData, model: Model, options: RefinedOptions) -> Para
         x0=np.tile(given.state_mean, (len(data.spans), 1)),
         state_covariance=size,
         stable=options.stable,
+        anytime=given.anytime and options.switching != "samples",
     )
     return loose.with_terms(as_asked(terms, options))

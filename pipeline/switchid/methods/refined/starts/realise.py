@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from switchid.core.arrays import Floats, Ints
-from switchid.dynamics.inference.decoding import discrete_modes
+from switchid.dynamics.inference.discrete_model import discrete_modes
 from switchid.dynamics.inference.parameters import Parameters, Terms
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.subspace import regress, stable_logarithm
