@@ -15,6 +15,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from switchid.compiled import check_signals, inner, kernel, routine
 from switchid.core.arrays import Floats, Ints
@@ -65,9 +66,9 @@ class MeasuredRows(NamedTuple):
 class Filtered(NamedTuple):
     """Each row's E[(x, 1) in mode s] before and after its outputs, and minus their log-density.
 
-    ``inputs`` are those that act. ``parents`` is empty, or has the weight that each mode at the
-    row before gave to each mode at this one. ``moments`` is empty, or has the mean and the variance
-    of a switch's share of the step before each row. It needs every mode to be known.
+    ``inputs`` are those that act. ``parents`` is empty, or has the log-weight of each mode at the
+    row before, given each mode at this one and its outputs. ``moments`` is empty, or has the mean
+    and the variance of a switch's share of the step before each row. It needs every mode known.
     """
 
     before: Floats
@@ -106,7 +107,7 @@ def empty_filtered(
     model: Model, rows: int, *, parents: bool = False, timed: bool = False
 ) -> Filtered:
     K, moments = model.n_modes, np.zeros((2, rows, model.n_modes, model.order + 1))
-    inputs, optional = np.zeros((rows, len(model.inputs))), np.zeros((rows * parents, K, K))
+    inputs, optional = np.zeros((rows, len(model.inputs))), np.full((rows * parents, K, K), -np.inf)
     return Filtered(
         moments[0], moments[1], inputs, np.zeros(rows), optional, np.zeros((rows * timed, 2))
     )
@@ -145,7 +146,7 @@ def smoothed_probabilities(run: Filtered) -> Floats:
     Kim, "Dynamic linear models with Markov-switching", 1994.
     """
     probabilities = run.after[..., -1].copy()
-    origins = run.parents / np.maximum(run.parents.sum(axis=1, keepdims=True), 1e-300)
+    origins = softmax(np.fmax(run.parents, -np.finfo(float).max), axis=1)
     for k in range(len(probabilities) - 1, 0, -1):
         probabilities[k - 1] = origins[k] @ probabilities[k]
     return probabilities
@@ -193,6 +194,7 @@ def filter_rows(
     moved, F, b, costs = np.zeros((n + 1, n + 1)), np.zeros((n, n)), np.zeros(n), np.zeros(K)
     # The last switch by chance: its row, and its moment's covariance with the state.
     switched, curve, timed, latest = np.zeros((n + 1, n + 1)), np.zeros((2, n)), -1, np.zeros(n + 2)
+    trial, untimed = np.zeros((n + 1, n + 1)), np.zeros(n + 2)
     for row in range(len(readings.y)):
         k = first + row
         if k % 1024 == 1023:
@@ -230,7 +232,13 @@ def filter_rows(
                             )
                     _merge(arriving, weight * share, belief[K + target])
                     if len(out.parents):
-                        out.parents[row, source, target] = weight * share
+                        # A mode shows in the next outputs, by when the merge has lost its filter.
+                        out.parents[row, source, target] = math.log(weight * share)
+                        if not readings.after_gap[row]:
+                            trial[:] = arriving
+                            out.parents[row, source, target] -= _updated(
+                                tables, noise, readings.y[row], target, trial, z, b, untimed
+                            )
         for j in range(out.inputs.shape[1]):
             out.inputs[row, j] = z[n + j]
 
