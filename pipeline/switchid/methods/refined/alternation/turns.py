@@ -13,6 +13,7 @@ import numpy as np
 
 from switchid.core.arrays import Floats, Ints
 from switchid.core.status import Status
+from switchid.core.switch_times import MARGIN
 from switchid.dynamics.inference.decoding import QUICK, BeamWidth, Decoding, decode_modes
 from switchid.dynamics.inference.discrete_model import discrete_modes, observability_root
 from switchid.dynamics.inference.parameters import Parameters
@@ -48,6 +49,14 @@ class Candidate:
         return path_of(self.data, self.parameters, self.decoded)
 
     @property
+    def jumps(self) -> int:
+        """The stays that would last less than no time. Each stands for a jump of the state."""
+        if (timed := self.decoded.switches) is None:
+            return 0
+        steps = self.data.dt[timed.rows(self.data.t)[1:]]
+        return int(np.sum(np.diff(timed.time) < 1.5 * MARGIN * steps))
+
+    @property
     def penalty(self) -> float:
         return penalty(self.data, self.parameters)
 
@@ -73,7 +82,7 @@ class Candidate:
         patches = rarity[entered].sum() + (
             _brief_stays(timed.time, self.data.duration) if timed else 0
         )
-        patches *= self.parameters.terms.process_noise
+        patches = patches * self.parameters.terms.process_noise + self.jumps
         return float(self.decoded.cost + self.penalty + 2 * patches * np.log(samples))
 
     @property

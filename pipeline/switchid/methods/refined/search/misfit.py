@@ -16,7 +16,7 @@ _FEW_SWITCHES = 60
 
 
 def is_misfit(data: ScaledData, candidate: Candidate) -> bool:
-    if candidate.parameters.terms.process_noise:
+    if candidate.parameters.terms.process_noise or candidate.jumps:
         return True
     errors = _errors(data, candidate)
     if not is_white(PlainErrors(errors), data.y, exact=0):
