@@ -15,7 +15,7 @@ QUICK_TESTS := $(addprefix tests/,core dynamics files fitting/test_joint.py fitt
 	test_docs.py::test_links_and_make_targets_exist test_docs.py::test_the_api_page_names_everything_public)
 
 .DEFAULT_GOAL := help
-.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs physics_page automata_page validation_page ablation pictures test check lint lock clean
+.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs physics_page automata_page validation_page sampling_page ablation pictures test check lint lock clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z_]+:.*## / {printf "  %-15s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -68,6 +68,9 @@ automata_page: install ## Learn automata, and the marbles of SWITCHID_DATA, and 
 
 validation_page: install ## Check the verdict and the choice on new data, and write docs/verdict.md
 	$(BIN)/python -m switchid.experiments.pages.validation $(ARGS)
+
+sampling_page: install ## Measure switches and inputs between samples, and write docs/sampling.md
+	$(BIN)/python -m switchid.experiments.pages.sampling $(ARGS)
 
 ablation: install ## Leave out each heuristic of the refined search, and write what that costs
 	$(BIN)/python -m switchid.experiments.pages.ablation $(ARGS)

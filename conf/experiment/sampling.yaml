@@ -11,7 +11,7 @@ experiment:
   rivals:
     refined_at_samples: {name: refined, switching: samples}
     paper: {name: paper}
-    paper_gauss: {name: paper, rule: gauss, starts: 2, max_iterations: 100}
+    paper_trapezoid: {name: paper, rule: trapezoid}
     known_modes: {name: known_modes}
 data:
   integrator: exact

@@ -9,15 +9,17 @@ from pathlib import Path
 
 from switchid.core.errors import InputError
 
-SOURCES = ("results.md", "piecewise.md", "physics.md", "automata.md", "verdict.md")
+SOURCES = ("results.md", "sampling.md", "piecewise.md", "physics.md", "automata.md", "verdict.md")
 
 
 def headlines(docs: Path) -> str:
     """The README's block. Raises ``InputError`` if a page lacks a figure that it quotes."""
-    results, piecewise, physics, automata, verdict = (docs / name for name in SOURCES)
+    results, sampling, piecewise, physics, automata, verdict = (docs / name for name in SOURCES)
     error = _row(results, "Largest error of all eight (%)")
     modes = _row(results, "Mode fit (%)")
     tuned, refined = (_row(results, "30", method) for method in ("paper_tuned", "refined"))
+    precise = _row(sampling, "The paper's system, 50 dB", "median coefficient error (%)")
+    waiting = _row(sampling, "The same, with switching=samples given")
     intervals, covering = _found(physics, r"Of (\d+) nominal 95 % intervals, ([\d.]+) % held")
     (learned,) = _found(automata, r"At 30 dB, [^.]* and (\d+ of \d+) fits of the held-back")
     understated = _row(verdict, "Called fit to simulate, with over twice the stated error")
@@ -32,6 +34,9 @@ def headlines(docs: Path) -> str:
             f"30 dB, and its worst coefficient is {refined['coefficient_error']} % off. The "
             f"paper's algorithm, tuned, gives {tuned['mode_fit']} % and "
             f"{tuned['coefficient_error']} %.",
+            "- **[When switches fall between the samples](docs/sampling.md#results)**, the worst "
+            f"coefficient of the paper's system is a median {precise['Measured']} % off at 50 dB, "
+            f"where a fit that puts them at samples is {waiting['Measured']} % off.",
             "- **[On public benchmarks](docs/piecewise.md#results)** that were used in "
             "development, the piecewise method's simulation has a median RMS error of "
             f"{_benchmark(piecewise, 'Tanks', 'V')} on the cascaded tanks, and "

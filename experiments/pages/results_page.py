@@ -1,24 +1,20 @@
 """Write ``docs/results.md`` from fresh runs: ``make results``."""
 
 import argparse
-import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import yaml
 
 from switchid.report.study.findings import Findings
-from switchid.report.style import png_bytes
-from switchid.report.templating import cell
 from switchid.tracking.provenance import provenance
 
-from ..verdicts import judged
 from .speed_page import main_lines, write_speed_page
-from .writing import exit_code, markdown, run_study
+from .study_blocks import pictures_of, tables_of, target_tables
+from .writing import exit_code, run_study
 
 _SPEED = (
     "These are the main lines of [the whole table](speed.md). [Benchmarks](benchmarks.md) says how "
@@ -69,20 +65,20 @@ def write_page(
         "## The paper's claims",
         f"From `{command}`.",
         *study.findings.summary,
-        *_pictures(study.findings, folder),
-        *_tables(study.findings),
+        *pictures_of(study.findings, folder),
+        *tables_of(study.findings),
         *_grid_search(study.parts),
         "## The two methods compared",
         f"From `{comparison_command}`.",
-        *_pictures(comparison.findings, folder),
+        *pictures_of(comparison.findings, folder),
         *comparison.findings.summary,
-        *_tables(comparison.findings),
+        *tables_of(comparison.findings),
         "## The paper's other options",
         f"From `{options_command}`.",
-        *_tables(options.findings),
+        *tables_of(options.findings),
         "## Accuracy targets",
         "All but the first are for the refined estimator. A range is a 95 % bootstrap interval.",
-        *_targets(cases, extra),
+        *target_tables(cases, extra),
         *_speed(folder / "speed.md"),
     ]
     (folder / "results.md").write_text("\n\n".join(blocks) + "\n", encoding="utf-8")
@@ -100,46 +96,12 @@ def _setting() -> str:
     )
 
 
-def _pictures(findings: Findings, folder: Path) -> Iterator[str]:
-    for plot in findings.plots:
-        (folder / f"{plot.name}.png").write_bytes(png_bytes(plot.figure, dpi=110))
-        yield from (f"![{findings.title}]({plot.name}.png)", plot.caption)
-
-
-def _tables(findings: Findings) -> Iterator[str]:
-    for table in findings.tables:
-        yield from (markdown(table.frame), table.caption)
-    if findings.failure_note:
-        yield findings.failure_note
-
-
 def _grid_search(parts: dict[str, Findings]) -> list[str]:
     if "grid_search" not in parts:
         return []
     return [
         "## The grid search",
         " ".join(["From the same command.", *parts["grid_search"].summary]),
-    ]
-
-
-def _targets(cases: Sequence[dict[str, Any]], extra: Sequence[str]) -> list[str]:
-    rows, commands = [], []
-    for case in cases:
-        study, command = run_study([*case["overrides"], *extra])
-        metrics = study.findings.metrics
-        commands.append((case["case"], metrics["fits"], metrics["failed"], f"`{command}`"))
-        for target in case["targets"]:
-            measured = metrics.get(target["metric"], math.nan)
-            wording, met = judged(target, measured)
-            shown, ends = (
-                cell(measured),
-                [metrics.get(f"{target['metric']}.{e}") for e in ("low", "high")],
-            )
-            shown += "" if None in ends else f" ({cell(ends[0], 3)} to {cell(ends[1], 3)})"
-            rows.append((case["case"], target["what"], wording, shown, "yes" if met else "no"))
-    return [
-        markdown(pd.DataFrame(rows, columns=["Case", "Figure", "Target", "Measured", "Met"])),
-        markdown(pd.DataFrame(commands, columns=["Case", "Fits", "Failed", "Command"])),
     ]
 
 

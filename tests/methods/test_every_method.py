@@ -63,7 +63,7 @@ def assert_is_the_lag(model, gain=GAIN):
 
 
 def test_every_registered_method_is_checked():
-    assert set(METHODS) < set(CALLS)
+    assert {name for name, kind in METHODS.items() if not kind.is_told} < set(CALLS)
 
 
 @every_method

@@ -42,8 +42,8 @@ def identify(
 ) -> Fit:
     """Find each mode's continuous-time matrices, and when each mode was active.
 
-    The model is dx/dt = A[s] x + B[s] u, y = C[s] x + D[s] u, where the mode s and the input u
-    are held from each sample to the next, unless ``hold="linear"`` lets u run straight.
+    The model is dx/dt = A[s] x + B[s] u, y = C[s] x + D[s] u, with the mode s. The data decide
+    whether s changes only at samples, and whether each input is held between them or runs straight.
 
     Args:
         t: Increasing times (N,), evenly spaced or not. For several records, pass a list of

@@ -112,7 +112,10 @@ def coefficient_error(true: Model, estimated: Model) -> float:
     if (true.B.shape, true.C.shape) != (estimated.B.shape, estimated.C.shape):
         raise InputError(f"the models must have the same structure, not {true} and {estimated}")
     errors = []
-    for exact, found in zip(true.transfer_function(), estimated.transfer_function(), strict=True):
+    with np.errstate(all="ignore"):
+        # A wild model's coefficients may overflow.
+        wild = [np.where(np.isnan(each), np.inf, each) for each in estimated.transfer_function()]
+    for exact, found in zip(true.transfer_function(), wild, strict=True):
         # Coefficients are compared at the poles' own frequency, where rounding shows as tiny.
         frequency = np.abs(true.poles()).max() or 1.0
         size = np.abs(exact) / frequency ** np.arange(true.order + 1)

@@ -1,4 +1,4 @@
-"""One sampled experiment. Time runs down the rows, and inputs are held between samples."""
+"""One sampled experiment. Time runs down the rows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

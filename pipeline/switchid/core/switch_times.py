@@ -32,7 +32,8 @@ class SwitchTimes(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Iterable["SwitchTimes"]) -> "SwitchTimes":
-        return cls.from_array(np.hstack([np.empty((4, 0)), *(np.array(part) for part in parts)]))
+        columns: list[Floats] = [np.empty((4, 0)), *map(np.array, parts)]
+        return cls.from_array(np.hstack(columns))
 
     def only(self, which: np.ndarray) -> "SwitchTimes":
         return self.from_array(np.array(self)[:, which])

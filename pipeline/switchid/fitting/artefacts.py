@@ -226,6 +226,8 @@ def _abrupt(readings: _ValueRuns, run: int) -> bool:
     before, after = (readings.beside(run, side) for side in (False, True))
     steady = len(before) > 3 and abs(np.sign(before[-3:]).sum()) == 3
     slowing = steady and np.all(np.diff(np.abs([*before[-2:], edges[0]])) < 0)
+    # Under a steady brake, the last step is at most what the brake took off the one before.
+    slowing = slowing and edges[0] < 2 * (abs(before[-1]) - edges[0])
     speeding = len(after) == 0 or abs(after[0]) > edges[-1]
     # A lag creeps into its rest, level by level, and leaves it at full speed.
     crept = run == 0 or np.abs([*before, edges[0]]).max() <= 2.5 * readings.level

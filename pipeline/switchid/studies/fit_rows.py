@@ -90,7 +90,8 @@ def coefficients(model: Model, true: Model) -> dict[str, float]:
 
     Modes, outputs and inputs count from 1 here, as in the paper's table.
     """
-    numerators, denominators = model.transfer_function()
+    with np.errstate(all="ignore"):
+        numerators, denominators = model.transfer_function()
     n, first = model.order, 0 if true.D.any() else 1
     found = {}
     for mode in range(model.n_modes):

@@ -130,7 +130,7 @@ def test_gausss_rule_removes_the_bias_of_a_long_step():
     u, modes = rng.normal(size=100), markov_modes(rng, 100, 2, 0.1)
     record = Record(t, u, PAPER.simulate(t, u, modes), modes)
     trapezoid, gauss = (
-        fit_records(record, 2, 2, "paper", starts=1, max_iterations=3000, rule=rule).model
+        fit_records(record, 2, 2, "paper", starts=1, max_iterations=6000, rule=rule).model
         for rule in ("trapezoid", "gauss")
     )
     assert coefficient_error(PAPER, gauss) < 0.3 < 3 < coefficient_error(PAPER, trapezoid)
@@ -140,7 +140,7 @@ def test_gausss_rule_removes_the_bias_of_a_long_step():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"state_degree": 2}, "state_degree=2 needs rule='gauss', or a state_step of at least 2"),
+        ({"state_degree": 2}, "state_degree=2 needs rule='gauss', or state_step of at least 2"),
         ({"state_degree": 2.5}, "state_degree must be a whole number from 0 to 8"),
         ({"state_step": 0}, "state_step must be a finite number, above 0"),
         ({"state_step": 1e-12}, "state_step=1e-12 would make over 5,000,000 elements"),

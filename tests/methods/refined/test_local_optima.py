@@ -29,7 +29,7 @@ def improved(search, *arguments):
     def stages():
         yield (yield from search.improved(*arguments))
 
-    return next(filter(None, stages()))
+    return next(each for each in stages() if not isinstance(each, str))
 
 
 @pytest.fixture(scope="module")

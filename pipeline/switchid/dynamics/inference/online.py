@@ -208,8 +208,11 @@ class _BeamFilter:
 
         beams = deepcopy(self.beams[0]), deepcopy(self.beams[-1])
         for number in range(len(self.beams)):
-            if model.switching == "samples" and (number or not model.guards):
-                whole = whole._replace(chains=chains_at_samples(chains, split.rows))
+            if number or not model.guards:
+                waits = model.switching == "samples"
+                whole = whole._replace(
+                    chains=chains_at_samples(chains, split.rows) if waits else chains
+                )
             beam = beams[number]
             past = Stretch._make(each[:-1] for each in whole)
             now = Stretch._make(each[-1:] for each in whole)

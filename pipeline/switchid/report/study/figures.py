@@ -103,6 +103,8 @@ def sampling_figure(frame: pd.DataFrame, limit: str) -> Figure:
     step.set_xticks([], minor=True)
     jitter.set(xlabel="Jitter, as a share of the step")
     _log_scale(step, frame["coefficient_error"])
+    # Beyond this a model is simply wrong, and the others would be squeezed together.
+    step.set_ylim(top=min(step.get_ylim()[1], 2000))
     figure.legend(
         *step.get_legend_handles_labels(), loc="outside upper center", ncols=5, columnspacing=1
     )

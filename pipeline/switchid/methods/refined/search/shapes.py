@@ -12,7 +12,7 @@ from switchid.dynamics.inference.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.dead_time import Delays
 from switchid.fitting.input_shapes import Shaped, Shapes, likeliest_shapes
-from switchid.methods.refined.alternation.terms import open_terms, pruned
+from switchid.methods.refined.alternation.terms import grown, open_terms, pruned
 from switchid.methods.refined.alternation.turns import Candidate, penalty
 from switchid.methods.refined.likelihood.optimise import optimise
 from switchid.methods.refined.options import RefinedOptions
@@ -70,7 +70,10 @@ def best_shapes(
             model = _lagged(model, j, lead)
         return fitted(model, hold, delay, near.criterion)
 
-    first = Shaped(shapes.hold, *fitted(candidate.parameters, shapes.hold, delays.start, np.inf))
+    # A straight input could otherwise win by standing in for a feedthrough that is still missing.
+    model = grown(view(shapes.hold, delays.start, blind), candidate.parameters, path, options)
+    model = model if model.terms.feedthrough else candidate.parameters
+    first = Shaped(shapes.hold, *fitted(model, shapes.hold, delays.start, np.inf))
     (hold, (model, delay), _), rivals = likeliest_shapes(first, shapes, m, refit)
     return Reshaped(hold, delay, model, {j: trial[0] for j, trial in rivals.items()})
 
