@@ -4,7 +4,7 @@ PYTHON ?= $(firstword $(foreach v,3.13 3.12 3.11,$(shell python$(v) -c 'print("p
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 	--constraints requirements.lock
-STUDIES := single tau_sweep monte_carlo grid_search comparison sampling options robustness structure plants spoilt physics automata validation
+STUDIES := single tau_sweep monte_carlo grid_search comparison sampling leaderboard options robustness structure plants spoilt physics automata validation
 # The tests that neither search for long, nor start workers or servers.
 QUICK_TESTS := $(addprefix tests/,core dynamics files fitting/test_joint.py fitting/test_subspace.py \
 	fitting/test_step_tests.py methods/paper methods/refined/test_likelihood.py \
@@ -15,10 +15,10 @@ QUICK_TESTS := $(addprefix tests/,core dynamics files fitting/test_joint.py fitt
 	test_docs.py::test_links_and_make_targets_exist test_docs.py::test_the_api_page_names_everything_public)
 
 .DEFAULT_GOAL := help
-.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs physics_page automata_page validation_page sampling_page ablation pictures test check lint lock clean
+.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs physics_page automata_page validation_page sampling_page leaderboard_page tune_rivals ablation pictures test check lint lock clean
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z_]+:.*## / {printf "  %-15s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z_]+:.*## / {printf "  %-17s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 install: .venv/installed ## Build the environment, and compile the kernels
 
@@ -34,6 +34,7 @@ monte_carlo: ## BFR and mode fit over 50 realisations
 grid_search: ## Alpha against tau, on a validation record
 comparison: ## Both methods and the known-modes fit, from 40 to 15 dB
 sampling: ## Each method's error against the sampling step and the jitter
+leaderboard: ## Every method and baseline on a fixed suite of cases
 options: ## Algorithm 1 with the trapezoid rule, the l1 term and its other options
 robustness: ## The refined estimator on random systems
 structure: ## The search for the number of modes and the order
@@ -71,6 +72,12 @@ validation_page: install ## Check the verdict and the choice on new data, and wr
 
 sampling_page: install ## Measure switches and inputs between samples, and write docs/sampling.md
 	$(BIN)/python -m switchid.experiments.pages.sampling $(ARGS)
+
+leaderboard_page: install ## Run the leaderboard, and write docs/leaderboard.md
+	$(BIN)/python -m switchid.experiments.pages.leaderboard $(ARGS)
+
+tune_rivals: install ## Tune the leaderboard's baselines and Algorithm 1 on validation records
+	$(BIN)/python -m switchid.experiments.pages.tune_rivals $(ARGS)
 
 ablation: install ## Leave out each heuristic of the refined search, and write what that costs
 	$(BIN)/python -m switchid.experiments.pages.ablation $(ARGS)

@@ -5,8 +5,6 @@ defaults:
   - method: paper
   - parallel: local
   - experiment: single
-  # Settings that belong to one method in one experiment.
-  - optional tuning: ${experiment}_${method}
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
 

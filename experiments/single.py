@@ -14,6 +14,7 @@ from switchid.report.study.single_figures import (
     cost_figure,
     modes_figure,
 )
+from switchid.report.study.transfer_functions import table_1
 from switchid.studies.config import Config
 from switchid.studies.fit_rows import Results, coefficients
 from switchid.studies.tasks import Outcome, Task, realisation, run_numbers
@@ -40,7 +41,7 @@ def findings(config: Config, results: Results) -> Findings:
     dataset, outcome = results.tasks[shown].dataset, results.outcomes[shown]
     model, scores = outcome.model, outcome.scores
     modes, initial = outcome.arrays["modes"], outcome.arrays["initial_modes"]
-    tables, plots = _mode_by_mode(config, dataset.model, model)
+    tables, plots = _mode_by_mode(config, dataset.plant_for(model), model)
     named = (f"{words} {scores[key]:.2f} %" for key, words in _SCORES.items() if key in scores)
     if outcome.cost_history:
         caption = "The winning start's cost at each iteration."
@@ -110,7 +111,7 @@ def _measures(task: Task, outcome: Outcome, dt: float) -> dict[str, float]:
             "cost_rises": int(np.sum(np.diff(cost) > 1e-9 * np.abs(cost[:-1]))),
             "cost_drift": float(100 * np.ptp(last_tenth) / (abs(cost[-1]) or 1)),
         }
-    true, model = task.dataset.model, outcome.model
+    true, model = task.dataset.plant_for(outcome.model), outcome.model
     if (model.n_modes, model.order) != (true.n_modes, true.order):
         return found
     gap = _bode_gap_db(true, model, bode_frequencies(true, dt))
@@ -133,6 +134,7 @@ def _mode_by_mode(config: Config, true: Model, model: Model) -> tuple[list[Table
         "multiplies s^k in the numerator and Gi_ak in the monic denominator."
     )
     tables = [Table("transfer_functions", caption, table.rename_axis("coefficient").reset_index())]
+    tables.append(table_1(true, model))
     if model.parameters:
         values = {each.name: each.value for each in true.parameters}
         frame = parameter_frame(model).reset_index()

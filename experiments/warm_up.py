@@ -7,6 +7,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from switchid.assessment.identify import fit_records
+from switchid.baselines import JumpModel
 from switchid.core.guard import Guard
 from switchid.core.model import Model
 from switchid.core.record import Record
@@ -40,6 +41,7 @@ def _switching_fits() -> None:
     # With no input, the search for an automaton comes first.
     fit_records(replace(record, u=record.u[:, :0], inputs=()), 2, 1, starts=1, n_jobs=1)
     _RELAY.simulator().step(1.0, 0.1)
+    JumpModel(restarts=1).fit([record], 2, 1, seed=0)
 
 
 def _rule_fits() -> None:

@@ -11,4 +11,5 @@ snr_db: null
 process_noise: 0.0 # what disturbances move the outputs by, as a share of their spread
 jitter: 0.0 # each step differs from system.dt by up to this fraction
 missing: 0.0 # the fraction of output values that are lost
+fresh_record: false # true also scores each model on a second record of its system
 stream: single # with the seed, it names the random numbers; all studies share them

@@ -10,6 +10,9 @@ experiment:
   horizon: 10 # the samples ahead of holdout.prediction_bfr
   holdout: true # with data.split=0, false skips the test that the verdict rests on
   budget: null # about the most seconds to spend on a choice among models
+  method_defaults:
+    regions: null # the key modes, below, is the most regions
+    sizes: {auto: null}
 # A list, such as [1,2,3], or null leaves the choice to the data.
-modes: 2
-order: 2
+modes: ${oc.select:experiment.method_defaults.sizes.${method.name},2}
+order: ${oc.select:experiment.method_defaults.sizes.${method.name},2}

@@ -2,6 +2,8 @@
 experiment:
   name: options
   runs: 10
+  method_defaults:
+    max_iterations: 200 # the l1 term makes an iteration several hundred times slower
   # Each variant changes these of Algorithm 1's options. The others are compared with the first.
   variants:
     as_in_the_example: {}

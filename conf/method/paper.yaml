@@ -2,9 +2,10 @@ name: paper
 starts: 5
 alpha: 0.01
 beta: 1.0
-tau: 1.0e-6
+# A study may have defaults of its own. They hold for any file that builds on this one.
+tau: ${oc.select:experiment.method_defaults.tau,1.0e-6}
 switch_probability: 0.1
-max_iterations: 1000
+max_iterations: ${oc.select:experiment.method_defaults.max_iterations,1000}
 tolerance: 0.0
 state_scale: 0.02
 perturbation: 0.01

@@ -11,4 +11,5 @@ automaton: true # false keeps the Markov chain, even where rules explain the swi
 delay: null # seconds; null leaves it to the data
 hold: null # zero, linear, or a list with one for each input; null leaves it to the data
 stable: false
+initial: null # with experiment=fit, a model.json or an MLflow address to start from
 keep_artefacts: false

@@ -5,4 +5,5 @@ hold: null # null keeps the structure's own, as for the next two
 switching: null
 delay: null
 profile: false # true, or a list of the parameters whose likelihood to profile
+initial: null # with experiment=fit, a model.json or an MLflow address to start from
 keep_artefacts: false

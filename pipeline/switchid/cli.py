@@ -20,7 +20,9 @@ COMMANDS = {
     "monitor": "follow live CSV lines on standard input with a saved model",
     "export": "write a saved model as C, as an FMU or for MATLAB",
     "inspect": "show how a measurement file is understood",
-    "replay": "recompute a past run and compare the results",
+    "compare": "rank the methods of finished studies, with intervals and tests",
+    "bundle": "pack a study with all that it takes to run it again",
+    "replay": "recompute a past run, a folder or a bundle, and compare the results",
     "ui": "serve the MLflow UI on this computer",
 }
 

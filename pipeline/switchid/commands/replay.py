@@ -13,6 +13,7 @@ from typing import Any
 
 from switchid.core.errors import InputError, SwitchidError
 from switchid.files.output_folder import new_folder
+from switchid.tracking.fetching import children_of, whole_run
 from switchid.tracking.runs import RECORD, RECORD_FORMAT, REPLAY, Replay, Run
 from switchid.tracking.secrets import redacted
 from switchid.tracking.store import Store, open_store, store_errors
@@ -39,32 +40,16 @@ def main(arguments: list[str]) -> int:
 
 def _recorded_runs(store: Store, run_id: str) -> list[Any]:
     """The run itself; or the study that a nested run is part of; or the jobs of a sweep."""
-    from mlflow.exceptions import MlflowException
-
-    with store_errors(store.uri):
-        try:
-            run = store.client.get_run(run_id)
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-                raise
-            raise InputError(f"there is no run {run_id} in {redacted(store.uri)}") from None
-        if "switchid.format" not in run.data.tags:
-            raise InputError(f"run {run_id} was not made by switchid")
-        # Only a run with provenance of its own names the version.
-        while "switchid.version" not in run.data.tags:
-            run = store.client.get_run(run.data.tags["mlflow.parentRunId"])
-        if run.info.run_id != run_id:
-            print(f"Run {run_id} is part of run {run.info.run_id}, which is replayed whole.")
-        if run.info.status != "FINISHED":
-            raise InputError(
-                f"run {run.info.run_id} is {run.info.status}: only a finished run can be replayed"
-            )
-        if run.data.tags["switchid.kind"] != "sweep":
-            return [run]
-        jobs = f"tags.mlflow.parentRunId = '{run.info.run_id}'"
-        # An earlier release could put the jobs in another experiment than their sweep.
-        everywhere = [each.experiment_id for each in store.client.search_experiments()]
-        found = store.client.search_runs(everywhere, jobs, order_by=["start_time"])
+    run = whole_run(store, run_id)
+    if run.info.run_id != run_id:
+        print(f"Run {run_id} is part of run {run.info.run_id}, which is replayed whole.")
+    if run.info.status != "FINISHED":
+        raise InputError(
+            f"run {run.info.run_id} is {run.info.status}: only a finished run can be replayed"
+        )
+    if run.data.tags["switchid.kind"] != "sweep":
+        return [run]
+    found = children_of(store, run)
     if not found:
         raise InputError(f"the jobs of sweep {run_id} have been deleted")
     if (deleted := int(run.data.metrics.get("jobs", 0)) - len(found)) > 0:

@@ -210,6 +210,7 @@ class Fit:
     refined estimator and a written structure give an uncertainty. ``status`` is the stop reason
     as a value. ``verdict`` says what the model is fit for, and leads any ``warnings``.
     ``validation`` is the test on held-out rows that the verdict rests on, if there was one.
+    ``own_modes`` is False if the method gave no modes, and switchid's decoder found them.
     """
 
     model: Model
@@ -226,6 +227,7 @@ class Fit:
     status: Status = Status.CONVERGED
     verdict: Verdict = Verdict.SIMULATE
     validation: Validation | None = None
+    own_modes: bool = True
     _ranking: tuple[Ranked, ...] = ()
     # By parameter: its row of correlations, and its profile's rows of a value and a deviance.
     _correlations: dict[str, Floats] = field(default_factory=dict)

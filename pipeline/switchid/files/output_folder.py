@@ -24,6 +24,8 @@ from switchid.files.ours.listing import LISTING, Listing, digest, lies_within, m
 from switchid.files.writing import EDITED, FOREIGN, obstacle, writing_errors
 
 METRICS = "metrics.json"
+# How the name of a folder with a copy of earlier results begins.
+BACKUP = "earlier-results-"
 # Everything that each command must be free to write.
 FILES = {
     "apply": ("estimate.csv", METRICS, "report.html"),
@@ -87,7 +89,7 @@ class OutputFolder:
 
         The copy is listed as a stale part, which the next command to finish here removes.
         """
-        copy, listing = self.path / f"earlier-results-{self.writer[:6]}", self._listing()
+        copy, listing = self.path / f"{BACKUP}{self.writer[:6]}", self._listing()
         files = dict(_earlier_files(self.path, listing)) if METRICS in listing.earlier else {}
         if files:
             with writing_errors(copy):

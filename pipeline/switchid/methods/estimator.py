@@ -22,11 +22,12 @@ class Estimator(Protocol):
 
     def fit(
         self, records: "Sequence[Record]", modes: int, order: int, *, seed: int
-    ) -> "Model | Fit":
+    ) -> "Model | tuple[Model, Sequence[Any]] | Fit":
         """A model of at most ``modes`` modes and ``order`` states, with the records' channels.
 
-        Noise levels and switching rates that a ``Model`` lacks are fitted afterwards. ``starts``
-        and ``n_jobs`` are passed too, if the signature names them.
+        It may come with each record's modes, which are else decoded. Noise levels and switching
+        rates that it lacks are fitted afterwards. ``starts`` and ``n_jobs`` are passed too, if the
+        signature names them.
         """
 
 
@@ -65,8 +66,11 @@ class BaseEstimator:
         n_jobs: int = 1,
     ) -> "Fit":
         from switchid.fitting.finish import finished
+        from switchid.fitting.stopwatch import searching
 
-        return finished(self.search(records, modes, order, Effort(starts, seed, n_jobs)), self.name)
+        with searching():
+            found = self.search(records, modes, order, Effort(starts, seed, n_jobs))
+        return finished(found, self.name)
 
     def search(
         self, records: "Sequence[Record]", modes: int, order: int, effort: Effort

@@ -92,7 +92,7 @@ def png_bytes(figure: Figure, dpi: int = 130) -> bytes:
 def save_figure(figure: Figure, folder: Path, name: str) -> Path:
     """Write ``name.png`` and ``name.pdf``, and return the path of the first."""
     png = folder / f"{name}.png"
-    png.write_bytes(png_bytes(figure, dpi=150))
+    png.write_bytes(png_bytes(figure, dpi=max(150, round(1050 / figure.get_figwidth()))))
     with styled():
         # The layout is settled by now, and solving it again would double the time.
         figure.set_layout_engine(None)

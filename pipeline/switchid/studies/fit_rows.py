@@ -14,10 +14,13 @@ from switchid.studies.tasks import Outcome, Task
 
 MAIN_SCORES = ("mode_fit", "bfr", "coefficient_error")
 _OTHER_MEDIANS = (
+    "decoded_mode_fit",
     "test_bfr",
     "state_bfr",
     "validation_bfr",
     "validation_prediction_bfr",
+    "validation_mode_fit",
+    "validation_known_bfr",
     "measured_snr_db",
     "switch_time_error",
 )
@@ -32,6 +35,13 @@ class Results:
     def frame(self) -> pd.DataFrame:
         """A row per fit, failed ones too. It holds no timing, so equal runs give equal files."""
         return pd.DataFrame(list(map(_row, self.tasks, self.outcomes)))
+
+    @property
+    def timings(self) -> pd.DataFrame:
+        """The same rows, with the CPU time of the search and the wall time of the whole fit."""
+        named = self.frame.loc[:, :"status"].assign(data_sha256=self.frame["data_sha256"])
+        names = ("search_seconds", "seconds")
+        return named.assign(**{n: [each.notes.get(n) for each in self.outcomes] for n in names})
 
     @property
     def data_digest(self) -> str:
@@ -68,6 +78,16 @@ def statistics_by(frame: pd.DataFrame, keys: list[str], columns: list[str]) -> p
         for values, group in frame.groupby(keys, sort=False)
     ]
     return pd.DataFrame(rows).reindex(columns=[*keys, "fits", "failed", *columns])
+
+
+def decoder_note(frame: pd.DataFrame) -> str:
+    """A sentence that names the methods whose mode fit is not their own, if there are any."""
+    names = frame.loc[frame["own_modes"] == 0, "method"].unique() if "own_modes" in frame else []
+    if not len(names):
+        return ""
+    return (
+        f"The mode fit of {', '.join(names)} is that of switchid's decoder, since it gave no modes."
+    )
 
 
 def spread(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:

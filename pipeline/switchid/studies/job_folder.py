@@ -11,13 +11,20 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from switchid.files.output_folder import FILES, METRICS, OutputFolder
+from switchid.files.output_folder import BACKUP, FILES, METRICS, OutputFolder
 from switchid.studies.config import Config, FitConfig
 from switchid.studies.config.checked import is_experiment
 from switchid.studies.outside import imports_of
 
 CONFIG, RESULTS, HOLDOUT = "config.yaml", "results.csv", "holdout.csv"
+TIMINGS = "timings.csv"
 _FINDINGS = (RESULTS, METRICS, "report.html")
+# What a comparison may write, as the shell's patterns.
+COMPARISON_FILES = (
+    *("fits.csv", "unpaired.csv", "comparison.csv", "comparison.tex"),
+    *("comparison_*.csv", "comparison_*.tex"),
+    *(f"{name}.{kind}" for name in ("curves_*", "time", "profile") for kind in ("png", "pdf")),
+)
 _ENDINGS = {"Table": (".csv", ".tex"), "Plot": (".png", ".pdf")}
 
 
@@ -29,7 +36,7 @@ def job_folder(
     if isinstance(config, FitConfig):
         kind, names = "fit", [*FILES["fit"], CONFIG, RESULTS, HOLDOUT]
     else:
-        data = () if config.parts else ("data.npz", "model.json")
+        data = () if config.parts else ("data.npz", "model.json", TIMINGS)
         kind, names = "study", [*_FINDINGS, CONFIG, *data, *_shown_by(config)]
     folder = OutputFolder(path, kind, tuple(names), sources, replaces_any_kind=True)
     if within:
@@ -47,8 +54,30 @@ def sweep_folder(path: Path, configs: list[Config | FitConfig], *read: str) -> O
     names = [*_FINDINGS, "summary.csv", "summary.tex", "summary.png", "summary.pdf"]
     if isinstance(configs[0], FitConfig):
         names += ["candidates.png", "candidates.pdf"]
+    else:
+        names += COMPARISON_FILES
     sources = files_named([*read, *(config.resolved for config in configs)])
     return OutputFolder(path, "sweep", tuple(names), sources, replaces_any_kind=True)
+
+
+def is_repeatable(name: str) -> bool:
+    """Whether a replay must give this file of a job byte for byte."""
+    is_timed = name == TIMINGS or "seconds" in name
+    return name == "model.json" or (name.endswith(".csv") and not is_timed)
+
+
+def job_folders(folder: Path) -> Iterator[Path]:
+    """The folder and all below it that hold a job or a part, in the order of their numbers."""
+    if (folder / CONFIG).is_file() and (folder / RESULTS).is_file():
+        yield folder
+    # Drafts are hidden, and the copy of earlier results is not this command's.
+    below = [
+        each
+        for each in folder.iterdir()
+        if each.is_dir() and not each.is_symlink() and not each.name.startswith((".", BACKUP))
+    ]
+    for each in sorted(below, key=lambda each: (len(each.name), each.name)):
+        yield from job_folders(each)
 
 
 def files_named(settings: Any) -> tuple[str, ...]:

@@ -13,14 +13,14 @@ from switchid.core.errors import IdentificationError
 from switchid.export.model_json import save_model
 from switchid.files.csv_out import write_csv
 from switchid.files.output_folder import OutputFolder
-from switchid.report.study.findings import Findings
+from switchid.report.study.findings import Findings, Table
 from switchid.report.study.folder import write_findings, write_report
 from switchid.studies.config import Config
 from switchid.studies.config.sections import SWEPT_BY
 from switchid.studies.execution.workers import Workers
-from switchid.studies.fit_rows import Results, statistics
+from switchid.studies.fit_rows import Results, decoder_note, statistics
 from switchid.studies.interface import study_of, suite_named
-from switchid.studies.job_folder import CONFIG, RESULTS
+from switchid.studies.job_folder import CONFIG, RESULTS, TIMINGS, is_repeatable
 from switchid.studies.points import fit_all, label_text
 from switchid.studies.published import Finished, config_file, config_text
 from switchid.studies.tasks import Task
@@ -80,10 +80,12 @@ def _run_study(
         )
     findings = study.findings(config, results)
     findings = replace(findings, metrics=statistics(results.frame) | findings.metrics)
+    findings = _crediting(findings, decoder_note(results.frame))
     alone = len(tasks) == 1 or findings.shown is not None
     shown = results.outcomes[findings.shown or 0] if alone else None
     with _published(config, run, folder) as draft:
         write_findings(findings, draft)
+        write_csv(results.timings, draft / TIMINGS)
         _save_data(results, draft / "data.npz")
         if shown:
             save_model(shown.model, draft / "model.json")
@@ -92,6 +94,21 @@ def _run_study(
     run.metrics(findings.metrics)
     run.curves(shown.cost_history if shown else {}, points=1000)
     return findings, cached
+
+
+def _crediting(findings: Findings, note: str) -> Findings:
+    """Put the note on the decoder under each table that has a mode fit, and in the summary."""
+
+    def has_mode_fit(table: Table) -> bool:
+        return any("mode_fit" in str(name) for name in [*table.frame, *table.frame.iloc[:, 0]])
+
+    if not note:
+        return findings
+    tables = [
+        replace(each, caption=f"{each.caption} {note}") if has_mode_fit(each) else each
+        for each in findings.tables
+    ]
+    return replace(findings, tables=tables, summary=[*findings.summary, note])
 
 
 def _about(config: Config, run: Run) -> dict[str, Any]:
@@ -125,7 +142,7 @@ def _published(config: Config, run: Run, folder: OutputFolder) -> Iterator[Path]
         names = sorted(path.name for path in draft.iterdir())
         (draft / CONFIG).write_text(config_file(config), encoding="utf-8")
     for name in names:
-        run.artifact(folder.path / name, compared=name.endswith(".csv") or name == "model.json")
+        run.artifact(folder.path / name, compared=is_repeatable(name))
 
 
 def _save_data(results: Results, path: Path) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 from switchid.core.errors import InputError
 from switchid.core.record import Record
 from switchid.fitting.progress import quiet
+from switchid.fitting.stopwatch import timed_searches
 from switchid.studies.config import Config, Method
 from switchid.studies.config.written import written_sizes
 from switchid.studies.execution.outcome import Outcome, identified, outcome_of
@@ -68,7 +69,7 @@ class Task:
             modes, orders = written_sizes(method)
         # The starts run in turn, as workers would take longer to start than most of these fits.
         search = {"starts": method.starts, "seed": self.seed, "n_jobs": 1}
-        with quiet():
+        with quiet(), timed_searches() as seconds:
             fit = identified([self.record], modes, orders, estimator, self.holdout, **search)
         fit = at_the_samples(fit, self.dataset) if self.is_told else fit
         scores = evaluate.scores(fit, estimator, self.dataset, self.validation)
@@ -76,6 +77,7 @@ class Task:
             scores |= {"chosen_modes": fit.model.n_modes, "chosen_order": fit.model.order}
         model, found = evaluate.matched(fit, self.dataset)
         outcome = outcome_of(fit, model)
+        outcome.notes["search_seconds"] = sum(seconds)
         return replace(outcome, scores=scores, arrays=outcome.arrays | {"modes": found})
 
     def with_options(self, **options: Any) -> "Task":
@@ -93,11 +95,12 @@ def realisation(config: Config, run: int, **data: Any) -> Task:
     settings = replace(config.data, **data)
     dataset = generate(config.system, settings, derived_seed(config.seed, f"{name}/data"))
     # A plant that switches by itself is there to be simulated, so it is tested on a new input.
-    fresh = derived_seed(config.seed, f"{name}/validation")
+    fresh, is_tested = derived_seed(config.seed, f"{name}/validation"), settings.fresh_record
+    is_tested |= bool(dataset.model.guards)
     return Task(
         labels={"run": run, **{key: value for key, value in data.items() if value is not None}},
         dataset=dataset,
-        validation=generate(config.system, settings, fresh) if dataset.model.guards else None,
+        validation=generate(config.system, settings, fresh, like=dataset) if is_tested else None,
         method=_told(config, derived_seed(config.seed, f"{name}/guesses")),
         seed=derived_seed(config.seed, f"{name}/starts"),
         holdout=config.experiment.holdout,

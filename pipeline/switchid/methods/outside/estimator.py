@@ -32,6 +32,7 @@ class Outside(BaseEstimator):
         n_jobs: int = 1,
     ) -> "Fit":
         from switchid.fitting.prepare import between_gaps
+        from switchid.fitting.stopwatch import searching
         from switchid.methods.outside.result import as_fit
 
         with user_code(f"{self.name}.fit", IdentificationError):
@@ -40,5 +41,7 @@ class Outside(BaseEstimator):
                 key: n for key, n in {"starts": starts, "n_jobs": n_jobs}.items() if key in named
             }
             # These are copies, so it may write to them.
-            returned = self.estimator.fit(between_gaps(records), modes, order, seed=seed, **more)
+            spans = between_gaps(records)
+            with searching():
+                returned = self.estimator.fit(spans, modes, order, seed=seed, **more)
         return as_fit(returned, self.name, records, modes, order)

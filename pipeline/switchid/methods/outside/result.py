@@ -8,7 +8,7 @@ import numpy as np
 
 from switchid.core.channels import reordered
 from switchid.core.errors import IdentificationError, InputError
-from switchid.core.gaps import spans_of
+from switchid.core.gaps import consecutive, spans_of
 from switchid.core.metrics import scored_outputs
 from switchid.core.model import Model
 from switchid.core.record import Record
@@ -23,8 +23,12 @@ from switchid.fitting.search_result import Precision, SearchResult, Trajectory
 
 
 def as_fit(returned: Any, name: str, records: Sequence[Record], modes: int, order: int) -> Fit:
-    given = returned.model if isinstance(returned, Fit) else returned
-    if fault := _misfit(given, records[0], modes, order):
+    given, own = (
+        returned if isinstance(returned, tuple) and len(returned) == 2 else (returned, None)
+    )
+    given = given.model if isinstance(returned, Fit) else given
+    fault = _misfit(given, records[0], modes, order)
+    if fault or (fault := _misfit_of_modes(own, between_gaps(records), given.n_modes)):
         raise IdentificationError(f"{name}.fit returned {fault}")
     try:
         model = reordered(given, records[0], "the model")
@@ -40,11 +44,24 @@ def as_fit(returned: Any, name: str, records: Sequence[Record], modes: int, orde
             penalty=degrees_of_freedom(model, len(records)) * np.log(readings) / 2,
         )
         if isinstance(returned, Fit):
-            return finished(_as_told(returned, found), name)
-        start = Start(name, found.stop_reason, score=-(found.bic or 0) / 2, agreement=100.0)
-        return finished(replace(found, starts=[start]), name)
+            found = _as_told(returned, found)
+        else:
+            start = Start(name, found.stop_reason, score=-(found.bic or 0) / 2, agreement=100.0)
+            estimated = None if own is None else _along(model, records, own)
+            found = replace(found, starts=[start], estimated=estimated)
+        is_own = found.estimated is not None and getattr(returned, "own_modes", True)
+        return replace(finished(found, name), own_modes=is_own)
     except (InputError, IdentificationError) as error:
         raise IdentificationError(f"{name}.fit returned a model of no use: {error}") from None
+
+
+def _along(model: Model, records: Sequence[Record], modes: Sequence[Any]) -> Trajectory:
+    """The estimator's own modes, with the states that the outputs show along them."""
+    joined = np.concatenate(modes).astype(np.int64)
+    # Its modes change at the samples, whatever the model says of new data.
+    model, rows = replace(model, switching="samples"), consecutive([*map(len, records)])
+    told = (replace(r, known_modes=joined[own]) for r, own in zip(records, rows, strict=True))
+    return Trajectory(np.concatenate([model.decode(record).states for record in told]), joined)
 
 
 def _as_told(fit: Fit, found: SearchResult) -> SearchResult:
@@ -89,6 +106,22 @@ def _misfit(model: Any, record: Record, modes: int, order: int) -> str:
             f"a model of the wrong shape: it has {model.n_modes} mode(s) of order {model.order}, "
             f"and at most modes={modes} and order={order} were asked for"
         )
+    return ""
+
+
+def _misfit_of_modes(modes: Any, records: Sequence[Record], count: int) -> str:
+    if modes is None:
+        return ""
+    try:
+        found = [np.asarray(each, dtype=float) for each in modes]
+    except (TypeError, ValueError):
+        return "modes that are not a list with an array of whole numbers for each record"
+    shapes, needed = [each.shape for each in found], [record.t.shape for record in records]
+    if shapes != needed:
+        shown = f"the shapes {shapes}" if len(shapes) <= len(needed) else f"{len(shapes)} entries"
+        return f"modes with {shown}, where the records need a list of arrays of the shapes {needed}"
+    if not np.isin(np.concatenate(found), range(count)).all():
+        return f"modes that are not all whole numbers from 0 to {count - 1}"
     return ""
 
 

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from switchid.core.record import Channel
 from switchid.report.fit.drawing import WIDTH, axis_label, clipped, draw_measured, draw_run
-from switchid.report.study.figures import sweep_figure
+from switchid.report.study.curves import jobs_figure
 from switchid.report.study.findings import Findings, Plot, Table
 from switchid.report.style import PALETTE, colour, plain, styled, subplots
 
@@ -63,7 +63,7 @@ def candidate_findings(
     drawn, digests = dict[str, pd.DataFrame](), []
     for rank, (job, name) in enumerate(zip(jobs, names, strict=True), 1):
         rows = pd.read_csv(held_out[job["job"]])
-        digests.append(_digest(rows))
+        digests.append(held_out_digest(rows))
         if len(drawn) < _MOST_DRAWN and digests[-1] == digests[0]:
             drawn[f"{rank}. {name}"] = rows
     if len(set(digests)) > 1:
@@ -73,7 +73,7 @@ def candidate_findings(
         )
     caption = f"The best {len(drawn)} of {len(jobs)} candidates on the held-out rows."
     findings.plots.append(Plot("candidates", caption, overlay_figure(drawn)))
-    figure = sweep_figure(frame, keys or ["job"], [SIMULATION, PREDICTION])
+    figure = jobs_figure(frame, keys, [SIMULATION, PREDICTION])
     findings.plots.append(Plot("summary", "The held-out scores against each swept key.", figure))
     return findings
 
@@ -113,7 +113,8 @@ def overlay_figure(candidates: Mapping[str, pd.DataFrame]) -> Figure:
     return figure
 
 
-def _digest(rows: pd.DataFrame) -> str:
+def held_out_digest(rows: pd.DataFrame) -> str:
+    """Tells whether two candidates were scored on the same measurements."""
     measured = rows.iloc[:, [0, 1, *range(2, rows.shape[1], 3)]]
     return hashlib.sha256(
         ascii(list(rows)).encode() + measured.to_numpy(float).tobytes()

@@ -17,6 +17,13 @@ _PROSE_LENGTH = 20
 
 
 def print_summary(findings: Findings, folder: Path, where: str, cached: int) -> None:
+    print_findings(findings)
+    # Plain print, since a path must stay on one line to be clicked.
+    print(f"{findings.metrics['fits']} fit(s), {cached} from the cache")
+    print(f"Report: {folder / 'report.html'}\n{where}")
+
+
+def print_findings(findings: Findings) -> None:
     width = None if sys.stdout.isatty() else 160
     console = Console(markup=False, emoji=False, highlight=False, width=width)
     console.print(findings.title, style="bold")
@@ -28,9 +35,6 @@ def print_summary(findings: Findings, folder: Path, where: str, cached: int) -> 
         console.print(line)
     if findings.failure_note:
         console.print(findings.failure_note, style="bold")
-    # Plain print, since a path must stay on one line to be clicked.
-    print(f"{findings.metrics['fits']} fit(s), {cached} from the cache")
-    print(f"Report: {folder / 'report.html'}\n{where}")
 
 
 def _grid(frame: pd.DataFrame) -> Table:

@@ -9,19 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
+from switchid.report.study.labels import LABELS
 from switchid.report.style import BLUE, HEAT_MAP, PALETTE, RED, colour, plain, styled, subplots
 
-LABELS = {
-    "mode_fit": "Mode fit [%]",
-    "bfr": "Simulated BFR [%]",
-    "state_bfr": "BFR of the estimated states [%]",
-    "coefficient_error": "Coefficient error [%]",
-    "test_bfr": "BFR of a free run on a new input [%]",
-    "validation_bfr": "Validation BFR [%]",
-    "validation_prediction_bfr": "BFR of the causal prediction [%]",
-    "holdout.simulation_bfr": "Held-out simulation BFR [%]",
-    "holdout.prediction_bfr": "Held-out prediction BFR [%]",
-}
 _MARKERS = "osD^vP*X"
 
 
@@ -172,39 +162,6 @@ def structure_figure(frame: pd.DataFrame, modes: Sequence[int], orders: Sequence
         grid = counts.reindex(everything, fill_value=0).unstack()
         _heat_map(panel, grid, ".0f", "Runs", (0, len(rows)))
         panel.set(title=f"Data: {case}", xlabel="Order chosen", ylabel="Modes chosen")
-    return figure
-
-
-@styled()
-def sweep_figure(frame: pd.DataFrame, keys: Sequence[str], columns: Sequence[str]) -> Figure:
-    """A row per swept key, with a line for each combination of the other keys."""
-    figure, axes = subplots(len(keys), len(columns), height=0.3 + 2.4 * len(keys))
-    for panels, key in zip(axes, keys, strict=True):
-        others = [other for other in keys if other != key]
-        numbers = pd.to_numeric(frame[key], errors="coerce")
-        numeric = bool(numbers.notna().all())
-        placed = frame.assign(x=numbers if numeric else frame[key].map(plain))
-        # Points that a search has scattered share no value, so no line joins them.
-        scattered = bool(others) and not frame.duplicated(others).any()
-        others = [] if scattered else others
-        lines = list(placed.groupby(others, sort=False)) if others else [((), placed)]
-        for panel, column in zip(panels, columns, strict=True):
-            for index, (values, rows) in enumerate(lines):
-                rows = rows.sort_values("x") if numeric else rows
-                label = plain(" ".join(f"{k}={v}" for k, v in zip(others, values, strict=True)))
-                look = _MARKERS[index % len(_MARKERS)] + ("-" if numeric and not scattered else "")
-                panel.plot(rows["x"], _finite(rows[column]), look, markersize=4, label=label)
-            panel.set(xlabel=plain(key), ylabel=LABELS.get(column, plain(column)))
-            if column == "coefficient_error" and frame[column].max() > 30 * frame[column].min():
-                _log_scale(panel, frame[column])
-            if numeric and 0 < 30 * numbers.min() <= numbers.max():
-                panel.set_xscale("log")
-            elif numeric and (numbers % 1 == 0).all():
-                panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-            elif not numeric:
-                panel.margins(x=0.25)
-        if 1 < len(lines) <= len(_MARKERS):
-            panels[-1].legend(fontsize=7, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 

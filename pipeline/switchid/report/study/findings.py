@@ -9,11 +9,39 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@dataclass(frozen=True)
+class Entry:
+    """A cell of a comparison: a number with a ``mark``, and ``notes`` in small print."""
+
+    value: str
+    mark: str
+    notes: tuple[str, ...]
+    is_best: bool
+
+    def __str__(self) -> str:
+        notes = f" ({'; '.join(self.notes)})" if self.notes else ""
+        return f"{self.value}{'*' * self.is_best}{self.mark}{notes}"
+
+
+@dataclass(frozen=True)
+class Link:
+    """A cell that leads to another page, at a relative ``address``."""
+
+    text: str
+    address: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
+    """``latex`` replaces what would be made from the frame. If it is empty, no file is written."""
+
     name: str
     caption: str
     frame: pd.DataFrame
+    latex: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,5 +75,6 @@ class Findings:
             return ""
         return (
             f"{self.metrics['failed']} of {self.metrics['fits']} fits failed. They count as not "
-            "solved, and the other statistics cover the rest. results.csv gives each one's error."
+            "solved, and as the worst in a comparison. The other statistics cover the rest. Each "
+            "one's row gives its error."
         )

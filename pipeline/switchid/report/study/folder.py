@@ -5,48 +5,38 @@ import math
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from switchid.core.errors import InputError
 from switchid.files.csv_out import write_csv
-from switchid.report.study.findings import Findings, Table
+from switchid.report.study.findings import Findings
+from switchid.report.study.latex import latex
 from switchid.report.style import save_figure
-from switchid.report.templating import cell, render_page
+from switchid.report.templating import render_page
 
 METRICS_FORMAT = 1
-
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "–": "--",
-    "\n": " ",
-    # After a line break, a bracket would be read as a length.
-    "[": "{[}",
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-}
 
 
 def write_findings(findings: Findings, folder: Path) -> list[Path]:
     """Returns the files written."""
-    tables = [*findings.tables, *findings.exports]
-    for name in [*(each.name for each in tables), *(each.name for each in findings.plots)]:
-        if Path(str(name)).name != str(name):
-            raise InputError(f"a table's or a plot's name must be a file's, not the path {name!r}")
     metrics = {
         key: value if math.isfinite(value) else None for key, value in findings.metrics.items()
     }
     document = json.dumps({"format_version": METRICS_FORMAT, **metrics}, indent=2)
-    written = [
+    return [
         write_csv(findings.results, folder / "results.csv"),
         _write(folder / "metrics.json", document + "\n"),
+        *write_tables_and_plots(findings, folder),
     ]
+
+
+def write_tables_and_plots(findings: Findings, folder: Path) -> list[Path]:
+    tables, written = [*findings.tables, *findings.exports], []
+    for name in [*(each.name for each in tables), *(each.name for each in findings.plots)]:
+        if Path(str(name)).name != str(name):
+            raise InputError(f"a table's or a plot's name must be a file's, not the path {name!r}")
     for table in tables:
         written.append(write_csv(table.frame, folder / f"{table.name}.csv"))
-        written.append(_write(folder / f"{table.name}.tex", latex(table)))
+        if text := latex(table):
+            written.append(_write(folder / f"{table.name}.tex", text))
     for plot in findings.plots:
         png = save_figure(plot.figure, folder, plot.name)
         written += [png, png.with_suffix(".pdf")]
@@ -65,18 +55,6 @@ def write_report(
     values["parts_folder"] = parts_folder or folder
     page = render_page("study.html.jinja", title=findings.title, **values)
     return _write(folder / "report.html", page)
-
-
-def latex(table: Table) -> str:
-    """A ``tabular`` that needs no package."""
-    frame = table.frame
-    align = "".join("r" if pd.api.types.is_numeric_dtype(frame[name]) else "l" for name in frame)
-    header, *rows = (
-        " & ".join("".join(_LATEX.get(c, c) for c in cell(value)) for value in row) + r" \\"
-        for row in [tuple(frame), *frame.itertuples(index=False, name=None)]
-    )
-    lines = [f"% {' '.join(table.caption.split())}", rf"\begin{{tabular}}{{{align}}}", r"\hline"]
-    return "\n".join([*lines, header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
 
 
 def _write(path: Path, text: str) -> Path:

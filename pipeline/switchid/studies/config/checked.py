@@ -94,10 +94,7 @@ def _study_config(resolved: dict[str, Any], parallel: Parallel, folders: tuple[s
         # Its own keys are checked when it is imported, so that a bad one fails only its own job.
         experiment = {key: experiment[key] for key in SHARED_KEYS if key in experiment}
     plant, data = converted("system", system, kind), build(Data, "data", resolved.get("data"))
-    if data.least_stay and isinstance(plant, System) and plant.switches_by_itself:
-        raise InputError(
-            f"data.least_stay needs a system without guards, and {plant.name!r} has some"
-        )
+    data.check_for(plant)
     if not data.allows_euler(plant):
         # What is recorded is what runs.
         data = replace(data, integrator="exact")

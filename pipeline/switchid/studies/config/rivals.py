@@ -8,23 +8,32 @@ from switchid.core.errors import InputError
 from switchid.studies.config.checked import checked_method
 from switchid.studies.config.sections import Experiment, Method
 from switchid.studies.config.simulated import Config
+from switchid.studies.outside import OutsideCode
 
 
 @dataclass(frozen=True, kw_only=True)
 class WithRivals(Experiment):
-    """``rivals`` has the keys of ``method`` under each one's label. Null leaves one out."""
+    """``rivals`` has the keys of ``method`` under each one's label.
 
-    rivals: dict[str, dict[str, Any] | None] = field(default_factory=dict)
+    A text stands for a class of the user's, as ``_target_`` does. Null leaves one out.
+    """
+
+    rivals: dict[str, dict[str, Any] | str | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.methods()
+
+    @property
+    def outside_code(self) -> list[OutsideCode]:
+        return [each.code.pinned() for each in self.methods().values() if each.code]
 
     def methods(self) -> dict[str, Method]:
         found = {}
         for label, values in self.rivals.items():
             try:
                 if values is not None:
-                    found[label] = checked_method(values, (str(Path.cwd()),))
+                    keys = {"_target_": values} if isinstance(values, str) else values
+                    found[label] = checked_method(keys, (str(Path.cwd()),))
             except InputError as error:
                 raise InputError(f"experiment.rivals.{label}: {error}") from None
         return found

@@ -64,7 +64,10 @@ class Method:
     def settings(self) -> dict[str, Any]:
         """All that its fits depend on, less our own code."""
         code = self.code and [self.code.target, self.code.sources]
-        return vars(self) | {"options": dict(self.options), "code": code, "label": None}
+        # An option that restates its default changes no fit.
+        defaults = {} if self.code else vars(self.kind())  # type: ignore[call-arg]
+        options = {k: v for k, v in self.options.items() if v != defaults.get(k, ...)}
+        return vars(self) | {"options": options, "code": code, "label": None}
 
     def pinned(self) -> "Method":
         """Import outside code, and note its sources. A bad one fails here, before any fit."""
@@ -108,6 +111,11 @@ class Experiment:
     modes: tuple[int, ...] = between(1, MAX_MODES, ())
     orders: tuple[int, ...] = between(1, MAX_ORDER, ())
 
+    @property
+    def outside_code(self) -> list[OutsideCode]:
+        """A user's code that the study's own keys name."""
+        return []
+
     def varied_options(self) -> dict[str, dict[str, Any]]:
         """The method's options that the study sets, under the key that gives them."""
         swept = {"tau": self.taus, "alpha": self.alphas}
@@ -136,4 +144,4 @@ class Settings:
 
     @property
     def outside_code(self) -> list[OutsideCode]:
-        return [self.method.code] if self.method.code else []
+        return [*filter(None, [self.method.code]), *self.experiment.outside_code]

@@ -49,7 +49,7 @@ class Level:
 
 @dataclass(frozen=True, kw_only=True)
 class System:
-    """A plant to simulate, given either by a matrix per mode or by a ``written`` structure.
+    """A plant to simulate: a matrix per mode, a ``written`` structure, or ARX's ``a`` and ``b``.
 
     ``dt`` is the sampling step in seconds. With guards it switches by itself. ``levels`` moves
     and scales some inputs by their names, and scatters the first values of some states.
@@ -64,6 +64,8 @@ class System:
     state_offset: tuple[tuple[float, ...], ...] | None = None
     output_offset: tuple[tuple[float, ...], ...] | None = None
     guards: tuple[SystemGuard, ...] = ()
+    a: tuple[tuple[float, ...], ...] = ()
+    b: tuple[tuple[float, ...], ...] = ()
     written: Any = None
     levels: dict[str, Level] | None = None
 
@@ -84,11 +86,30 @@ class System:
         return bool(guessed_model(self.written).guards)
 
     @property
+    def is_sampled(self) -> bool:
+        return bool(self.a or self.b)
+
+    @property
     def acts_between_samples(self) -> bool:
         return self.switches_by_itself or (self.written is not None and self.written.hold != "zero")
 
+    def _check_coefficients(self) -> None:
+        if given := [name for name in MATRIX_KEYS if getattr(self, name)]:
+            raise InputError(f"a system with a and b has no system.{given[0]}")
+        lags = {len(row) for row in self.a + self.b}
+        if len(self.a) != len(self.b) or len(lags) > 1 or not 0 < max(lags) <= MAX_ORDER:
+            raise InputError(
+                f"system.a and system.b must each have a row for every mode, all of one length "
+                f"from 1 to {MAX_ORDER}"
+            )
+        if len(self.a) > MAX_MODES:
+            raise InputError(f"system is too large: the limit is {MAX_MODES} modes")
+
     def __post_init__(self) -> None:
         if self.written is not None:
+            return
+        if self.is_sampled:
+            self._check_coefficients()
             return
         for name in "ABC":
             if not (getattr(self, name) and getattr(self, name)[0] and getattr(self, name)[0][0]):
@@ -153,6 +174,7 @@ class Data:
     process_noise: float = not_negative(0.0)
     jitter: float = fraction(0.0)
     missing: float = fraction(0.0)
+    fresh_record: bool = False
     stream: str | None = None
 
     def __post_init__(self) -> None:
@@ -176,7 +198,23 @@ class Data:
         """Euler's rule steps from sample to sample, so it can show nothing between them."""
         if self.has_substeps or self.switching == "anytime":
             return False
-        return isinstance(system, RandomSystems) or not system.acts_between_samples
+        if isinstance(system, RandomSystems):
+            return True
+        return not (system.acts_between_samples or system.is_sampled)
+
+    def check_for(self, system: "System | RandomSystems") -> None:
+        """Refuse what this system cannot do."""
+        if isinstance(system, RandomSystems):
+            return
+        if self.least_stay and system.switches_by_itself:
+            raise InputError(
+                f"data.least_stay needs a system without guards, and {system.name!r} has some"
+            )
+        if system.is_sampled and (self.has_substeps or self.jitter or self.switching == "anytime"):
+            raise InputError(
+                f"system {system.name!r} lives in sampled time, so it has no data.jitter, "
+                "data.process_noise, data.input=smooth or data.switching=anytime"
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

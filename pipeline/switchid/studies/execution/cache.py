@@ -19,7 +19,7 @@ FOLDER = Path(".switchid/cache")
 RESUME = "Run the same command again to go on from the cached fits"
 
 _NUMERICAL_SOURCE = (
-    *("core/", "compiled/", "dynamics/", "fitting/", "methods/", "assessment/"),
+    *("core/", "compiled/", "dynamics/", "fitting/", "methods/", "baselines/", "assessment/"),
     *("export/model_json.py", "studies/execution/outcome.py", "studies/tasks.py"),
     *(
         "studies/simulated/evaluate.py",
@@ -27,7 +27,7 @@ _NUMERICAL_SOURCE = (
         "studies/measured/candidate.py",
     ),
 )
-_NUMERICAL_PACKAGES = ("python", "numpy", "scipy", "numba", "llvmlite")
+_NUMERICAL_PACKAGES = ("python", "numpy", "scipy", "numba", "llvmlite", "statsmodels")
 
 
 @cache

@@ -15,7 +15,7 @@ from hydra.core.utils import env_override
 from omegaconf import DictConfig
 
 from switchid.core.errors import InputError, SwitchidError
-from switchid.files.output_folder import OutputFolder, scratch_folder
+from switchid.files.output_folder import METRICS, OutputFolder, scratch_folder
 from switchid.report.study.folder import write_findings, write_report
 from switchid.studies.config import Config, FitConfig
 from switchid.studies.execution.cache import RESUME
@@ -91,7 +91,7 @@ def run_sweep(plan: Plan, arguments: Sequence[str]) -> Finished:
         run.params({k: ",".join(dict.fromkeys(r.varied.get(k, "") for r in rows)) for k in keys})
         direction = root.hydra.sweeper.direction if is_tuning(root) else None
         direction = getattr(direction, "name", direction)
-        findings = summary(name, rows, keys, first.config, direction)
+        findings = summary(name, rows, keys, first.config, direction, folder.path)
         findings.summary.extend(stopped)
         about = {"run": run.id, "command": run.record.get("command_line"), **provenance()}
         # Only now are the folders of all of Optuna's trials known.
@@ -180,7 +180,7 @@ class _HydraTask:
         # Optuna may also search keys that no override names.
         swept = (*self.swept, *(key for key in values if key not in self.planned_keys))
         row = JobRow(hydra.job.num, {key: values.get(key, "") for key in swept})
-        token = COMMAND.set(self.command)
+        token, path = COMMAND.set(self.command), None
         try:
             job = current_job(settings, swept)
             config = self._placed(job.config, hydra.launcher)
@@ -191,7 +191,10 @@ class _HydraTask:
         except Exception as error:
             if not isinstance(error, SwitchidError):
                 traceback.print_exc()
-            replace(row, cells={"status": "failed", "error": str(error)}).save(self.notes)
+            # Results that are there beside metrics are an earlier command's.
+            own = path and path.is_dir() and not (path / METRICS).exists()
+            cells = {"status": "failed", "error": str(error)}
+            replace(row, cells=cells, failed_in=str(path) if own else "").save(self.notes)
             raise JobFailedError(str(error)) from None
         finally:
             COMMAND.reset(token)

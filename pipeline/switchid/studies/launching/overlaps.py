@@ -112,6 +112,9 @@ def _resolved(settings: DictConfig, overrides: Sequence[str]) -> dict[str, Any]:
     own = OmegaConf.masked_copy(settings, [str(key) for key in settings if key != "hydra"])
     values: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
     given, data = by_key(overrides), values.get("data")
+    if isinstance(values.get("experiment"), dict):
+        # The method's file has taken its values from these.
+        values["experiment"].pop("method_defaults", None)
     for key, other in _NOISE.items():
         alone = f"data.{key}" in given and f"data.{other}" not in given
         if alone and isinstance(data, dict) and data.get(key) is not None:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from difflib import get_close_matches
@@ -12,19 +13,27 @@ import pandas as pd
 
 from switchid.report.plain_text import aligned
 from switchid.report.study.candidates import candidate_findings
-from switchid.report.study.figures import sweep_figure
-from switchid.report.study.findings import Findings, Plot, Table
+from switchid.report.study.curves import jobs_figure
+from switchid.report.study.findings import Findings, Link, Plot, Table
+from switchid.report.style import WIDTH_INCHES
 from switchid.report.templating import cell
+from switchid.studies.comparing.arrangement import ENTRANT, arranged
+from switchid.studies.comparing.findings import comparison, curves
+from switchid.studies.comparing.sources import FOLDER, SOURCE, job_fits
 from switchid.studies.config import FitConfig, Settings
-from switchid.studies.fit_rows import MAIN_SCORES
-from switchid.studies.job_folder import HOLDOUT
+from switchid.studies.fit_rows import MAIN_SCORES, decoder_note
+from switchid.studies.job_folder import HOLDOUT, job_folders
 from switchid.studies.published import Finished
 from switchid.tracking.runs import Run
 
 
 @dataclass(frozen=True)
 class JobRow:
-    """What a job leaves behind. A ``refusal`` would meet every job, so it ends the sweep."""
+    """What a job leaves behind. A ``refusal`` would meet every job, so it ends the sweep.
+
+    A finished job has its ``folder``. One whose fits all failed has left their rows in
+    ``failed_in``.
+    """
 
     number: int
     varied: dict[str, str]
@@ -33,6 +42,7 @@ class JobRow:
     cached: int = 0
     objective: float | None = None
     refusal: str = ""
+    failed_in: str = ""
 
     def save(self, folder: Path) -> None:
         (folder / f"{self.number}.json").write_text(json.dumps(asdict(self), default=float))
@@ -69,16 +79,22 @@ def finished_row(row: JobRow, done: Finished, config: Settings) -> JobRow:
 
 
 def summary(
-    name: str, rows: Sequence[JobRow], keys: Sequence[str], config: Settings, direction: str | None
+    name: str,
+    rows: Sequence[JobRow],
+    keys: Sequence[str],
+    config: Settings,
+    direction: str | None,
+    home: Path,
 ) -> Findings:
-    """Sum up a sweep. ``direction`` is Optuna's, if it chose the jobs."""
+    """Sum up a sweep, for its folder ``home``. ``direction`` is Optuna's, if it chose the jobs."""
     frame = pd.DataFrame([{"job": row.number, **row.varied, **row.cells} for row in rows])
     objective = config.objective
     if isinstance(config, FitConfig):
         held_out = {row.number: Path(row.folder, HOLDOUT) for row in rows if row.folder}
         findings = candidate_findings(name, frame, keys, held_out, objective)
     else:
-        findings = _study_findings(name, frame, keys, objective)
+        findings = _study_findings(name, frame, keys, objective, _fits_of(rows, home))
+    findings.tables[0] = _with_links(findings.tables[0], rows, home)
     failed = [row for row in rows if row.cells["status"] == "failed"]
     metrics: dict[str, float] = {"jobs": len(rows), "failed_jobs": len(failed)}
     metrics |= {key: sum(row.cells.get(key, 0) for row in rows) for key in ("fits", "failed")}
@@ -104,16 +120,56 @@ def log_ranking(run: Run, findings: Findings) -> None:
     run.tag("mlflow.note.content", "\n".join(f"    {line}" for line in lines))
 
 
+def _with_links(table: Table, rows: Sequence[JobRow], home: Path) -> Table:
+    pages = {
+        row.number: Link(
+            str(row.number), Path(os.path.relpath(row.folder, home), "report.html").as_posix()
+        )
+        for row in rows
+        if row.folder
+    }
+    return replace(
+        table, frame=table.frame.assign(job=[pages.get(n, n) for n in table.frame["job"]])
+    )
+
+
+def _fits_of(rows: Sequence[JobRow], home: Path) -> list[pd.DataFrame]:
+    """The jobs' fits, as ``switchid compare`` reads them."""
+    folders = (Path(place) for row in rows if (place := row.folder or row.failed_in))
+    return [
+        fits.assign(**{SOURCE: ".", FOLDER: Path(os.path.relpath(job, home)).as_posix()})
+        for folder in folders
+        for job in job_folders(folder)
+        if (fits := job_fits(job)) is not None
+    ]
+
+
 def _study_findings(
-    name: str, frame: pd.DataFrame, keys: Sequence[str], objective: str | None
+    name: str,
+    frame: pd.DataFrame,
+    keys: Sequence[str],
+    objective: str | None,
+    jobs: Sequence[pd.DataFrame],
 ) -> Findings:
     scores = list(dict.fromkeys([*([objective] if objective else []), *MAIN_SCORES]))
     columns = dict.fromkeys(["job", *keys, "status", "fits", "failed", *scores, "error"])
     frame = frame.reindex(columns=list(columns)).astype(dict.fromkeys(scores, float))
-    caption = "Each job's median scores, in percent."
-    return Findings(
+    caption, drawn = "Each job's median scores, in percent.", scores[:3]
+    found, plot = Findings(title=name, results=frame), None
+    if jobs:
+        arrangement = arranged(jobs)
+        found = comparison(arrangement, with_curves=False)
+        caption = f"{caption} {decoder_note(arrangement.fits)}".strip()
+        # Seeds are pooled, and an objective may be a figure of a whole job.
+        has_axes = arrangement.conditions or arrangement.fits[ENTRANT].nunique() > 1
+        if has_axes and set(drawn) <= set(arrangement.fits):
+            plot = curves(arrangement, drawn, WIDTH_INCHES, "summary")
+    plot = plot or Plot("summary", caption, jobs_figure(frame, keys, drawn))
+    return replace(
+        found,
         title=name,
         results=frame,
-        tables=[Table("summary", caption, frame.drop(columns="error"))],
-        plots=[Plot("summary", caption, sweep_figure(frame, keys or ["job"], scores[:3]))],
+        tables=[Table("summary", caption, frame.drop(columns="error")), *found.tables],
+        plots=[plot, *found.plots],
+        leading_tables=1,
     )

@@ -1,9 +1,12 @@
 """Score a fit against the truth. Scores are in percent unless their names say otherwise."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from switchid.assessment.scored_run import scored_run
 from switchid.core.arrays import Floats, Ints
+from switchid.core.errors import SwitchidError
 from switchid.core.metrics import bfr, coefficient_error, match_modes, mode_fit, scored_outputs
 from switchid.core.model import Model
 from switchid.core.parameter import FIXED
@@ -37,6 +40,8 @@ def scores(
     y = scored_outputs(model, [record])
     found = {
         "mode_fit": mode_fit(dataset.modes, fit.modes),
+        "decoded_mode_fit": _decoded_mode_fit(fit, dataset),
+        "own_modes": int(fit.own_modes),
         "bfr": bfr(y, fit.y_sim),
         "true_bfr": bfr(y, dataset.y_clean),
         "largest_mode_share": float(100 * np.bincount(fit.modes).max() / len(record)),
@@ -52,7 +57,9 @@ def scores(
     if true.guards and validation is not None:
         found |= _free_run_scores(model, validation)
     if (model.n_modes, model.order) == (true.n_modes, true.order):
-        found["coefficient_error"] = coefficient_error(true, matched(fit, dataset)[0])
+        found["coefficient_error"] = coefficient_error(
+            dataset.plant_for(model), matched(fit, dataset)[0]
+        )
         if fit.uncertainty is not None and not model.states:
             found["coverage"] = _coverage(fit, dataset)
     found |= _parameter_scores(fit, dataset) | _between_scores(fit, dataset)
@@ -62,8 +69,23 @@ def scores(
         found |= {
             "validation_bfr": estimate.bfr,
             "validation_prediction_bfr": estimate.prediction_bfr,
+            "validation_mode_fit": mode_fit(validation.modes, estimate.modes),
         }
+        if model.n_modes == true.n_modes and not true.guards:
+            with np.errstate(all="ignore"):
+                run = validation.run_of(matched(fit, dataset)[0])
+            found["validation_known_bfr"] = bfr(validation.y_clean, run)
     return found
+
+
+def _decoded_mode_fit(fit: Fit, dataset: Dataset) -> float:
+    """What one decoder makes of every method's model. NaN if the model cannot follow the record."""
+    record = replace(fit.estimates[0].record, known_modes=None)
+    try:
+        modes = fit.model.decode(record).modes if fit.own_modes else fit.modes
+    except SwitchidError:
+        return np.nan
+    return mode_fit(dataset.modes, modes)
 
 
 def _between_scores(fit: Fit, dataset: Dataset) -> dict[str, float]:
@@ -126,7 +148,7 @@ def _coverage(fit: Fit, dataset: Dataset) -> float:
     order = match_modes(dataset.modes, fit.modes, fit.model.n_modes)
     covered = []
     for true, estimate, error in zip(
-        dataset.model.transfer_function(),
+        dataset.plant_for(fit.model).transfer_function(),
         fit.model.transfer_function(),
         fit.uncertainty.transfer_function(),
         strict=True,

@@ -21,8 +21,10 @@ from switchid.core.structure.expansion import guessed_model
 from switchid.core.switch_times import SwitchTimes
 from switchid.dynamics.inference.estimates import along_modes
 from switchid.dynamics.numerics import one_blas_thread
+from switchid.dynamics.sampled_models import exact_twin
 from switchid.studies.config import Data, RandomSystems, System
 from switchid.studies.config.simulated import Level
+from switchid.studies.simulated.arx_plant import arx_model, arx_outputs
 from switchid.studies.simulated.plant import Stimulus, disturbed, run_of
 from switchid.studies.simulated.random_systems import draw_system
 
@@ -54,6 +56,15 @@ class Dataset:
         """A model's outputs from rest, along the true modes."""
         rest = np.zeros((len(self.modes), model.order))
         return along_modes(model, self.record, rest, self.modes, self.switches)
+
+    def plant_for(self, estimate: Model) -> Model:
+        """The plant that made the record, in a form whose coefficients ``estimate`` can have.
+
+        A plant that steps by Euler's rule is another one in continuous time than its matrices say.
+        """
+        if self.model.integrator == "euler" != estimate.integrator:
+            return exact_twin(self.model, self.record.dt)
+        return self.model
 
     @property
     def snr_db(self) -> float:
@@ -131,10 +142,13 @@ def generate(
             if level := levels.get(state.name):
                 x0[place] = level.mean + level.std * np.sqrt(3) * first.uniform(-1, 1)
         model = replace(model, switching=data.switching, hold="linear" if curve else model.hold)
-        rule = data.integrator if data.allows_euler(system) else "exact"
+        if data.integrator == "euler" and data.allows_euler(system):
+            model = replace(model, integrator="euler")
         switches = None if model.guards else switches
         stimulus = Stimulus(t, u, curve, x0, modes, switches, int(chain.integers(2**31)))
-        run = run_of(replace(model, integrator=rule), stimulus)
+        run = run_of(model, stimulus)
+        if is_sampled := isinstance(system, System) and system.is_sampled:
+            run = run._replace(y=arx_outputs(system, u, modes, np.zeros(len(t))))
         y_clean = run.y
         if data.process_noise and np.all(np.abs(y_clean) < _LARGEST_OUTPUT):
             run = disturbed(model, stimulus, run, data.process_noise, kicks)
@@ -145,7 +159,8 @@ def generate(
         )
     size = np.sqrt(np.mean(y_clean**2, axis=0))
     noise_std = data.noise_std if data.snr_db is None else size * 10 ** (-data.snr_db / 20)
-    y = run.y + noise.standard_normal(y_clean.shape) * np.asarray(noise_std)
+    errors = noise.standard_normal(y_clean.shape) * np.asarray(noise_std)
+    y = arx_outputs(system, u, modes, errors[:, 0]) if is_sampled else run.y + errors
     y[gaps.random(y.shape) < data.missing] = np.nan
     return Dataset(
         Record(t, u, y),
@@ -158,6 +173,8 @@ def generate(
 
 
 def true_model(system: System, data: Data | None = None) -> Model:
+    if system.is_sampled:
+        return arx_model(system)
     if system.written is not None:
         model, chance = guessed_model(system.written), data.switch_probability if data else 0
         # Without guards the modes are drawn beforehand, and the model needs no chain.

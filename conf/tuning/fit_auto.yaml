@@ -1,3 +1,0 @@
-# @package _global_
-modes: null
-order: null

@@ -1,2 +1,0 @@
-# @package method
-initial: null # a model.json or an MLflow address to start from

@@ -1,2 +1,0 @@
-# @package method
-initial: null # an earlier model, whose parameters replace the guesses

@@ -1,0 +1,141 @@
+"""Read the fits of folders and of MLflow runs, of any release, as rows with their settings."""
+
+import hashlib
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from switchid.core.errors import InputError
+from switchid.report.study.candidates import held_out_digest
+from switchid.studies.config import Data
+from switchid.studies.job_folder import CONFIG, HOLDOUT, RESULTS, TIMINGS, job_folders
+from switchid.tracking.runs import flattened
+
+# The columns that say where a row came from, and what it may be paired by.
+SOURCE, FOLDER, RECORD = "source", "folder", "record"
+_NULL, _NOISE = "null", ("data.noise_std", "data.snr_db")
+# A key that a release did not have yet had its default.
+_DATA_DEFAULTS = {each.name: each.default for each in fields(Data) if each.default is not MISSING}
+_RUN_ID = re.compile("(?:runs:/)?([0-9a-f]{32})/?")
+
+
+def fits_of(source: str, scratch: Path) -> list[pd.DataFrame]:
+    """A frame for each job of a folder or a run. A run's files are fetched into ``scratch``."""
+    folder = Path(source).expanduser()
+    if not folder.exists() and (run := _RUN_ID.fullmatch(source)):
+        from switchid.tracking.fetching import fetch_jobs
+
+        fetch_jobs(run[1], (CONFIG, RESULTS, TIMINGS, HOLDOUT), folder := scratch / run[1])
+    elif not folder.is_dir():
+        raise InputError(f"{source} is neither a folder nor the id of an MLflow run")
+    jobs = [
+        rows.assign(**{SOURCE: source, FOLDER: Path(source, job.relative_to(folder)).as_posix()})
+        for job in job_folders(folder)
+        if (rows := job_fits(job)) is not None
+    ]
+    if not jobs:
+        raise InputError(f"{source} holds no scored fits of 'switchid run'")
+    return jobs
+
+
+def job_fits(folder: Path) -> pd.DataFrame | None:
+    """The job's rows, led by its settings. None if they are not fits to known records.
+
+    Every setting has a dot in its name, but for ``seed`` and a study's own labels.
+    """
+    try:
+        config = yaml.load((folder / CONFIG).read_bytes(), yaml.CSafeLoader)
+        rows, sections = _table(folder / RESULTS), _sections(config)
+        if "status" not in rows:
+            return None
+        if "data_sha256" in rows:
+            records = rows["data_sha256"]
+        elif (folder / HOLDOUT).is_file():
+            # Fits to the same rows differ by their seeds alone, so those pair them.
+            scored = f"{held_out_digest(pd.read_csv(folder / HOLDOUT))} {config['seed']}"
+            records = pd.Series(hashlib.sha256(scored.encode()).hexdigest(), rows.index)
+            rows["method"] = _title(config["method"])
+        else:
+            return None
+        if (folder / TIMINGS).is_file():
+            timings = _table(folder / TIMINGS)
+            if timings["data_sha256"].equals(records):
+                rows["search_seconds"] = timings["search_seconds"]
+        return _with_settings(rows.assign(**{RECORD: records}), sections, config)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, yaml.YAMLError) as error:
+        reason = " ".join(str(error).split())
+        raise InputError(
+            f"{folder} has a damaged {CONFIG}, {RESULTS} or {TIMINGS} ({reason})"
+        ) from None
+
+
+def _table(path: Path) -> pd.DataFrame:
+    texts = dict.fromkeys(("method", "data_sha256"), str)
+    options: dict[str, Any] = {"keep_default_na": False, "na_values": [""]}
+    return pd.read_csv(path, dtype=texts, float_precision="round_trip", **options)
+
+
+def _sections(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that may decide a score, by their dotted names."""
+    is_simulated = "file" not in config["data"]
+    sizes = {key: config[key] for key in ("modes", "order", "structure") if key in config}
+    experiment = {
+        key: value
+        for key, value in config["experiment"].items()
+        if key not in ("name", "runs") and not isinstance(value, list | dict)
+    }
+    sections = {
+        "system": config.get("system") or {},
+        "data": (_DATA_DEFAULTS if is_simulated else {}) | config["data"],
+        "experiment": experiment,
+        "method": config["method"] | {key: own for key, own in sizes.items() if own is not None},
+    }
+    return {key: _plain(value) for key, value in flattened(sections).items()}
+
+
+def _plain(value: Any) -> Any:
+    if value is None:
+        return _NULL
+    return value if type(value) in (int, float, str) else str(value)
+
+
+def _title(method: Mapping[str, Any]) -> str:
+    name = method.get("label") or method["name"]
+    return str(re.split("[.:]", method["_target_"])[-1] if name == "custom" else name)
+
+
+def _with_settings(rows: pd.DataFrame, settings: dict[str, Any], config: Any) -> pd.DataFrame:
+    """A row's own labels replace the settings of the same name."""
+    title = _title(config["method"])
+    labels = rows.loc[:, :"status"].drop(columns="status")
+    method = labels.pop("method") if "method" in labels else pd.Series(title, rows.index)
+    table = pd.DataFrame(settings, index=rows.index).drop(
+        columns=["method.name", "method.label"], errors="ignore"
+    )
+    # A study's further methods have settings of their own, which its config does not list.
+    options = [key for key in table if str(key).startswith("method.")]
+    table[options] = table[options].astype(object).where(method == title)
+    for label, key in _as_settings(labels, settings):
+        own = labels.pop(label)
+        if key in _NOISE:
+            table = table.assign(
+                **{n: table[n].astype(object).where(own.isna(), _NULL) for n in _NOISE}
+            )
+        table[key] = own.astype(object).where(own.notna(), table[key])
+    scores = rows.loc[:, "status":].drop(columns=["method", *table], errors="ignore")
+    if "mode_fit" in scores and "own_modes" not in scores:
+        # Before a method could return its modes, a user's own were all decoded.
+        scores["own_modes"] = ((method != title) | ("method._target_" not in settings)).astype(int)
+    leading = pd.DataFrame({"method": method, "seed": config["seed"]})
+    return pd.concat([leading, labels.drop(columns="seed", errors="ignore"), table, scores], axis=1)
+
+
+def _as_settings(labels: pd.DataFrame, settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for label in list(map(str, labels)):
+        if key := next((k for k in (f"data.{label}", f"method.{label}") if k in settings), None):
+            yield label, key
