@@ -85,8 +85,8 @@ def _with_tuning(method: Method, tuned: dict[str, Any]) -> Method:
 
 def findings(config: Config, results: Results) -> Findings:
     frame = results.frame
-    more = {RECORD: frame["data_sha256"], TIME: results.timings[TIME], SOURCE: "", FOLDER: ""}
-    fits = frame.assign(**more)
+    fits = frame.join(results.timings[TIME])
+    fits[RECORD], fits[SOURCE], fits[FOLDER] = frame["data_sha256"], "", ""
     scores = [score for score in SCORES if score in fits]
     found = comparison(arranged([fits], ["method"]), scores, WIDTH_INCHES)
     # The times differ from run to run, so they stand in a file of their own.

@@ -47,8 +47,9 @@ def _places(size: int) -> tuple[int, int, int, int]:
         method="percentile",
         rng=np.random.default_rng(0),
     ).confidence_interval
-    # The distribution is symmetric, so the wider side stands for both.
-    outside = int(min(low, size - 1 - high))
+    # The percentiles cover only 89 % for ten values. The sign test says how far out is safe.
+    safe = max(stats.binom.ppf((1 - CONFIDENCE) / 2, size, 0.5) - 1, 0)
+    outside = int(min(low, size - 1 - high, safe))
     return (size - 1) // 2, size // 2, outside, size - 1 - outside
 
 
@@ -72,4 +73,4 @@ def corrected(p: Floats, family: int) -> Floats:
     order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
     adjusted = np.full(len(p), np.nan)
     adjusted[order] = np.maximum.accumulate(p[order] * (family - np.arange(len(order))))
-    return np.minimum(adjusted, 1.0)
+    return np.asarray(np.minimum(adjusted, 1.0))

@@ -5,12 +5,16 @@ It maximises the likelihood of an ARX model whose modes follow a Markov chain, b
 """
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from switchid.baselines.arx import SwitchedARX, one_output, whitened
 from switchid.core.arrays import Floats, Ints
+from switchid.core.errors import IdentificationError
+
+_ATTEMPTS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +35,11 @@ class MarkovRegression(SwitchedARX):
         model = markov_regression.MarkovRegression(
             one_output(Y, X), modes, "n", whitened(X), switching_variance=self.own_variances
         )
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            found = model.fit(search_reps=self.restarts, em_iter=30, cov_type="none", rng=rng)
-        return np.asarray(found.smoothed_marginal_probabilities.argmax(axis=1))
+        for _ in range(_ATTEMPTS):
+            # Its search breaks down where it leaves a mode without rows.
+            with warnings.catch_warnings(), suppress(RuntimeError, np.linalg.LinAlgError):
+                warnings.simplefilter("ignore")
+                found = model.fit(search_reps=self.restarts, em_iter=30, cov_type="none", rng=rng)
+                if np.isfinite(found.llf):
+                    return np.asarray(found.smoothed_marginal_probabilities.argmax(axis=1))
+        raise IdentificationError(f"statsmodels' search broke down {_ATTEMPTS} times")

@@ -1,12 +1,12 @@
-"""``switchid replay``: compute a past run again from its record, and compare the results."""
+"""``switchid replay``: compute a run, a folder or a bundle again, and compare the results."""
 
 import argparse
 import contextlib
-import hashlib
 import io
 import json
 import re
 import tempfile
+from hashlib import sha256
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -24,18 +24,57 @@ _REPLAYABLE_COMMANDS = ("fit", "apply", "simulate")
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="switchid replay",
-        description="Compute a past run again, without the cache. Exits 1 if a result differs.",
+        description="Compute a past study again, without the cache. Exits 1 if a result differs.",
+        epilog="A folder or a bundle runs its author's code, with all of your rights.",
     )
     parser.add_argument(
-        "run_id", metavar="RUN_ID", help="as the run printed it, or the UI shows it"
+        "source", metavar="SOURCE", help="the id of a run, a study's folder, or a bundle"
     )
-    run_id = parser.parse_args(arguments).run_id
-    if not re.fullmatch("[0-9a-f]{32}", run_id):
-        raise InputError(f"RUN_ID must be 32 hexadecimal digits, not {run_id!r}")
+    source = parser.parse_args(arguments).source
+    if Path(source).exists():
+        return 0 if _replay_kept(Path(source)) else 1
+    if not re.fullmatch("[0-9a-f]{32}", source):
+        raise InputError(
+            f"{source!r} is no folder or file, and a run's id must be 32 hexadecimal digits"
+        )
     store = open_store()
     with tempfile.TemporaryDirectory() as scratch:
-        same = [_replay(store, run, Path(scratch)) for run in _recorded_runs(store, run_id)]
+        same = [_replay(store, run, Path(scratch)) for run in _recorded_runs(store, source)]
     return 0 if all(same) else 1
+
+
+def _replay_kept(path: Path) -> bool:
+    from switchid.studies.bundling.archive import is_bundle, unpacked
+    from switchid.studies.bundling.contents import CODE, contents_of
+    from switchid.studies.bundling.rerun import replays
+
+    found = unpacked(path) if is_bundle(path) else contents_of(path, with_data=True)
+    code = [name.removeprefix(f"{CODE}/") for name in found.members if name.startswith(f"{CODE}/")]
+    listed = f": {', '.join(code)}" if code else ", and whatever its settings name"
+    print(
+        *found.notices[:1],
+        f"Replaying {path}. This runs its author's code{listed}.",
+        sep="\n",
+        flush=True,
+    )
+    same = []
+    for job, replayed, folder in replays(found):
+        print(f"{job}:\n" * (len(found.jobs) > 1), end="")
+        _print_verdict(*replayed)
+        print(f"Files: {folder}", flush=True)
+        same.append(not replayed.differences)
+    return all(same)
+
+
+def _print_verdict(differences: list[str], causes: list[str], metrics: int, files: int) -> None:
+    if differences:
+        print("Different:", *differences, sep="\n  ")
+        unexplained = ["nothing that is recorded: code, packages, data and hardware are the same"]
+        print("What changed:", *(causes or unexplained), sep="\n  ")
+    else:
+        print(f"Identical: {metrics} metric(s) and {files} file(s).")
+        if causes:
+            print("Changed, with no effect on the results:", *causes, sep="\n  ")
 
 
 def _recorded_runs(store: Store, run_id: str) -> list[Any]:
@@ -63,6 +102,7 @@ def _replay(store: Store, run: Any, scratch: Path) -> bool:
         changed_cells,
         changed_metrics,
         differing,
+        unsealed,
     )
 
     def fetched(run_id: str, name: str) -> Path:
@@ -82,26 +122,18 @@ def _replay(store: Store, run: Any, scratch: Path) -> bool:
         both = name in old["results"] and name in new["results"]
         if both and name.endswith(".csv"):
             files = [fetched(each, name) for each in (run_id, again.id)]
-            differences.append(f"file {name}: {changed_cells(*files)}")
-        elif not both or _unsealed_digest(fetched(again.id, name)) != old["results"][name]:
+            differences += [
+                f"file {name}: {change}" for change in [changed_cells(*files)] if change
+            ]
+        elif (
+            not both
+            or sha256(unsealed(fetched(again.id, name))).hexdigest() != old["results"][name]
+        ):
             differences.append(f"file {name}: differs")
-    causes = changed_causes(old, new)
-    if differences:
-        print("Different:", *differences, sep="\n  ")
-        unexplained = ["nothing that is recorded: code, packages, data and hardware are the same"]
-        print("What changed:", *(causes or unexplained), sep="\n  ")
-    else:
-        print(f"Identical: {len(new['metrics'])} metric(s) and {len(new['results'])} file(s).")
-        if causes:
-            print("Changed, with no effect on the results:", *causes, sep="\n  ")
+    _print_verdict(differences, changed_causes(old, new), len(new["metrics"]), len(new["results"]))
     again.tag("switchid.replay", "different" if differences else "identical")
     print(f"Files: {folder}\n{again.where}")
     return not differences
-
-
-def _unsealed_digest(model: Path) -> str:
-    """The digest that a run has recorded for this model, if its release wrote no seals."""
-    return hashlib.sha256(re.sub(rb'\n  "seal": .*', b"", model.read_bytes(), count=1)).hexdigest()
 
 
 def _read_record(path: Path, run_id: str) -> dict[str, Any]:
@@ -121,6 +153,7 @@ def _read_record(path: Path, run_id: str) -> dict[str, Any]:
 
 
 def _recomputed(store: Store, run_id: str, record: dict[str, Any]) -> tuple[Run, Path]:
+    from switchid.studies.bundling.rerun import settings_to_replay
     from switchid.studies.config import checked_config
     from switchid.studies.job import run_job
 
@@ -130,11 +163,8 @@ def _recomputed(store: Store, run_id: str, record: dict[str, Any]) -> tuple[Run,
     token = REPLAY.set(replay)
     try:
         if record["config"] is not None:
-            # The cluster of the time may be gone, and has no effect on the results.
-            place = str(folder.resolve())
-            changes = {"cache": False, "output_dir": place, "parallel": {"name": "local"}}
+            values = settings_to_replay(record["config"], folder)
             with contextlib.chdir(home):
-                values = _without_restated_matrices(record["config"]) | changes
                 config = checked_config(values, record.get("code_folders", ()))
                 run_job(config, f"replay of {config.experiment.name}")
         else:
@@ -147,20 +177,6 @@ def _recomputed(store: Store, run_id: str, record: dict[str, Any]) -> tuple[Run,
     finally:
         REPLAY.reset(token)
     return replay.runs[0], folder
-
-
-def _without_restated_matrices(values: Any) -> Any:
-    """A stored config may list all the matrices of a system beside the flow that they came from."""
-    from switchid.studies.config.simulated import MATRIX_KEYS
-
-    if not isinstance(values, dict):
-        return values
-    restated = (
-        MATRIX_KEYS
-        if values.keys() >= set(MATRIX_KEYS) and values.keys() & {"flow", "file"}
-        else ()
-    )
-    return {k: _without_restated_matrices(v) for k, v in values.items() if k not in restated}
 
 
 def _folder_with_the_data(record: dict[str, Any]) -> Path:

@@ -26,13 +26,13 @@ class SwitchTimes(NamedTuple):
     target: Ints
 
     @classmethod
-    def from_array(cls, rows: Floats) -> "SwitchTimes":
+    def from_array(cls, rows: np.ndarray) -> "SwitchTimes":
         """The reverse of ``np.array``."""
         return cls(rows[0], rows[1], rows[2].astype(np.int64), rows[3].astype(np.int64))
 
     @classmethod
     def joined(cls, parts: Iterable["SwitchTimes"]) -> "SwitchTimes":
-        columns: list[Floats] = [np.empty((4, 0)), *map(np.array, parts)]
+        columns: list[np.ndarray] = [np.empty((4, 0)), *map(np.array, parts)]
         return cls.from_array(np.hstack(columns))
 
     def only(self, which: np.ndarray) -> "SwitchTimes":

@@ -40,8 +40,8 @@ class Results:
     def timings(self) -> pd.DataFrame:
         """The same rows, with the CPU time of the search and the wall time of the whole fit."""
         named = self.frame.loc[:, :"status"].assign(data_sha256=self.frame["data_sha256"])
-        names = ("search_seconds", "seconds")
-        return named.assign(**{n: [each.notes.get(n) for each in self.outcomes] for n in names})
+        notes = pd.DataFrame([each.notes for each in self.outcomes])
+        return named.join(notes.reindex(columns=["search_seconds", "seconds"]))
 
     @property
     def data_digest(self) -> str:

@@ -17,7 +17,7 @@ from switchid.studies.config.checked import is_experiment
 from switchid.studies.outside import imports_of
 
 CONFIG, RESULTS, HOLDOUT = "config.yaml", "results.csv", "holdout.csv"
-TIMINGS = "timings.csv"
+TIMINGS, ORIGIN = "timings.csv", "origin.json"
 _FINDINGS = (RESULTS, METRICS, "report.html")
 # What a comparison may write, as the shell's patterns.
 COMPARISON_FILES = (
@@ -34,10 +34,10 @@ def job_folder(
     """The folder of one job. ``within`` is that of its sweep, or of its whole study."""
     sources = files_named(config.resolved)
     if isinstance(config, FitConfig):
-        kind, names = "fit", [*FILES["fit"], CONFIG, RESULTS, HOLDOUT]
+        kind, names = "fit", [*FILES["fit"], CONFIG, ORIGIN, RESULTS, HOLDOUT]
     else:
         data = () if config.parts else ("data.npz", "model.json", TIMINGS)
-        kind, names = "study", [*_FINDINGS, CONFIG, *data, *_shown_by(config)]
+        kind, names = "study", [*_FINDINGS, CONFIG, ORIGIN, *data, *_shown_by(config)]
     folder = OutputFolder(path, kind, tuple(names), sources, replaces_any_kind=True)
     if within:
         is_part = within.path.absolute() in path.absolute().parents

@@ -19,9 +19,9 @@ from typing import Any
 
 from switchid.core.errors import InputError, SwitchidError, user_code
 
-# What this process has imported for its users: the folders, and each module's file and digest.
+# What this process has imported for its users: the folders, and each module's file and content.
 _FOLDERS: list[str] = []
-_IMPORTED: dict[str, tuple[Path, str]] = {}
+_IMPORTED: dict[str, tuple[Path, bytes]] = {}
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,17 @@ class OutsideCode:
         _look_in(self.folders)
         return list(_own_modules(self.target.partition(":")[0]).values())
 
+    def modules(self) -> dict[str, tuple[Path, bytes]]:
+        """Each pinned module's file, and its content as imported, by its path in its package."""
+        if not self.sources.keys() <= _IMPORTED.keys():
+            self.imported()
+        found = {}
+        for name in self.sources:
+            file = _IMPORTED[name][0]
+            depth = name.count(".") + 1 + (file.stem == "__init__")
+            found["/".join(file.parts[-depth:])] = _IMPORTED[name]
+        return found
+
     def _loaded(self) -> tuple[Any, dict[str, str]]:
         _look_in(self.folders)
         with user_code(f"{self.key}={self.target} cannot be imported: it", InputError):
@@ -63,14 +74,15 @@ class OutsideCode:
             module = module.rpartition(".")[0]
         sources = {}
         for name, file in _own_modules(module).items():
-            sources[name] = _IMPORTED.setdefault(name, (file, _digest(file)))[1]
+            content = _IMPORTED.setdefault(name, (file, _content(file)))[1]
+            sources[name] = hashlib.sha256(content).hexdigest()[:16]
         return found, dict(sorted(sources.items()))
 
 
 def _look_in(folders: tuple[str, ...]) -> None:
     """A worker outlives its jobs, so it forgets modules that were edited, or lay elsewhere."""
     wanted = [each for each in folders if each in _FOLDERS or each not in sys.path]
-    if wanted != _FOLDERS or any(_digest(file) != old for file, old in _IMPORTED.values()):
+    if wanted != _FOLDERS or any(_content(file) != old for file, old in _IMPORTED.values()):
         for name in _IMPORTED:
             sys.modules.pop(name, None)
         _IMPORTED.clear()
@@ -124,8 +136,8 @@ def imports_of(file: Path, package: str) -> Iterator[str]:
                 yield from (f"{base}.{alias.name}" for alias in node.names)
 
 
-def _digest(file: Path) -> str:
+def _content(file: Path) -> bytes:
     try:
-        return hashlib.sha256(file.read_bytes()).hexdigest()[:16]
+        return file.read_bytes()
     except OSError:
-        return ""
+        return b""

@@ -10,6 +10,8 @@ import yaml
 from switchid.core.errors import SwitchidError
 from switchid.report.study.findings import Findings
 from switchid.studies.config import Settings
+from switchid.studies.job_folder import CONFIG, ORIGIN
+from switchid.studies.origin import origin_file
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,12 @@ class Finished:
     @property
     def whereabouts(self) -> str:
         return f"Model: {self.model}\n{self.where}" if self.model else self.where
+
+
+def write_settings(config: Settings, folder: Path) -> None:
+    """Write what it takes to run the job again."""
+    (folder / CONFIG).write_text(config_file(config), encoding="utf-8")
+    (folder / ORIGIN).write_text(origin_file(config), encoding="utf-8")
 
 
 def config_file(config: Settings) -> str:

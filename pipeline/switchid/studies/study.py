@@ -22,7 +22,7 @@ from switchid.studies.fit_rows import Results, decoder_note, statistics
 from switchid.studies.interface import study_of, suite_named
 from switchid.studies.job_folder import CONFIG, RESULTS, TIMINGS, is_repeatable
 from switchid.studies.points import fit_all, label_text
-from switchid.studies.published import Finished, config_file, config_text
+from switchid.studies.published import Finished, config_file, config_text, write_settings
 from switchid.studies.tasks import Task
 from switchid.tracking.provenance import provenance
 from switchid.tracking.runs import TRAINING, VALIDATION, Run, flattened
@@ -140,7 +140,7 @@ def _published(config: Config, run: Run, folder: OutputFolder) -> Iterator[Path]
     with folder.staged() as draft:
         yield draft
         names = sorted(path.name for path in draft.iterdir())
-        (draft / CONFIG).write_text(config_file(config), encoding="utf-8")
+        write_settings(config, draft)
     for name in names:
         run.artifact(folder.path / name, compared=is_repeatable(name))
 

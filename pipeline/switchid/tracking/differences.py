@@ -1,5 +1,6 @@
 """What differs between two runs' records, in words."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,13 +22,20 @@ def changed_metrics(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]
 
 
 def changed_cells(old: Path, new: Path) -> str:
-    """Say where two CSV files differ."""
+    """Say where two CSV files differ, if they do. A column that is new is no difference."""
     first, second = (pd.read_csv(path, dtype=str, keep_default_na=False) for path in (old, new))
-    if len(first) != len(second) or list(first) != list(second):
+    if len(first) != len(second) or not set(first) <= set(second):
         return f"rows and columns were {first.shape}, and are now {second.shape}"
-    unequal = first != second
+    unequal = first != second[list(first)]
     columns = [str(name) for name in first if unequal[name].any()]
-    return f"{unequal.any(axis=1).sum()} of {len(first)} rows, in {_listed(columns)}"
+    return f"{unequal.any(axis=1).sum()} of {len(first)} rows, in {_listed(columns)}" * bool(
+        columns
+    )
+
+
+def unsealed(model: Path) -> bytes:
+    """A model's file as a release that wrote no seals would have it."""
+    return re.sub(rb'\n  "seal": .*', b"", model.read_bytes(), count=1)
 
 
 def changed_causes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:

@@ -22,6 +22,8 @@ _PACKAGE = Path(switchid.__file__).resolve().parent
 # In a checkout, conf and experiments lie beside pipeline.
 _CHECKOUT = _PACKAGE.parents[1] if _PACKAGE.parent.name == "pipeline" else None
 
+_PACKAGED = (".py", ".pyi", ".yaml", ".jinja", ".js", ".typed")
+_ONLY_IN_A_CLONE = ("experiments/benchmarks/", "experiments/pages/")
 # The command that a job belongs to, for a process whose own arguments are a launcher's.
 COMMAND: ContextVar[tuple[str, ...]] = ContextVar("command", default=())
 
@@ -55,18 +57,25 @@ def command_line() -> list[str]:
     return ["switchid" if program.parent == _PACKAGE else program.parent.name, *sys.argv[1:]]
 
 
-@cache
-def source_digests() -> dict[str, str]:
-    """A short digest of each source file, by its path in the installed package."""
+def package_files() -> dict[str, Path]:
+    """The files of a wheel, by their paths in the installed package."""
     roots = {"": _PACKAGE}
     if _CHECKOUT:
         roots |= {f"{name}/": _CHECKOUT / name for name in ("conf", "experiments")}
-    return {
-        prefix + path.relative_to(root).as_posix(): file_digest(path)[:16]
+    found = {
+        prefix + path.relative_to(root).as_posix(): path
         for prefix, root in roots.items()
         for path in sorted(root.rglob("*"))
-        if path.suffix in (".py", ".yaml") and path.is_file()
+        if path.suffix in _PACKAGED and path.is_file()
     }
+    return {name: path for name, path in found.items() if not name.startswith(_ONLY_IN_A_CLONE)}
+
+
+@cache
+def source_digests() -> dict[str, str]:
+    """A short digest of each source file, by its path in the installed package."""
+    files = package_files().items()
+    return {name: file_digest(path)[:16] for name, path in files if path.suffix in (".py", ".yaml")}
 
 
 @cache
@@ -123,7 +132,12 @@ def _git(*arguments: str) -> str:
     # Only the product's own repository counts, never one that happens to lie around it.
     if _CHECKOUT is None or not (_CHECKOUT / ".git").exists():
         return ""
-    command = ["git", "--no-optional-locks", "-C", str(_CHECKOUT), *arguments]
+    return git(_CHECKOUT, *arguments)
+
+
+def git(folder: Path, *arguments: str) -> str:
+    """What git prints, or nothing if there is no git."""
+    command = ["git", "--no-optional-locks", "-C", str(folder), *arguments]
     try:
         done = subprocess.run(command, capture_output=True, timeout=60, check=False)
     except (OSError, subprocess.TimeoutExpired):

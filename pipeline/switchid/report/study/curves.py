@@ -92,7 +92,8 @@ def profile_figure(losses: pd.DataFrame, everyone: Iterable[str]) -> Figure:
     """
     figure, ((panel,),) = _sheet(1, 1, COLUMN, 2.3)
     # A loss of zero would make every other one infinitely worse.
-    losses = losses.clip(lower=losses[losses > 0].min(axis=None) / 2)
+    values = losses.to_numpy(float)
+    losses = losses.clip(lower=float(values[values > 0].min(initial=1.0)) / 2)
     factors, names = losses.div(losses.min(axis=1), axis=0), list(everyone)
     finite = factors.to_numpy()[np.isfinite(factors.to_numpy())]
     grid = np.geomspace(1, np.clip(1.1 * finite.max(initial=1), 2, _WORST_FACTOR), 300)
@@ -189,12 +190,12 @@ def _number_axis(panel: Any, levels: Floats, key: str) -> None:
 def _bands(values: "pd.Series[float]", groups: Any, count: int) -> Floats:
     """``medians`` of what was measured. An infinite one is not drawn."""
     measured = values.notna().to_numpy()
-    found = medians(values.to_numpy(float)[measured], groups[measured], count)
+    found = medians(np.asarray(values, np.float64)[measured], groups[measured], count)
     return np.where(np.isfinite(found), found, np.nan)
 
 
 def _reach(bands: Floats) -> Floats:
-    return np.nan_to_num(np.abs(bands[1:] - bands[0]))
+    return np.asarray(np.nan_to_num(np.abs(bands[1:] - bands[0])))
 
 
 def _bounded(score: str, values: "pd.Series[float]") -> "pd.Series[float]":

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import reduce
 
 import pandas as pd
 
@@ -34,7 +35,7 @@ def arranged(
 ) -> Arrangement:
     """Without ``by`` the methods compete, or else the settings of the only one."""
     keys = list(dict.fromkeys(key for job in jobs for key in job.loc[:, :"status"].columns[:-1]))
-    fits = pd.concat(jobs, ignore_index=True)
+    fits = pd.concat(jobs, ignore_index=True).copy()
     known = [*keys, SOURCE, FOLDER]
     by, pooled = ([_key_named(name, known) for name in names] for names in (by, pooled))
     varying = [key for key in keys if key not in (*_POOLED, *pooled) and fits[key].nunique() > 1]
@@ -102,8 +103,7 @@ def _named(fits: pd.DataFrame, keys: Sequence[str], *, with_keys: bool) -> "pd.S
         texts = texts if len({*texts.values()}) == len(texts) else {v: str(v) for v in values}
         prefix = f"{key.removeprefix(_OPTION)}=" * (with_keys and key != "method")
         words.append(prefix + fits[key].map(texts).astype(object).fillna("–"))
-    named: pd.Series[str] = words[0].str.cat(words[1:], sep=" ") if words[1:] else words[0]
-    return named
+    return reduce(lambda left, right: left + " " + right, words)
 
 
 def _without_repeats(fits: pd.DataFrame, conditions: list[str]) -> pd.DataFrame:

@@ -29,7 +29,7 @@ def counted(fits: pd.DataFrame, score: str) -> "pd.Series[float]":
 def is_told(fits: pd.DataFrame) -> "pd.Series[bool]":
     """A fit that is told the modes is a limit, and does not compete, unless all are."""
     told = fits["method"].str.match(rf"{KnownModes.name}\b")
-    return told & ~told.all()
+    return told & (not told.all())
 
 
 def condition_numbers(arrangement: Arrangement) -> "pd.Series[int]":

@@ -77,7 +77,7 @@ def job_fits(folder: Path) -> pd.DataFrame | None:
 def _table(path: Path) -> pd.DataFrame:
     texts = dict.fromkeys(("method", "data_sha256"), str)
     options: dict[str, Any] = {"keep_default_na": False, "na_values": [""]}
-    return pd.read_csv(path, dtype=texts, float_precision="round_trip", **options)
+    return pd.DataFrame(pd.read_csv(path, dtype=texts, **options))
 
 
 def _sections(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -118,7 +118,7 @@ def _with_settings(rows: pd.DataFrame, settings: dict[str, Any], config: Any) ->
         columns=["method.name", "method.label"], errors="ignore"
     )
     # A study's further methods have settings of their own, which its config does not list.
-    options = [key for key in table if str(key).startswith("method.")]
+    options = [key for key in table.columns if key.startswith("method.")]
     table[options] = table[options].astype(object).where(method == title)
     for label, key in _as_settings(labels, settings):
         own = labels.pop(label)

@@ -65,7 +65,7 @@ class Method:
         """All that its fits depend on, less our own code."""
         code = self.code and [self.code.target, self.code.sources]
         # An option that restates its default changes no fit.
-        defaults = {} if self.code else vars(self.kind())  # type: ignore[call-arg]
+        defaults = {} if self.code else vars(self.kind())
         options = {k: v for k, v in self.options.items() if v != defaults.get(k, ...)}
         return vars(self) | {"options": options, "code": code, "label": None}
 

@@ -128,9 +128,8 @@ def _with_links(table: Table, rows: Sequence[JobRow], home: Path) -> Table:
         for row in rows
         if row.folder
     }
-    return replace(
-        table, frame=table.frame.assign(job=[pages.get(n, n) for n in table.frame["job"]])
-    )
+    jobs = table.frame["job"].map(lambda number: pages.get(number, number))
+    return replace(table, frame=table.frame.assign(job=jobs))
 
 
 def _fits_of(rows: Sequence[JobRow], home: Path) -> list[pd.DataFrame]:

@@ -40,7 +40,7 @@ from switchid.studies.measured import publish
 from switchid.studies.measured.candidate import Fitted, candidate
 from switchid.studies.measured.saved_model import to_remember
 from switchid.studies.measured.source import Source, source_of
-from switchid.studies.published import Finished, config_file
+from switchid.studies.published import Finished, config_file, write_settings
 from switchid.tracking.models import log_model, note_model
 from switchid.tracking.runs import TRAINING, VALIDATION, Run
 
@@ -230,7 +230,7 @@ def _write_rows(
     config: FitConfig, findings: Findings, assessment: Assessment, draft: Path
 ) -> list[str]:
     """Write what a job of ``switchid run`` adds. Returns the tables that a replay compares."""
-    (draft / CONFIG).write_text(config_file(config), encoding="utf-8")
+    write_settings(config, draft)
     write_csv(findings.results, draft / RESULTS)
     if not (assessment.holdout and assessment.fit):
         return [RESULTS]
