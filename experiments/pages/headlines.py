@@ -9,17 +9,28 @@ from pathlib import Path
 
 from switchid.core.errors import InputError
 
-SOURCES = ("results.md", "sampling.md", "piecewise.md", "physics.md", "automata.md", "verdict.md")
+SOURCES = (
+    "results.md",
+    "sampling.md",
+    "leaderboard.md",
+    "piecewise.md",
+    "physics.md",
+    "automata.md",
+    "verdict.md",
+)
 
 
 def headlines(docs: Path) -> str:
     """The README's block. Raises ``InputError`` if a page lacks a figure that it quotes."""
-    results, sampling, piecewise, physics, automata, verdict = (docs / name for name in SOURCES)
+    results, sampling, leaderboard, piecewise, physics, automata, verdict = (
+        docs / name for name in SOURCES
+    )
     error = _row(results, "Largest error of all eight (%)")
     modes = _row(results, "Mode fit (%)")
     tuned, refined = (_row(results, "30", method) for method in ("paper_tuned", "refined"))
     precise = _row(sampling, "The paper's system, 50 dB", "median coefficient error (%)")
     waiting = _row(sampling, "The same, with switching=samples given")
+    (won,) = _found(leaderboard, r"lowest median coefficient error in (\d+ of \d+) cases")
     intervals, covering = _found(physics, r"Of (\d+) nominal 95 % intervals, ([\d.]+) % held")
     (learned,) = _found(automata, r"At 30 dB, [^.]* and (\d+ of \d+) fits of the held-back")
     understated = _row(verdict, "Called fit to simulate, with over twice the stated error")
@@ -34,6 +45,8 @@ def headlines(docs: Path) -> str:
             f"30 dB, and its worst coefficient is {refined['coefficient_error']} % off. The "
             f"paper's algorithm, tuned, gives {tuned['mode_fit']} % and "
             f"{tuned['coefficient_error']} %.",
+            "- **[Beside five tuned methods from the literature](docs/leaderboard.md#results)**, "
+            f"the default method has the lowest coefficient error in {won} cases.",
             "- **[When switches fall between the samples](docs/sampling.md#results)**, the worst "
             f"coefficient of the paper's system is a median {precise['Measured']} % off at 50 dB, "
             f"where a fit that puts them at samples is {waiting['Measured']} % off.",

@@ -31,7 +31,7 @@ from switchid.studies.tasks import realisation
 from ..leaderboard import SUITE, for_case, tuning_key
 
 _VALIDATION = "validation of the rivals"
-_ARX: dict[str, list[Any]] = {"noise": ["equation", "output"], "every": [1, 5]}
+_ARX: dict[str, list[Any]] = {"noise": ["equation", "output"], "every": [1, 2, 5]}
 _GRIDS: dict[str, dict[str, list[Any]]] = {
     "paper": {
         "tau": [1e-6, 1e-8, 1e-7, 3e-7, 3e-6, 1e-5, 1e-4],
@@ -43,8 +43,8 @@ _GRIDS: dict[str, dict[str, list[Any]]] = {
     "algebraic": {"rounds": [20, 1], **_ARX},
     "markov_regression": {"own_variances": [False, True], **_ARX},
 }
-# An error of the modes under this percentage counts as no better.
-_FEW_MISSES = 0.5
+# In percent: fewer wrong modes count as no better, and a larger coefficient error as no worse.
+_FEW_MISSES, _USELESS = 0.5, 100.0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -100,7 +100,7 @@ def _loss(method: Method, true: Dataset) -> float:
     model, (modes,) = (found.model, [found.modes]) if isinstance(found, Fit) else found
     model = model.relabelled(match_modes(true.modes, modes, model.n_modes))
     misses = max(100 - mode_fit(true.modes, modes), _FEW_MISSES)
-    return misses * coefficient_error(true.plant_for(model), model)
+    return misses * min(coefficient_error(true.plant_for(model), model), _USELESS)
 
 
 if __name__ == "__main__":

@@ -112,9 +112,9 @@ def test_after_a_sweep_of_a_file_the_link_opens_on_the_ranked_candidates(store):
     write_estimators()
     write_log()
     own = ["method=custom", "method._target_=own.Lag", "+method.shrink=0.5,1,0.8"]
-    run_here("-m", *FIT, *own)
+    run_here("-m", *FIT, *own, "objective=holdout.prediction_rmse")
     with started("ui", "--port", str(free_port())) as ui, playwright.sync_playwright() as driver:
-        link = ui.stdout.readline().split()[1]
+        link, compared, _, lasting = (ui.stdout.readline().split()[-1] for _ in range(4))
         browser = driver.chromium.launch(executable_path=BROWSER, args=OFFLINE)
         page = browser.new_page(viewport={"width": 2400, "height": 1000})
         page.set_default_timeout(300 * PATIENCE)
@@ -128,11 +128,39 @@ def test_after_a_sweep_of_a_file_the_link_opens_on_the_ranked_candidates(store):
         heights = [each.bounding_box()["y"] for each in links]
         assert heights == sorted(heights)
 
+        sorted_by = page.get_by_role("button").filter(has_text="Sort: holdout.prediction_rmse")
+        sorted_by.wait_for()
+        page.get_by_role("columnheader").filter(has_text="verdict").first.wait_for()
+
+        def ranked():
+            table = page.locator("code").filter(has_text="holdout.simulation_bfr").first
+            return [line.split()[2] for line in table.inner_text().splitlines()[1:]]
+
+        page.goto(lasting)
+        assert ranked() == ["1", "0.8", "0.5"]
+        page.reload()
+        assert ranked() == ["1", "0.8", "0.5"]
+        page.goto(compared)
+        page.locator(".pcp-plot").get_by_text("holdout.prediction_rmse").wait_for()
+        page.go_back()
+        assert ranked() == ["1", "0.8", "0.5"]
+
+        page.goto(link)
         links[0].click()
-        page.get_by_role("link", name="sweep fit over method.shrink").first.click()
-        table = page.locator("code").filter(has_text="holdout.simulation_bfr").first.inner_text()
-        assert [line.split()[2] for line in table.splitlines()[1:]] == ["1", "0.8", "0.5"]
+        page.get_by_role("tab", name="Artifacts").click()
+        assert page.get_by_role("tab", name="Model metrics").is_visible()
+        page.get_by_text("report.html").first.click()
+        report = page.frame_locator("iframe")
+        report.get_by_role("link", name="Residuals").click()
+        playwright.expect(report.locator("#residuals")).to_be_in_viewport()
         browser.close()
+
+
+def test_a_folder_with_no_store_is_named_and_gets_none(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert cli.main(["ui"]) == 2
+    assert "there is no MLflow store at" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_port_in_use_is_named(workspace, capsys):

@@ -9,6 +9,8 @@ from scipy.signal import lsim
 from switchid import Guard, InputError, Model, Record
 from switchid.assessment.identify import fit_records
 from switchid.core.metrics import coefficient_error, match_modes
+from switchid.studies.launching.compose import study_config
+from switchid.studies.simulated.generate import generate
 from tests.cases import PAPER, measured
 
 JUMPING = replace(PAPER, switching="anytime", transition_rates=[[-8, 8], [8, -8]])
@@ -162,6 +164,20 @@ def test_each_inputs_shape_is_found(method, shapes):
     fit = fit_records(lagged(0, shapes), **METHODS[method])
     assert fit.model.hold == (shapes if shapes[0] != shapes[1] else shapes[0])
     assert -1 / fit.model.poles()[0, 0].real == pytest.approx(5, abs=0.03)
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_inputs_that_are_straight_together_are_found_where_neither_gains_alone(seed):
+    assert fit_records(lagged(seed, ("linear", "linear")), structure=LAG).model.hold == "linear"
+
+
+@pytest.mark.parametrize(("switching", "seed"), [("anytime", 3), ("samples", 34)])
+def test_stays_of_no_length_do_not_patch_a_state_of_the_wrong_sign(switching, seed):
+    sizes = ["system=random", "system.modes=[2,3]", "system.orders=[1,2,3]", "data.samples=1000"]
+    data = ["data.switch_probability=0.03", "data.snr_db=45", "data.integrator=exact"]
+    config = study_config([*sizes, *data, f"data.switching={switching}"])
+    fit = fit_records(generate(config.system, config.data, seed).record, 3, 1)
+    assert (fit.model.switching, fit.bfr > 99) == (switching, True)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -221,6 +221,11 @@ def test_in_a_browser_a_long_record_zooms_down_to_its_samples(tmp_path):
             press()
         assert [*map(float, shown.inner_text().split()[::2])] == pytest.approx([1400, 1800], abs=3)
         assert canvas.evaluate(spike_columns)[0] == pytest.approx(0.25, abs=0.01)
+        # A drag that leaves the plot ends at its edge.
+        for share, press in ((0.5, page.mouse.down), (-0.1, page.mouse.up)):
+            page.mouse.move(box["x"] + 64 + share * (box["width"] - 76), box["y"] + 99)
+            press()
+        assert [*map(float, shown.inner_text().split()[::2])] == pytest.approx([1400, 1600], abs=3)
         for _ in range(9):
             page.click("text=Zoom in")
         assert np.ptp([*map(float, shown.inner_text().split()[::2])]) == pytest.approx(

@@ -37,7 +37,7 @@ def main(arguments: list[str]) -> int:
         raise InputError(
             f"{source!r} is no folder or file, and a run's id must be 32 hexadecimal digits"
         )
-    store = open_store()
+    store = open_store(may_create=False)
     with tempfile.TemporaryDirectory() as scratch:
         same = [_replay(store, run, Path(scratch)) for run in _recorded_runs(store, source)]
     return 0 if all(same) else 1

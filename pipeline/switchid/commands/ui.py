@@ -18,7 +18,13 @@ from switchid.tracking.processes import signals_as_interrupts
 from switchid.tracking.runs import close_abandoned_runs
 from switchid.tracking.secrets import redacted
 from switchid.tracking.store import Store, open_store
-from switchid.tracking.views import comparison_link, ranking_link, studies_link
+from switchid.tracking.views import (
+    comparison_link,
+    is_empty,
+    ranking_link,
+    studies_link,
+    sweep_link,
+)
 
 HOST = "127.0.0.1"
 _USUAL_PORT = 5000
@@ -30,7 +36,7 @@ def main(arguments: list[str]) -> int:
     )
     parser.add_argument("--port", type=int, help=f"default: {_USUAL_PORT}, or else any free one")
     port = _free_port(parser.parse_args(arguments).port)
-    store = open_store()
+    store = open_store(may_create=False)
     close_abandoned_runs(store)
     if store.is_server:
         print(f"The runs are on a tracking server.\n{_links(store, store.uri)}")
@@ -71,8 +77,12 @@ def _links(store: Store, server: str) -> str:
         "Open": ranking or everything,
         "Compare the last sweep's jobs:": comparison_link(store, server),
         "All runs:": ranking and everything,
+        "MLflow drops a link's columns on Back or reload. The last sweep's ranking lasts at": (
+            sweep_link(store, server)
+        ),
     }
-    return "\n".join(f"{words} {link}" for words, link in links.items() if link)
+    lines = [f"{words} {link}" for words, link in links.items() if link]
+    return "\n".join(lines + ["This store holds no runs yet."] * is_empty(store))
 
 
 def _free_port(wanted: int | None) -> int:

@@ -74,11 +74,36 @@ def likeliest_shapes(
     inputs: int,
     refit: Callable[[Shaped[Trial], Hold, int], tuple[Trial, float]],
 ) -> tuple[Shaped[Trial], dict[int, Trial]]:
-    """Change each open input's shape in turn. Returns the best, and the rivals by their input.
+    """Try the open inputs' other shapes. Returns the best, and the rivals by their input.
 
     ``refit(near, hold, j)`` goes on from a trial whose input j had the other shape. A rough input
     that is held has no rival: nothing physical runs straight through white noise.
     """
+    best, rivals = _one_at_a_time(first, shapes, inputs, refit)
+    straight = straight_inputs(best.hold, inputs)
+    held = [j for j in shapes.open if j in shapes.smooth and not straight[j]]
+    if len(held) < 2:
+        return best, rivals
+    # A model can absorb a delay that all inputs share, and then no single change gains.
+    with suppress(*NUMERICAL_FAILURES):
+        other = best
+        for j in held:
+            straight[j] = True
+            other = Shaped(hold_of(straight), *refit(other, hold_of(straight), j))
+        if (gain := best.criterion - other.criterion + _AGAINST_THE_LOOK) > 0:
+            best, other = other, best
+            best, rivals = _one_at_a_time(best, shapes, inputs, refit)
+        if abs(gain) < _DECISIVE:
+            rivals.setdefault(held[0], other.trial)
+    return best, rivals
+
+
+def _one_at_a_time(
+    first: Shaped[Trial],
+    shapes: Shapes,
+    inputs: int,
+    refit: Callable[[Shaped[Trial], Hold, int], tuple[Trial, float]],
+) -> tuple[Shaped[Trial], dict[int, Trial]]:
     best, rivals, settled = first, dict[int, Trial](), set[int]()
     for j in shapes.open * _MOST_SWEEPS:
         if j in settled:

@@ -12,6 +12,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.rcsetup import cycler
 
 # Okabe and Ito's colours stay distinct under the common kinds of colour blindness.
@@ -21,6 +22,12 @@ GREY = "#666666"
 HEAT_MAP = "viridis"
 WIDTH_INCHES = 7.0
 
+# A letter that the first font lacks comes from these, as Linux, macOS and Windows install them.
+_EAST_ASIAN = (
+    *("Noto Sans CJK JP", "Noto Sans JP", "Droid Sans Fallback", "IPAGothic", "Hiragino Sans"),
+    *("PingFang SC", "Arial Unicode MS", "Yu Gothic", "Microsoft YaHei", "Malgun Gothic"),
+)
+_INSTALLED = set(fontManager.get_font_names())
 _LOOK: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.edgecolor": "#444444",
@@ -31,7 +38,7 @@ _LOOK: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.titlesize": 10,
     "figure.facecolor": "white",
-    "font.family": "DejaVu Sans",
+    "font.family": ["DejaVu Sans", *(name for name in _EAST_ASIAN if name in _INSTALLED)],
     "font.size": 9,
     "grid.color": "#E5E5E5",
     "legend.frameon": False,
@@ -46,7 +53,7 @@ _LOOK: dict[Any, Any] = {
 def styled() -> Iterator[None]:
     """A context manager and decorator that holds the look while figures are made or rendered."""
     with matplotlib.rc_context(_LOOK), warnings.catch_warnings():
-        # A channel named in a script that the font lacks is drawn as boxes; the figure stands.
+        # A channel named in a script that no font has is drawn as boxes; the figure stands.
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does")
         yield
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def render_page(template: str, **values: Any) -> str:
     """The text of a template in ``report/templates``. A missing value is an error."""
-    return _environment().get_template(template).render(**values)
+    return _environment().get_template(template).render(links_script=script("links.js"), **values)
 
 
 def script(name: str) -> dict[str, str]:

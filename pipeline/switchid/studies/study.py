@@ -18,7 +18,7 @@ from switchid.report.study.folder import write_findings, write_report
 from switchid.studies.config import Config
 from switchid.studies.config.sections import SWEPT_BY
 from switchid.studies.execution.workers import Workers
-from switchid.studies.fit_rows import Results, decoder_note, statistics
+from switchid.studies.fit_rows import MAIN_SCORES, Results, decoder_note, statistics
 from switchid.studies.interface import study_of, suite_named
 from switchid.studies.job_folder import CONFIG, RESULTS, TIMINGS, is_repeatable
 from switchid.studies.points import fit_all, label_text
@@ -46,7 +46,10 @@ def run_studies(config: Config, workers: Workers, run: Run, folder: OutputFolder
         with _published(config, run, folder) as draft:
             write_findings(findings, draft)
             write_report(findings, parts, draft, _about(config, run), folder.path)
-    run.metrics(findings.metrics)
+    # The list of runs has a column for each of these, and the Monte-Carlo part stands for the
+    # whole.
+    typical = parts.get("monte_carlo", findings).metrics
+    run.metrics({name: typical.get(name) for name in MAIN_SCORES} | findings.metrics)
     return Finished(findings, parts, folder.path, run.where, cached)
 
 
@@ -91,6 +94,7 @@ def _run_study(
             save_model(shown.model, draft / "model.json")
         if with_report:
             write_report(findings, {}, draft, _about(config, run))
+    run.lead_with(findings.metrics, config.objective, *MAIN_SCORES)
     run.metrics(findings.metrics)
     run.curves(shown.cost_history if shown else {}, points=1000)
     return findings, cached

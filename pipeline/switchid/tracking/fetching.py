@@ -38,7 +38,7 @@ def children_of(store: Store, run: Any, condition: str = "") -> list[Any]:
 
 def fetch_jobs(run_id: str, names: Collection[str], folder: Path) -> None:
     """Copy the named files of a run into a folder, and those of its jobs and parts below it."""
-    store = open_store()
+    store = open_store(may_create=False)
 
     def fetch(run: Any, place: Path) -> None:
         place.mkdir(parents=True, exist_ok=True)

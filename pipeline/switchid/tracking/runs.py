@@ -27,6 +27,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from hashlib import sha256
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -104,11 +105,21 @@ class Run:
     def metrics(self, values: Mapping[str, float | None]) -> None:
         """Log the metrics that are not None."""
         numbers = {key: float(value) for key, value in values.items() if value is not None}
+        numbers = {
+            k: v
+            for k, v in numbers.items()
+            if self.record["metrics"].get(k) != repr(v) or self.model_id
+        }
         # As text, NaN and infinity survive JSON and compare equal to themselves.
         self.record["metrics"] |= {
             key: repr(value) for key, value in numbers.items() if not key.endswith("seconds")
         }
         self._points([(key, value, 0) for key, value in numbers.items()])
+
+    def lead_with(self, values: Mapping[str, float | None], *names: str | None) -> None:
+        """Log the first of these metrics ahead of any other: MLflow's comparison opens on it."""
+        found = (name for name in names if name and values.get(name) is not None)
+        self.metrics({name: values[name] for name in islice(found, 1)})
 
     def curves(self, histories: Mapping[str, Any], points: int = 200) -> None:
         """Series against the iteration. A long one is thinned, least of all at its start."""

@@ -59,6 +59,9 @@ class Store:
         path = f"#/experiments/{self.experiment_id}/runs?workflowType=machine_learning"
         return f"{server.rstrip('/')}/{path}"
 
+    def run_link(self, server: str, run_id: str) -> str:
+        return self.runs_link(server).replace("/runs?", f"/runs/{run_id}?")
+
     def artifacts(self, uri: str) -> Any:
         """The repository at a run's artifact address.
 
@@ -97,14 +100,14 @@ def store_errors(uri: str) -> Iterator[None]:
         raise TrackingError(without_password_of(uri, message)[:500]) from None
 
 
-def open_store() -> Store:
-    """Connect, creating the store and the experiment if need be."""
+def open_store(*, may_create: bool = True) -> Store:
+    """Connect, creating the experiment if need be, and the store if it may."""
     _set_environment()
     # MLflow sets its level when it is imported, and logs each error that it raises.
     import_module("mlflow")
     logging.getLogger("mlflow").setLevel(logging.CRITICAL)
     logging.getLogger("alembic").setLevel(logging.ERROR)
-    return _connected(os.environ.get("MLFLOW_TRACKING_URI") or _DEFAULT, writing=True)
+    return _connected(os.environ.get("MLFLOW_TRACKING_URI") or _DEFAULT, True, may_create)
 
 
 @contextmanager
@@ -119,7 +122,7 @@ def existing_store() -> Iterator[Store]:
             _set_environment()
             mlflow: Any = import_module("mlflow")
             chosen = mlflow.get_tracking_uri() if mlflow.is_tracking_uri_set() else _DEFAULT
-            yield _connected(chosen, writing=False)
+            yield _connected(chosen, writing=False, may_create=False)
         finally:
             for name in _mlflow_variables().keys() - before.keys():
                 del os.environ[name]
@@ -135,7 +138,7 @@ def _set_environment() -> None:
         os.environ.setdefault(name, value)
 
 
-def _connected(uri: str, *, writing: bool) -> Store:
+def _connected(uri: str, writing: bool, may_create: bool) -> Store:
     from mlflow import MlflowClient
 
     if not uri.startswith("sqlite:///"):
@@ -148,9 +151,9 @@ def _connected(uri: str, *, writing: bool) -> Store:
     path, mark, query = uri.removeprefix("sqlite:///").partition("?")
     file = Path(unquote(path)).resolve()
     uri = _sqlite_uri(file) + mark + query
-    if not writing and not file.is_file():
+    if not may_create and not file.is_file():
         raise InputError(
-            f"there is no MLflow store at {file}: go to the folder of the fit, or set "
+            f"there is no MLflow store at {file}: go to the folder of the runs, or set "
             "MLFLOW_TRACKING_URI"
         )
     with store_errors(str(file)):

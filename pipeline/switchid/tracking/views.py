@@ -18,6 +18,7 @@ _HELD_OUT = tuple(
 )
 _METRICS = ("mode_fit", "bfr", "coefficient_error", "test_bfr", "prediction_bfr")
 _PARAMS = (
+    "verdict",
     "method.name",
     "method",
     "system.name",
@@ -27,22 +28,21 @@ _PARAMS = (
     "modes",
     "order",
 )
+# The tag of a sweep that names the score which its jobs are ranked by.
+RANKED_BY = "switchid.ranked_by"
+# In pixels: a letter of a run's name, and the least and the most width of their column.
+_LETTER, _NAME_WIDTHS = 8, (320, 900)
 # A longer address is of no use in a terminal, and a wider table of none on a screen.
 _MOST_COMPARED = 50
 
 
 def studies_link(store: Store, server: str) -> str:
     """Link to the commands' runs. After a fit to a user's data, it opens on the held-out scores."""
-    newest = _newest(store, _COMMANDS, 1)
+    newest = _newest(store, _COMMANDS, _MOST_COMPARED)
     if newest and _ROWS in newest[0].data.metrics:
-        view = _held_out_columns(newest[0])
+        view = _held_out_columns(newest)
     else:
-        view = {
-            "selectedColumns": [
-                *_keys("metrics", (*_METRICS, _HELD_OUT[0])),
-                *_keys("params", _PARAMS),
-            ]
-        }
+        view = _columns(newest, (*_METRICS, _HELD_OUT[0]), _PARAMS)
     return _shared_view(store, server, "switchid", view | {"searchFilter": _COMMANDS})
 
 
@@ -50,11 +50,21 @@ def ranking_link(store: Store, server: str) -> str | None:
     """The candidates with the best first, if the last command was a sweep of a user's data."""
     for newest in _newest(store, _COMMANDS, 1):
         jobs = f"tags.mlflow.parentRunId = '{newest.data.tags.get('mlflow.parentRunId')}'"
-        for job in _newest(store, f"{jobs} AND metrics.`{_ROWS}` > 0", 1):
-            view = _held_out_columns(job) | {"searchFilter": jobs, "orderByAsc": False}
-            view["orderByKey"] = f"metrics.`{_HELD_OUT[0]}`"
+        if found := _newest(store, f"{jobs} AND metrics.`{_ROWS}` > 0", _MOST_COMPARED):
+            score = _newest(store, _SWEEPS, 1)[0].data.tags.get(RANKED_BY, _HELD_OUT[0])
+            view = _held_out_columns(found) | {"searchFilter": jobs}
+            view |= {"orderByKey": f"metrics.`{score}`", "orderByAsc": "_rmse" in score}
             return _shared_view(store, server, "switchid-ranking", view)
     return None
+
+
+def sweep_link(store: Store, server: str) -> str | None:
+    """The newest sweep's own page, whose description is its ranking."""
+    return next((store.run_link(server, s.info.run_id) for s in _newest(store, _SWEEPS, 1)), None)
+
+
+def is_empty(store: Store) -> bool:
+    return not _newest(store, "", 1)
 
 
 def comparison_link(store: Store, server: str) -> str | None:
@@ -71,16 +81,22 @@ def comparison_link(store: Store, server: str) -> str | None:
     return None
 
 
-def _held_out_columns(fit: Any) -> dict[str, Any]:
-    by_output = [key for key in fit.data.metrics if re.match(r"holdout\.\w+_rmse\.", key)]
-    scores = _keys("metrics", (*_HELD_OUT, *sorted(by_output)))
-    selected = [*scores, *_keys("params", ("method", "modes", "order"))]
+def _held_out_columns(fits: Sequence[Any]) -> dict[str, Any]:
+    by_output = [key for key in fits[0].data.metrics if re.match(r"holdout\.\w+_rmse\.", key)]
+    view = _columns(fits, (*_HELD_OUT, *sorted(by_output)), ("verdict", "method", "modes", "order"))
+    view["columnWidths"] |= dict.fromkeys(_keys("metrics", (*_HELD_OUT, *by_output)), 200)
+    return view
+
+
+def _columns(runs: Sequence[Any], metrics: Sequence[str], params: Sequence[str]) -> dict[str, Any]:
+    selected = [*_keys("metrics", metrics), *_keys("params", params)]
     # The default width would cut the names alike. Widths hold only for columns with an order.
-    widths = {_RUN_NAME: 320, **dict.fromkeys(scores, 200)}
+    least, most = _NAME_WIDTHS
+    needed = max((_LETTER * len(run.info.run_name) + 100 for run in runs), default=0)
     return {
         "selectedColumns": selected,
         "columnOrder": [_RUN_NAME, *selected],
-        "columnWidths": widths,
+        "columnWidths": {_RUN_NAME: min(max(needed, least), most)},
     }
 
 

@@ -5,8 +5,10 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
+from matplotlib.dates import SEC_PER_DAY, AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -17,7 +19,7 @@ from switchid.core.gaps import gap_rows
 from switchid.core.guard_wording import mode_label
 from switchid.core.model import Model
 from switchid.core.record import Channel
-from switchid.report.style import GREY, PALETTE, colour, plain
+from switchid.report.style import GREY, PALETTE, colour, plain, styled
 
 WIDTH = 8.5
 INK = "#111111"
@@ -74,6 +76,11 @@ def binned(t: Floats, held: Floats) -> tuple[Floats, Floats]:
     return edges, np.diff(at_edges, axis=0) / np.diff(edges)[:, None]
 
 
+def in_gaps(t: Floats, edges: Floats) -> np.ndarray:
+    """Which of the bins between ``edges`` lie in a gap."""
+    return np.isin(np.searchsorted(t, (edges[:-1] + edges[1:]) / 2) - 1, gap_rows(t))
+
+
 def draw_run(
     ax: Axes, t: Floats, simulated: Floats, measured: Floats | None, **look: object
 ) -> None:
@@ -114,10 +121,29 @@ def shade_modes(ax: Axes, t: Floats, modes: Ints, count: int) -> None:
     if count > 1:
         edges, shares = binned(t, np.eye(count)[modes])
         blend = shares @ np.array([to_rgb(mode_colour(mode)) for mode in range(count)])
-        blend[np.isin(np.searchsorted(t, (edges[:-1] + edges[1:]) / 2) - 1, gap_rows(t))] = 1
+        blend[in_gaps(t, edges)] = 1
         pale = np.clip(1 - _SHADE * (1 - blend), 0, 1)
         ax.pcolormesh(edges, ax.get_ylim(), pale[None], zorder=0, rasterized=True)
         ax.grid(False)
+
+
+@styled()
+def dated(figure: Figure, origin: pd.Timestamp | None) -> Figure:
+    """Mark the dates of a log that has them.
+
+    The seconds stay below, since warnings speak of those.
+    """
+    if origin is None:
+        return figure
+    ax, zero = figure.axes[-1], date2num(origin.tz_localize(None).to_datetime64())
+    ways: Any = (lambda s: zero + s / SEC_PER_DAY, lambda day: (day - zero) * SEC_PER_DAY)
+    dates = ax.secondary_xaxis("bottom", functions=ways).xaxis
+    dates.set_major_locator(locator := AutoDateLocator(minticks=4, maxticks=9))
+    dates.set_major_formatter(ConciseDateFormatter(locator))
+    ax.spines["bottom"].set_position(("outward", 32))
+    for each in figure.axes:
+        each.grid(False, axis="x")
+    return figure
 
 
 def mode_name(model: Model, mode: int) -> str:

@@ -12,6 +12,7 @@ from switchid.core.results import Fit
 from switchid.core.status import label_of
 from switchid.report.fit import residuals, tables
 from switchid.report.fit.automaton_figure import MOST_GUARDS, plot_automaton
+from switchid.report.fit.drawing import dated
 from switchid.report.fit.free_runs import run_facts
 from switchid.report.fit.mode_figures import plot_paths, plot_poles
 from switchid.report.fit.parameter_figures import plot_correlations, plot_profiles
@@ -71,7 +72,7 @@ def fit_page(assessment: Assessment, title: str) -> str:
         noise=tables.noise_table(model),
         candidates=tables.candidate_table(fit.candidates) if fit else None,
         zoom_script=script("zoom.js"),
-        parts=[_section(part) for part in parts],
+        parts=[_section(part, assessment.readings) for part in parts],
         uncertain=uncertainty is not None,
         poles=tables.pole_table(model, uncertainty, span),
         gains=tables.gain_table(model, uncertainty),
@@ -102,31 +103,39 @@ def simulation_page(
         title=title,
         warnings=warnings,
         facts=run_facts(test),
-        run_figure=plot_run(test.run, test.y, time_label="time [s]", start_rows=test.start_rows),
+        run_figure=dated(
+            plot_run(test.run, test.y, time_label="time [s]", start_rows=test.start_rows),
+            reading.origin,
+        ),
         guards=tables.guard_table(test.run.model),
         readings=[reading],
     )
 
 
-def _section(part: Part) -> dict[str, Any]:
+def _section(part: Part, readings: Sequence["Reading"]) -> dict[str, Any]:
+    origins = {each.record.name: each.origin for each in readings}
     shown, figures, zooms = part.estimates[:_MAX_RECORDS], [], []
     for index, estimate in enumerate(shown):
         record, y_sim, modes = estimate.record, estimate.y_sim, estimate.modes
+        origin = origins.get(record.name)
         data = f"{part.name} data" + (f", record {index}" if len(part.estimates) > 1 else "")
         where, run_kind = f"{record.name} ({data})".strip(), run_name(estimate.model)
         if part.runs and estimate.model.guards:
             (run, y, rows_set), linear = part.runs[index], part.linear_runs[index : index + 1]
             title = f"Free run from the inputs alone, {data}"
             drawn = plot_run(run, y, linear[0].run if linear else None, title, "time [s]", rows_set)
-            figures.append((drawn, f"{where}: the first {rows_set} outputs set the state."))
+            caption = f"{where}: the first {rows_set} outputs set the state."
+            figures.append((dated(drawn, origin), caption))
             y_sim, modes, run_kind = run.y_sim, run.modes, "free run from the inputs alone"
         caption = f"{where}: {len(record):,} samples, {estimate.switches:,} switch(es)."
-        figures.append((plot_record(estimate, data), caption))
+        figures.append((dated(plot_record(estimate, data), origin), caption))
         if rows := detail_rows(estimate):
             closer = f"{where}: a closer look, from the middle of its switches."
-            figures.append((plot_record(estimate, f"{data}, in detail", rows), closer))
+            figures.append(
+                (dated(plot_record(estimate, f"{data}, in detail", rows), origin), closer)
+            )
         if len(record) > _LONG:
-            values = zoom_data(estimate, y_sim, modes, _ZOOMED_VALUES // len(shown))
+            values = zoom_data(estimate, y_sim, modes, _ZOOMED_VALUES // len(shown), origin)
             zooms.append((values, f"{where}: the measurements in grey, and the {run_kind}."))
     return {
         "name": part.name,

@@ -21,6 +21,7 @@ from switchid.report.fit.drawing import (
     draw_measured,
     draw_run,
     finish,
+    in_gaps,
     mode_colour,
     name_panel,
     shade_modes,
@@ -77,6 +78,7 @@ def plot_record(estimate: Estimate, data: str, rows: slice = slice(None)) -> Fig
         ax = next(axes)
         edges, shares = binned(t, estimate.probabilities[rows])
         colours = [mode_colour(mode) for mode in range(model.n_modes)]
+        shares = shares * ~in_gaps(t, edges)[:, None]
         stacked = np.vstack([shares, shares[-1:]]).T
         ax.stackplot(edges, stacked, colors=colours, step="post", linewidth=0, alpha=0.8)
         ax.set_ylim(0, 1)

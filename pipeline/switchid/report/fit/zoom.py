@@ -4,6 +4,7 @@ import base64
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from switchid.core.arrays import Floats, Ints
 from switchid.core.between_samples import shapes_of
@@ -17,7 +18,9 @@ from switchid.report.style import GREY
 _MISSING = 65535
 
 
-def zoom_data(estimate: Estimate, run: Floats, modes: Ints, most_values: int) -> dict[str, Any]:
+def zoom_data(
+    estimate: Estimate, run: Floats, modes: Ints, most_values: int, origin: pd.Timestamp | None
+) -> dict[str, Any]:
     """A record of more values is given by the extremes of short stretches, so no spike is lost."""
     record, model = estimate.record, estimate.model
     traces = 3 * len(model.outputs) + len(model.inputs) + 3
@@ -52,6 +55,8 @@ def zoom_data(estimate: Estimate, run: Floats, modes: Ints, most_values: int) ->
         held = [trace(u, GREY, held=shape == "zero")]
         panels.append({"label": f"input {channel.label}", "height": 80, "traces": held})
     return {
+        # The clock's own reading, whatever the reader's time zone.
+        "origin": origin and origin.tz_localize(None).timestamp(),
         "start": float(record.t[0]),
         "times": _text((record.t[rows] - record.t[0]).astype("<f4")),
         "modes": _text(modes[rows].astype("u1")),

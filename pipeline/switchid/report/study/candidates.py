@@ -21,6 +21,10 @@ _MOST_DRAWN, _MOST_OUTPUTS, _MOST_RECORDS = 6, 3, 2
 _MEASURED = "#BBBBBB"
 
 
+def is_ranked_by(name: str) -> bool:
+    return bool(re.match(r"holdout\.\w+_(bfr|rmse)", name))
+
+
 def candidate_findings(
     title: str,
     frame: pd.DataFrame,
@@ -32,7 +36,7 @@ def candidate_findings(
 
     ``frame`` has a row each, and ``held_out`` names the file of scored rows.
     """
-    scores = [name for name in map(str, frame) if re.match(r"holdout\.\w+_(bfr|rmse)", name)]
+    scores = [name for name in map(str, frame) if is_ranked_by(name)]
     if not scores:
         shown = frame.reindex(columns=["job", *keys, "status", "bfr", "verdict"])
         caption = (

@@ -183,7 +183,7 @@ def _number_axis(panel: Any, levels: Floats, key: str) -> None:
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=not (levels % 1).any()))
     spacing = np.diff(panel.xaxis.get_transform().transform(levels))
     if len(levels) <= _MOST_TICKS and (spacing > 0.15 * spacing.sum()).all():
-        panel.set_xticks(levels, [cell(level, 3).replace("e-0", "e-") for level in levels])
+        panel.set_xticks(levels, list(map(_tick, levels)))
         panel.set_xticks([], minor=True)
 
 
@@ -215,13 +215,17 @@ def _scale(panel: Any, score: str, values: "pd.Series[float]") -> None:
 def _logarithmic(axis: Any, values: Any) -> None:
     if np.any(values > 0):
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})
-        axis.set_major_formatter(lambda value, _: f"{value:g}".replace("e-0", "e-"))
+        axis.set_major_formatter(_tick)
         low, high = axis.get_data_interval()
-        axis.set_minor_formatter(NullFormatter() if high > 10 * low else _every_other)
+        axis.set_minor_formatter(NullFormatter() if high > 100 * low else _minor_tick)
 
 
-def _every_other(value: float, _: int) -> str:
-    return f"{value:g}" if f"{value:.0e}"[0] in "235" else ""
+def _tick(value: float, _: int = 0) -> str:
+    return f"{value:.5g}".replace("e-0", "e-").replace("e+0", "e")
+
+
+def _minor_tick(value: float, _: int) -> str:
+    return _tick(value) if f"{value:.0e}"[0] in "25" else ""
 
 
 def _short(name: str) -> str:

@@ -21,6 +21,18 @@ function ticks(low, high, count) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, k) => (first + k) * step);
 }
 
+// Steps that a clock makes, in seconds.
+const CLOCK_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
+
+// The times of ticks on a clock, and which letters of a date show their differences.
+function clockTicks(low, high, count) {
+  const rough = (high - low) / count, step = CLOCK_STEPS.find((each) => each >= rough);
+  if (rough <= 0.5) return [ticks(low, high, count), 11, 23];
+  if (!step) return [ticks(low / 86400, high / 86400, Math.min(count, (high - low) / 86400)).map((day) => day * 86400), 0, 10];
+  const first = Math.ceil(low / step), length = Math.floor(high / step) - first + 1;
+  return [Array.from({ length }, (_, k) => (first + k) * step), ...(step < 60 ? [11, 19] : [5, 16])];
+}
+
 function extremes(traces, first, last) {
   let low = Infinity, high = -Infinity;
   for (const { values } of traces) {
@@ -71,7 +83,9 @@ function zoomable(figure) {
   }
   const width = () => canvas.clientWidth - LEFT - RIGHT;
   const xAt = (time) => LEFT + (width() * (time - from)) / (to - from);
-  const timeAt = (event) => from + ((to - from) * (event.offsetX - LEFT)) / width();
+  const timeAt = (event) =>
+    from + (to - from) * Math.min(Math.max((event.offsetX - LEFT) / width(), 0), 1);
+  const dateAt = (time) => new Date(1000 * (data.origin + time)).toISOString().replace("T", " ");
 
   function shadeModes(first, last, top, depth) {
     for (let row = first, begin = first; row <= last; row++) {
@@ -114,14 +128,20 @@ function zoomable(figure) {
       top += TITLE + panel.height;
     }
     Object.assign(pen, { fillStyle: "#444", textAlign: "center" });
-    for (const time of ticks(data.start + from, data.start + to, Math.max(width() / 110, 2))) {
-      pen.fillText(rounded(time, 12), xAt(time - data.start), top + AXIS / 2);
+    const [low, high, count] = [data.start + from, data.start + to, Math.max(width() / 110, 2)];
+    const mark = (time, text) => pen.fillText(text, xAt(time - data.start), top + AXIS / 2);
+    if (data.origin === null) {
+      for (const time of ticks(low, high, count)) mark(time, rounded(time, 12));
+    } else {
+      const [dates, ...letters] = clockTicks(data.origin + low, data.origin + high, count);
+      for (const date of dates) mark(date - data.origin, dateAt(date - data.origin).slice(...letters));
     }
     pen.fillStyle = "#0072b230";
     if (selected) pen.fillRect(xAt(selected[0]), 0, xAt(selected[1]) - xAt(selected[0]), top);
     const digits = Math.min(4 + Math.ceil(Math.log10(1 + Math.abs(data.start + to) / (to - from))), 15);
     figure.querySelector("output").textContent =
-      `${rounded(data.start + from, digits)} to ${rounded(data.start + to, digits)} s`;
+      `${rounded(data.start + from, digits)} to ${rounded(data.start + to, digits)} s` +
+      (data.origin === null ? "" : `, from ${dateAt(low).slice(0, 19)}`);
   }
 
   function show(middle, span) {

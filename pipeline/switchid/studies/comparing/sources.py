@@ -2,11 +2,12 @@
 
 import hashlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import yaml
 
@@ -111,31 +112,26 @@ def _title(method: Mapping[str, Any]) -> str:
 
 def _with_settings(rows: pd.DataFrame, settings: dict[str, Any], config: Any) -> pd.DataFrame:
     """A row's own labels replace the settings of the same name."""
-    title = _title(config["method"])
-    labels = rows.loc[:, :"status"].drop(columns="status")
-    method = labels.pop("method") if "method" in labels else pd.Series(title, rows.index)
-    table = pd.DataFrame(settings, index=rows.index).drop(
-        columns=["method.name", "method.label"], errors="ignore"
-    )
-    # A study's further methods have settings of their own, which its config does not list.
-    options = [key for key in table.columns if key.startswith("method.")]
-    table[options] = table[options].astype(object).where(method == title)
-    for label, key in _as_settings(labels, settings):
-        own = labels.pop(label)
-        if key in _NOISE:
-            table = table.assign(
-                **{n: table[n].astype(object).where(own.isna(), _NULL) for n in _NOISE}
-            )
-        table[key] = own.astype(object).where(own.notna(), table[key])
-    scores = rows.loc[:, "status":].drop(columns=["method", *table], errors="ignore")
+    title, first_score = _title(config["method"]), list(rows).index("status")
+    labels = {str(name): rows[name].to_numpy(object) for name in rows.columns[:first_score]}
+    method = labels.pop("method", np.full(len(rows), title, object))
+    settings = {k: v for k, v in settings.items() if k not in ("method.name", "method.label")}
+    columns = {key: np.full(len(rows), value, object) for key, value in settings.items()}
+    for name in columns:
+        # A study's further methods have settings of their own, which its config does not list.
+        columns[name][(method != title) & name.startswith("method.")] = np.nan
+    for label, own in list(labels.items()):
+        if key := next((k for k in (f"data.{label}", f"method.{label}") if k in columns), None):
+            given = pd.notna(labels.pop(label))
+            for cleared in _NOISE if key in _NOISE else ():
+                columns[cleared][given] = _NULL
+            columns[key][given] = own[given]
+    seeds = np.full(len(rows), config["seed"], object)
+    leading = {"method": method, "seed": seeds} | labels | columns
+    scores = rows[[name for name in rows.columns[first_score:] if name not in leading]]
     if "mode_fit" in scores and "own_modes" not in scores:
         # Before a method could return its modes, a user's own were all decoded.
-        scores["own_modes"] = ((method != title) | ("method._target_" not in settings)).astype(int)
-    leading = pd.DataFrame({"method": method, "seed": config["seed"]})
-    return pd.concat([leading, labels.drop(columns="seed", errors="ignore"), table, scores], axis=1)
-
-
-def _as_settings(labels: pd.DataFrame, settings: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    for label in list(map(str, labels)):
-        if key := next((k for k in (f"data.{label}", f"method.{label}") if k in settings), None):
-            yield label, key
+        is_own = (method != title) | ("method._target_" not in settings)
+        scores = scores.assign(own_modes=is_own.astype(int))
+    table = pd.DataFrame(np.column_stack([*leading.values()]), columns=list(leading), dtype=object)
+    return pd.concat([table, scores], axis=1)

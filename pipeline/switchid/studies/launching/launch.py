@@ -103,7 +103,7 @@ def run_sweep(plan: Plan, arguments: Sequence[str]) -> Finished:
         for path in written:
             run.artifact(folder.path / path.name)
         run.metrics(findings.metrics)
-        log_ranking(run, findings)
+        log_ranking(run, findings, first.config.objective)
         if failed := findings.metrics["failed_jobs"]:
             run.fail(f"{failed} of {len(rows)} jobs failed")
     return Finished(findings, {}, folder.path, run.where, sum(row.cached for row in rows))

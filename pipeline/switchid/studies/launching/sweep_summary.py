@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from switchid.report.plain_text import aligned
-from switchid.report.study.candidates import candidate_findings
+from switchid.report.study.candidates import candidate_findings, is_ranked_by
 from switchid.report.study.curves import jobs_figure
 from switchid.report.study.findings import Findings, Link, Plot, Table
 from switchid.report.style import WIDTH_INCHES
@@ -25,6 +25,10 @@ from switchid.studies.fit_rows import MAIN_SCORES, decoder_note
 from switchid.studies.job_folder import HOLDOUT, job_folders
 from switchid.studies.published import Finished
 from switchid.tracking.runs import Run
+from switchid.tracking.views import RANKED_BY
+
+# The jobs, and the methods by their first two scores.
+_DESCRIBED_TABLES = 3
 
 
 @dataclass(frozen=True)
@@ -111,13 +115,17 @@ def summary(
     return replace(findings, metrics=findings.metrics | metrics, summary=findings.summary + lines)
 
 
-def log_ranking(run: Run, findings: Findings) -> None:
-    """The summary's table as the run's description, which its page in MLflow opens on."""
-    table = findings.tables[0]
-    rows = [tuple(table.frame), *table.frame[:20].itertuples(index=False, name=None)]
-    lines = aligned([[" ".join(cell(value).split()) for value in row] for row in rows]).split("\n")
+def log_ranking(run: Run, findings: Findings, objective: str | None) -> None:
+    """The first tables as the run's description, which its page in MLflow opens on."""
+    lines: list[str] = []
+    for table in findings.tables[:_DESCRIBED_TABLES]:
+        rows = [tuple(table.frame), *table.frame[:20].itertuples(index=False, name=None)]
+        texts = [[" ".join(cell(value).split()) for value in row] for row in rows]
+        lines += [*["", table.name] * bool(lines), *aligned(texts).split("\n")]
     # Indented, it is a block of code, in which no value is taken for Markdown or HTML.
     run.tag("mlflow.note.content", "\n".join(f"    {line}" for line in lines))
+    if objective and is_ranked_by(objective):
+        run.tag(RANKED_BY, objective)
 
 
 def _with_links(table: Table, rows: Sequence[JobRow], home: Path) -> Table:

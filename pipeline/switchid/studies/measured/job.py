@@ -84,6 +84,8 @@ def run_candidate(
     for name in rows:
         run.artifact(folder.path / name, compared=True)
     publish.log_files(run, "fit", folder.path)
+    run.params({"verdict": str(fit.verdict)})
+    run.lead_with(findings.metrics, config.objective, "holdout.simulation_bfr", "bfr")
     _log_ranking(fit, run)
     run.curves({f"cost.{name}": values for name, values in fit.cost_history.items()})
     address = log_model(run, folder.path / "model.json") or ""
