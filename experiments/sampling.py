@@ -11,7 +11,7 @@ from switchid.studies.fit_rows import Results, statistics_by
 from switchid.studies.schema import between, fraction
 from switchid.studies.tasks import Task, realisation, run_numbers
 
-POINT = ("against", "samples_per_stay", "jitter", "method")
+POINT = ("method", "samples_per_stay", "jitter", "against")
 LIMIT = "known_modes"
 
 

@@ -43,7 +43,7 @@ _GRIDS: dict[str, dict[str, list[Any]]] = {
     "algebraic": {"rounds": [20, 1], **_ARX},
     "markov_regression": {"own_variances": [False, True], **_ARX},
 }
-# In percent: fewer wrong modes count as no better, and a larger coefficient error as no worse.
+# In percent: fewer wrong modes count as no better, and a larger coefficient error only breaks ties.
 _FEW_MISSES, _USELESS = 0.5, 100.0
 
 
@@ -100,7 +100,8 @@ def _loss(method: Method, true: Dataset) -> float:
     model, (modes,) = (found.model, [found.modes]) if isinstance(found, Fit) else found
     model = model.relabelled(match_modes(true.modes, modes, model.n_modes))
     misses = max(100 - mode_fit(true.modes, modes), _FEW_MISSES)
-    return misses * min(coefficient_error(true.plant_for(model), model), _USELESS)
+    error = coefficient_error(true.plant_for(model), model)
+    return misses * (min(error, _USELESS) + float(np.log1p(error)) / _USELESS)
 
 
 if __name__ == "__main__":

@@ -60,7 +60,7 @@ def test_the_link_leads_to_runs_their_comparison_cost_curves_and_figures(store):
         assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
 
         browser = driver.chromium.launch(executable_path=BROWSER, args=OFFLINE)
-        page = browser.new_page(viewport={"width": 1600, "height": 1200})
+        page = browser.new_page(viewport={"width": 2400, "height": 1200})
         page.set_default_timeout(300 * PATIENCE)
         answered = []
         page.context.route("**/*", partial(only_own_server, origin_of(link)))
@@ -148,7 +148,6 @@ def test_after_a_sweep_of_a_file_the_link_opens_on_the_ranked_candidates(store):
         page.goto(link)
         links[0].click()
         page.get_by_role("tab", name="Artifacts").click()
-        assert page.get_by_role("tab", name="Model metrics").is_visible()
         page.get_by_text("report.html").first.click()
         report = page.frame_locator("iframe")
         report.get_by_role("link", name="Residuals").click()

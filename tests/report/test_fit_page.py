@@ -8,19 +8,23 @@ from dataclasses import replace
 
 import control
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.font_manager import fontManager
 
 import switchid
 from switchid import Channel, Model, Record
 from switchid.assessment.scores import Assessment, Part
 from switchid.core.response import static_gain
 from switchid.report.fit import tables
+from switchid.report.fit.drawing import dated
 from switchid.report.fit.mode_figures import plot_poles
 from switchid.report.fit.page import fit_page
 from switchid.report.fit.quantities import correlation, dwell_times, path_zeros, step_response
 from switchid.report.fit.signal_figures import plot_estimates, plot_record
 from switchid.report.fit.steady_figure import plot_steady_states
 from switchid.report.fit.zoom import zoom_data
+from switchid.report.style import png_bytes, styled, subplots
 from tests.plants import end_stop
 
 AWKWARD = '<img src=x onerror="alert(1)"> $\\frac{$ 温度'
@@ -281,3 +285,27 @@ def test_the_unscored_prediction_after_a_gap_is_not_drawn():
     figure = plot_record(model.decode(t[kept], u[kept], y[kept]), "new")
     panel = next(ax for ax in figure.axes if "one-step" in ax.get_title("right"))
     assert np.nanmax(np.abs(panel.lines[0].get_ydata())) < 0.1
+
+
+def test_a_dated_log_is_marked_with_its_dates_and_its_seconds():
+    estimate = decoded(model_with([[-1.0], [-2.0]]), samples=2001)
+    figure = dated(plot_record(estimate, "data"), pd.Timestamp("2026-03-01 21:59:00+09:00"))
+    figure.draw_without_rendering()
+    seconds, (dates,) = figure.axes[-1], figure.axes[-1].child_axes
+    marks = {text.get_text(): text.get_window_extent() for text in dates.get_xticklabels()}
+    middle = (marks["22:00"].x0 + marks["22:00"].x1) / 2
+    assert middle == pytest.approx(seconds.transData.transform((60, 0))[0], abs=1)
+
+
+@pytest.mark.skipif(
+    "Droid Sans Fallback" not in fontManager.get_font_names(), reason="needs a font"
+)
+def test_japanese_names_are_drawn_as_themselves():
+    def drawn(text):
+        with styled():
+            figure, ((panel,),) = subplots()
+            panel.set_title(text)
+        return png_bytes(figure)
+
+    # Missing letters would be the same boxes.
+    assert drawn("温度") != drawn("湿気")

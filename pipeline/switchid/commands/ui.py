@@ -82,6 +82,8 @@ def _links(store: Store, server: str) -> str:
         ),
     }
     lines = [f"{words} {link}" for words, link in links.items() if link]
+    # Only a click sets that, and no link or tag.
+    lines.append("If a run opens under GenAI, click 'Model training' once. The browser keeps that.")
     return "\n".join(lines + ["This store holds no runs yet."] * is_empty(store))
 
 

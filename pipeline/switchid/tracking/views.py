@@ -18,8 +18,6 @@ _HELD_OUT = tuple(
 )
 _METRICS = ("mode_fit", "bfr", "coefficient_error", "test_bfr", "prediction_bfr")
 _PARAMS = (
-    "verdict",
-    "method.name",
     "method",
     "system.name",
     "method.tau",
@@ -42,7 +40,7 @@ def studies_link(store: Store, server: str) -> str:
     if newest and _ROWS in newest[0].data.metrics:
         view = _held_out_columns(newest)
     else:
-        view = _columns(newest, (*_METRICS, _HELD_OUT[0]), _PARAMS)
+        view = _columns(newest, (*_METRICS, _HELD_OUT[0]), _PARAMS, ("method.name", "verdict"))
     return _shared_view(store, server, "switchid", view | {"searchFilter": _COMMANDS})
 
 
@@ -83,20 +81,25 @@ def comparison_link(store: Store, server: str) -> str | None:
 
 def _held_out_columns(fits: Sequence[Any]) -> dict[str, Any]:
     by_output = [key for key in fits[0].data.metrics if re.match(r"holdout\.\w+_rmse\.", key)]
-    view = _columns(fits, (*_HELD_OUT, *sorted(by_output)), ("verdict", "method", "modes", "order"))
-    view["columnWidths"] |= dict.fromkeys(_keys("metrics", (*_HELD_OUT, *by_output)), 200)
-    return view
+    return _columns(
+        fits, (*_HELD_OUT, *sorted(by_output)), ("method", "modes", "order"), ["verdict"]
+    )
 
 
-def _columns(runs: Sequence[Any], metrics: Sequence[str], params: Sequence[str]) -> dict[str, Any]:
-    selected = [*_keys("metrics", metrics), *_keys("params", params)]
+def _columns(
+    runs: Sequence[Any], metrics: Sequence[str], params: Sequence[str], leading: Sequence[str]
+) -> dict[str, Any]:
+    """The parameters in ``leading`` stand before the metrics, and the other ``params`` after."""
+    selected = [*_keys("params", leading), *_keys("metrics", metrics), *_keys("params", params)]
+    names = (*leading, *metrics, *params)
+    widths = {key: _LETTER * len(name) + 50 for key, name in zip(selected, names, strict=True)}
     # The default width would cut the names alike. Widths hold only for columns with an order.
     least, most = _NAME_WIDTHS
     needed = max((_LETTER * len(run.info.run_name) + 100 for run in runs), default=0)
     return {
         "selectedColumns": selected,
         "columnOrder": [_RUN_NAME, *selected],
-        "columnWidths": {_RUN_NAME: min(max(needed, least), most)},
+        "columnWidths": widths | {_RUN_NAME: min(max(needed, least), most)},
     }
 
 
