@@ -14,7 +14,7 @@ from switchid.report.study.single_figures import (
     cost_figure,
     modes_figure,
 )
-from switchid.report.study.transfer_functions import table_1
+from switchid.report.study.transfer_functions import written_out
 from switchid.studies.config import Config
 from switchid.studies.fit_rows import Results, coefficients
 from switchid.studies.tasks import Outcome, Task, realisation, run_numbers
@@ -134,7 +134,9 @@ def _mode_by_mode(config: Config, true: Model, model: Model) -> tuple[list[Table
         "multiplies s^k in the numerator and Gi_ak in the monic denominator."
     )
     tables = [Table("transfer_functions", caption, table.rename_axis("coefficient").reset_index())]
-    tables.append(table_1(true, model))
+    tables.append(
+        Table("table_1", "The same, as the paper prints them.", *written_out(true, model))
+    )
     if model.parameters:
         values = {each.name: each.value for each in true.parameters}
         frame = parameter_frame(model).reset_index()

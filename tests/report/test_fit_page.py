@@ -241,7 +241,7 @@ def test_in_a_browser_a_long_record_zooms_down_to_its_samples(tmp_path):
 
 def test_a_record_too_long_for_the_page_keeps_its_extremes():
     estimate = decoded(model_with([[-1.0], [-2.0]]), samples=3000)
-    data = zoom_data(estimate, estimate.y_sim, estimate.modes, most_values=2100)
+    data = zoom_data(estimate, estimate.y_sim, estimate.modes, most_values=2100, origin=None)
     trace = data["panels"][0]["traces"][0]
     values = trace["low"] + trace["step"] * np.frombuffer(base64.b64decode(trace["codes"]), "<u2")
     stretches = estimate.record.y.reshape(-1, data["every"])

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from switchid.report.study.figures import sweep_figure
+from switchid.report.study.curves import jobs_figure
 from switchid.report.study.findings import Findings, Plot, Table
 from switchid.report.study.folder import write_findings, write_report
 from switchid.tracking.provenance import provenance
@@ -19,7 +19,7 @@ def test_users_text_stays_text_in_every_file(tmp_path):
         results=frame,
         metrics={"bfr": -math.inf},
         tables=[Table("names", "two\nlines", frame)],
-        plots=[Plot("names", names[1], sweep_figure(frame, ["system.name"], list(scores)))],
+        plots=[Plot("names", names[1], jobs_figure(frame, ["system.name"], list(scores)))],
     )
     write_findings(findings, tmp_path)
     page = write_report(findings, {}, tmp_path, {"run": "", **provenance()}).read_text()

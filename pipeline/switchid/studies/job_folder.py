@@ -121,7 +121,9 @@ def _shown_in(sources: Iterable[Path]) -> Iterator[str]:
             for call in ast.walk(ast.parse(source.read_bytes())):
                 if not isinstance(call, ast.Call):
                     continue
-                endings = _ENDINGS.get(ast.unparse(call.func).rpartition(".")[2], ())
+                called = ast.unparse(call.func).rpartition(".")[2]
+                yield from COMPARISON_FILES if called == "comparison" else ()
+                endings = _ENDINGS.get(called, ())
                 given = [*call.args[:1], *(k.value for k in call.keywords if k.arg == "name")]
                 if given and (pattern := _pattern(given[0])).strip("*"):
                     yield from (pattern + ending for ending in endings)

@@ -7,12 +7,11 @@ import pandas as pd
 
 from switchid.core.arrays import Floats
 from switchid.core.model import Model
-from switchid.report.study.findings import Table
 from switchid.report.study.latex import tabular
 
 
-def table_1(true: Model, model: Model) -> Table:
-    """A row for each mode, output and input, which count from 1."""
+def written_out(true: Model, model: Model) -> tuple[pd.DataFrame, str]:
+    """As text and as LaTeX, with a row for each mode, output and input, which count from 1."""
     with np.errstate(all="ignore"):
         both = [each.transfer_function() for each in (true, model)]
     # A true coefficient of zero comes out as rounding.
@@ -27,11 +26,8 @@ def table_1(true: Model, model: Model) -> Table:
         plain.append([f"G{mode + 1}{path}", *(f"({above}) / ({below})" for above, below in pairs)])
         fractions = (rf"$\displaystyle\frac{{{_math(a)}}}{{{_math(b)}}}$" for a, b in pairs)
         typeset.append([rf"\rule[-2.4ex]{{0pt}}{{6.4ex}}$G_{{{mode + 1}}}(s)${path}", *fractions])
-    caption = "True and estimated transfer functions, as in the paper's Table 1."
-    text = f"% {caption}\n" + tabular("lcc", ["Mode", "True", "Estimated"], typeset)
-    return Table(
-        "table_1", caption, pd.DataFrame(plain, columns=["mode", "true", "estimated"]), text
-    )
+    frame = pd.DataFrame(plain, columns=["mode", "true", "estimated"])
+    return frame, tabular("lcc", ["Mode", "True", "Estimated"], typeset)
 
 
 def _polynomial(coefficients: Floats, frequency: float) -> str:
