@@ -32,9 +32,13 @@ def tasks(config: Config) -> list[Task]:
         own = replace(config, data=replace(config.data, stream=f"spoilt/{fault}"))
         for run in run_numbers(config):
             task = realisation(own, run)
-            rng = np.random.default_rng(derived_seed(config.seed, f"{fault}/{run}"))
+            seed = derived_seed(config.seed, f"{fault}/{run}")
             spoil = {**SPOILERS, "oversampled": _oversampled}.get(fault)
-            dataset = spoil(task.dataset, rng) if spoil else task.dataset
+            dataset = spoil(task.dataset, np.random.default_rng(seed)) if spoil else task.dataset
+            if task.validation and fault == "delayed":
+                # A delay belongs to the plant, and the other faults to one record.
+                late = SPOILERS[fault](task.validation, np.random.default_rng(seed))
+                task = replace(task, validation=late)
             made.append(replace(task, dataset=dataset, labels={"fault": fault, **task.labels}))
     return made
 

@@ -125,6 +125,7 @@ class TestMadeUpFolders:
             (["a", "--by", "snr"], "no key 'snr': the nearest are"),
             (["a", "--score", "mode_fits"], "no score 'mode_fits': the nearest are mode_fit"),
             (["broken"], "broken has a damaged config.yaml"),
+            (["saved"], "its header or its separator is not as switchid wrote it"),
             (["a", "--out", "a/config.yaml"], "is not a folder"),
             (["a", "--out", "mine"], "report.html, which was not written by switchid"),
         ],
@@ -133,6 +134,8 @@ class TestMadeUpFolders:
         write_job("a", "a", [1, 2])
         write_job("broken", "a", [1, 2])
         Path("broken/config.yaml").write_text("[")
+        write_job("saved", "a", [1, 2])
+        pd.read_csv("a/results.csv").to_csv("saved/results.csv", sep=";")
         for name in ("empty", "mine"):
             Path(name).mkdir()
         Path("mine/report.html").write_text("mine")

@@ -14,6 +14,7 @@ import yaml
 from switchid.core.errors import InputError
 from switchid.report.study.candidates import held_out_digest
 from switchid.studies.config import Data
+from switchid.studies.fit_rows import MAIN_SCORES
 from switchid.studies.job_folder import CONFIG, HOLDOUT, RESULTS, TIMINGS, job_folders
 from switchid.tracking.runs import flattened
 
@@ -52,7 +53,7 @@ def job_fits(folder: Path) -> pd.DataFrame | None:
     try:
         config = yaml.load((folder / CONFIG).read_bytes(), yaml.CSafeLoader)
         rows, sections = _table(folder / RESULTS), _sections(config)
-        if "status" not in rows:
+        if not _lists_fits(rows, folder / RESULTS):
             return None
         if "data_sha256" in rows:
             records = rows["data_sha256"]
@@ -66,7 +67,7 @@ def job_fits(folder: Path) -> pd.DataFrame | None:
         if (folder / TIMINGS).is_file():
             timings = _table(folder / TIMINGS)
             if timings["data_sha256"].equals(records):
-                rows["search_seconds"] = timings["search_seconds"]
+                rows["search_seconds"] = timings["search_seconds"].astype(float)
         return _with_settings(rows.assign(**{RECORD: records}), sections, config)
     except (OSError, ValueError, KeyError, TypeError, AttributeError, yaml.YAMLError) as error:
         reason = " ".join(str(error).split())
@@ -75,10 +76,27 @@ def job_fits(folder: Path) -> pd.DataFrame | None:
         ) from None
 
 
+def _lists_fits(rows: pd.DataFrame, path: Path) -> bool:
+    """A study may keep other rows. But a spreadsheet's copy of our own must not pass for those."""
+    if "data_sha256" not in rows and re.search(rb"(?i)starts.seed|data.sha256", path.read_bytes()):
+        raise ValueError("its header or its separator is not as switchid wrote it")
+    if "status" not in rows:
+        return False
+    if not rows["status"].isin(["finished", "failed"]).all():
+        raise ValueError("a status is neither 'finished' nor 'failed'")
+    for score in MAIN_SCORES:
+        if score in rows and rows[score].dtype.kind not in "iuf":
+            raise ValueError(f"{score} is not all plain numbers")
+    if rows.filter(["method", "data_sha256"]).isna().any(axis=None):
+        raise ValueError("a row lacks its method or its data_sha256")
+    return True
+
+
 def _table(path: Path) -> pd.DataFrame:
     texts = dict.fromkeys(("method", "data_sha256"), str)
     options: dict[str, Any] = {"keep_default_na": False, "na_values": [""]}
-    return pd.DataFrame(pd.read_csv(path, dtype=texts, **options))
+    rows = pd.DataFrame(pd.read_csv(path, dtype=texts, index_col=False, **options))
+    return rows.dropna(how="all").reset_index(drop=True)
 
 
 def _sections(config: Mapping[str, Any]) -> dict[str, Any]:
