@@ -83,9 +83,6 @@ def draw_sweep(folder: Path) -> None:
     with _after(SWEEP, "compare-runs", 1500) as page:
         shutil.copy("sweep/summary.png", folder / "sweep.png")
         page.get_by_role("rowheader", name="method.tau").wait_for()
-        page.get_by_role("combobox").nth(1).click()
-        for keys in ("Backspace", *"mode_fit", "Enter", "Escape"):
-            page.keyboard.press(keys)
         page.wait_for_timeout(3000)
         page.screenshot(
             path=folder / "mlflow.png", clip={"x": 195, "y": 0, "width": 950, "height": 960}
@@ -93,7 +90,7 @@ def draw_sweep(folder: Path) -> None:
 
 
 def draw_candidates(folder: Path) -> None:
-    with _after(CANDIDATES, "ranking", 2000) as page:
+    with _after(CANDIDATES, "switchid-ranking", 2000) as page:
         shutil.copy("sweep/candidates.png", folder)
         page.get_by_text("4 matching runs").wait_for()
         page.wait_for_timeout(3000)

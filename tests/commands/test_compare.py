@@ -265,7 +265,10 @@ def test_candidates_for_a_file_compare_by_their_held_out_scores(workspace):
 def test_the_folders_of_a_released_version_compare(workspace):
     with tarfile.open(Path(__file__).parents[1] / "released/d34777f/folders.tar.xz") as archive:
         archive.extractall("old", filter="data")
+    assert cli.main(["compare", "old/quick", "--out", "out"]) == 0
+    assert pd.read_csv("out/fits.csv")["folder"].str.match("old/quick/.").all()
     assert len(compared("old"))
+    assert Path("out/comparison_holdout.simulation_bfr.tex").exists()
     fits = pd.read_csv("out/fits.csv")
     assert set(fits["mode_fit"].dropna()) <= {
         value

@@ -10,7 +10,6 @@ from scipy.optimize import minimize
 
 import switchid
 from switchid import Guard, InputError, Model
-from switchid.dynamics.inference import decoding
 from switchid.dynamics.inference.estimates import negative_log_likelihood
 from switchid.experiments.benchmarks.automata import random_case
 from switchid.experiments.benchmarks.stepping import compared
@@ -188,7 +187,7 @@ def two_node_house(hold, logs):
 
 def test_the_house_is_far_likelier_with_the_linear_hold(measured_data, monkeypatch):
     # The published likelihood is Gaussian. Ours would put the zero hold's misses down to outliers.
-    monkeypatch.setattr(decoding, "OUTLIER_THRESHOLD", 1e6)
+    monkeypatch.setattr("switchid.dynamics.inference.discrete_model.OUTLIER_THRESHOLD", 1e6)
     columns = {"time": "Time", "time_unit": "s", "inputs": "T_ext,P_hea", "outputs": "T_int"}
     log = switchid.read_record(measured_data / "measured/house_armadillo_data_H2.csv", **columns)
     days = switchid.Record(log.t / 86400, log.u, log.y)[:-1]

@@ -99,7 +99,7 @@ def _checked_scores(fits: pd.DataFrame, asked: Sequence[str]) -> list[str]:
     usual = [name for name in _USUAL_SCORES if name in known]
     if "holdout.simulation_bfr" in usual:
         # A score on the rows that were fitted would reward overfitting.
-        usual = [name for name in usual if name.startswith("holdout.")]
+        usual = [name for name in usual if name != "bfr"]
     return list(dict.fromkeys(asked)) or usual or ["mode_fit"]
 
 

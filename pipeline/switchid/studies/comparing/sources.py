@@ -52,6 +52,9 @@ def job_fits(folder: Path) -> pd.DataFrame | None:
     """
     try:
         config = yaml.load((folder / CONFIG).read_bytes(), yaml.CSafeLoader)
+        if "parts" in config["experiment"]:
+            # Its rows repeat those of its parts, without their settings.
+            return None
         rows, sections = _table(folder / RESULTS), _sections(config)
         if not _lists_fits(rows, folder / RESULTS):
             return None
@@ -80,7 +83,7 @@ def _lists_fits(rows: pd.DataFrame, path: Path) -> bool:
     """A study may keep other rows. But a spreadsheet's copy of our own must not pass for those."""
     if "data_sha256" not in rows and re.search(rb"(?i)starts.seed|data.sha256", path.read_bytes()):
         raise ValueError("its header or its separator is not as switchid wrote it")
-    if "status" not in rows:
+    if "status" not in rows or rows.filter(regex=r"^(mode_fit|holdout\.)").columns.empty:
         return False
     if not rows["status"].isin(["finished", "failed"]).all():
         raise ValueError("a status is neither 'finished' nor 'failed'")

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from switchid.core.errors import InputError
 from switchid.report.plain_text import aligned
 from switchid.report.study.candidates import candidate_findings, is_ranked_by
 from switchid.report.study.curves import jobs_figure
@@ -143,12 +144,16 @@ def _with_links(table: Table, rows: Sequence[JobRow], home: Path) -> Table:
 def _fits_of(rows: Sequence[JobRow], home: Path) -> list[pd.DataFrame]:
     """The jobs' fits, as ``switchid compare`` reads them."""
     folders = (Path(place) for row in rows if (place := row.folder or row.failed_in))
-    return [
-        fits.assign(**{SOURCE: ".", FOLDER: Path(os.path.relpath(job, home)).as_posix()})
-        for folder in folders
-        for job in job_folders(folder)
-        if (fits := job_fits(job)) is not None
-    ]
+    try:
+        return [
+            fits.assign(**{SOURCE: ".", FOLDER: Path(os.path.relpath(job, home)).as_posix()})
+            for folder in folders
+            for job in job_folders(folder)
+            if (fits := job_fits(job)) is not None
+        ]
+    except InputError:
+        # A user's study may keep rows of its own kind. Its sweep still gets the table of jobs.
+        return []
 
 
 def _study_findings(
