@@ -15,6 +15,7 @@ from . import (
     exports,
     hard_fits,
     iteration,
+    nonlinear_fits,
     peers,
     scaling,
     stepping,
@@ -46,6 +47,7 @@ ROWS = {
     "step": stepping.step,
     "lid_filter": stepping.lid_filter,
     "written_fits": written_fits.written_fits,
+    "nonlinear_fits": nonlinear_fits.nonlinear_fits,
     "exported_automata": exports.automata,
     "exported_fits": exports.fits,
 }

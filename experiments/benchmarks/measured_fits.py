@@ -14,7 +14,7 @@ from switchid.studies.simulated.guesses import misguessed
 from .records import thermostat
 
 
-def written_fit(record: Record, written: Any, seed: int, **guesses: float) -> Fit:
+def written_fit(record: Record | list[Record], written: Any, seed: int, **guesses: float) -> Fit:
     """Fit an example structure. ``guesses`` bring it to the record's scale, then are made wrong."""
     document = dict(read_structure(written).document)
     document["parameters"] = {

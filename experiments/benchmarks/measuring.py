@@ -54,12 +54,14 @@ class Size:
     hard_structure: tuple[int, int] = (4, 4)
     automata: int = 500
     exported_automata: int = 100
+    machine_samples: tuple[int, ...] = (1_000, 10_000)
 
 
 SMALL = Size(
     repeats=1,
     automata=4,
     exported_automata=1,
+    machine_samples=(100,),
     samples=200,
     peer_records=1,
     lengths=(100, 1000),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from switchid import Channel, Guard, Model
+from switchid import Channel, Guard, Model, load_model
 from switchid.core.parameter import Parameter
 from tests.automata import BAND, KICK, ball, jumping_lag, thermostat
 
@@ -35,7 +35,29 @@ def three_modes(**more):
     )
 
 
-MODELS = {
+def written(flow, guesses=None, **more):
+    """A nonlinear structure of two states, with noise so that it has a filter."""
+    document = {"states": ["x", "v"], "inputs": ["u"], "outputs": {"y": "x + 0.2 * sin(v)"}}
+    model = load_model(document | {"flow": flow, "parameters": guesses or {}} | more)
+    return replace(model, noise_std=[0.02], state_covariance=0.01 * np.eye(model.order))
+
+
+SWING = {"x": "v", "v": "u - 3 * sin(x) - 0.3 * v * abs(v) - (0.5 + x^2) * sign(v)"}
+TANKS = {"x": "v - 1.5 * sqrt(x)", "v": "u - room * v^1.5 + where(t > 8, 0.5, 0)"}
+WALL = [{"when": "sin(x) > 0.5", "reset": {"v": "-0.5 * v / (1 + abs(v))"}}]
+NONLINEAR = {
+    "sticking swing": written(SWING, delay={"u": 0.15}),
+    "limited tanks": written(
+        TANKS,
+        {"room": {"guess": 1.1, "per_record": True}},
+        limits={"x": [0, 0.8], "v": [0, 1.5]},
+        start={"v": "room / 2"},
+        hold="linear",
+    ),
+    "curved wall": written({"x": "v", "v": "u - 3 * sin(x)"}, switches=WALL),
+    "stiff": written({"x": "v - x^3", "v": "2000 * (atan(u) - x - v - v^3)"}),
+}
+MODELS = NONLINEAR | {
     "chain": jumping_lag(),
     "two delays": three_modes(delay=[0.3, 0.73]),
     "linear hold": jumping_lag(delay=[0.33], hold="linear"),

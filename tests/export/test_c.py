@@ -227,7 +227,7 @@ def test_models_link_into_one_program_and_names_stay_text(language, tmp_path):
     assert names.split("|")[:-1] == [name.partition("\x00")[0] for name in AWKWARD]
 
 
-@pytest.mark.parametrize("name", ["guards and chain", "friction", "ball"])
+@pytest.mark.parametrize("name", ["guards and chain", "friction", "ball", "limited tanks"])
 def test_no_name_of_a_model_can_clash_with_the_code(name, tmp_path):
     source, header = (p.read_text("utf-8") for p in export_model(MODELS[name], tmp_path / "zq.c"))
     endings = "|".join(set(re.findall(r"\b(?:zq|ZQ)(_\w+)", header)))
@@ -238,7 +238,7 @@ def test_no_name_of_a_model_can_clash_with_the_code(name, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="needs Arm's compiler")
-@pytest.mark.parametrize("name", ["guards and chain", "friction"])
+@pytest.mark.parametrize("name", ["guards and chain", "friction", "sticking swing"])
 def test_it_builds_for_a_cortex_m4_with_no_double_and_no_heap(name, tmp_path):
     source = export_model(MODELS[name], tmp_path / "plant.c", precision="float", dt=0.1)[0]
     flags = (*STRICT, *CORTEX_M4, "-Wdouble-promotion", "-Wvla", "-Wshadow")

@@ -10,7 +10,7 @@ from scipy.io import loadmat, savemat
 from switchid import export_model
 from switchid.experiments.benchmarks.automata import random_case
 from tests.automata import jumping_lag
-from tests.export.models import MODELS, awkward, inputs_for, miss
+from tests.export.models import MODELS, NONLINEAR, awkward, inputs_for, miss
 
 pytestmark = pytest.mark.skipif(
     not shutil.which("octave-cli"), reason="needs GNU Octave, which .ci/run installs"
@@ -55,7 +55,7 @@ def test_a_random_automaton_runs_as_in_python(seed, tmp_path):
     np.testing.assert_array_equal(modes, run.modes)
 
 
-@pytest.mark.parametrize("name", ["ball", "friction", "thermostat", "no input"])
+@pytest.mark.parametrize("name", ["ball", "friction", "thermostat", "no input", *NONLINEAR])
 def test_guards_give_the_free_run(name, tmp_path):
     model = MODELS[name]
     t, u = inputs_for(model, 60)

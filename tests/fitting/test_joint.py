@@ -1,5 +1,7 @@
 """The joint fit's exact derivatives, against finite differences through every kind of event."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
@@ -47,6 +49,49 @@ outputs: [b]
 parameters: {k: {guess: 1.2}, m: {guess: 0.7}, s: {guess: 0.4}}
 flow: {a: u - a + (m * b - k) * sign(a - s * b), b: a - b - m * sign(a - s * b) * (0.2 * a + 0.1)}
 """
+STRIBECK = """
+states: [x, v]
+inputs: [u]
+outputs: {x: "x + bend * sin(x)", seen: "clip(x * v, -edge, edge)"}
+parameters:
+  {dry: {guess: 0.3}, more: {guess: 0.2}, speed: {guess: 0.4}, bend: {guess: 0.3},
+   edge: {guess: 0.1}, late: {guess: 0.23}}
+delay: {u: late}
+flow: {x: v, v: u * cos(x) - sin(x) - 0.5 * v * abs(v) - (dry + more * exp(-(v / speed)^2)) * sign(v)}
+"""
+WALL = """
+states: [a, w]
+inputs: [u]
+outputs: [a]
+parameters: {g: {guess: 1.2}, e: {guess: 0.4}, wall: {guess: 0.1}, soft: {guess: 0.5}}
+flow: {a: w, w: u - g * sin(a)}
+switches: [{when: sin(a) < wall, reset: {w: -e * w / (1 + soft * abs(w))}}]
+"""
+OVERFLOW = """
+states: [upper, lower]
+inputs: [u]
+outputs: [lower]
+parameters: {k: {guess: 0.6}, brim: {guess: 0.5}, share: {guess: 0.4}, power: {guess: 0.7}}
+let: {net: u - k * sqrt(upper + 0.01)}
+flow: {upper: net, lower: "k * upper - (lower + 0.5)^power + 0.6 + where(upper >= brim, share * net, 0)"}
+limits: {upper: [0, brim]}
+"""
+STIFF = """
+states: [slow, fast]
+inputs: [u]
+outputs: [slow, fast]
+parameters: {k: {guess: 2000}, c: {guess: 0.7}, gain: {guess: 1.2}}
+hold: linear
+flow: {slow: fast - c * slow^3, fast: k * (gain * tanh(u) - slow - fast - fast^3)}
+"""
+CIRCLE = """
+states: [a, b]
+inputs: [u]
+outputs: [b]
+parameters: {k: {guess: 0.9}, r: {guess: 0.3}, kick: {guess: 0.2}}
+flow: {a: u - a - k * sign(a + b^2), b: a * cos(b) - b + sin(u)}
+switches: [{when: a^2 + b^2 > r, reset: {b: b * cos(kick + a)}}]
+"""
 RAMPED = written(TIMED_THERMOSTAT) | {"hold": "linear", "delay": {"room": "least / 5"}}
 CASES = {
     "friction": (written(FRICTION), {"guard", "slide", "release"}),
@@ -55,14 +100,20 @@ CASES = {
     "collision": (written(COLLISION), {"guard", "rest", "release"}),
     "neuron": (written(NEURON), {"guard"}),
     "curved slide": (written(CURVED_SLIDE), {"guard", "slide", "release"}),
+    "stribeck": (written(STRIBECK), {"guard", "slide", "release"}),
+    "curved wall": (written(WALL), {"guard", "rest", "release"}),
+    "overflow": (written(OVERFLOW), {"guard"}),
+    "stiff": (written(STIFF), set()),
+    "circle": (written(CIRCLE), {"guard", "slide", "release"}),
 }
+TURNING = ("curved slide", "circle")
 
 
 @pytest.mark.parametrize("jitter", [0, 0.2])
 @pytest.mark.parametrize(
     ("name", "disturbance"),
     # Along a curved slide only the free run's derivatives are exact, and not the filter's gain's.
-    [(name, level) for name in CASES for level in (-np.inf, -7)[: 1 + (name != "curved slide")]],
+    [(name, level) for name in CASES for level in (-np.inf, -7)[: 1 + (name not in TURNING)]],
 )
 def test_the_gradient_equals_finite_differences(name, disturbance, jitter):
     (document, kinds), rng = CASES[name], np.random.default_rng(0)
@@ -76,7 +127,7 @@ def test_the_gradient_equals_finite_differences(name, disturbance, jitter):
         records.append(Record(t, u, y))
         kinds = kinds - set(run.events["kind"])
     assert not kinds
-    problem = problem_of(expansion, n, records)
+    problem = replace(problem_of(expansion, n, records), is_strict=True)
     levels = [-4] * len(structure.outputs) + [disturbance] * n
     point = Point(np.concatenate([structure.guess * 1.003, levels, [0.3] * 2 * n]), (0, 0))
     free = problem.free(point)

@@ -21,7 +21,9 @@ from switchid.core.metrics import bfr
 from switchid.core.model import Model
 from switchid.core.record import Record
 from switchid.core.results import Estimate, FreeRun
-from switchid.core.start import clocks_of, starting_at, without_start
+from switchid.core.rows import signals_read
+from switchid.core.start import clocks_of, starting_at, with_given, without_start
+from switchid.core.time_units import time_factor
 from switchid.dynamics.inference.estimates import negative_log_likelihood
 from switchid.dynamics.running.automaton import unguarded_rates
 from switchid.fitting.residuals import EXACT
@@ -45,12 +47,15 @@ class State(NamedTuple):
 
 
 class HeldOut(NamedTuple):
-    """A stretch without gaps, of record ``number``. Its rows are scored from ``first`` on."""
+    """A stretch without gaps, of record ``number``. Its rows are scored from ``first`` on.
+
+    So much time of the record has ``elapsed`` before it.
+    """
 
     number: int
     record: Record
     first: int
-    begins_record: bool
+    elapsed: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +88,9 @@ def held_out(number: int, record: Record, fitted_rows: int = 0) -> list[HeldOut]
         length = span.stop - span.start
         first = max(fitted_rows - span.start, min(STARTING_OUTPUTS, length // 4), 1)
         if first < length:
-            pieces.append(HeldOut(number, record[span], first, span.start == 0))
+            pieces.append(
+                HeldOut(number, record[span], first, float(record.t[span.start] - record.t[0]))
+            )
     return pieces
 
 
@@ -175,22 +182,19 @@ def with_clocks_read(model: Model, piece: HeldOut) -> State | None:
 def _runs_from(
     known: State, model: Model, t: Floats, u: Floats, lead_outputs: Floats | None
 ) -> Iterator[FreeRun]:
-    """Yield the run from the known state, and then one that keeps only its clocks."""
+    """Yield the run from the known state, and then one that keeps only its clocks and constants."""
     if known.mode is not None and not unguarded_rates(model).any():
         yield model.free_run(t, u, x0=known.x, mode=known.mode)
-    if clocks := _clocks(model):
-        model = starting_at(model, u[0])
-        mean = model.state_mean.copy()
-        mean[clocks] = known.x[clocks]
-        given = tuple(sorted({*model.given_start, *clocks}))
-        yield replace(model, state_mean=mean, given_start=given).free_run(t, u, lead_outputs)
+    if kept := {place: known.x[place] for place in (*_clocks(model), *model.per_record)}:
+        yield with_given(starting_at(model, u[0]), kept).free_run(t, u, lead_outputs)
 
 
 def _clocks(model: Model) -> list[int]:
     """List the states that some guard reads, and that no flow or output shows."""
     is_read = np.zeros(model.order, bool)
     for guard in model.guards:
-        is_read |= np.atleast_2d(guard.weights)[:, : model.order].any(axis=0)
+        is_read |= signals_read(model, np.atleast_2d(guard.weights))[:, : model.order].any(axis=0)
+    is_read[list(model.added_states)] = False
     return np.flatnonzero(is_read & clocks_of(model)).tolist()
 
 
@@ -202,7 +206,7 @@ def _on_acting_inputs(model: Model, piece: HeldOut) -> tuple[Model, Record, Ints
     record = replace(matched(piece.record, model), known_modes=None)
     acting, split = split_record(record, model.delay, model.hold)
     begin = split.rows[_first_lead_row(piece)]
-    model = replace(_started(model, piece), delay=0 * model.delay)
+    model = replace(_started(model, piece, _first_lead_row(piece)), delay=0 * model.delay)
     return model, acting[begin:], split.rows[piece.first :] - begin
 
 
@@ -229,20 +233,23 @@ def _predicted(model: Model, piece: HeldOut, horizon: int) -> Floats:
     return model.predict(replace(record, known_modes=None), steps=horizon)[first:]
 
 
-def _started(model: Model, piece: HeldOut) -> Model:
-    """Drop a structure's first state, unless the run begins where its record does."""
-    from_start = piece.begins_record and piece.first <= STARTING_OUTPUTS
-    return model if from_start else without_start(model)
+def _started(model: Model, piece: HeldOut, row: int) -> Model:
+    """Drop a structure's first state, unless a run from this row begins where its record does."""
+    elapsed = piece.elapsed + float(piece.record.t[row] - piece.record.t[0])
+    return (
+        without_start(model, elapsed * time_factor(piece.record.time_unit, model.time_unit))
+        if elapsed
+        else model
+    )
 
 
 def _for_filter(model: Model, piece: HeldOut, lead_rows: int) -> tuple[Model, Record, int]:
     """Return the model and the rows that a filter needs, and the first of those that is scored.
 
-    A filter forgets its start within ``lead_rows``. It never forgets a clock, so a model with one
+    A filter forgets its start within ``lead_rows``. It never forgets a clock or a constant, so a model with one
     is followed from the piece's beginning.
     """
     record = matched(piece.record, model)
     since = record.t[max(piece.first - lead_rows, 0)] - model.delay.max(initial=0)
-    begin = 0 if _clocks(model) else int(np.searchsorted(record.t, since))
-    from_start = piece.begins_record and begin == 0
-    return model if from_start else without_start(model), record[begin:], piece.first - begin
+    begin = 0 if _clocks(model) or model.per_record else int(np.searchsorted(record.t, since))
+    return _started(model, piece, begin), record[begin:], piece.first - begin

@@ -53,11 +53,16 @@ def scored_run(
     runs = []
     for span in spans_of(record.t):
         t, u, start = record.t[span], record.u[span], record.y[span][: _starting(span, rows)]
-        own = without_start(model) if span.start else model
-        runs.append(own.free_run(t, u, start if np.isfinite(start).any() else None, seed=seed))
-    arrays = [each.name for each in fields(FreeRun) if each.name != "model"]
+        own = without_start(model, t[0] - record.t[0]) if span.start else model
+        with np.errstate(over="ignore"):
+            runs.append(own.free_run(t, u, start if np.isfinite(start).any() else None, seed=seed))
+    arrays = [each.name for each in fields(FreeRun) if each.name not in ("model", "failure")]
     whole = {name: np.concatenate([getattr(each, name) for each in runs]) for name in arrays}
-    return ScoredRun(FreeRun(model=model, **whole), record.y, rows)
+    return ScoredRun(
+        FreeRun(model=model, failure=" ".join(filter(None, (r.failure for r in runs))), **whole),
+        record.y,
+        rows,
+    )
 
 
 def scored_rows(t: Floats, start_rows: int) -> Ints:

@@ -126,9 +126,11 @@ def _trial(
 
 def _set_late(final: Trial, trial: Trial) -> str:
     """The parameters that the trial left at their guesses, such as the far end of a table."""
-    pairs = zip(final.model.parameters, trial.model.parameters, strict=True)
+    unseen = {each.name for each in trial.model.parameters if np.isinf(each.error)}
     return ", ".join(
-        ours.name for ours, theirs in pairs if np.isinf(theirs.error) and np.isfinite(ours.error)
+        each.name
+        for each in final.model.parameters
+        if each.name in unseen and np.isfinite(each.error)
     )
 
 

@@ -4,4 +4,12 @@ from switchid.compiled.kernels import entry_point, helper, inner, kernel, routin
 from switchid.compiled.signals import check_signals
 from switchid.compiled.stack import stack_matrix
 
-__all__ = ["check_signals", "entry_point", "helper", "inner", "kernel", "routine", "stack_matrix"]
+__all__ = [
+    "check_signals",
+    "entry_point",
+    "helper",
+    "inner",
+    "kernel",
+    "routine",
+    "stack_matrix",
+]

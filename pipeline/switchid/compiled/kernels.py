@@ -17,7 +17,7 @@ from numba.core import event
 from numba.extending import overload
 
 from switchid.compiled.digest import kernel_digest
-from switchid.compiled.linking import HelperCompiler
+from switchid.compiled.linking import HelperCompiler, RoutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -85,9 +85,14 @@ def inner(function: Function) -> Function:
 
 
 def routine(function: Function) -> Function:
-    """An ``inner`` that is large or seldom called. A kernel has it once, not in each caller."""
+    """An ``inner`` that is large or seldom called. A kernel has it once, not in each caller.
+
+    It would inherit a caller's ``forceinline``, and LLVM would copy one that takes many arrays to
+    save passing them. Compiling then takes several times as long.
+    """
     _HELPERS.append(function)
-    overload(function, _uncounted() | _OF_HELPERS, strict=False)(lambda *_types: function)
+    options = _uncounted() | _OPTIONS | {"pipeline_class": RoutineCompiler, "forceinline": False}
+    overload(function, options, strict=False)(lambda *_types: function)
     return function
 
 

@@ -26,9 +26,23 @@ class _LinkedOnly(codegen.JITCodeLibrary):  # type: ignore[misc]
         super()._finalize_final_module()
 
 
+class _NeverInlined(_LinkedOnly):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+
 class HelperCompiler(compiler.Compiler):  # type: ignore[misc]
+    library = _LinkedOnly
+
     def compile_extra(self, function: Any) -> Any:
         if all(hasattr(codegen.JITCodeLibrary, name) for name in _HOOKS):
             generator = self.state.targetctx.codegen()
-            self.state.library = _LinkedOnly(generator, function.__qualname__)
+            self.state.library = self.library(generator, function.__qualname__)
         return super().compile_extra(function)
+
+
+class RoutineCompiler(HelperCompiler):
+    library = _NeverInlined

@@ -13,7 +13,7 @@ from switchid.core.between_samples import hold_of, straight_inputs
 from switchid.core.errors import InputError, ReadingWarning
 from switchid.core.headers import split_unit
 from switchid.core.record import Channel, Record, names_of
-from switchid.core.start import placeholders, renamed_inputs
+from switchid.core.signal_change import SignalChange
 from switchid.core.time_units import in_time_unit, time_factor
 from switchid.core.units import conversion
 
@@ -110,33 +110,17 @@ def reordered(model: "Model", like: Record, what: str) -> "Model":
     n, places = model.order, model.order + np.array(u, dtype=int)
     change = np.eye(n + len(u) + 1)[:, [*range(n), *places, -1]] * np.r_[np.ones(n), u_scale, 1]
     change[places, -1] = u_offset
-    B, D = model.B[..., u], model.D[:, y][..., u]
-    own_inputs = {
-        place: name if (scale, offset) == (1, 0) else f"({scale!r} * {name} + {offset!r})"
-        for place, name, scale, offset in zip(
-            u, placeholders(len(u)), u_scale.tolist(), u_offset.tolist(), strict=True
-        )
-    }
+    changed = SignalChange(model, change, n)
+    outputs = y_scale[:, None] * changed.outputs[:, y]
+    outputs[..., -1] += y_offset
     return replace(
         model,
-        B=B * u_scale,
-        C=y_scale[:, None] * model.C[:, y],
-        D=y_scale[:, None] * D * u_scale,
-        state_offset=model.state_offset + B @ u_offset,
-        output_offset=y_scale * (model.output_offset[:, y] + D @ u_offset) + y_offset,
+        **changed.keywords(changed.dynamics, outputs),
         noise_std=y_scale * model.noise_std[y],
         delay=model.delay[u],
         hold=hold_of(np.array(straight_inputs(model.hold, len(u)), bool)[u]),
-        guards=tuple(
-            replace(
-                g, weights=g.weights @ change, reset=None if g.reset is None else g.reset @ change
-            )
-            for g in model.guards
-        ),
-        start_formulas=tuple(
-            renamed_inputs(each, [own_inputs[j] for j in range(len(u))])
-            for each in model.start_formulas
-        ),
+        guards=changed.guards,
+        start_formulas=changed.formulas(model.start_formulas),
         inputs=like.inputs,
         outputs=like.outputs,
         data_range=None,

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from switchid.core.arrays import Floats, Ints
 from switchid.core.between_samples import Hold, straight_inputs
 from switchid.core.guard import Guard
-from switchid.core.rows import dynamics_rows, output_rows
+from switchid.core.nonlinear import Terms
+from switchid.core.rows import whole_rows
 
 if TYPE_CHECKING:
     from switchid.core.model import Integrator, Model
@@ -56,7 +57,8 @@ class Equations(NamedTuple):
 
     ``dynamics`` is (V, K, n, width), ``outputs`` (V, K, p, width) and ``delay`` (V, m).
 
-    Modes with the same entry in ``groups`` are regions of one mode, as a user knows it.
+    Modes with the same entry in ``groups`` are regions of one mode, as a user knows it. With
+    ``terms``, all rows multiply [x, u, w, 1].
     """
 
     dynamics: Variants
@@ -66,10 +68,25 @@ class Equations(NamedTuple):
     groups: Ints
     hold: Hold = "zero"
     integrator: "Integrator" = "exact"
+    terms: Terms | None = None
 
     @property
     def straight(self) -> list[bool]:
         return straight_inputs(self.hold, self.delay.shape[1])
+
+    def signals(self, x: Floats, u: Floats) -> Floats:
+        """Return what the rows multiply, for rows of x and u."""
+        plain = np.hstack([x, u])
+        return (
+            self.terms.signals(plain) if self.terms else np.column_stack([plain, np.ones(len(x))])
+        )
+
+    def tangents(self, point: Floats) -> tuple[Variants, Variants]:
+        """Return the dynamics and the outputs as rows on [x, u, 1], near this [x, u]."""
+        if self.terms is None:
+            return self.dynamics, self.outputs
+        near = self.terms.tangents(point)[:, None]
+        return self.dynamics @ near, self.outputs @ near
 
 
 def equations_of(model: "Model") -> Equations:
@@ -85,9 +102,17 @@ def equations_of(model: "Model") -> Equations:
         )
         for g in model.guards
     )
-    rows = dynamics_rows(model)[None], output_rows(model)[None]
-    groups = np.arange(model.n_modes)
-    return Equations(*rows, transitions, model.delay[None], groups, model.hold, model.integrator)
+    dynamics, outputs = whole_rows(model)
+    return Equations(
+        dynamics[None],
+        outputs[None],
+        transitions,
+        model.delay[None],
+        np.arange(model.n_modes),
+        model.hold,
+        model.integrator,
+        model.nonlinear.own_terms if model.nonlinear else None,
+    )
 
 
 def varied(values: Floats, along: Floats | None = None) -> Variants:

@@ -4,6 +4,7 @@ A fitted plane is never quite a threshold on one signal. If one or two signals g
 to within a tenth, over the range of the training data, the sentence uses them and says "about".
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from itertools import chain, combinations
 from types import MappingProxyType
@@ -15,7 +16,8 @@ from switchid.core.arrays import Floats
 from switchid.core.digits import digits_to_tell_apart, figure
 from switchid.core.guard import Guard, are_opposite
 from switchid.core.record import Channel
-from switchid.core.rows import dynamics_rows, output_rows
+from switchid.core.rows import dynamics_rows, output_rows, whole_rows
+from switchid.core.start import renamed
 
 if TYPE_CHECKING:
     from switchid.core.model import Model
@@ -92,11 +94,8 @@ def triggers(model: "Model") -> Iterator[str]:
 
 def flow_lines(model: "Model", mode: int) -> list[str]:
     """A mode's equations, if the states have names. Those that only name a slope are left out."""
-    names, lines = (
-        [each.name for each in _states(model) + signals(model, mode)[len(model.outputs) :]],
-        [],
-    )
-    for state, row in zip(model.states, dynamics_rows(model)[mode], strict=False):
+    names, lines = [each.name for each in written_signals(model)], []
+    for state, row in zip(model.states, whole_rows(model)[0][mode], strict=False):
         if (total := _total(row, names)) != f"the slope of {state.name}":
             lines.append(f"d({state.name.removeprefix('the ')})/dt = {total}")
     return lines
@@ -111,7 +110,8 @@ def changes(model: "Model", guard: Guard) -> list[str]:
     """What the reset does to each state, which goes by the name of a signal that it equals."""
     if guard.reset is None:
         return []
-    named, units = [*_states(model), *signals(model, guard.source)], np.eye(guard.reset.shape[1])
+    named = written_signals(model) if model.states else signals(model, guard.source)
+    units = np.eye(guard.reset.shape[1])
     names = [
         next((each.name for each in named if np.array_equal(each.weights, unit)), f"x[{i}]")
         for i, unit in enumerate(units[:-1])
@@ -147,10 +147,10 @@ def _number(value: float) -> str:
 
 
 def _condition(model: "Model", mode: int, weights: Floats) -> Crossing:
+    if model.states:
+        return _as_written(written_signals(model), weights)
     centre, root = _usual_values(model)
     named, wanted = signals(model, mode), weights[:-1] @ root
-    if model.states:
-        return _as_written([*_states(model), *named[len(model.outputs) :]], weights)
     pairs = list(combinations(named, 2)) if len(named) <= _MOST_FOR_PAIRS else []
     n = model.order
     states = [Signal(f"x[{i}]", "", row) for i, row in enumerate(np.eye(n, len(weights)))]
@@ -171,12 +171,15 @@ def _condition(model: "Model", mode: int, weights: Floats) -> Crossing:
     return Crossing(signal, bool(lead > 0), level if abs(level) > rounding else 0.0, miss < _EXACT)
 
 
-def _states(model: "Model") -> list[Signal]:
-    """List the states that have names."""
-    rows = np.eye(sum(model.B.shape[1:]) + 1)
-    return [
-        Signal(each.name, each.unit, row) for each, row in zip(model.states, rows, strict=False)
-    ]
+def written_signals(model: "Model") -> list[Signal]:
+    """List the states, the inputs and any terms of a model whose states have names."""
+    states, inputs = [c.name for c in model.states], [without_unit(c) for c in model.inputs]
+    named = list(zip(states + inputs, [c.unit for c in model.states + model.inputs], strict=True))
+    for term in model.nonlinear.terms if model.nonlinear else ():
+        rounded = re.sub(r"\d+\.\d{5,}(e[-+]\d+)?", lambda number: figure(float(number[0])), term)
+        named.append((renamed(rounded.replace(" ** ", "^"), states, inputs), ""))
+    rows = np.eye(len(named) + 1)
+    return [Signal(*each, row) for each, row in zip(named, rows, strict=False)]
 
 
 def _as_written(named: list[Signal], weights: Floats) -> Crossing:

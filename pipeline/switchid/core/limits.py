@@ -10,6 +10,9 @@ MAX_STARTS = 1000
 MAX_GUARDS = 1024
 MAX_CONDITIONS = 16
 MAX_PARAMETERS = 400
+# A structure's nonlinear terms, and the operations in all of them. One expression may have
+# MAX_PARTS numbers, names and operations once the names under "let" are written out.
+MAX_TERMS, MAX_OPERATIONS, MAX_PARTS = 200, 2000, 5000
 
 # So many first outputs set a free run's state, and are not scored. Benchmarks use the same.
 STARTING_OUTPUTS = 50

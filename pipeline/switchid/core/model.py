@@ -18,6 +18,7 @@ from switchid.core.between_samples import (
 from switchid.core.errors import InputError
 from switchid.core.guard import Guard, checked_guards
 from switchid.core.guard_wording import sentences
+from switchid.core.nonlinear import Nonlinear
 from switchid.core.parameter import Parameter
 from switchid.core.record import Channel, Record, as_channels
 from switchid.core.start import checked_formulas
@@ -62,6 +63,11 @@ class Model:
     ``start_formulas``, such as ``"2 * u1"`` for twice the first input. ``start_mode`` is the mode
     in which every record begins, if there is one. ``time_unit`` is empty unless the data or the
     structure stated one. A fit that held rows out states its ``expected_error`` on new data.
+
+    A structure that is not piecewise affine has its equations in ``nonlinear``, and its guards
+    weigh those terms too. A, B, C, D and the offsets are then its tangents at the
+    ``operating_point``. The states at the places ``per_record`` are constant within a record, and
+    the one at ``time_state`` is the time since that began.
     """
 
     A: Floats
@@ -94,6 +100,9 @@ class Model:
     parameters: tuple[Parameter, ...] = field(default=(), kw_only=True)
     time_unit: str = field(default="", kw_only=True)
     expected_error: ExpectedError | None = field(default=None, kw_only=True)
+    nonlinear: Nonlinear | None = field(default=None, kw_only=True)
+    per_record: tuple[int, ...] = field(default=(), kw_only=True)
+    time_state: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         B, C = copy_as_floats("B", self.B), copy_as_floats("C", self.C)
@@ -103,6 +112,9 @@ class Model:
                 f"not {B.shape} and {C.shape}"
             )
         (K, n, m), p = B.shape, C.shape[1]
+        if self.nonlinear:
+            self.nonlinear.check(K, n, m, p)
+            vars(self).update(self.nonlinear.matrices)
         optional = {"data_range": (2, n + m + p), "mode_shares": (K,), "longest_holds": (2, m)}
         for name, shape in (array_shapes(K, n, m, p) | optional | {"delay": (m,)}).items():
             if (given := getattr(self, name)) is None and name in optional:
@@ -134,9 +146,10 @@ class Model:
             inputs=as_channels("u", self.inputs, m), outputs=as_channels("y", self.outputs, p)
         )
         vars(self).update(
-            states=as_channels("x", self.states, n) if self.states else (),
+            states=as_channels("x", self.states, n) if self.states or self.nonlinear else (),
             given_start=tuple(whole_number("given_start", i, 0, n - 1) for i in self.given_start),
             start_formulas=checked_formulas(self.start_formulas, n, m),
+            per_record=tuple(whole_number("per_record", i, 0, n - 1) for i in self.per_record),
             parameters=tuple(self.parameters),
             time_unit=checked_time_unit(self.time_unit),
         )
@@ -144,13 +157,17 @@ class Model:
             raise InputError(f"expected_error must have an rmse for each of {p} output(s)")
         if self.start_mode is not None:
             vars(self)["start_mode"] = whole_number("start_mode", self.start_mode, 0, K - 1)
+        if self.time_state is not None:
+            vars(self)["time_state"] = whole_number("time_state", self.time_state, 0, n - 1)
         names = self.mode_names
         if not isinstance(names, list | tuple) or [type(a) for a in names] not in ([], [str] * K):
             raise InputError(f"mode_names must be a text for each of {K} mode(s), not {names!r}")
         vars(self)["mode_names"] = tuple(names)
-        guards = checked_guards(self.guards, K, n, n + m + 1)
-        if guards and self.integrator != "exact":
-            raise InputError(f"guards need the integrator 'exact', not {self.integrator!r}")
+        terms = len(self.nonlinear.terms) if self.nonlinear else 0
+        guards = checked_guards(self.guards, K, n, n + m + terms + 1)
+        if (guards or self.nonlinear) and self.integrator != "exact":
+            what = "guards" if guards else "nonlinear equations"
+            raise InputError(f"{what} need the integrator 'exact', not {self.integrator!r}")
         vars(self)["guards"] = guards
         worded = zip(guards, sentences(self), strict=True)
         vars(self)["guards"] = tuple(replace(g, sentence=text) for g, text in worded)
@@ -162,6 +179,41 @@ class Model:
     @property
     def order(self) -> int:
         return int(self.A.shape[1])
+
+    @property
+    def added_states(self) -> tuple[int, ...]:
+        """The places of the states that carry a ``per_record`` parameter, or the time."""
+        return self.per_record if self.time_state is None else (*self.per_record, self.time_state)
+
+    @property
+    def operating_point(self) -> tuple[Floats, Floats]:
+        """The state and the inputs at which a nonlinear model has its A, B, C and D.
+
+        After a fit they are the means over its data.
+        """
+        if self.nonlinear:
+            return self.nonlinear.point[: self.order], self.nonlinear.point[self.order :]
+        return self.state_mean, np.zeros(len(self.inputs))
+
+    def linearize(self, x: Any = None, u: Any = None) -> "Model":
+        """The affine model that is tangent to this one at a point, which need not be at rest.
+
+        It has the modes that no guard leads out of there, and no guards or limits. The time and
+        any ``per_record`` parameters are held at their values, and are no states of it.
+
+        Args:
+            x: (n,) the state, or some states by their names. The default is the
+                ``operating_point``'s.
+            u: (m,) the inputs, likewise.
+
+        Example:
+            >>> pendulum = switchid.load_model("pendulum")
+            >>> bool(pendulum.linearize([3.14, 0.0], [0.0]).poles().real.max() > 0)
+            True
+        """
+        from switchid.dynamics.running.linearising import linearised
+
+        return linearised(self, x, u)
 
     def poles(self) -> Any:
         """The eigenvalues of each mode's A.
@@ -252,7 +304,8 @@ class Model:
                 mode. NaN marks a missing one. A structure's ``start`` still holds.
             seed: Fixes the switches that are drawn from the chain.
             x0: (n,) the first state, in place of ``y_start``. The default is a structure's
-                ``start``, and else ``state_mean``.
+                ``start``, and else ``state_mean``. A mapping gives some states or ``per_record``
+                parameters by name, and leaves the rest to those.
             mode: The first mode, unless a guard leads out of it at once.
             u_before: The inputs before ``t[0]``, which a delay brings in. The default is ``u[0]``.
 
@@ -397,6 +450,10 @@ class Model:
         order = list(order)
         per_mode = ("A", "B", "C", "D", "state_offset", "output_offset", "noise_scale")
         moved = {name: getattr(self, name)[order] for name in per_mode}
+        if own := self.nonlinear:
+            moved["nonlinear"] = replace(
+                own, dynamics=own.dynamics[order], outputs=own.outputs[order]
+            )
         new = order.index
         return replace(
             self,
@@ -413,6 +470,7 @@ class Model:
     def __repr__(self) -> str:
         inputs, outputs = ([c.name for c in side] for side in (self.inputs, self.outputs))
         guards = f"{len(self.guards)} guards, " if self.guards else ""
+        guards += "nonlinear, " if self.nonlinear else ""
         return f"Model({self.n_modes} modes, order {self.order}, {guards}{inputs=}, {outputs=})"
 
 

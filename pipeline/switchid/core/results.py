@@ -108,7 +108,8 @@ class FreeRun:
     """A model's run from inputs alone: ``y_sim`` (N, p), ``modes`` (N,) and ``states`` (N, n).
 
     ``approximate`` (N,) marks the rows after which switches came too fast to be located one by
-    one. A run that overflows holds infinities or NaN.
+    one. A run that overflows holds infinities or NaN. If a nonlinear one does, ``failure`` says when
+    and in which state.
     """
 
     model: Model
@@ -118,6 +119,7 @@ class FreeRun:
     modes: Ints
     states: Floats
     approximate: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
+    failure: str = ""
     # A row for each event: its time, its index in ``EVENT_KINDS``, its modes and its guard.
     _events: Floats | None = None
 

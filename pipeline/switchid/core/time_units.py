@@ -31,6 +31,8 @@ def in_time_unit(model: "Model", unit: str) -> "Model":
         return model
     arrays = {name: vars(model)[name] for name in _POWERS if vars(model)[name] is not None}
     scaled = {name: array * factor ** _POWERS[name] for name, array in arrays.items()}
+    if own := model.nonlinear:
+        scaled["nonlinear"] = replace(own, dynamics=own.dynamics / factor)
     stated = model.expected_error and replace(
         model.expected_error, dt=model.expected_error.dt * factor
     )

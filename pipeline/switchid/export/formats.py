@@ -11,8 +11,8 @@ from switchid.core.model import Model
 from switchid.dynamics.running.simulate import checked_step
 from switchid.export.code.c_source import c_files
 from switchid.export.code.fmu import write_fmu
-from switchid.export.code.formulas import MATLAB
-from switchid.export.code.listing import MARK, listing, rendered, start_code
+from switchid.export.code.formulas import MATLAB, program_code, start_code
+from switchid.export.code.listing import MARK, listing, rendered
 from switchid.export.code.text import matlab_matrix, one_line, symbol
 from switchid.export.matlab import mat_file
 from switchid.files.ours.seal import seal_length, sealed
@@ -115,5 +115,5 @@ def _checked_name(name: str | None, stem: str) -> str:
 def step_function(model: Model, name: str) -> str:
     """Write a MATLAB function that steps the whole model, with no toolbox and no other file."""
     values = listing(model, name)
-    values |= start_code(model, MATLAB, [f"u({j + 1})" for j in range(len(model.inputs))])
+    values |= start_code(model, MATLAB) | program_code(values["recording"], MATLAB)
     return rendered("matlab/step.m.jinja", values, matrix=matlab_matrix, comment=one_line)

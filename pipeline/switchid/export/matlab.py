@@ -70,6 +70,15 @@ def mat_file(model: Model) -> bytes:
         texts["start_formulas"] = list(model.start_formulas)
     if model.start_mode is not None:
         variables["start_mode"] = model.start_mode + 1.0
+    if model.per_record:
+        variables["per_record"] = [place + 1.0 for place in model.per_record]
+    if model.time_state is not None:
+        variables["time_state"] = model.time_state + 1.0
+    if own := model.nonlinear:
+        texts["terms"] = list(own.terms)
+        variables["nonlinear_dynamics"] = np.moveaxis(own.dynamics, 0, -1)
+        variables["nonlinear_outputs"] = np.moveaxis(own.outputs, 0, -1)
+        variables["state_limits"], variables["operating_point"] = own.limits.T, own.point
     if model.parameters:
         for key in ("name", "unit"):
             texts[f"parameter_{key}s"] = [getattr(each, key) for each in model.parameters]

@@ -20,21 +20,24 @@ from switchid.core.errors import InputError
 from switchid.core.guard import Guard, is_threshold
 from switchid.core.limits import MAX_CHANNELS, MAX_ORDER, MAX_REGIONS
 from switchid.core.model import Model, array_shapes
+from switchid.core.nonlinear import Nonlinear
 from switchid.core.parameter import Parameter
 from switchid.core.record import Channel
+from switchid.core.start import follows_states
 from switchid.core.time_units import time_factor
 from switchid.files.ours.seal import sealed
 from switchid.files.writing import write_file
 
 FORMAT = "switchid-model"
 # A file gets the lowest version whose readers understand all of it.
-VERSION = 5
+VERSION = 6
 MAX_MODEL_BYTES = 20_000_000
 _ROUNDING = 1e-3
 
 _ARRAYS = tuple(array_shapes(1, 1, 1, 1))
 _OPTIONAL_ARRAYS = ("data_range", "mode_shares", "longest_holds", "delay")
 _PARAMETER_NUMBERS = ("value", "error", "low", "high")
+_SINCE_VERSION_6 = re.compile(r"\b(where|atan2?|asin|acos|sinh|cosh|log10)\(")
 _NUMBER_LIST = re.compile(r"\[\n\s*([-+.\deE,\s]+?)\n\s*\]")
 
 
@@ -85,6 +88,9 @@ def model_document(model: Model) -> dict[str, Any]:
         **({"given_start": list(model.given_start)} if model.given_start else {}),
         **({"start_formulas": list(model.start_formulas)} if model.start_formulas else {}),
         **({"start_mode": model.start_mode} if model.start_mode is not None else {}),
+        **({"per_record": list(model.per_record)} if model.per_record else {}),
+        **({"time_state": model.time_state} if model.time_state is not None else {}),
+        **({"nonlinear": _nonlinear_entry(model.nonlinear)} if model.nonlinear else {}),
         **({"parameters": [*map(_entry_of, model.parameters)]} if model.parameters else {}),
     }
 
@@ -98,8 +104,24 @@ def _lowest_version(model: Model) -> int:
         3: model.delay.any(),
         4: model.hold != "zero" or not all(map(is_threshold, model.guards)),
         5: marked or starts or between or time_factor(model.time_unit, "s") != 1,
+        6: bool(model.nonlinear or model.added_states)
+        or follows_states(model)
+        or _has_new_functions(model),
     }
     return max((version for version, needed in needs.items() if needed), default=1)
+
+
+def _has_new_functions(model: Model) -> bool:
+    """Whether a start's formula calls one that readers of version 5 do not know."""
+    return any(map(_SINCE_VERSION_6.search, model.start_formulas))
+
+
+def _nonlinear_entry(own: Nonlinear) -> dict[str, Any]:
+    limits = [
+        [each if np.isfinite(each) else str(each) for each in row] for row in own.limits.tolist()
+    ]
+    arrays = {name: getattr(own, name).tolist() for name in ("dynamics", "outputs", "point")}
+    return {"terms": list(own.terms), **arrays, "limits": limits}
 
 
 def _guard_entry(guard: Guard) -> dict[str, Any]:
@@ -192,6 +214,8 @@ def model_from_document(document: dict[str, Any]) -> Model:
     entries = {"guards": Guard, "parameters": Parameter}
     for key, kind in (entries | dict.fromkeys(("inputs", "outputs", "states"), Channel)).items():
         keys[key] = tuple(kind(**entry) for entry in keys.get(key, ()))
+    if "nonlinear" in keys:
+        keys["nonlinear"] = Nonlinear(**keys["nonlinear"])
     _check_shapes(keys, len(keys["inputs"]), len(keys["outputs"]))
     model = Model(**keys)
     for what, size, limit in (

@@ -48,6 +48,14 @@ class ParameterEntry(ChannelEntry):
     high: NotRequired[Extended]
 
 
+class NonlinearEntry(TypedDict):
+    terms: list[str]
+    dynamics: list[Matrix]
+    outputs: list[Matrix]
+    limits: list[list[Extended]]
+    point: Vector
+
+
 class ModelDocument(TypedDict):
     """The entries of ``model.json``.
 
@@ -84,3 +92,6 @@ class ModelDocument(TypedDict):
     start_formulas: NotRequired[Any]
     start_mode: NotRequired[Any]
     parameters: NotRequired[list[ParameterEntry]]
+    per_record: NotRequired[list[Any]]
+    time_state: NotRequired[Any]
+    nonlinear: NotRequired[NonlinearEntry]

@@ -1,6 +1,5 @@
 """A delay as five more states, for libraries that know only finite state spaces."""
 
-from dataclasses import replace
 from math import factorial
 
 import numpy as np
@@ -8,7 +7,8 @@ from scipy.linalg import block_diag
 
 from switchid.core.arrays import Floats
 from switchid.core.model import Model
-from switchid.core.rows import dynamics_rows, output_rows
+from switchid.core.rows import signals_read
+from switchid.core.signal_change import SignalChange
 
 # The poles of Padé's approximation, and the first-order lags in a chain.
 _ORDER, _LAGS = 5, 20
@@ -23,7 +23,10 @@ def without_delay(model: Model) -> Model:
     if not model.delay.any():
         return model
     K, n, m = model.B.shape
-    watched = [any(g.weights[..., n + j].any() for g in model.guards) for j in range(m)]
+    watched = [
+        any(signals_read(model, g.weights)[..., n + j].any() for g in model.guards)
+        for j in range(m)
+    ]
     chains = (
         _lag_chain(d) if seen else _lag(0.0) for d, seen in zip(model.delay, watched, strict=True)
     )
@@ -35,17 +38,12 @@ def without_delay(model: Model) -> Model:
     # The old [x, u, 1] from the new [x, added states, u, 1].
     old = block_diag(np.eye(n), np.hstack([flow[2], 0 * rule[2], flow[3]]), 1)
     guarded = block_diag(np.eye(n), np.hstack([0 * flow[2], rule[2], rule[3]]), 1)
-    lags = np.tile(np.hstack([np.zeros((len(A), n)), A, B, np.zeros((len(A), 1))]), (K, 1, 1))
-    dynamics = np.concatenate([dynamics_rows(model) @ old, lags], axis=1)
-    outputs = output_rows(model) @ old
+    changed = SignalChange(model, old, n + len(A))
+    rest = np.zeros((len(A), changed.dynamics.shape[2] - n - len(A) - m))
+    lags = np.tile(np.hstack([np.zeros((len(A), n)), A, B, rest]), (K, 1, 1))
     return Model(
-        dynamics[..., : -m - 1],
-        dynamics[..., -m - 1 : -1],
-        outputs[..., : -m - 1],
-        outputs[..., -m - 1 : -1],
-        state_offset=dynamics[..., -1],
-        output_offset=outputs[..., -1],
-        guards=tuple(replace(guard, weights=guard.weights @ guarded) for guard in model.guards),
+        **changed.keywords(np.concatenate([changed.dynamics, lags], axis=1), changed.outputs),
+        guards=SignalChange(model, guarded, n + len(A)).guards,
         inputs=model.inputs,
         outputs=model.outputs,
     )

@@ -16,7 +16,7 @@ from switchid.core.arrays import Floats, whole_number
 from switchid.core.errors import InputError
 from switchid.core.model import Model
 from switchid.core.record import Channel
-from switchid.core.rows import dynamics_rows, output_rows
+from switchid.core.rows import signals_of, whole_rows
 from switchid.dynamics.running.automaton import automaton
 from switchid.dynamics.running.runs import run_from
 from switchid.dynamics.running.stepping import drive_of
@@ -65,7 +65,7 @@ class _Ode:
         self.remembers = K > 2 if self.takes_mode else K > 1 and _modes_overlap(model)
         self.labels = [f"x[{i}]" for i in range(model.order)]
         self.labels += [f"mode[{s}]" for s in range(K * self.remembers)]
-        self.dynamics, self.outputs = dynamics_rows(model), output_rows(model)
+        self.dynamics, self.outputs = whole_rows(model)
         self.fastest = np.abs(model.poles()).max() or 1.0
 
     def under_way(self, vector: Floats, inputs: Floats) -> Floats:
@@ -80,11 +80,11 @@ class _Ode:
     def stepped(self, vector: Floats, inputs: Floats) -> tuple[Floats, Floats]:
         """The slope, and the outputs."""
         K, n, m = self.model.B.shape
-        z, (held, asked) = (
-            np.concatenate([vector[:n], inputs[:m], [1.0]]),
-            self._modes(vector, inputs),
-        )
+        low, high = self.model.nonlinear.limits if self.model.nonlinear else (-np.inf, np.inf)
+        x, (held, asked) = np.clip(vector[:n], low, high), self._modes(vector, inputs)
+        z = signals_of(self.model, x[None], inputs[None, :m])[0]
         slope = self.dynamics[asked] @ z
+        slope[np.where(slope > 0, x >= high, x <= low)] = 0
         if self.remembers:
             speed = self.fastest * (_SETTLE if asked == held else _FLIP)
             slope = np.append(slope, speed * (np.eye(K)[asked] - vector[n:]))

@@ -12,6 +12,7 @@ from switchid.core.arrays import Floats, whole_number
 from switchid.core.errors import InputError
 from switchid.core.model import Model
 from switchid.dynamics.running.automaton import OPPOSITE, automaton
+from switchid.dynamics.running.curved import lift
 from switchid.dynamics.running.free_run import checked_start
 from switchid.dynamics.running.runs import empty_path, run_rows
 from switchid.dynamics.running.simulate import checked_step
@@ -100,8 +101,12 @@ class Sampled:
         first = past - late if started else past
         solver.status[SLIDING] = sliding - 1
         if started and model.guards:
-            solver.work[STATE, n:-1], solver.status[STARTED] = self._acting(rows, first), 1
+            solver.work[STATE, n : -1 - tables.tape.terms], solver.status[STARTED] = (
+                self._acting(rows, first),
+                1,
+            )
         if started == _PENDING:
+            lift(tables, solver.work[STATE])
             slope, seen = tables.dynamics[phase] @ solver.work[STATE], solver.work[SEEN]
             seen[:], solver.status[UNSEEN] = solver.work[STATE], 1
             seen[: len(slope)] -= 2 * SAME_MOMENT * slope

@@ -50,10 +50,9 @@ class Covariance(NamedTuple):
     blocks: int
     quantile: float
 
-    def first(self, count: int) -> "Covariance":
-        """The covariance of the first ``count`` unknowns."""
+    def among(self, rows: Ints) -> "Covariance":
+        """The covariance of some of the unknowns."""
         root, plain, null, units, unseen, blocks, quantile = self
-        rows = slice(count)
         return Covariance(
             root[rows], plain[rows], null[rows], units[rows], unseen[rows], blocks, quantile
         )

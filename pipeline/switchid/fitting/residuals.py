@@ -99,7 +99,7 @@ class Residuals:
         for each in fit.estimates:
             record, own = each.record, modes[first : first + len(each.record)]
             first += len(record)
-            if self.regions or not all(map(is_threshold, fit.model.guards)):
+            if self.regions or fit.model.nonlinear or not all(map(is_threshold, fit.model.guards)):
                 predicted = each.y_pred
             else:
                 predicted = replace(fit.model, guards=()).predict(replace(record, known_modes=own))

@@ -30,7 +30,8 @@ def load_model(path: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
     Args:
         path: A file from this release or an earlier one. Or an address in the MLflow store, such
             as ``runs:/ID/model``, ``models:/NAME/1`` or ``models:/NAME@ALIAS``. A structure's
-            ``.yaml`` file gives the model at its guesses. A dict may hold what either file does.
+            ``.yaml`` file, or a shipped example's name, gives the model at its guesses. A dict may
+            hold what either file does.
 
     Example:
         >>> switchid.save_model(system, "model.json")
@@ -89,7 +90,9 @@ def load_model_and_reading(
     if is_address(path):
         with tempfile.TemporaryDirectory() as folder:
             return read_model(_fetched(os.fspath(path), folder), os.fspath(path))
-    if Path(path).suffix.lower() in (".yaml", ".yml"):
+    from switchid.files.structure_file import located
+
+    if located(path).suffix.lower() in (".yaml", ".yml"):
         return _at_its_guesses(path), {}
     return read_model(path)
 

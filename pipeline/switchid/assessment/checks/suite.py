@@ -59,6 +59,9 @@ def _poor_runs(estimator: BaseEstimator, fit: Fit, residuals: Residuals) -> Iter
 
 def _unstable_modes(estimator: BaseEstimator, fit: Fit, residuals: Residuals) -> Iterator[str]:
     """Growth counts if it would show within the length of the data."""
+    if fit.model.nonlinear:
+        # Its poles hold at one point, such as the hump between two wells. Its free run is the test.
+        return
     duration = sum(float(np.ptp(each.record.t)) for each in fit.estimates)
     growth = fit.model.poles().real.max(axis=1)
     if unstable := [mode for mode in np.unique(fit.modes).tolist() if growth[mode] * duration > 1]:

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from itertools import combinations, count
 from typing import Any, NamedTuple
 
-from switchid.core.expressions.syntax import SMOOTH
+from switchid.core.expressions.syntax import SMOOTH, children
 from switchid.core.units import pint_unit, registry
 
 # Powers by base: "[length]" and its like, "?name" for an unknown, and the two below.
@@ -116,17 +116,19 @@ class Check(NamedTuple):
 class Analysis:
     """The dimensional analysis of a structure.
 
-    ``labels`` has each name's unit. ``numbers`` are the names that stand for a plain number.
+    ``labels`` has each name's unit. ``numbers`` are the names that stand for a plain number, and
+    ``clock`` is the name of time, if it has one.
     """
 
     labels: Mapping[str, str]
     signals: list[str]
     numbers: Mapping[str, float]
+    clock: str = ""
     _demands: list[_Demand] = field(default_factory=list)
     _sums: Iterator[int] = field(default_factory=count)
 
     def unit_of(self, name: str) -> Powers:
-        known = powers_of(self.labels[name])
+        known = TIME if name == self.clock else powers_of(self.labels[name])
         return {f"?{name}": 1.0} if known is None else known
 
     def any_unit(self) -> Powers:
@@ -207,9 +209,12 @@ class Analysis:
             case ast.Call(ast.Name(name), [argument]) if name in SMOOTH:
                 self.demand(entry, argument, {}, settles=False)
                 return _Term({}, names=frozenset([name]))
-            case ast.Call(ast.Name("sign"), [argument]):
-                self._common(entry, [argument])
-                return _Term({})
+            case ast.Call(ast.Name("sign" | "atan2" as name), arguments):
+                self._common(entry, arguments)
+                return _Term({}, names=frozenset([name] if name in SMOOTH else []))
+            case ast.Call(ast.Name("where"), [condition, *values]):
+                self._common(entry, children(condition))
+                return self._common(entry, values)
             case ast.Call(ast.Name("interp"), [x, ast.List(knots), ast.List(values)]):
                 self._common(entry, [x, *knots])
                 return self._common(entry, values)

@@ -1,7 +1,7 @@
-"""The value of an expression within one region, where it is affine in the states and inputs.
+"""The value of an expression within one region, where it is affine in the signals.
 
 A term is an array of variants. With one column it is a constant, and else a row that multiplies
-[x, u, 1]. At each kink, such as that of ``abs``, the caller says which side the region lies on.
+[x, u, w, 1]. At each kink, such as that of ``abs``, the caller says which side the region lies on.
 """
 
 import ast
@@ -12,16 +12,14 @@ from functools import reduce
 import numpy as np
 
 from switchid.core.equations import Variants
-from switchid.core.expressions.syntax import SMOOTH, Expression, refusal, text_of
+from switchid.core.expressions.graph import atan2
+from switchid.core.expressions.syntax import SMOOTH, Expression, children, refusal
 
 # Takes the row of the first node less the second, and gives the sign of that: -1, 0 or 1. The last
-# argument says whether the value jumps at this kink.
-Side = Callable[[Variants, Expression, ast.expr, ast.expr, bool], int]
+# argument is None if the value is continuous there. Otherwise it is the side whose value holds on
+# the kink itself, or 0 if that has a value of its own.
+Side = Callable[[Variants, Expression, ast.expr, ast.expr, int | None], int]
 _ZERO = ast.Constant(0.0)
-_REMEDY = (
-    "is not affine in the states and inputs. Approximate it by a table, interp(x, [knots], "
-    "[values]), or work it out beforehand and pass it as an input."
-)
 
 
 @dataclass(frozen=True)
@@ -49,6 +47,8 @@ class Scope:
         assert isinstance(node.func, ast.Name)
         if node.func.id == "interp":
             return self._interpolated(whole, node)
+        if node.func.id == "where":
+            return self._chosen(whole, *node.args)
         return self._called(whole, node, node.func.id)
 
     def _as_row(self, term: Variants) -> Variants:
@@ -66,22 +66,31 @@ class Scope:
                 return self._sum(left, right)
             case ast.Sub():
                 return self._sum(left, -right)
-            case ast.Mult() if _is_constant(left) or _is_constant(right):
+            case ast.Mult():
                 return np.asarray(left * right)
-            case ast.Div() if _is_constant(right):
+            case ast.Div():
                 return np.asarray(left / right)
-            case ast.Pow() if _is_constant(left) and _is_constant(right):
-                return np.asarray(left**right)
-        raise refusal(whole.entry, f"{text_of(node)!r} {_REMEDY}")
+        return np.asarray(left**right)
 
     def _exceeds(self, whole: Expression, left: "_Operand", right: "_Operand") -> bool:
-        return self._sign(whole, left, right, False) > 0
+        return self._sign(whole, left, right, None) > 0
 
-    def _sign(self, whole: Expression, left: "_Operand", right: "_Operand", jumps: bool) -> float:
+    def _sign(
+        self, whole: Expression, left: "_Operand", right: "_Operand", on_kink: int | None
+    ) -> float:
         excess = self._sum(left[1], -right[1])
         if _is_constant(excess):
             return float(np.sign(excess[0, 0].real))
-        return float(self.side(excess, whole, left[0], right[0], jumps))
+        return float(self.side(excess, whole, left[0], right[0], on_kink))
+
+    def _chosen(self, whole: Expression, condition: ast.expr, *values: ast.expr) -> Variants:
+        """Both values are worked out, so that every region meets the same kinks."""
+        assert isinstance(condition, ast.Compare)
+        left, right = ((each, self.term(whole, each)) for each in children(condition))
+        on_kink = 1 if isinstance(condition.ops[0], ast.GtE) else -1
+        holds = (self._sign(whole, left, right, on_kink) or on_kink) > 0
+        then, otherwise = (self.term(whole, each) for each in values)
+        return then if holds else otherwise
 
     def _called(self, whole: Expression, node: ast.Call, name: str) -> Variants:
         def greater(left: _Operand, right: _Operand) -> _Operand:
@@ -93,14 +102,15 @@ class Scope:
         operands = [(each, self.term(whole, each)) for each in node.args]
         first = operands[0][1]
         if name in SMOOTH:
-            if not _is_constant(first):
-                raise refusal(whole.entry, f"{text_of(node)!r} {_REMEDY}")
-            return np.asarray(getattr(np, name)(first))
+            function = atan2 if name == "atan2" else getattr(np, name)
+            return np.asarray(function(*(term for _, term in operands)))
         if name == "clip":
             return lesser(greater(*operands[:2]), operands[2])[1]
         if name in ("min", "max"):
             return reduce(greater if name == "max" else lesser, operands)[1]
-        sign = self._sign(whole, operands[0], (_ZERO, np.zeros((1, 1))), name == "sign")
+        sign = self._sign(
+            whole, operands[0], (_ZERO, np.zeros((1, 1))), 0 if name == "sign" else None
+        )
         return (sign or 1.0) * first if name == "abs" else np.array([[sign]])
 
     def _interpolated(self, whole: Expression, node: ast.Call) -> Variants:
@@ -110,13 +120,6 @@ class Scope:
             [(each, self.term(whole, each)) for each in getattr(listed, "elts", ())]
             for listed in node.args[1:]
         )
-        for each, term in (*knots, *values):
-            if not _is_constant(term):
-                raise refusal(
-                    whole.entry,
-                    f"a table holds numbers and parameters, but {text_of(each)!r} follows a state "
-                    "or an input. Use min and max for that.",
-                )
         if not (np.diff([term[0, 0].real for _, term in knots]) > 0).all():
             raise refusal(whole.entry, "the knots of interp must increase. Sort the table.")
         passed = sum([self._exceeds(whole, x, knot) for knot in knots])

@@ -2,15 +2,14 @@
 
 import ast
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from copy import deepcopy
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from switchid.core.channels import stated_unit
 from switchid.core.expressions.dimensions import TIME, Analysis, Check, powers_of
 from switchid.core.expressions.syntax import Expression, number_node, refusal, substituted, text_of
 from switchid.core.record import Channel
-from switchid.core.structure.physics import Structure
+from switchid.core.structure.physics import CLOCK, Structure
 from switchid.core.time_units import time_factor
 from switchid.core.units import IDENTITY, Conversion, conversion
 
@@ -18,9 +17,6 @@ from switchid.core.units import IDENTITY, Conversion, conversion
 _TIME_UNITS = ("s", "min", "h", "ms", "d", "us", "ns")
 # Between a degree Celsius and a degree Fahrenheit.
 _DEGREES = (1.8, 1 / 1.8)
-# Takes an expression, its kind, and the name of the state, output, parameter or input that it sets.
-Rewriting = Callable[[Expression, str, str], Expression]
-_Wholes = tuple[Expression, ...]
 
 
 def in_units(
@@ -62,7 +58,7 @@ def in_units(
         return whole._replace(tree=_converted(substituted(whole.tree, readings), outer))
 
     return replace(
-        _rewritten(structure, for_the_record),
+        structure.rewritten(for_the_record),
         inputs=_relabelled(structure.inputs, inputs),
         outputs=_relabelled(structure.outputs, outputs),
         time_unit=time_unit or own_time,
@@ -79,13 +75,15 @@ def _consistent(structure: Structure, time_unit: str) -> tuple[Structure, str]:
         if isinstance(whole.tree, ast.Constant) and isinstance(whole.tree.value, float)
         if not labels[name]
     }
-    analysis = Analysis(labels, [each.name for each in signals], numbers)
+    analysis = Analysis(
+        labels, [each.name for each in signals], numbers, CLOCK * structure.has_clock
+    )
     measured = {each.name: each.unit for each in structure.outputs}
     delays, units_by_entry = set[str](), dict[str, dict[str, str]]()
 
     def analysed(whole: Expression, kind: str, name: str) -> Expression:
-        # The factors go by the nodes, which a chain of comparisons shares.
-        entry, tree = whole = deepcopy(whole)
+        # The factors go by the nodes, which the modes and the switches share.
+        entry, tree = whole = whole._replace(tree=substituted(whole.tree, {}))
         own = units_by_entry.setdefault(entry, {})
         own |= {each: labels[each] for each in sorted(whole.names)}
         if kind == "flow":
@@ -93,7 +91,7 @@ def _consistent(structure: Structure, time_unit: str) -> tuple[Structure, str]:
         elif kind == "delay":
             delays.add(entry)
             analysis.demand(entry, tree, TIME)
-        elif kind == "value":
+        elif kind in ("value", "reset", "start"):
             own[name] = labels[name]
             analysis.demand(entry, tree, analysis.unit_of(name))
         else:
@@ -101,7 +99,7 @@ def _consistent(structure: Structure, time_unit: str) -> tuple[Structure, str]:
             analysis.demand(entry, tree, analysis.any_unit() if needed is None else needed)
         return whole
 
-    structure = _rewritten(structure, analysed)
+    structure = structure.rewritten(analysed)
     checks = analysis.checks([name for name, label in structure.units.items() if label])
     own_time = _unit_of_time(checks, delays, time_unit)
     factors = {
@@ -109,7 +107,7 @@ def _consistent(structure: Structure, time_unit: str) -> tuple[Structure, str]:
         for check in checks
         if own_time or not check.follows_time
     }
-    return _rewritten(structure, lambda w, *_: w._replace(tree=_scaled(w.tree, factors))), own_time
+    return structure.rewritten(lambda w, *_: w._replace(tree=_scaled(w.tree, factors))), own_time
 
 
 def _factor(check: Check, time_unit: str, units: Mapping[str, str]) -> float:
@@ -203,36 +201,3 @@ def _scaled(tree: ast.expr, factors: Mapping[int, float]) -> ast.expr:
     scaled = Scaling().visit(tree)
     assert isinstance(scaled, ast.expr)
     return scaled
-
-
-def _rewritten(structure: Structure, rewrite: Rewriting) -> Structure:
-    """Outputs come first, so that a state with no unit takes that of its measurement."""
-
-    def listed(wholes: _Wholes, kind: str, by: Sequence[Channel]) -> _Wholes:
-        return tuple(rewrite(whole, kind, c.name) for whole, c in zip(wholes, by, strict=True))
-
-    def named(wholes: Mapping[str, Expression], kind: str) -> dict[str, Expression]:
-        return {name: rewrite(whole, kind, name) for name, whole in wholes.items()}
-
-    modes = [
-        mode._replace(
-            outputs=listed(mode.outputs, "output", structure.outputs),
-            flow=listed(mode.flow, "flow", structure.states),
-        )
-        for mode in structure.modes
-    ]
-    switches = [
-        switch._replace(
-            when=tuple(c._replace(excess=rewrite(c.excess, "condition", "")) for c in switch.when),
-            reset=named(switch.reset, "value"),
-        )
-        for switch in structure.switches
-    ]
-    return replace(
-        structure,
-        modes=tuple(modes),
-        switches=tuple(switches),
-        given=named(structure.given, "value"),
-        start=named(structure.start, "value"),
-        delay=named(structure.delay, "delay"),
-    )

@@ -4,6 +4,7 @@ import ast
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -12,13 +13,24 @@ import numpy as np
 
 from switchid.core.arrays import Floats, Ints
 from switchid.core.equations import Equations, Transition, Variants
-from switchid.core.expressions.syntax import number_node, refusal, substituted, text_of
+from switchid.core.errors import InputError
+from switchid.core.expressions.syntax import (
+    number_node,
+    placeholders,
+    refusal,
+    substituted,
+    text_of,
+)
 from switchid.core.expressions.terms import constant
 from switchid.core.limits import MAX_CONDITIONS
 from switchid.core.model import Model
+from switchid.core.nonlinear import Nonlinear
 from switchid.core.parameter import Parameter
-from switchid.core.start import placeholders
+from switchid.core.rows import matrices_of
+from switchid.core.signal_change import keywords_of
 from switchid.core.structure.conversion import in_units
+from switchid.core.structure.curved_part import CurvedPart
+from switchid.core.structure.lifting import lifted
 from switchid.core.structure.physics import Structure, Switch
 from switchid.core.structure.regions import (
     Border,
@@ -34,6 +46,8 @@ from switchid.core.structure.regions import (
 _ASIDE = 1e-4
 # An inclusive comparison is eased by this share of its terms, to see whether it can hold.
 _EASED = 1e-6
+# A nonlinear structure with more regions than these keeps its continuous kinks inside its terms.
+_FEW_REGIONS = 9
 _BETWEEN = re.compile(r"(?<![^ ])(?<![^,] )(\w+) > ([^,]+), \1 < ([^,]+)")
 
 
@@ -49,7 +63,7 @@ class _Placed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """A structure with a mode for each region, as those were found at the parameters ``near``."""
+    """A lifted structure with a mode for each region, as those were found at the parameters ``near``."""
 
     structure: Structure
     regions: list[Region]
@@ -93,20 +107,25 @@ class Expansion:
             i for i, state in enumerate(self.structure.states) if state.name in self.structure.start
         ]
 
-    def first_states(self, values: Variants, u: Floats) -> dict[int, Variants]:
-        """Return the states that ``start`` gives, by their place, for the first inputs ``u``."""
+    def first_states(self, values: Variants, u: Floats, x: Variants) -> dict[int, Variants]:
+        """Return the states that ``start`` gives, by their place.
+
+        They follow the first inputs ``u``, and the other states in ``x`` (V, n).
+        """
         structure = self.structure
         if not structure.start:
             return {}
-        inputs = {
-            each.name: np.array([[value]]) for each, value in zip(structure.inputs, u, strict=True)
-        }
-        known = structure.parameters(values) | inputs
+        signals = [*x.T[:, :, None], *u[:, None, None]]
+        known = structure.parameters(values) | dict(zip(structure.signals, signals, strict=False))
         return {
             place: constant(structure.start[state.name], known)[:, 0]
             for place, state in enumerate(structure.states)
             if state.name in structure.start
         }
+
+    @cached_property
+    def _curved(self) -> CurvedPart:
+        return CurvedPart(self.structure)
 
     def delay(self, values: Variants) -> Variants:
         """(V, m)"""
@@ -144,24 +163,42 @@ class Expansion:
         dynamics, outputs = (
             np.stack([own[:, a:b] for own in rows], axis=1) for a, b in ((0, n), (n, n + p))
         )
-        return Equations(dynamics, outputs, tuple(transitions), delay, self.groups, structure.hold)
+        terms = self._curved.terms(parameters, values) if structure.is_nonlinear else None
+        return Equations(
+            dynamics, outputs, tuple(transitions), delay, self.groups, structure.hold, terms=terms
+        )
 
     def _across(self, border: Border, inward: tuple[Variants, ...]) -> tuple[Transition, ...]:
         """Make the transitions into a border's inside and out. Its mark matters beside switches."""
-        inside, kink, outside, thin = border
+        inside, kink, outside, thin, owner = border
         row, marked = inward[inside][:, [kink]], bool(self.structure.switches)
         out = np.concatenate([-row, row], axis=1) if thin else -row
         return (
-            Transition(outside, inside, row, border=marked),
-            Transition(inside, outside, out, inclusive=(thin,) * out.shape[1], border=marked),
+            Transition(outside, inside, row, inclusive=(owner > 0,), border=marked),
+            Transition(
+                inside, outside, out, inclusive=(thin or owner < 0,) * out.shape[1], border=marked
+            ),
         )
 
-    def model(self, values: Floats) -> Model:
-        """Build the model, without noise. It begins where ``start`` says, and else at zero."""
+    def model(self, values: Floats, point: Floats | None = None) -> Model:
+        """Build the model, without noise. It begins where ``start`` says, and else at zero.
+
+        A nonlinear one has its tangents at the [x, u] of ``point``, or else where it begins.
+        """
         structure, n = self.structure, len(self.structure.states)
-        (dynamics,), (outputs,), transitions, (delay,), *_ = self.equations(values[None])
+        equations = self.equations(values[None])
+        (dynamics,), (outputs,), transitions, (delay,), *_ = equations
+        mean = np.zeros(n)
+        mean[list(structure.record_states)] = [each.guess for each in structure.per_record]
+        mean = np.clip(mean, *equations.terms.limits[0]) if equations.terms else mean
         with np.errstate(all="ignore"):
-            first = self.first_states(values[None], 0 * delay)
+            first = self.first_states(values[None], 0 * delay, mean[None])
+        mean[list(first)] = np.nan_to_num([each[0] for each in first.values()], posinf=0, neginf=0)
+        matrices = matrices_of(dynamics + 0.0, outputs + 0.0)
+        if terms := equations.terms:
+            texts = self._curved.with_numbers(terms.constants[0])
+            point = np.append(mean, 0 * delay) if point is None else point
+            matrices = keywords_of(Nonlinear(texts, dynamics, outputs, terms.limits[0], point))
         named, borders = structure.parameters(values[None]), 2 * len(self.borders)
         # A fit needs each switch in every region, since its threshold may move into any.
         kept = [each for each in transitions[borders:] if self._can_fire(each, named)]
@@ -170,16 +207,11 @@ class Expansion:
             for each in (*transitions[:borders], *kept)
             if each.conditions[0, :, :-1].any(axis=1).all()
         ]
-        mean = np.array([first[i][0] if i in first else 0.0 for i in range(n)])
         return Model(
-            *(
-                block + 0.0
-                for rows in (dynamics, outputs)
-                for block in (rows[..., :n], rows[..., n:-1])
-            ),
-            state_offset=dynamics[..., -1] + 0.0,
-            output_offset=outputs[..., -1] + 0.0,
-            state_mean=np.where(np.isfinite(mean), mean, 0.0),
+            **matrices,
+            state_mean=mean,
+            per_record=structure.record_states,
+            time_state=structure.time_state,
             states=structure.states,
             given_start=tuple(first),
             start_formulas=tuple(self._formula(state.name, named) for state in structure.states),
@@ -212,13 +244,14 @@ class Expansion:
         return can_hold([*facets, *rows], inward[thin]) or not can_hold([*facets], inward[thin])
 
     def _formula(self, state: str, parameters: Mapping[str, Variants]) -> str:
-        """The state's start in terms of the first inputs, or nothing if it follows none."""
-        whole, inputs = self.structure.start.get(state), self.structure.inputs
-        if whole is None or whole.names <= parameters.keys():
+        """The state's start in terms of the other signals, or nothing if it follows none."""
+        structure = self.structure
+        numbered = placeholders(x=len(structure.states), u=len(structure.inputs))
+        places = dict(zip(structure.signals, map(ast.Name, numbered), strict=False))
+        if (whole := structure.start.get(state)) is None or whole.names.isdisjoint(places):
             return ""
         numbers = {name: number_node(float(value[0, 0])) for name, value in parameters.items()}
-        places = zip(inputs, placeholders(len(inputs)), strict=True)
-        return text_of(substituted(whole.tree, numbers | {c.name: ast.Name(u) for c, u in places}))
+        return text_of(substituted(whole.tree, numbers | places))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -226,7 +259,7 @@ class Expansion:
         names = []
         for number, region in enumerate(self.regions):
             sides = []
-            for inside, place, outside, thin in self.borders:
+            for inside, place, outside, thin, _ in self.borders:
                 kink = self.regions[inside].kinks[place]
                 beyond = kink.texts[0 if thin else -kink.side]
                 sides += {inside: [kink.text], outside: [beyond]}.get(number, [])
@@ -281,7 +314,7 @@ class Expansion:
             if not (moving or self._facets(source)):
                 raise refusal(
                     switch.when[0].excess.entry,
-                    "it follows no state or input. For a time, add a state whose flow is 1.",
+                    "it follows no state or input. The time is called t.",
                 )
             fixed = [(rows[row, -1], conditions[row]) for row in conditions.keys() - moving.keys()]
             if all(value >= 0 if closed else value > 0 for value, closed in fixed):
@@ -305,6 +338,18 @@ def expanded(structure: Structure, values: Floats | None = None) -> Expansion:
     Refuse a structure that is unusable there.
     """
     values = structure.guess if values is None else values
+    if structure.terms is not None:
+        return _expansion(structure, values)
+    if not (plain := lifted(structure)).is_nonlinear:
+        return _expansion(plain, values)
+    # Its run is not exact in any case, so a kink need not have regions of its own.
+    with suppress(InputError):
+        if len((found := _expansion(plain, values)).regions) <= _FEW_REGIONS:
+            return found
+    return _expansion(lifted(structure, kinks_are_terms=True), values)
+
+
+def _expansion(structure: Structure, values: Floats) -> Expansion:
     # Irrational shares, so that no two parameters move alike.
     shares = _ASIDE * (1 + np.sqrt(np.arange(len(values)) + 2.5) % 1)
     aside = shares * np.where(values == 0, 1e-2, np.abs(values))
@@ -312,10 +357,10 @@ def expanded(structure: Structure, values: Floats | None = None) -> Expansion:
         exact = structure.parameters(values[None])
         for name, whole in structure.given.items():
             refuse_infinite(whole, exact[name])
-        inputs = {channel.name: np.ones((1, 1)) for channel in structure.inputs}
+        signals = dict.fromkeys(structure.signals, np.ones((1, 1)))
         for whole in (*structure.start.values(), *structure.delay.values()):
-            term = constant(whole, exact | inputs)
-            # A start that follows an input is checked for each record.
+            term = constant(whole, signals | exact)
+            # A start that follows an input or a state is checked for each record.
             if whole.names <= exact.keys():
                 refuse_infinite(whole, term)
             if whole.entry.startswith("delay") and term[0, 0] < 0:

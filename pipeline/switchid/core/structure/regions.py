@@ -5,6 +5,7 @@ regions can occur depends on the parameters, so they are found at given values.
 
 ``sign`` is 0 on its kink, so that plane is a region too: a *thin* one. Only where the jump pushes
 the state back onto the plane, as dry friction does, is the motion there Filippov's instead.
+``where`` gives the plane to one of its two sides, and needs no thin region.
 """
 
 import ast
@@ -12,6 +13,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import nnls
 
 from switchid.core.arrays import Floats
@@ -29,13 +31,13 @@ _ROUNDING, _CANCELLED = 1e-9, 1e-10
 class Kink(NamedTuple):
     """The region lies on the ``side`` -1, 0 or 1 of a plane, whose row is ``excess``.
 
-    ``texts`` names the three sides, in the order 0, 1, -1. With ``jumps`` it is that of a ``sign``.
+    ``texts`` names the three sides, in the order 0, 1, -1. ``on_kink`` is as ``Side`` has it.
     """
 
     side: int
     excess: Floats
     texts: tuple[str, str, str]
-    jumps: bool
+    on_kink: int | None
 
     @property
     def inward(self) -> Floats:
@@ -63,13 +65,15 @@ class Region(NamedTuple):
 class Border(NamedTuple):
     """Region ``inside`` meets region ``outside`` at its kink number ``kink``.
 
-    With ``thin``, the outside lies on that plane, and else beyond it.
+    With ``thin``, the outside lies on that plane, and else beyond it. ``owner`` is 1 if the plane
+    belongs to the inside, -1 if to the outside, and else 0.
     """
 
     inside: int
     kink: int
     outside: int
     thin: bool
+    owner: int
 
 
 def expressions_of(structure: Structure, mode: int) -> list[Expression]:
@@ -99,7 +103,7 @@ def regions_of(structure: Structure, parameters: Mapping[str, Variants]) -> list
     for mode in range(len(structure.modes)):
         spare = MAX_REGIONS - len(regions) - len(structure.modes) + mode
         found = _cut(structure, mode, parameters, [], spare)
-        if planes := _planes_to_rest_on(found):
+        if planes := _planes_to_rest_on(found, _states_read(structure)):
             found = _cut(structure, mode, parameters, planes, spare)
         regions += sorted(found, key=_place)
     return regions
@@ -112,21 +116,41 @@ def _place(region: Region) -> tuple[int, int, list[int]]:
     return len(region.planes), len(beyond), [-kink.side for kink in region.kinks]
 
 
-def _planes_to_rest_on(regions: list[Region]) -> list[Floats]:
+def _states_read(structure: Structure) -> NDArray[np.bool_]:
+    """(terms, n) whether each term depends on each state."""
+    read = [
+        state.name in term.names for term in structure.terms or () for state in structure.states
+    ]
+    return np.array(read, bool).reshape(-1, len(structure.states))
+
+
+def _planes_to_rest_on(regions: list[Region], read: NDArray[np.bool_]) -> list[Floats]:
     """The kinks of ``sign``, less those across which the flow's jump may hold the state."""
     sticking = []
-    for inside, place, outside, _ in borders_of(regions):
+    for inside, place, outside, *_ in borders_of(regions):
         plane, jump = regions[inside].kinks[place].inward, regions[inside].dynamics
         normal = plane[: len(jump)]
         push = _on([plane], _difference(normal @ jump, normal @ regions[outside].dynamics))
-        if push[:-1].any() or push[-1] < 0:
+        # A curved plane's normal turns, and so any jump in the states that it reads may hold them.
+        curved = read[plane[-1 - len(read) : -1] != 0].any(axis=0)
+        if push[:-1].any() or push[-1] < 0 or (jump != regions[outside].dynamics)[curved].any():
             sticking.append(plane)
     return [
         kink.excess
         for region in regions
         for kink in region.kinks
-        if kink.jumps and not any(_same_plane(kink.excess, plane) for plane in sticking)
+        if kink.on_kink is not None and not _owner(region, kink)
+        if not any(_same_plane(kink.excess, plane) for plane in sticking)
     ]
+
+
+def _owner(region: Region, kink: Kink) -> int:
+    """1 if all jumps at this kink give its plane to the region, -1 if to the other side, or 0."""
+    jumps = (
+        k for k in region.kinks if k.on_kink is not None and _same_plane(k.excess, kink.excess)
+    )
+    owners = {(each.on_kink or 0) * each.side for each in jumps}
+    return owners.pop() if len(owners) == 1 else 0
 
 
 def _cut(
@@ -155,7 +179,7 @@ def _explored(
     begun, kinks = pending.pop(), list[Kink]()
 
     def side(
-        excess: Variants, whole: Expression, left: ast.expr, right: ast.expr, jumps: bool
+        excess: Variants, whole: Expression, left: ast.expr, right: ast.expr, on_kink: int | None
     ) -> int:
         if len(kinks) < len(begun):
             kinks.append(begun[len(kinks)])
@@ -166,7 +190,7 @@ def _explored(
             left = left.left
         equal, more, less = (f"{text_of(left)} {way} {text_of(right)}" for way in "=><")
         sides = (-1, 1, 0) if any(_same_plane(excess[0], plane) for plane in thin) else (-1, 1)
-        tried = [Kink(each, excess[0], (equal, more, less), jumps) for each in sides]
+        tried = [Kink(each, excess[0], (equal, more, less), on_kink) for each in sides]
         # Where neither side can occur, the row is zero all over the region.
         first, *other = [k for k in tried if _occurs([*kinks, k])] or [tried[0]._replace(side=0)]
         pending.extend((*kinks, each) for each in other)
@@ -174,7 +198,7 @@ def _explored(
             raise refusal(
                 whole.entry,
                 f"with it the structure has over {MAX_REGIONS} regions, as each kink of sign, abs, "
-                "min, max, clip or interp splits those before it. Use fewer knots or kinks, or "
+                "min, max, clip, where or interp splits those before it. Use fewer knots or kinks, or "
                 "work a kink on inputs alone out beforehand, and pass it as an input.",
             )
         kinks.append(first)
@@ -278,7 +302,8 @@ def _border(
         if plane[:-1].any() and (not _on(planes[outside], plane).any() if thin else beyond):
             rest = [r for r in (*ours, *theirs) if r[:-1].any() and not _same_plane(r, plane)]
             meet = can_hold([*rest, plane]) and can_hold([*rest, -plane])
-            return Border(inside, number, outside, thin) if meet else None
+            owner = 0 if thin else _owner(regions[inside], regions[inside].kinks[number])
+            return Border(inside, number, outside, thin, owner) if meet else None
     return None
 
 

@@ -19,7 +19,7 @@ from switchid.core.expressions.syntax import CONNECTIVES, NAME
 from switchid.core.guard_wording import condition, without_unit
 from switchid.core.parameter import Parameter, estimated
 from switchid.core.record import Channel
-from switchid.core.start import renamed_inputs
+from switchid.core.start import follows_states, renamed
 
 if TYPE_CHECKING:
     from switchid.core.model import Model
@@ -90,6 +90,10 @@ class _Writer:
         self.signals = [
             _fresh(each.name.removeprefix("the "), self._taken) for each in states
         ] + inputs
+        self.terms = [
+            f"({renamed(term, self.signals[: model.order], inputs)})"
+            for term in (model.nonlinear.terms if model.nonlinear else ())
+        ]
         self.units = [each.unit for each in (*states, *model.inputs)]
         self.modes = [f"mode_{mode}" for mode in range(model.n_modes)]
         if len(set(model.mode_names) - {""}) == model.n_modes:
@@ -97,7 +101,7 @@ class _Writer:
 
     def document(self) -> dict[str, Any]:
         model, (dynamics, outputs, transitions, delay, *_) = self.model, self.equations
-        n, kept = model.order, self._acting_states()
+        n, kept = model.order, [i for i in self._acting_states() if i not in model.per_record]
         flows = {self.signals[i]: self._by_mode(dynamics[:, :, i], self.signals[i]) for i in kept}
         seen = {
             each.name: self._by_mode(outputs[:, :, o], f"{without_unit(each)} output")
@@ -113,6 +117,7 @@ class _Writer:
             "switches": [
                 self._switch([*parts], kept) for _, parts in groupby(transitions, _written_as)
             ],
+            "limits": self._limits(),
             "start": self._start(kept),
             "delay": {
                 name: self._named(("delay", name), f"{name} delay", delay[:, j])
@@ -126,8 +131,13 @@ class _Writer:
             name: {"guess": float(f"{values[0].real:.8g}")} | ({"unit": unit} if unit else {})
             for name, (values, unit) in self.entries.items()
         }
+        for i in model.per_record:
+            own = {"guess": float(model.state_mean[i]), "per_record": True}
+            parameters[self.signals[i]] = own | ({"unit": self.units[i]} if self.units[i] else {})
         first = {
-            "version": 2
+            "version": 3
+            if model.nonlinear or model.per_record or follows_states(model)
+            else 2
             if model.start_formulas or any(any(t.inclusive) for t in transitions)
             else 1,
             "states": self._channels(kept),
@@ -140,11 +150,21 @@ class _Writer:
     def _acting_states(self) -> list[int]:
         """Less those that only make up the order."""
         dynamics, outputs, transitions, *_ = self.equations
+        if self.model.nonlinear:
+            return list(range(self.model.order))
         used = np.any(dynamics[0] != 0, axis=(0, 1)) | np.any(outputs[0] != 0, axis=(0, 1))
         for _, _, conditions, reset, *_ in transitions:
             used |= np.any(conditions[0] != 0, axis=0)
             used |= reset is not None and np.any(reset[0] != np.eye(*reset.shape[1:]), axis=0)
         return np.flatnonzero(used[: self.model.order]).tolist() or [0]
+
+    def _limits(self) -> dict[str, list[float | None]]:
+        ends = self.model.nonlinear.limits.T.tolist() if self.model.nonlinear else []
+        return {
+            name: [each if math.isfinite(each) else None for each in own]
+            for name, own in zip(self.signals, ends, strict=False)
+            if any(map(math.isfinite, own))
+        }
 
     def _channels(self, places: Sequence[int]) -> list[str] | dict[str, str | None]:
         named = {self.signals[i]: self.units[i] or None for i in places}
@@ -162,24 +182,24 @@ class _Writer:
         # A clock's rate is no unknown.
         if (row == np.eye(row.shape[1])[-1]).all():
             return "1"
-        terms = []
+        terms, signals = [], self.signals + self.terms
         for j in np.flatnonzero(row[0]).tolist():
             ending, value = endings[j] if endings else "", row[0, j].real
-            if j == len(self.signals):
+            if j == len(signals):
                 terms.append(self._named((subject, j), f"{subject} offset{ending}", row[:, j]))
             elif abs(value) == 1 and (row[:, j] == value).all():
-                terms.append(f"-{self.signals[j]}" if value < 0 else self.signals[j])
+                terms.append(f"-{signals[j]}" if value < 0 else signals[j])
             else:
-                own = subject.removeprefix("new ") == self.signals[j]
-                hint = f"{subject} {'factor' if own else f'by {self.signals[j]}'}{ending}"
-                terms.append(f"{self._named((subject, j), hint, row[:, j])} * {self.signals[j]}")
+                own = subject.removeprefix("new ") == signals[j]
+                hint = f"{subject} {'factor' if own else f'by {signals[j]}'}{ending}"
+                terms.append(f"{self._named((subject, j), hint, row[:, j])} * {signals[j]}")
         return " + ".join(terms).replace("+ -", "- ") or "0"
 
     def _start(self, kept: list[int]) -> dict[str, Any]:
         model, start = self.model, dict[str, Any]()
         formulas = model.start_formulas or ("",) * model.order
         for i in sorted({*model.given_start} & {*kept}):
-            formula = renamed_inputs(formulas[i], self.signals[model.order :])
+            formula = renamed(formulas[i], self.signals, self.signals[model.order :])
             start[self.signals[i]] = formula or float(model.state_mean[i])
         if model.start_mode is not None and model.n_modes > 1:
             start["mode"] = self.modes[model.start_mode]
@@ -207,12 +227,12 @@ class _Writer:
     def _condition(self, row: Variants, inclusive: bool) -> str:
         """Led by its first signal, as a guard's sentence is."""
         lead = int(np.flatnonzero(row[0])[0])
-        rising, name = row[0, lead].real > 0, self.signals[lead]
+        rising, name = row[0, lead].real > 0, [*self.signals, *self.terms][lead]
         row = row / row[:, [lead]]
         row[:, lead], level, row[:, -1] = 1, -row[:, -1], 0
         left, hint = self._sum(row, f"{name} guard"), f"{name} {_SIDES[int(rising)]}"
         threshold = self._named(("threshold", name), hint, level)
-        self.entries[threshold] = VariedParameter(level, self.units[lead])
+        self.entries[threshold] = VariedParameter(level, "".join(self.units[lead : lead + 1]))
         return f"{left} {'>' if rising else '<'}{'=' if inclusive else ''} {threshold}"
 
     def _named(self, place: Hashable, hint: str, values: Variants) -> str:

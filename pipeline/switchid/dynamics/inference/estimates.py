@@ -39,6 +39,7 @@ from switchid.dynamics.numerics import NUMERICAL_FAILURES, one_blas_thread
 from switchid.dynamics.running.automaton import switches_by_guards_alone
 from switchid.dynamics.running.first_state import START_SPREAD, first_state
 from switchid.dynamics.running.runs import run_from
+from switchid.dynamics.running.simulate import outputs_of
 from switchid.dynamics.running.stepping import prepared
 from switchid.dynamics.scaled_data import ScaledData, Units, scaled_data
 
@@ -73,7 +74,10 @@ def decode(model: Model, record: Record) -> Estimate:
 
 def _by_span(model: Model, record: Record) -> list[tuple[Model, Record]]:
     """A written start holds only for the first span."""
-    return [(without_start(model) if s.start else model, record[s]) for s in spans_of(record.t)]
+    return [
+        (without_start(model, record.t[s.start] - record.t[0]) if s.start else model, record[s])
+        for s in spans_of(record.t)
+    ]
 
 
 def joined(record: Record, pieces: Sequence[Estimate]) -> Estimate:
@@ -189,7 +193,7 @@ def predict(model: Model, record: Record, steps: int) -> Floats:
         if model.start_mode is not None:
             moments[0] = np.outer(first_shares(model), moments[0].sum(axis=0))
     with np.errstate(all="ignore"):
-        if (ahead := min(steps - 1, len(record) - 1)) and model.guards:
+        if (ahead := min(steps - 1, len(record) - 1)) and (model.guards or needs_own_run(model)):
             moments = carried(model, record, moments, ahead)
         elif ahead:
             # Over several steps, the timing of an input within one matters little.
@@ -202,6 +206,15 @@ def expected_outputs(model: Model, moments: Floats, u: Floats) -> Floats:
     """Return each row's E[y], from E[(x, 1) in mode s] and the acting inputs."""
     # The weights' sum is off by the chain's rounding, which a large offset would magnify.
     shares = moments / moments[..., -1:].sum(axis=1, keepdims=True)
+    if model.nonlinear:
+        total = np.zeros((len(u), len(model.outputs)))
+        for mode, own in enumerate(shares.swapaxes(0, 1)):
+            weight = own[:, -1:]
+            y = outputs_of(
+                model, own[:, :-1] / np.where(weight > 0, weight, 1), u, np.full(len(u), mode)
+            )
+            total += np.where(weight == 0, 0.0, weight * y)
+        return total
     drive = np.column_stack([u, np.ones(len(u))])
     return np.asarray(_applied(output_rows(model), shares, drive).sum(axis=1))
 
@@ -260,13 +273,13 @@ def needs_own_run(model: Model) -> bool:
 
     The beam reads guards as hints to a chain, but those that a user wrote are exact.
     """
-    written = bool(model.states and model.guards)
+    written = bool((model.states and model.guards) or model.nonlinear or model.added_states)
     return written or switches_by_guards_alone(model) or not all(map(is_threshold, model.guards))
 
 
 def _by_own_run(model: Model, record: Record) -> bool:
     """Whether decoding needs the model's own run. Along known modes, thresholds need none."""
-    plain = all(map(is_threshold, model.guards))
+    plain = all(map(is_threshold, model.guards)) and not (model.nonlinear or model.added_states)
     return needs_own_run(model) and not (plain and record.known_modes is not None)
 
 

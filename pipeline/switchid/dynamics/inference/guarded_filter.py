@@ -26,6 +26,7 @@ from switchid.core.record import UNKNOWN_MODE, Record
 from switchid.core.start import clocks_of, first_shares, usual_state
 from switchid.dynamics.inference.innovation import OUTLIER_THRESHOLD, robust_update
 from switchid.dynamics.running.automaton import Automaton
+from switchid.dynamics.running.curved import output_rows_at
 from switchid.dynamics.running.first_state import prior_root
 from switchid.dynamics.running.solver_state import (
     PHASE,
@@ -90,6 +91,7 @@ class Filtered(NamedTuple):
 def noise_of(model: Model, step: float) -> Noise:
     root, process = prior_root(model), model.noise_scale[:, None, None] ** 2 * model.process_noise
     is_free = ~(clocks_of(model) & np.isin(np.arange(model.order), model.given_start))
+    is_free &= np.arange(model.order) != model.time_state
     variance, prior = np.outer(model.noise_scale, model.noise_std) ** 2, root @ root.T
     return Noise(variance, process * step, prior, prior * np.outer(is_free, is_free))
 
@@ -194,7 +196,7 @@ def filter_rows(
     moved, F, b, costs = np.zeros((n + 1, n + 1)), np.zeros((n, n)), np.zeros(n), np.zeros(K)
     # The last switch by chance: its row, and its moment's covariance with the state.
     switched, curve, timed, latest = np.zeros((n + 1, n + 1)), np.zeros((2, n)), -1, np.zeros(n + 2)
-    trial, untimed = np.zeros((n + 1, n + 1)), np.zeros(n + 2)
+    trial, untimed, seen = np.zeros((n + 1, n + 1)), np.zeros(n + 2), tables.outputs[0].copy()
     for row in range(len(readings.y)):
         k = first + row
         if k % 1024 == 1023:
@@ -237,7 +239,7 @@ def filter_rows(
                         if not readings.after_gap[row]:
                             trial[:] = arriving
                             out.parents[row, source, target] -= _updated(
-                                tables, noise, readings.y[row], target, trial, z, b, untimed
+                                tables, noise, readings.y[row], target, trial, z, b, untimed, seen
                             )
         for j in range(out.inputs.shape[1]):
             out.inputs[row, j] = z[n + j]
@@ -256,7 +258,9 @@ def filter_rows(
                 own[n, n] = 0.0
             costs[mode] = np.inf
             if own[n, n] > 0:
-                costs[mode] = _updated(tables, noise, readings.y[row], mode, own, z, b, latest)
+                costs[mode] = _updated(
+                    tables, noise, readings.y[row], mode, own, z, b, latest, seen
+                )
         if timed >= 0:
             out.moments[timed, 0], out.moments[timed, 1] = latest[n], latest[n + 1]
         lowest, total = costs.min(), 0.0
@@ -396,11 +400,13 @@ def _updated(
     z: Floats,
     b: Floats,
     latest: Floats,
+    outputs: Floats,
 ) -> float:
     """Condition one filter and the ``latest`` moment on the outputs. Returns their cost."""
-    n, total, outputs = len(b), 0.0, tables.outputs[mode]
+    n, total = len(b), 0.0
     for i in range(n):
         z[i] = belief[i, n]
+    output_rows_at(tables, mode, z, outputs)
     for o in range(len(y)):
         if math.isnan(y[o]):
             continue

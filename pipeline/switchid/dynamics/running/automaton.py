@@ -8,6 +8,8 @@ With z = [x, u, 1], the hybrid automaton is
 Each phase's exact flow, x(t + h) = flows[level, phase] z(t), is kept for steps h of 1, 1/2, 1/4 and
 so on; a step's *level* is the number of halvings, and is negative for longer steps. Any duration is
 a sum of these, and a switch is located by bisection, however stiff the mode.
+
+A nonlinear model has its terms in z too, and a ``tape`` in place of those flows.
 """
 
 from typing import NamedTuple, get_args
@@ -16,12 +18,15 @@ import numpy as np
 
 from switchid.compiled import kernel
 from switchid.core.arrays import Floats, Ints
-from switchid.core.equations import Equations, Variants, equations_of, nominal
+from switchid.core.equations import Equations, equations_of, nominal
 from switchid.core.guard import are_opposite
 from switchid.core.model import Integrator, Model
 from switchid.core.rows import with_ramps
 from switchid.dynamics.discretise import step_table
+from switchid.dynamics.running.calculus import Calculus
+from switchid.dynamics.running.recording import Blocks, Recording, Slide, recorded
 from switchid.dynamics.running.rules import IMPACT, Rule, phases_of, ramped_reset, wholes_of
+from switchid.dynamics.running.tape import Tape, no_tape
 from switchid.dynamics.running.tolerances import FINEST
 
 EXACT, EULER, TRAPEZOID = map(get_args(Integrator).index, ("exact", "euler", "trapezoid"))
@@ -61,15 +66,15 @@ class Automaton(NamedTuple):
     ramped: bool
     straight: Ints
     anytime: bool
+    tape: Tape
 
 
-class VariedBlocks(NamedTuple):
-    """The blocks of an ``Automaton`` that follow its parameters, with all their variants."""
+class Tabulation(NamedTuple):
+    """The tables, all variants of their rows, and what a nonlinear model's tape is loaded from."""
 
-    dynamics: Variants
-    outputs: Variants
-    conditions: Variants
-    jumps: Variants
+    tables: Automaton
+    rows: Blocks
+    recording: Recording | None
 
 
 def automaton(
@@ -79,7 +84,7 @@ def automaton(
 
     With ``given_modes`` the caller switches.
     """
-    tables, _ = tabulated(equations_of(model), step, longest, given_modes=given_modes)
+    tables = tabulated(equations_of(model), step, longest, given_modes=given_modes).tables
     if given_modes:
         return tables
     chance = unguarded_rates(model) * step
@@ -90,9 +95,11 @@ def automaton(
 
 def tabulated(
     equations: Equations, step: float, longest: float, *, given_modes: bool
-) -> tuple[Automaton, VariedBlocks]:
+) -> Tabulation:
     """Tabulate bare equations for the exact run. They leave nothing to chance."""
-    phases, straight = phases_of(equations, step, given_modes=given_modes), equations.straight
+    calculus, straight = equations.terms and Calculus(equations), equations.straight
+    equations = calculus.with_room(equations) if calculus else equations
+    phases = phases_of(equations, step, calculus, given_modes=given_modes)
     (count, size, width), groups = phases[0].dynamics.shape, equations.groups
     unmoved = np.broadcast_to(np.eye(size, width), (count, size, width))
     jumps = [unmoved if phase.landing is None else phase.landing for phase in phases]
@@ -111,8 +118,11 @@ def tabulated(
             row[RESET] = len(jumps)
             jumps.append(rule.reset)
         if rule.kind == IMPACT and rule.rest >= 0:
-            moved = rule.rows[0, :2, size:-1].any() or table[number, FOLLOWS_INPUTS]
-            table[rule.rest, FOLLOWS_INPUTS] = moved
+            surface, held = rule.rows[:1, :2], slice(size, size + len(straight))
+            moved = surface[..., held].any() or (
+                calculus and calculus.read_by_terms(surface)[held].any()
+            )
+            table[rule.rest, FOLLOWS_INPUTS] = bool(moved or table[number, FOLLOWS_INPUTS])
     given = np.full((len(groups), len(groups)), -1, np.int64)
     if given_modes:
         for source, target, _, reset, *_ in reversed(equations.transitions):
@@ -120,18 +130,26 @@ def tabulated(
             if reset is not None:
                 jumps.append(ramped_reset(reset, straight))
 
-    rows = VariedBlocks(
+    rows = Blocks(
         np.stack([phase.dynamics for phase in phases], axis=1),
-        with_ramps(equations.outputs, straight),
+        with_ramps(equations.outputs, equations.dynamics.shape[2], straight),
         np.concatenate([np.empty((count, 0, width)), *(rule.rows for _, rule in owned)], axis=1),
         np.stack(jumps, axis=1),
     )
-    own = VariedBlocks(*map(nominal, rows))
+    recording = None
+    if calculus:
+        rows = Blocks(*map(calculus.trimmed, rows))
+        ways = rules[:, [FIRST_ROW, SOURCE, TARGET]].tolist()
+        slides = (Slide(k, *ways[k]) for k in np.flatnonzero(rules[:, OPPOSITE] >= 0).tolist())
+        recording = recorded(calculus, rows, len(owned), tuple(slides))
+    own = Blocks(*map(nominal, rows))
     # Only the finest levels locate a switch, but uneven steps need them all.
     coarsest = -int(np.log2(max(longest, 1.0)))
     lengths = np.exp2(-np.arange(coarsest, FINEST + 1.0))
     flows, gramians = np.zeros((1, 1, 1, 1)), np.zeros((0, 0, size, size))
-    if equations.integrator == "exact":
+    if recording:
+        flows = np.zeros((len(lengths), 0, 0, 0))
+    elif equations.integrator == "exact":
         flows, gramians = flows_and_gramians(own.dynamics, own.conditions, rules, lengths)
     tables = Automaton(
         **own._asdict(),
@@ -146,8 +164,9 @@ def tabulated(
         ramped=any(straight),
         straight=np.array(straight, np.int64),
         anytime=False,
+        tape=recording.tape(derivatives=False) if recording else no_tape(),
     )
-    return tables, rows
+    return Tabulation(tables, rows, recording)
 
 
 def flows_and_gramians(

@@ -2,7 +2,7 @@
 
 A trial step is halved until it is proved clear, or until it has closed in on an event. Where events
 pile up and no contact or slide resolves them, as on two planes at once, a stretch is taken in short
-fixed steps, and the run says so.
+fixed steps, and the run says so. A nonlinear step is also halved until it meets its tolerance.
 """
 
 import math
@@ -18,6 +18,7 @@ from switchid.dynamics.running.automaton import (
     TRAPEZOID,
     Automaton,
 )
+from switchid.dynamics.running.curved import blow_up, integrate, is_nonlinear, lift
 from switchid.dynamics.running.firing import rate_of, row_holds, size_of
 from switchid.dynamics.running.iteration import settle
 from switchid.dynamics.running.sliding import end_if_over, slide, source_share
@@ -27,6 +28,7 @@ from switchid.dynamics.running.solver_state import (
     EFFORT,
     FIRST_FREE,
     FLOWED,
+    FORCED,
     NOW,
     PHASE,
     SEEN,
@@ -48,15 +50,18 @@ from switchid.dynamics.running.tolerances import (
     FINEST_IN_DOUBT,
     FIXED_LEVEL,
     MOST_BOUNCES,
+    MOST_STEPS,
     OVERSHOOT,
     PILE,
     PILE_TIME,
     SAME_MOMENT,
 )
-from switchid.dynamics.running.watching import CLEAR, CROSSED, LOCATED, watched
+from switchid.dynamics.running.watching import CLEAR, CROSSED, IN_DOUBT, LOCATED, watched
 
 # The shortest step that has a flow.
 _TICK = 0.5**FINEST
+# A nonlinear step may have any length, so it is cut or stretched by up to these to end the stretch.
+_MOST_CUT, _MOST_STRETCH = 3 / 2, 4 / 3
 _EFFORT_BETWEEN_SIGNALS = 1 << 16
 
 
@@ -77,6 +82,7 @@ def advance(tables: Automaton, solver: SolverState, duration: float) -> None:
         trial[j] = z[j]
     left, level, halved, changed = duration, coarsest, False, True
     recent_events, bounces, recent_since, fixed_until = 0, 0, duration, math.inf
+    is_curved, first_effort, status[FORCED] = is_nonlinear(tables), status[EFFORT], 0
     while left > _TICK / 2:
         status[EFFORT] += 1
         if status[EFFORT] % _EFFORT_BETWEEN_SIGNALS == 0:
@@ -87,16 +93,22 @@ def advance(tables: Automaton, solver: SolverState, duration: float) -> None:
         fixed = left > fixed_until
         level = FIXED_LEVEL if fixed else max(coarsest, level)
         step, changed = math.ldexp(1.0, -level), False
-        while step > left + _TICK / 2:
+        while step > (_MOST_CUT * left if is_curved else left + _TICK / 2):
             level, step = level + 1, step / 2
 
-        if status[SLIDING] >= 0:
+        if is_curved:
+            step, work[CLOCKS, NOW] = (
+                left if left < _MOST_STRETCH * step else step,
+                began + (duration - left),
+            )
+            found = _integrated(tables, solver, step, fixed, level, status[EFFORT] - first_effort)
+        elif status[SLIDING] >= 0:
             found = slide(tables, solver, step)
         else:
             for i in range(size):
                 trial[i] = row_times(tables.flows[level - coarsest, status[PHASE]], i, z)
             found = watched(tables, status[PHASE], solver, level - coarsest, step)
-        if found != CLEAR and not fixed and not _has_diverged(z):
+        if found != CLEAR and not fixed and not _has_diverged(z[:size]):
             if found != LOCATED and level < (FINEST if found == CROSSED else FINEST_IN_DOUBT):
                 level, halved = level + 1, True
                 continue
@@ -104,7 +116,7 @@ def advance(tables: Automaton, solver: SolverState, duration: float) -> None:
         if len(solver.segment_log):
             log_segment(solver, FLOWED, status[PHASE], step)
         for j in range(len(z)):
-            before[j], z[j] = z[j], trial[j] if j < size else z[j]
+            before[j], z[j] = z[j], trial[j]
         left, level, halved = left - step, level if halved else level - 1, False
 
         if found in (CROSSED, LOCATED):
@@ -133,9 +145,34 @@ def advance(tables: Automaton, solver: SolverState, duration: float) -> None:
             work[SLOPE, i] = row_times(tables.dynamics[status[PHASE]], i, z)
         for i in range(size):
             z[i] += left * work[SLOPE, i]
+        lift(tables, z)
     if _has_inclusive(tables, status[PHASE]):
         _gather_crossings(tables, solver, True)
     work[CLOCKS, NOW] = began + duration
+
+
+@routine
+def _integrated(
+    tables: Automaton, solver: SolverState, step: float, fixed: bool, level: int, steps: int
+) -> int:
+    """Take a nonlinear model's trial step, the last of so many ``steps``, and judge it."""
+    work, forced = solver.work, solver.status[FORCED]
+    if _has_diverged(work[STATE, : tables.dynamics.shape[1]]):
+        copy_row(solver, STATE, TRIAL)
+        return CLEAR
+    for j in range(tables.dynamics.shape[1], work.shape[1]):
+        work[TRIAL, j] = work[STATE, j]
+    if steps > MOST_STEPS:
+        blow_up(tables, solver)
+    elif not integrate(tables, solver, step, fixed or level >= FINEST_IN_DOUBT):
+        return IN_DOUBT
+    if fixed:
+        solver.status[FORCED] = forced
+    if math.isnan(work[TRIAL, 0]):
+        return CLEAR
+    if solver.status[SLIDING] >= 0:
+        return slide(tables, solver, step)
+    return watched(tables, solver.status[PHASE], solver, 0, step)
 
 
 @routine
@@ -171,6 +208,7 @@ def _gather_crossings(tables: Automaton, solver: SolverState, at_end: bool) -> f
         slope[i] += (1 - share) * row_times(tables.dynamics[other], i, z)
     for i in range(tables.dynamics.shape[1]):
         z[i] += wait * slope[i]
+    lift(tables, z)
     return wait
 
 

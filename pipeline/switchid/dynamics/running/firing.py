@@ -17,6 +17,7 @@ from switchid.dynamics.running.automaton import (
     WHOLE_MODE,
     Automaton,
 )
+from switchid.dynamics.running.curved import curved_rate, lift
 from switchid.dynamics.running.rules import IMPACT, PASSAGE, RELEASE
 from switchid.dynamics.running.solver_state import (
     BY_GUARD,
@@ -34,6 +35,7 @@ from switchid.dynamics.running.solver_state import (
     log_segment,
     row_times,
 )
+from switchid.dynamics.running.tape import OF_CONDITION, has_program
 from switchid.dynamics.running.tolerances import EQUAL, ROUNDING, SHORTEST_FLIGHT
 
 
@@ -60,6 +62,8 @@ def holds(tables: Automaton, rule: int, z: Floats) -> bool:
 @inner
 def rate_of(tables: Automaton, row: int, phase: int, z: Floats) -> float:
     """How fast a condition's sum changes in a phase."""
+    if has_program(tables.tape, OF_CONDITION, row):
+        return curved_rate(tables.tape, row, tables.dynamics[phase], z)
     total = 0.0
     for i in range(tables.dynamics.shape[1]):
         total += tables.conditions[row, i] * row_times(tables.dynamics[phase], i, z)
@@ -137,6 +141,7 @@ def jump(tables: Automaton, index: int, solver: SolverState) -> None:
         moved[i] = row_times(tables.jumps[index], i, z)
     for i in range(size):
         z[i] = moved[i]
+    lift(tables, z)
 
 
 @routine

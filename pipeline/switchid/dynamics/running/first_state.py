@@ -16,7 +16,7 @@ from scipy.optimize import least_squares
 from switchid.core.arrays import Floats, Ints
 from switchid.core.model import Model
 from switchid.core.rows import output_rows
-from switchid.core.start import clocks_of
+from switchid.core.start import clocks_of, follows_states, with_formulas
 from switchid.dynamics.running.automaton import Automaton
 from switchid.dynamics.running.runs import run_along, run_from
 from switchid.dynamics.running.solver_state import solver_from
@@ -45,16 +45,23 @@ def first_state(
 ) -> tuple[Floats, int]:
     """The first mode is one of ``modes``. With ``given``, the run follows those.
 
-    The states in ``held`` keep their mean.
+    The states in ``held`` keep their mean, or follow the others by their formulas. So do the time
+    and any ``per_record`` parameter that is given.
     """
     n, root = model.order, prior_root(model)
-    root[list(held)] = 0
+    root[[*held, *{*model.added_states} & {*model.given_start}]] = 0
+    is_tied = bool(held) and follows_states(model)
+
+    def state_at(offset: Floats) -> Floats:
+        x0 = model.state_mean + root @ offset
+        return with_formulas(model, x0, drive.rows[0, INPUTS:]) if is_tied else x0
+
     unit = np.sqrt(np.nansum(y**2, axis=0) / len(y)) + model.noise_std + 1e-300
     # A model that was not fitted says nothing of where its state may be.
     prior = 1.0 if model.state_covariance.any() else 1e-9
 
     def errors(offset: Floats, mode: int, rows: int) -> Floats:
-        x0 = model.state_mean + root @ offset
+        x0 = state_at(offset)
         head = drive.head(rows := min(rows, len(y)))
         run = run_along(
             automaton,
@@ -127,7 +134,7 @@ def first_state(
     starts = {
         (
             index,
-            int(run_from(automaton, drive.head(1), model.state_mean + root @ at, mode).modes[0]),
+            int(run_from(automaton, drive.head(1), state_at(at), mode).modes[0]),
         )
         for index, at in enumerate(offsets)
         for mode in modes
@@ -135,14 +142,14 @@ def first_state(
     few = _ROWS_TO_CHOOSE + int(np.isfinite(y).any(axis=1).argmax())
     with np.errstate(all="ignore"):
         found = [improved(offsets[index], mode, few) for index, mode in sorted(starts)]
-        if model.guards:
+        if model.guards or model.nonlinear:
             found += [improved(anchored(mode), mode, few) for mode in modes]
         if any(guard.reset is not None for guard in model.guards):
             found += [grown(mode, few) for mode in modes]
         _, offset, mode = min(found, key=lambda each: each[0])
         if len(y) > few:
             offset = improved(timed(offset, mode, len(y), refined=True), mode, len(y))[1]
-    return model.state_mean + root @ offset, mode
+    return state_at(offset), mode
 
 
 def prior_root(model: Model) -> Floats:

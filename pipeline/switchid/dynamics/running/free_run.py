@@ -1,5 +1,6 @@
 """Simulate a model from inputs alone: by its guards where it has them, and else by its chain."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,24 @@ import numpy as np
 from switchid.core.arrays import Floats, copy_as_floats, refuse_rows, whole_number
 from switchid.core.channels import in_order
 from switchid.core.delay import blind_rows
-from switchid.core.errors import InputError
+from switchid.core.errors import IdentificationWarning, InputError
+from switchid.core.guard_wording import mode_label
 from switchid.core.model import Model
 from switchid.core.record import UNKNOWN_MODE, Record
 from switchid.core.results import FreeRun
-from switchid.core.start import starting_at
+from switchid.core.start import starting_at, with_named_start
 from switchid.dynamics.markov import long_run_shares
 from switchid.dynamics.running.first_state import first_state
 from switchid.dynamics.running.runs import run_along
 from switchid.dynamics.running.simulate import checked_before, checked_drive, checked_state
-from switchid.dynamics.running.solver_state import LOGGED, solver_from
+from switchid.dynamics.running.solver_state import (
+    CULPRIT,
+    ENDED,
+    LOGGED,
+    PHASE,
+    SolverState,
+    solver_from,
+)
 from switchid.dynamics.running.stepping import prepared
 
 # A run lists no more events than this. They take 40 bytes each.
@@ -28,6 +37,7 @@ def free_run(
 ) -> FreeRun:
     t, u = checked_drive(model, t, u)
     tables, drive, step = prepared(model, t, u, before := checked_before(model, u_before))
+    whole, (model, x0) = model, with_named_start(model, x0)
     if y_start is not None and x0 is not None:
         raise InputError("pass y_start or x0, not both: each sets the first state")
     started = model if x0 is not None else starting_at(model, u[0] if before is None else before)
@@ -63,7 +73,32 @@ def free_run(
     events = events[(events[:, 0] > 0) | resets[events[:, 4].astype(int)]]
     events[:, 0] = t[0] + step * events[:, 0]
     own: dict[str, Any] = {"y_sim": path.outputs, "states": path.states, "modes": path.modes}
-    return FreeRun(model=model, t=t, u=u, **own, approximate=path.rough > 0, _events=events)
+    failure = blow_up_text(model, solver, t[0] + step * solver.work[ENDED, 0])
+    warn_of(failure)
+    return FreeRun(
+        model=whole, t=t, u=u, **own, approximate=path.rough > 0, failure=failure, _events=events
+    )
+
+
+def blow_up_text(model: Model, solver: SolverState, time: float) -> str:
+    """Say where a nonlinear run has blown up, or nothing if it has not."""
+    if (state := solver.status[CULPRIT]) < 0:
+        return ""
+    where = (
+        f" in {mode_label(model, solver.status[PHASE])}"
+        if 1 < model.n_modes > solver.status[PHASE]
+        else ""
+    )
+    return (
+        f"The run blows up at time {time:.6g}{where}: the flow of {model.states[state].name!r} grows "
+        "without bound, or has no value there."
+    )
+
+
+def warn_of(failure: str) -> None:
+    """A caller that has told NumPy to ignore overflows is not told of this one either."""
+    if failure and np.geterr()["over"] != "ignore":
+        warnings.warn(failure, IdentificationWarning, stacklevel=4)
 
 
 def checked_start(model: Model, x0: Any, mode: int | None, seed: int) -> tuple[Floats, int]:

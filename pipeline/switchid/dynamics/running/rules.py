@@ -17,13 +17,13 @@ Arrays keep the first axis of ``Equations``, so one row has the shape (V, 1, wid
 """
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from switchid.core.arrays import Ints
 from switchid.core.equations import Equations, Variants
 from switchid.core.rows import ramped_dynamics, with_ramps
+from switchid.dynamics.running.calculus import Calculus, Contact
 
 SWITCH, PASSAGE, IMPACT, RELEASE, BORDER = range(5)
 # Past this many phases, further contacts at once are only approximated.
@@ -62,15 +62,13 @@ class Phase:
     rules: list[Rule] = field(default_factory=list)
 
 
-class _Contact(NamedTuple):
-    rule: Rule
-    direction: Variants
-
-
-def phases_of(equations: Equations, step: float, *, given_modes: bool = False) -> list[Phase]:
+def phases_of(
+    equations: Equations, step: float, calculus: Calculus | None, *, given_modes: bool
+) -> list[Phase]:
     """Time is in units of ``step``. With a linear hold the inputs are states too.
 
-    With ``given_modes``, no rule leads out of a group of modes.
+    With ``given_modes``, no rule leads out of a group of modes. Nonlinear equations need a
+    ``calculus``.
     """
     straight, groups = equations.straight, equations.groups
     dynamics = ramped_dynamics(equations.dynamics * step, straight)
@@ -82,7 +80,7 @@ def phases_of(equations: Equations, step: float, *, given_modes: bool = False) -
                 kind=BORDER if each.border else SWITCH,
                 guard=index,
                 number=index if each.switch is None else numbers.setdefault(each.switch, index),
-                rows=with_ramps(each.conditions, straight),
+                rows=with_ramps(each.conditions, equations.dynamics.shape[2], straight),
                 inclusive=each.inclusive or (False,) * each.conditions.shape[1],
                 target=each.target,
                 reset=None if each.reset is None else ramped_reset(each.reset, straight),
@@ -93,11 +91,10 @@ def phases_of(equations: Equations, step: float, *, given_modes: bool = False) -
             own.insert(parts[-1] + 1 if parts else len(own), rule)
     # Each contact adds a phase, which may have further contacts of its own.
     for number, phase in enumerate(phases):
-        contacts = _classified(phase, number)
-        for place, contact in contacts.items():
+        for place, contact in _classified(phase, number, calculus).items():
             if len(phases) < _MOST_PHASES:
-                phase.rules[place] = replace(contact.rule, rest=len(phases))
-                phases.append(_resting(phase, number, len(phases), contact))
+                rule = phase.rules[place] = replace(phase.rules[place], rest=len(phases))
+                phases.append(_resting(phase, number, rule, contact, calculus))
     return phases
 
 
@@ -115,17 +112,17 @@ def ramped_reset(reset: Variants, straight: list[bool]) -> Variants:
     """A reset leaves the inputs that have become states as they are."""
     (count, n, width), inputs = reset.shape, len(straight) * any(straight)
     kept = np.tile(np.eye(inputs, width + inputs, n), (count, 1, 1))
-    return np.concatenate([with_ramps(reset, straight), kept], axis=1)
+    return np.concatenate([with_ramps(reset, n, straight), kept], axis=1)
 
 
-def _classified(phase: Phase, number: int) -> dict[int, _Contact]:
+def _classified(phase: Phase, number: int, calculus: Calculus | None) -> dict[int, Contact]:
     """Give the rules that stay in the mode their kind, and return the impacts by their place."""
     contacts = {}
     for place, rule in enumerate(phase.rules):
         if rule.reset is None or rule.target not in (phase.mode, number):
             continue
-        if contact := _as_impact(rule, rule.reset, phase.dynamics):
-            phase.rules[place], contacts[place] = contact.rule, contact
+        if impact := _as_impact(rule, rule.reset, phase.dynamics, calculus):
+            phase.rules[place], contacts[place] = impact
         else:
             phase.rules[place] = replace(rule, kind=PASSAGE if _lingers(rule) else SWITCH)
     return contacts
@@ -152,24 +149,50 @@ def _lingers(rule: Rule) -> bool:
     return spared
 
 
-def _as_impact(rule: Rule, reset: Variants, dynamics: Variants) -> _Contact | None:
+def _as_impact(
+    rule: Rule, reset: Variants, dynamics: Variants, calculus: Calculus | None
+) -> tuple[Rule, Contact] | None:
     size, rows = dynamics.shape[1], _each(rule.rows)
-    jump = reset[..., :size] - np.eye(size)
     for place, row in enumerate(rows):
-        if not _is_multiple(_after(row, reset), row):
+        if not (_is_multiple(_after(row, reset), row) and _keeps_terms(row, reset, calculus)):
             continue
-        # The impulse's direction. An impact reverses or stops a motion along it.
-        rate = row[..., :size] @ dynamics
-        direction = jump @ (rate[..., :size] @ jump).mT
-        before, after = (
-            (each[0, :, :size] @ direction[0]).real.item() for each in (rate, _after(rate, reset))
-        )
-        if before > 0 and after <= _ROUNDING * before:
+        if calculus and calculus.is_curved(row, row[..., :size] @ dynamics, reset):
+            contact = calculus.contact(row, reset, dynamics)
+        else:
+            contact = _flat_contact(row, reset, dynamics)
+        if contact:
+            rate = contact.rate
             others = [k for k, r in enumerate(rows) if k != place and not _is_multiple(r, rate)]
             stacked = np.concatenate([row, rate, rule.rows[:, others]], axis=1)
             flags = rule.inclusive[place], False, *(rule.inclusive[k] for k in others)
-            return _Contact(replace(rule, kind=IMPACT, rows=stacked, inclusive=flags), direction)
+            return replace(rule, kind=IMPACT, rows=stacked, inclusive=flags), contact
     return None
+
+
+def _flat_contact(row: Variants, reset: Variants, dynamics: Variants) -> Contact | None:
+    """An impact reverses or stops the rate r·x across its plane, by an impulse along d. At rest,
+
+        dx/dt = f - d (r·f) / (r·d)
+
+    so that the rate stays at zero.
+    """
+    _, size, width = dynamics.shape
+    jump, rate = reset[..., :size] - np.eye(size), row[..., :size] @ dynamics
+    direction = jump @ (rate[..., :size] @ jump).mT
+    before, after = (
+        (each[0, :, :size] @ direction[0]).real.item() for each in (rate, _after(rate, reset))
+    )
+    if not (before > 0 and after <= _ROUNDING * before):
+        return None
+    along, acceleration = direction / (rate[..., :size] @ direction), rate[..., :size] @ dynamics
+    landing = np.eye(size, width) - along @ rate
+    return Contact(rate, acceleration, dynamics - along @ acceleration, landing)
+
+
+def _keeps_terms(row: Variants, reset: Variants, calculus: Calculus | None) -> bool:
+    """Whether no term of the row depends on a state that jumps."""
+    jumping = (reset[0] != np.eye(*reset.shape[1:])).any(axis=1)
+    return calculus is None or not calculus.read_by_terms(row)[: len(jumping)][jumping].any()
 
 
 def _each(rows: Variants) -> list[Variants]:
@@ -189,19 +212,12 @@ def _is_multiple(row: Variants, of: Variants) -> bool:
     return bool(np.abs(row - factor * of).max() <= _ROUNDING * np.abs(of).max())
 
 
-def _resting(parent: Phase, parent_number: int, number: int, contact: _Contact) -> Phase:
-    """The phase of contact. With the rate r·x across the plane and the impulse's direction d,
-
-        dx/dt = f - d (r·f) / (r·d)
-
-    so that the rate stays at zero. It ends when the free acceleration r·f points away from the
-    plane.
-    """
-    (rule, direction), (_, size, width) = contact, parent.dynamics.shape
+def _resting(
+    parent: Phase, parent_number: int, rule: Rule, contact: Contact, calculus: Calculus | None
+) -> Phase:
+    """The phase of contact. It ends when the free acceleration points away from the surface."""
     value, rate, *others = _each(rule.rows)
-    along = direction / (rate[..., :size] @ direction)
-    acceleration = rate[..., :size] @ parent.dynamics
-    ends = zip((acceleration, *others), (True, *rule.inclusive[2:]), strict=True)
+    ends = zip((contact.acceleration, *others), (True, *rule.inclusive[2:]), strict=True)
     rules = [
         Rule(RELEASE, rule.guard, -1, -row, (not inclusive,), parent_number, None)
         for row, inclusive in ends
@@ -213,6 +229,7 @@ def _resting(parent: Phase, parent_number: int, number: int, contact: _Contact) 
                 other.target in (parent.mode, parent_number)
                 and (reset := other.reset) is not None
                 and all((_after(row, reset) == row)[0].all() for row in (value, rate))
+                and _keeps_terms(rule.rows[:, :2], reset, calculus)
             )
             kept = [k for k in range(len(other.inclusive)) if k != 1 or other.kind != IMPACT]
             rules.append(
@@ -221,8 +238,7 @@ def _resting(parent: Phase, parent_number: int, number: int, contact: _Contact) 
                     rows=other.rows[:, kept],
                     inclusive=tuple(other.inclusive[k] for k in kept),
                     rest=-1,
-                    target=number if stays else other.target,
+                    target=rule.rest if stays else other.target,
                 )
             )
-    landing = np.eye(size, width) - along @ rate
-    return Phase(parent.mode, parent.dynamics - along @ acceleration, landing, rules)
+    return Phase(parent.mode, contact.dynamics, contact.landing, rules)

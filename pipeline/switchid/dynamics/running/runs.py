@@ -7,13 +7,8 @@ import numpy as np
 from switchid.compiled import check_signals, kernel
 from switchid.core.arrays import Floats, Ints
 from switchid.dynamics.running.automaton import Automaton
-from switchid.dynamics.running.solver_state import (
-    APPROXIMATE,
-    STATE,
-    SolverState,
-    row_times,
-    solver_from,
-)
+from switchid.dynamics.running.curved import output_at
+from switchid.dynamics.running.solver_state import APPROXIMATE, STATE, SolverState, solver_from
 from switchid.dynamics.running.stepping import Drive, impose, pass_time, sample
 
 _ROWS_BETWEEN_SIGNALS = 1 << 14
@@ -72,7 +67,7 @@ def run_rows(
         for i in range(path.states.shape[1]):
             path.states[row, i] = z[i]
         for o in range(path.outputs.shape[1]):
-            path.outputs[row, o] = row_times(tables.outputs[mode], o, z)
+            path.outputs[row, o] = output_at(tables, mode, o, z)
         if k < last:
             status[APPROXIMATE] = 0
             pass_time(tables, drive, k, solver)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -12,11 +13,13 @@ from switchid.core.channels import channel_order, conversions, in_order
 from switchid.core.errors import InputError
 from switchid.core.model import Model
 from switchid.core.record import Channel, checked_inputs, checked_modes, checked_time, time_unit_of
-from switchid.core.start import usual_state
+from switchid.core.rows import signals_of
+from switchid.core.start import usual_state, with_named_start
 from switchid.core.time_units import time_factor
 from switchid.dynamics.running.runs import run_along
 from switchid.dynamics.running.solver_state import solver_from
 from switchid.dynamics.running.stepping import prepared
+from switchid.dynamics.running.tolerances import DIVERGED, UNDEFINED
 
 
 def simulate(
@@ -27,9 +30,11 @@ def simulate(
     modes = checked_modes("modes", modes, len(t))
     refuse_rows("modes", modes, modes >= model.n_modes, f"the model has {model.n_modes} mode(s)")
     before = checked_before(model, u_before)
+    model, x0 = with_named_start(model, x0)
     if x0 is None:
-        is_given = np.isin(np.arange(model.order), model.given_start)
-        x0 = np.where(is_given, usual_state(model, u[0] if before is None else before), 0.0)
+        is_given = np.isin(np.arange(model.order), (*model.given_start, *model.per_record))
+        model = replace(model, state_mean=np.where(is_given, model.state_mean, 0.0))
+        x0 = usual_state(model, u[0] if before is None else before)
     x0 = checked_state(model, x0)
     tables, drive, _ = prepared(model, t, u, before, given_modes=True)
     path = run_along(tables, drive, solver_from(tables, x0, modes[0]), model.order, modes)
@@ -87,6 +92,10 @@ def checked_before(model: Model, u_before: Any) -> Floats | None:
 
 def outputs_of(model: Model, states: Floats, u: Floats, modes: Ints) -> Floats:
     """The output equation alone, along given states."""
+    if model.nonlinear:
+        z, rows = signals_of(model, states, u, UNDEFINED), model.nonlinear.outputs[modes]
+        found = np.einsum("koj,kj->ko", rows, z)
+        return np.where(np.abs(found) > DIVERGED, np.nan, found)
     y: Floats = model.output_offset[modes]
     for mode in range(model.n_modes):
         rows = modes == mode

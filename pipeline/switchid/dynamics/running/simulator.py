@@ -9,15 +9,17 @@ from switchid.compiled import entry_point, kernel
 from switchid.core.arrays import Floats
 from switchid.core.errors import InputError
 from switchid.core.model import Model
-from switchid.core.start import acting_formulas, usual_state
+from switchid.core.start import acting_formulas, usual_state, with_named_start
 from switchid.dynamics.running.automaton import Automaton
-from switchid.dynamics.running.free_run import checked_start
+from switchid.dynamics.running.curved import output_at
+from switchid.dynamics.running.free_run import blow_up_text, checked_start, warn_of
 from switchid.dynamics.running.simulate import checked_before, checked_sample, checked_step
 from switchid.dynamics.running.solver_state import (
     APPROXIMATE,
+    CULPRIT,
+    ENDED,
     STATE,
     SolverState,
-    row_times,
     solver_from,
 )
 from switchid.dynamics.running.stepping import (
@@ -45,12 +47,15 @@ class Simulator:
     def __init__(self, model: Model, x0: Any, mode: int | None, seed: int, u_before: Any) -> None:
         self.model, self.time = model, 0.0
         self._window = Window(model, before := checked_before(model, u_before))
+        model, x0 = with_named_start(model, x0)
+        self._started = model
         if x0 is None and before is not None:
             x0 = usual_state(model, before)
         self._awaits_inputs = x0 is None and bool(acting_formulas(model))
         self._solver = solver_from(self._window.tables, *checked_start(model, x0, mode, seed), seed)
         self._dt, self._duration = math.nan, 0.0
         self._inputs, self._outputs = (len(model.inputs),), len(model.outputs)
+        self._may_blow_up = model.nonlinear is not None
         self._kernel: Any = None
 
     @property
@@ -86,13 +91,17 @@ class Simulator:
         if type(dt) is not float or dt != self._dt:
             self._take(dt)
         if self._awaits_inputs and np.isfinite(u).all():
-            self._solver.work[STATE, : self.model.order] = usual_state(self.model, np.ravel(u))
+            self._solver.work[STATE, : self.model.order] = usual_state(self._started, np.ravel(u))
             self._awaits_inputs = False
         window, y = self._window, np.empty(self._outputs)
         k = window.append(u)
         if not self._kernel(window.tables, window.drive, self._solver, k, self._duration, y):
             window.count -= 1
             raise InputError(f"u must be finite, not {np.ravel(u).tolist()}")
+        if self._may_blow_up and self._solver.status[CULPRIT] >= 0:
+            ended = self._solver.work[ENDED, 0] - window.drive.rows[k, TIME]
+            warn_of(blow_up_text(self.model, self._solver, self.time + ended * window.step))
+            self._may_blow_up = False
         self.time += self._dt
         return y
 
@@ -145,7 +154,7 @@ def step_row(
         pass_time(tables, drive, k - 1, solver)
     mode = sample(tables, drive, k, solver)
     for o in range(len(y)):
-        y[o] = row_times(tables.outputs[mode], o, solver.work[STATE])
+        y[o] = output_at(tables, mode, o, solver.work[STATE])
     if not tables.ramped:
         pass_time(tables, drive, k, solver)
     return True

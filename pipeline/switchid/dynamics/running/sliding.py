@@ -23,6 +23,7 @@ from switchid.dynamics.running.automaton import (
     TARGET,
     Automaton,
 )
+from switchid.dynamics.running.curved import is_nonlinear, lift, normal_of, turn_normal
 from switchid.dynamics.running.firing import first_due, holds, is_attracting, rate_of, size_of
 from switchid.dynamics.running.iteration import settle
 from switchid.dynamics.running.rules import PASSAGE
@@ -47,17 +48,20 @@ from switchid.dynamics.running.watching import CLEAR, CROSSED, IN_DOUBT, peak
 
 @routine
 def slide(tables: Automaton, solver: SolverState, step: float) -> int:
-    """Take one step into the trial row, and judge it as ``watched`` does."""
+    """Take one step into the trial row, and judge it as ``watched`` does.
+
+    A nonlinear model's step has been taken already.
+    """
     rule, work = solver.status[SLIDING], solver.work
     z, middle, trial = work[STATE], work[MIDDLE], work[TRIAL]
     # One whole step, and then two halves. Their difference is the error.
-    for part in range(3):
+    for part in range(0 if is_nonlinear(tables) else 3):
         start, end = MIDDLE if part == 2 else STATE, (WHOLE, MIDDLE, TRIAL)[part]
         _runge_kutta(tables, rule, work[start], step / 2 if part else step, work[end], solver)
     if not is_attracting(tables, rule, trial) or _fired_beside(tables, rule, trial, z) >= 0:
         return CROSSED
     source, target = tables.rules[rule, SOURCE], tables.rules[rule, TARGET]
-    for i in range(tables.dynamics.shape[1]):
+    for i in range(0 if is_nonlinear(tables) else tables.dynamics.shape[1]):
         size = abs(z[i])
         for j in range(len(z)):
             size += (
@@ -121,10 +125,12 @@ def end_if_over(tables: Automaton, solver: SolverState) -> None:
 def _mirror_if_short(tables: Automaton, row: int, z: Floats) -> None:
     """A slide lies a hair to one side of its plane. From the wrong side it would switch back."""
     short, square = min(row_times(tables.conditions, row, z), 0.0), 0.0
+    is_curved = turn_normal(tables, row, z)
     for i in range(tables.dynamics.shape[1]):
-        square += tables.conditions[row, i] ** 2
+        square += normal_of(tables, row, i, is_curved) ** 2
     for i in range(tables.dynamics.shape[1]):
-        z[i] -= 2 * short * tables.conditions[row, i] / square
+        z[i] -= 2 * short * normal_of(tables, row, i, is_curved) / square
+    lift(tables, z)
 
 
 @inner

@@ -9,9 +9,10 @@ from switchid.core.arrays import Floats, Ints
 from switchid.core.results import EVENT_KINDS
 from switchid.dynamics.running.automaton import Automaton
 
-# The rows of ``SolverState.work``: z itself; z when the rules were last asked; the clocks; and
-# scratch rows for a step.
-STATE, SEEN, CLOCKS, TRIAL, SLOPE, MIDDLE, WHOLE, STAGE, ASKED, FIRST_FREE = range(10)
+# The rows of ``SolverState.work``: z itself; z when the rules were last asked; the clocks; the
+# largest size of each state so far; the time at which the run blew up; and scratch rows for a step.
+STATE, SEEN, CLOCKS, PEAK, ENDED = range(5)
+TRIAL, SLOPE, MIDDLE, WHOLE, STAGE, ASKED, FIRST_FREE = range(5, 12)
 # The clocks: the time now, and the hazard that is left until the next switch by chance.
 NOW, HAZARD = range(2)
 # The entries of ``status``: the phase; the rule along whose plane the state slides, or -1;
@@ -19,9 +20,12 @@ NOW, HAZARD = range(2)
 # inputs were taken yet; whether z has moved since it was ``SEEN``; the filled rows of
 # ``segment_log``; and the count of trial steps.
 PHASE, SLIDING, LOGGED, APPROXIMATE, RANDOM, STARTED, UNSEEN, SEGMENTS, EFFORT = range(9)
+# And for a nonlinear model: what ``controlled_step`` last returned; how many steps have missed their
+# tolerance since the last sample; and the state that blew up, or -1.
+ROWS, FORCED, CULPRIT = range(9, 12)
 # A row of ``segment_log``: what happened; its phase, rule or jump; the rule that a flow slides
-# along; the flow's duration; and z before it.
-WHAT, WHICH, ALONG, LASTED, BEGAN = range(5)
+# along; the flow's duration; a nonlinear step's ROWS; and z before it.
+WHAT, WHICH, ALONG, LASTED, IN_ROWS, BEGAN = range(6)
 FLOWED, FIRED, JUMPED = range(3)
 # A slide is not linear, so its log keeps pieces of about this share of a step apart.
 _SLIDE_PIECE = 1 / 32
@@ -51,9 +55,9 @@ def solver_from(
     tables: Automaton, x0: Floats, mode: int, seed: int = 0, events: int = 0, segment_log: int = 0
 ) -> SolverState:
     size, width = tables.dynamics.shape[1:]
-    work, status = np.zeros((FIRST_FREE + size, width)), np.zeros(EFFORT + 1, np.int64)
+    work, status = np.zeros((FIRST_FREE + size, width)), np.zeros(CULPRIT + 1, np.int64)
     work[STATE, : len(x0)], work[STATE, -1], work[CLOCKS, HAZARD] = x0, 1.0, -1.0
-    status[PHASE], status[SLIDING] = mode, -1
+    status[PHASE], status[SLIDING], status[CULPRIT] = mode, -1, -1
     if tables.chance.any():
         status[RANDOM] = (
             np.random.SeedSequence([seed, 1]).generate_state(1, np.uint64).view(np.int64)[0]
@@ -86,7 +90,7 @@ def log_event(solver: SolverState, kind: int, source: int, target: int, guard: i
 
 @routine
 def log_segment(solver: SolverState, what: int, which: int, lasted: float) -> None:
-    """A flow that only continues the last row lengthens it."""
+    """A flow that only continues the last row lengthens it, unless either is a nonlinear step."""
     segment_log, z, row = solver.segment_log, solver.work[STATE], solver.status[SEGMENTS]
     along, last = solver.status[SLIDING], segment_log[max(row - 1, 0)]
     same = (
@@ -94,6 +98,7 @@ def log_segment(solver: SolverState, what: int, which: int, lasted: float) -> No
     )
     for j in range(len(solver.work) - FIRST_FREE, len(z)):
         same &= last[BEGAN + j] == z[j]
+    same &= solver.status[ROWS] == last[IN_ROWS] == 0
     if same and (along < 0 or last[LASTED] + lasted <= _SLIDE_PIECE):
         last[LASTED] += lasted
     elif row < len(segment_log):
@@ -103,6 +108,7 @@ def log_segment(solver: SolverState, what: int, which: int, lasted: float) -> No
             along,
         )
         segment_log[row, LASTED], solver.status[SEGMENTS] = lasted, row + 1
+        segment_log[row, IN_ROWS], solver.status[ROWS] = solver.status[ROWS], 0
         for j in range(len(z)):
             segment_log[row, BEGAN + j] = z[j]
 

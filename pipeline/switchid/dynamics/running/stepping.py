@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchid.compiled import inner, routine
+from switchid.compiled import inner
 from switchid.core.arrays import Floats
 from switchid.core.model import Model
 from switchid.dynamics.running.automaton import (
@@ -19,6 +19,7 @@ from switchid.dynamics.running.automaton import (
     Automaton,
     automaton,
 )
+from switchid.dynamics.running.curved import lift
 from switchid.dynamics.running.events import advance
 from switchid.dynamics.running.firing import jump
 from switchid.dynamics.running.iteration import settle
@@ -115,7 +116,7 @@ def run_on(tables: Automaton, drive: Drive, k: int, solver: SolverState) -> None
     run_between(tables, drive, k, solver, 0.0, drive.rows[k, DURATION])
 
 
-@routine
+@inner
 def run_between(
     tables: Automaton, drive: Drive, k: int, solver: SolverState, start: float, stop: float
 ) -> None:
@@ -128,7 +129,7 @@ def run_between(
         done = until
 
 
-@routine
+@inner
 def pass_time(tables: Automaton, drive: Drive, k: int, solver: SolverState) -> None:
     """Advance from row k to the next, with the switches by chance.
 
@@ -200,7 +201,7 @@ def _switch(solver: SolverState, source: int, target: int) -> None:
         log_event(solver, BY_CHANCE, source, target, -1)
 
 
-@routine
+@inner
 def _take_inputs(
     tables: Automaton, drive: Drive, k: int, last: int, offset: float, solver: SolverState
 ) -> float:
@@ -234,11 +235,13 @@ def _take_inputs(
         status[STARTED] = 1
         for j in range(n, len(z)):
             before[j] = z[j]
-    for j in range(tables.dynamics.shape[1], len(z)):
-        jumped |= z[j] != before[j]
-
+    lift(tables, z)
     if len(tables.conditions) == 0:
         return until
+
+    lift(tables, before)
+    for j in range(tables.dynamics.shape[1], len(z) - tables.tape.terms - 1):
+        jumped |= z[j] != before[j]
     if jumped and tables.phases[status[PHASE], FOLLOWS_INPUTS]:
         status[PHASE] = tables.phases[status[PHASE], MODE]
     if (jumped or moved) and status[SLIDING] >= 0:

@@ -31,3 +31,13 @@ MOST_BOUNCES = 20_000
 MOST_DRAWS = 1000
 # Beyond this the squares of the state overflow.
 DIVERGED = 1e140
+# A nonlinear step may err by the first share of a state's size, plus the second of the largest size
+# that it has had.
+STEP_TOLERANCE, STEP_FLOOR = 1e-9, 1e-12
+# Such a step is stiff if it lasts over so many of the flow's shortest time constants.
+STIFF = 2.0
+# A run has blown up if, between two samples, so many of the shortest steps miss their tolerance, or
+# if it takes so many steps.
+MOST_FORCED, MOST_STEPS = 200, 1_000_000
+# What stands in z for a term that has no value.
+UNDEFINED = 1e200

@@ -6,17 +6,27 @@ Over a step of length h, a condition's sum g leaves the chord between its ends b
 
 by the Cauchy-Schwarz inequality. The integral is a quadratic form of the state's slope, whose
 matrix is a Gramian. So a stiff transient that has died out costs nothing, and neither does a long
-rest.
+rest. A nonlinear flow has no such bound, so its bulge is estimated from the middle of the step.
 """
 
 import math
 
-from switchid.compiled import inner
+from switchid.compiled import inner, routine
 from switchid.core.arrays import Floats
 from switchid.dynamics.running.automaton import FIRST_ROW, FIRST_RULE, KIND, Automaton
+from switchid.dynamics.running.curved import is_nonlinear, normal_of, turn_normal
 from switchid.dynamics.running.firing import holds, row_holds, size_of
 from switchid.dynamics.running.rules import PASSAGE
-from switchid.dynamics.running.solver_state import SLOPE, STATE, TRIAL, SolverState, row_times
+from switchid.dynamics.running.solver_state import (
+    MIDDLE,
+    ROWS,
+    SLOPE,
+    STATE,
+    TRIAL,
+    SolverState,
+    row_times,
+)
+from switchid.dynamics.running.tape import FIRST, FLOOR
 from switchid.dynamics.running.tolerances import LAST_DIGITS, ROUNDING
 
 # LOCATED is a crossing by so little that a shorter step would be lost in the sum's rounding.
@@ -48,7 +58,10 @@ def watched(tables: Automaton, phase: int, solver: SolverState, index: int, step
         for row in range(first, last):
             before = sign * row_times(tables.conditions, row, z)
             after = sign * row_times(tables.conditions, row, trial)
-            bulge = math.sqrt(_square(tables.gramians[index, row], slope) * step**3 / 3)
+            if is_nonlinear(tables):
+                bulge = _estimated_bulge(tables, row, solver, step)
+            else:
+                bulge = math.sqrt(_square(tables.gramians[index, row], slope) * step**3 / 3)
             steady += peak(before, after, bulge) <= ROUNDING * size_of(tables, row, z)
             slight = after - before + bulge <= LAST_DIGITS * size_of(tables, row, z)
             if crossed and not slight and not row_holds(tables, row, z):
@@ -58,6 +71,25 @@ def watched(tables: Automaton, phase: int, solver: SolverState, index: int, step
         elif steady < (last - first if inside else 1):
             found = IN_DOUBT
     return found
+
+
+@routine
+def _estimated_bulge(tables: Automaton, row: int, solver: SolverState, step: float) -> float:
+    """Twice that of the parabola through three values, less what the step may have erred by.
+
+    A curved sum may swing within a step that suits the flow, so its first rate must agree too.
+    """
+    z, rows, error, rate = solver.work[STATE], tables.conditions, 0.0, 0.0
+    before, after = row_times(rows, row, z), row_times(rows, row, solver.work[TRIAL])
+    bulge = 8 * abs(row_times(rows, row, solver.work[MIDDLE]) - (before + after) / 2)
+    is_curved = turn_normal(tables, row, z)
+    for i in range(tables.dynamics.shape[1]):
+        normal = normal_of(tables, row, i, is_curved)
+        error += abs(normal) * tables.tape.work[FLOOR, i, 0]
+        rate += normal * tables.tape.work[FIRST, i, 0]
+    if is_curved and solver.status[ROWS] > 0:
+        bulge = max(bulge, abs(step * rate - (after - before)))
+    return max(bulge - 8 * error, 0.0)
 
 
 @inner

@@ -26,6 +26,8 @@ class Window:
     def copy(self) -> "Window":
         twin = copy.copy(self)
         twin.drive = Drive(self.drive.rows.copy(), self.drive.lags.copy())
+        if self.model.nonlinear:
+            twin.tables = self.tables._replace(tape=copy.deepcopy(self.tables.tape))
         return twin
 
     def serves(self, dt: float) -> bool:

@@ -12,8 +12,8 @@ from switchid.dynamics.discretise import step_table
 from switchid.dynamics.running.automaton import flows_and_gramians
 from switchid.dynamics.running.solver_state import RANDOM, solver_from
 from switchid.export.code.c_filter import filter_listing
-from switchid.export.code.formulas import c_language
-from switchid.export.code.listing import rendered, start_code
+from switchid.export.code.formulas import c_language, program_code, start_code
+from switchid.export.code.listing import rendered
 from switchid.export.code.text import c_array, c_comment, c_number, c_strings
 
 # With a variable step, nobody knows how many samples a delay will span.
@@ -35,10 +35,13 @@ _FLOAT = {
     "NEAR": 1e-4,
     "SHORTEST_FLIGHT": 0.5**10,
     "SLIDE_TOLERANCE": 1e-6,
+    "STEP_TOLERANCE": 1e-5,
+    "STEP_FLOOR": 1e-6,
+    "UNDEFINED": 1e30,
     "SHIFT": 1e-3,
     "LEAST_SHIFT": 1e-4,
 }
-_MATHS = re.compile(r"\b(fabs|sqrt|exp|expm1|log|log1p|rint|pow|fmin|fmax|sin|cos|tanh?)\(")
+_MATHS = re.compile(r"\b(fabs|sqrt|exp|expm1|log|log1p|rint|pow|fmin|fmax|sin|cos|tanh?|atan2)\(")
 
 
 class CFiles(NamedTuple):
@@ -64,8 +67,6 @@ def c_files(
         "random": int(status.view(np.uint64)[RANDOM]),
         "line_rows": _line_rows(model, dt),
     }
-    language = c_language(lambda value: c_number(value, single))
-    values |= start_code(model, language, [f"u[{j}]" for j in range(len(model.inputs))])
 
     def array(numbers: Any, *labels: list[str] | None) -> str:
         if not (np.abs(numbers) <= np.finfo(np.float32 if single else float).max).all():
@@ -73,6 +74,11 @@ def c_files(
             raise InputError(f"the model has a number too large for a {values['real']}: {remedy}")
         return c_array(numbers, labels, single)
 
+    def number(value: float) -> str:
+        return array([value]).strip("{}")
+
+    language = c_language(number)
+    values |= start_code(model, language) | program_code(values["recording"], language)
     filters = {
         "array": array,
         "number": lambda value: c_number(value, single),
@@ -90,10 +96,10 @@ def _levels(model: Model, values: dict[str, Any], dt: float | None, finest: int)
     tables, exact = values["tables"], values["exact"]
     coarsest = 0 if dt or not exact else -values["doublings"]
     # A switch, or a delayed change between two samples, cuts even a fixed step.
-    is_cut = not dt or model.guards or (np.round(model.delay / dt, 9) % 1).any()
+    is_cut = not dt or model.guards or model.nonlinear or (np.round(model.delay / dt, 9) % 1).any()
     finest = finest if exact and is_cut else 0
     found = {"coarsest": coarsest, "finest": finest, "levels": finest - coarsest + 1}
-    if not dt:
+    if not dt or model.nonlinear:
         return found
     lengths = dt * np.exp2(-np.arange(finest + 1.0))
     flows, gramians = flows_and_gramians(tables.dynamics, tables.conditions, tables.rules, lengths)

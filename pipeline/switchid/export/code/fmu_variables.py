@@ -8,7 +8,7 @@ import numpy as np
 
 from switchid.core.guard_wording import without_unit
 from switchid.core.model import Model
-from switchid.core.rows import output_rows
+from switchid.core.rows import signals_read, whole_rows
 from switchid.core.start import acting_formulas
 from switchid.export.code.listing import states_of
 from switchid.export.code.text import distinct, one_line
@@ -50,7 +50,7 @@ def variables_of(model: Model, listed: dict[str, Any]) -> list[Variable]:
         for c, value in zip(states, model.state_mean, strict=True)
     ]
     for place in (following := acting_formulas(model)):
-        meaning = f"At {FOLLOWS_INPUTS:g} it follows the first inputs"
+        meaning = f"At {FOLLOWS_INPUTS:g} it follows the structure's start"
         starts[place] = replace(starts[place], start=FOLLOWS_INPUTS, description=meaning)
     outputs = [real(without_unit(c), c.unit, "output", "continuous") for c in model.outputs]
     inner = [real(f"state_{c.name}", c.unit, "local", "continuous") for c in states]
@@ -112,10 +112,11 @@ def _acts_at_once(model: Model, slides: bool) -> np.ndarray:
     n, is_ramped = model.order, model.hold != "zero"
     read = np.zeros(len(model.inputs), bool)
     for guard in model.guards:
-        read |= np.atleast_2d(guard.weights)[:, n:-1].any(axis=0)
+        read |= signals_read(model, np.atleast_2d(guard.weights))[:, n:].any(axis=0)
     resets = any(guard.reset is not None for guard in model.guards)
     # Along a plane, the inputs also decide which of its two modes has the larger share.
     on_mode = read | slides | (resets and read.any()) | (is_ramped and bool(model.guards))
-    differs = np.ptp(output_rows(model), axis=0).any(axis=1)
-    on_outputs = model.D.any(axis=0) | np.outer(differs, on_mode) | (resets and read.any())
+    outputs = whole_rows(model)[1]
+    differs, direct = np.ptp(outputs, axis=0).any(axis=1), signals_read(model, outputs)[..., n:]
+    on_outputs = direct.any(axis=0) | np.outer(differs, on_mode) | (resets and read.any())
     return np.vstack([on_outputs | is_ramped, on_mode])

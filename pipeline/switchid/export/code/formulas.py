@@ -1,88 +1,108 @@
-"""A structure's expressions as assignments of C or of MATLAB.
+"""A graph's nodes as assignments of C or of MATLAB: one operation to a line."""
 
-Each call gets a variable of its own, so that no part of an expression is written twice.
-"""
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
-import ast
-from collections.abc import Callable, Mapping
-from functools import reduce
-from itertools import pairwise
-from typing import NamedTuple
+import numpy as np
 
-from switchid.core.expressions.syntax import Expression
+from switchid.core.expressions.graph import Graph
+from switchid.core.expressions.syntax import placeholders
+from switchid.core.model import Model
+from switchid.core.start import acting_formulas, follows_inputs
+from switchid.dynamics.running import tape
+from switchid.dynamics.running.recording import Recording
 
-_SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}
+_SIGNS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
+_PATTERNS = {name: f"{{0}} {sign} {{1}}" for name, sign in _SIGNS.items()} | {"negative": "-{0}"}
 
 
 class Language(NamedTuple):
-    """How to write formulas. ``calls`` has a pattern for each function with another name."""
+    """``entry`` indexes an array from 0. ``calls`` has each operation that is not a plain call."""
 
     assignment: str
     number: Callable[[float], str]
+    entry: Callable[[str, int], str]
     calls: Mapping[str, str]
 
 
 def c_language(number: Callable[[float], str]) -> Language:
     calls = {"power": "pow({0}, {1})", "min": "fmin({0}, {1})", "max": "fmax({0}, {1})"}
-    calls |= {"abs": "fabs({0})", "sign": "(real)(({0} > 0) - ({0} < 0))"}
-    return Language("const real {} = {};", lambda value: f"(real){number(value)}", calls)
+    calls |= {"abs": "fabs({0})", "gate": "{0} > 0 ? {1} : 0"}
+    return Language(
+        "const real {} = {};", lambda value: f"(real){number(value)}", "{}[{}]".format, calls
+    )
 
 
-MATLAB = Language("{} = {};", repr, {})
+MATLAB = Language("{} = {};", "({!r})".format, lambda name, place: f"{name}({place + 1})", {})
 
 
-class Assignments:
-    """Code for formulas. ``lines`` grows with each ``value``; ``names`` has each name's code."""
+class Program(NamedTuple):
+    """Assignments, and then the code of each result by its row and its column."""
 
-    def __init__(self, language: Language, names: Mapping[str, str]) -> None:
-        self.language, self.names, self.lines = language, names, list[str]()
+    lines: list[str]
+    results: list[tuple[int, int, str]]
 
-    def value(self, whole: Expression) -> str:
-        """Code for its value, which is valid after the ``lines``."""
-        return self._term(whole.tree)
 
-    def _term(self, node: ast.expr) -> str:
-        match node:
-            case ast.Name(name):
-                return self.names[name]
-            case ast.Constant(float(value)):
-                return self.language.number(value)
-            case ast.UnaryOp(sign, operand):
-                return f"({'-' if isinstance(sign, ast.USub) else '+'}{self._term(operand)})"
-            case ast.BinOp(left, ast.Pow(), right):
-                return self._call("power", self._term(left), self._term(right))
-            case ast.BinOp(left, operator, right):
-                return f"({self._term(left)} {_SIGNS[type(operator)]} {self._term(right)})"
-            case ast.Call(ast.Name("interp"), [x, ast.List(knots), ast.List(values)]):
-                return self._table(x, knots, values)
-        assert isinstance(node, ast.Call)
-        assert isinstance(node.func, ast.Name)
-        name, arguments = node.func.id, [self._named(self._term(each)) for each in node.args]
-        if name == "clip":
-            return self._clipped(*arguments)
-        if name in ("min", "max"):
-            return reduce(lambda first, second: self._call(name, first, second), arguments)
-        return self._call(name, *arguments)
+def start_code(model: Model, language: Language) -> dict[str, Any]:
+    """The assignments, and the code for each state whose start follows ``u`` and the other ``x``."""
+    graph, sizes = Graph(clamped=False), {"x": model.order, "u": len(model.inputs)}
+    entries = [language.entry(name, k) for name, size in sizes.items() for k in range(size)]
+    names = dict(zip(placeholders(**sizes), map(graph.leaf, entries), strict=True))
+    roots = {place: graph.of(whole.tree, names) for place, whole in acting_formulas(model).items()}
+    lines, codes = _assignments(graph, list(roots.values()), language, str)
+    values = dict(zip(roots, codes, strict=True))
+    return {
+        "start_lines": lines,
+        "start_values": values,
+        "start_reads_inputs": follows_inputs(model),
+    }
 
-    def _table(self, x: ast.expr, knots: list[ast.expr], values: list[ast.expr]) -> str:
-        """The first value, plus each piece's slope times the part of it that x has passed."""
-        (at,), ends, levels = (
-            [self._named(self._term(each)) for each in own] for own in ([x], knots, values)
-        )
-        pieces = [
-            f"({high} - {low}) / ({right} - {left}) * ({self._clipped(at, left, right)} - {left})"
-            for (left, right), (low, high) in zip(pairwise(ends), pairwise(levels), strict=True)
-        ]
-        return self._named(" + ".join([levels[0], *pieces]))
 
-    def _clipped(self, x: str, low: str, high: str) -> str:
-        return self._call("min", self._call("max", x, low), high)
+def program_code(recording: Recording | None, language: Language) -> dict[str, Any]:
+    """A nonlinear model's programs by their kind, each a mapping from its index. They read ``z``."""
+    if recording is None:
+        return {}
+    graph, results = recording.programs[:2]
 
-    def _call(self, name: str, *arguments: str) -> str:
-        pattern = self.language.calls.get(name)
-        code = pattern.format(*arguments) if pattern else f"{name}({', '.join(arguments)})"
-        return self._named(code)
+    def leaf(name: tuple[str, int]) -> str:
+        if name[0] == "z":
+            return language.entry(*name)
+        return language.number(float(recording.constants[0, name[1]]))
 
-    def _named(self, code: str) -> str:
-        self.lines.append(self.language.assignment.format(name := f"part{len(self.lines)}", code))
-        return name
+    def printed(kind: int) -> dict[int, Program]:
+        first, found = tape.TANGENT if kind >= tape.OF_FLOW else tape.SLOPE, {}
+        for index, own in enumerate(results[kind]):
+            lines, codes = _assignments(graph, [each.node for each in own], language, leaf)
+            stored = [(r.row - first, r.column, code) for r, code in zip(own, codes, strict=True)]
+            found |= {index: Program(lines, stored)} if stored else {}
+        return found
+
+    kinds = ("terms", "slopes", "of_flow", "of_outputs", "of_condition")
+    limits = recording.limits[0].T.tolist()
+    return {
+        "programs": {name: printed(kind) for kind, name in enumerate(kinds)},
+        "terms": recording.terms,
+        "state_limits": [
+            (place, sign, language.number(end))
+            for place, ends in enumerate(limits)
+            for sign, end in zip((-1, 1), ends, strict=True)
+            if np.isfinite(end)
+        ],
+    }
+
+
+def _assignments(
+    graph: Graph, roots: Sequence[int], language: Language, leaf: Callable[[Any], str]
+) -> tuple[list[str], list[str]]:
+    lines, codes = list[str](), dict[int, str]()
+    for place in graph.needed(roots):
+        operation, operands, value = graph.nodes[place]
+        if not operands:
+            codes[place] = leaf(value) if operation == "leaf" else language.number(value)
+            continue
+        arguments = [codes[each] for each in operands]
+        pattern = language.calls.get(operation) or _PATTERNS.get(operation)
+        code = pattern.format(*arguments) if pattern else f"{operation}({', '.join(arguments)})"
+        codes[place] = f"part{len(lines)}"
+        lines.append(language.assignment.format(codes[place], code))
+    return lines, [codes[root] for root in roots]

@@ -7,16 +7,16 @@ import jinja2
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from switchid.core.guard_wording import mode_label, without_unit
+from switchid.core.equations import equations_of
+from switchid.core.guard_wording import mode_label, without_unit, written_signals
 from switchid.core.model import Model
 from switchid.core.record import Channel, as_channels
-from switchid.core.start import acting_formulas, placeholders
 from switchid.dynamics.running import automaton as table
 from switchid.dynamics.running import tolerances
 from switchid.dynamics.running.automaton import Automaton
 from switchid.dynamics.running.free_run import checked_start
 from switchid.dynamics.running.rules import RELEASE
-from switchid.export.code.formulas import Assignments, Language
+from switchid.dynamics.running.tape import MOST_ROWS
 from switchid.export.code.text import distinct, symbol
 
 # By this a later export knows a file that it may replace.
@@ -54,11 +54,15 @@ class RuleRow(NamedTuple):
 def listing(model: Model, name: str) -> dict[str, Any]:
     tables = table.automaton(model, 1.0)
     rules = _rules(model, tables)
+    own = model.nonlinear and table.tabulated(equations_of(model), 1.0, 1.0, given_modes=False)
     first_rules, unguarded = tables.phases[:, table.FIRST_RULE], _unguarded(model, tables)
     phase_columns = tables.phases[:-1, table.MODE], first_rules[:-1], first_rules[1:]
     return {
         "model": model,
         "tables": tables,
+        "recording": own.recording if own else None,
+        "curved": bool(own),
+        "most_rows": MOST_ROWS,
         "name": name,
         "NAME": name.upper(),
         "mark": MARK,
@@ -82,13 +86,6 @@ def listing(model: Model, name: str) -> dict[str, Any]:
         "kinds": ["switch", "passage", "impact", "release", "border"],
         "limits": {key: value for key, value in vars(tolerances).items() if key.isupper()},
     }
-
-
-def start_code(model: Model, language: Language, inputs: list[str]) -> dict[str, Any]:
-    """The assignments, and then the code for each state whose start follows the ``inputs``."""
-    code = Assignments(language, dict(zip(placeholders(len(inputs)), inputs, strict=True)))
-    values = {place: code.value(whole) for place, whole in acting_formulas(model).items()}
-    return {"start_lines": code.lines, "start_values": values}
 
 
 def states_of(model: Model) -> tuple[Channel, ...]:
@@ -140,7 +137,12 @@ def _labels(model: Model, tables: Automaton, rules: list[RuleRow]) -> dict[str, 
     z = [each.name for each in (*states_of(model), *inputs)]
     constants = zip(tables.straight, inputs, strict=True)
     z += [f"{'slope of' if own else 'held'} {c.name}" for own, c in constants if tables.ramped]
-    z += ["1"]
+    z += (
+        [each.name for each in written_signals(model)[model.order + len(inputs) :]]
+        if model.nonlinear
+        else []
+    )
+    z += ["a term of a contact"] * (tables.dynamics.shape[2] - 1 - len(z)) + ["1"]
     phases = modes + [f"{modes[s]}, at rest" for s in tables.phases[len(modes) : -1, table.MODE]]
     owners = [(number, rule.entries) for number, rule in enumerate(rules)]
     return {

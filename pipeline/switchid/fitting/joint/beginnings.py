@@ -29,6 +29,8 @@ def from_best_modes(
     lengths = [max(_FIRST_ROWS, 3 * problem.order)]
     if free_run:
         lengths.append(problem.order + 1)
+    if problem.usual is not None:
+        lengths.append(0)
     for mode, length in product(range(len(allowed)), lengths):
         own = [
             first_state_in(problem, point, number, mode, length, sizes[problem.starts[0]])

@@ -71,7 +71,7 @@ def rescaled(problem: Problem, point: Point, effort: float = np.inf) -> DescentR
         return DescentResult(point, problem.evaluate(point, effort=effort))
     each = 0.5 * np.nansum(np.log(variances) + at.errors**2 / variances, axis=1)
     costs = np.array([each[rows].sum() for rows in problem.rows])
-    at = at._replace(cost=float(costs.sum()), costs=costs, variances=variances)
+    at = at._replace(cost=float(costs.sum()) + at.penalty, costs=costs, variances=variances)
     return DescentResult(Point(theta, point.modes), at)
 
 
@@ -99,13 +99,12 @@ def descend(
     point, effort = start.point, max(_AMPLE_EFFORT, _EFFORT_GROWTH * start.at.effort)
     disturbed = problem.disturbance
     free = np.setdiff1d(problem.free(point), [] if held is None else held).astype(np.int64)
-    low, high = np.array([[-np.inf], [np.inf]]).repeat(len(point.theta), axis=1)
-    low[problem.values], high[problem.values] = problem.family.bounds
+    low, high = problem.bounds(point)
     low[problem.noise] = least_noise(problem)
     low, high, sizes = low[free], high[free], sizes[free]
     is_level = np.isin(free, [*problem.noise, *disturbed])
     is_tied = np.isin(free, disturbed) & (noise == "ratio")
-    by_factor, origin = (low >= 0) & ~is_level, low
+    by_factor, origin = (low >= 0) & np.isin(free, problem.parameters), low
     if np.isfinite(most_factor):
         above = point.theta[free] - low
         high = np.where(
@@ -162,7 +161,7 @@ def descend(
 def covariance(
     problem: Problem, point: Point, at: Evaluation, sizes: Floats, outlier: float
 ) -> Covariance:
-    """Return the covariance of the unknowns, with noise levels and first states marginalised."""
+    """Return the covariance of the parameters, with noise levels and first states marginalised."""
     rows, blocks, free = len(problem.y), block_count(at, problem.y), problem.free(point)
     at = problem.evaluate(point, free, outlier=outlier, blocks=np.arange(rows) * blocks // rows)
     return covariance_of(
@@ -170,4 +169,4 @@ def covariance(
         int(np.isfinite(problem.y).sum()),
         by_block=(at.gradients, at.informations) if blocks else None,
         sizes=sizes[free],
-    ).first(len(problem.values))
+    ).among(np.searchsorted(free, problem.parameters))

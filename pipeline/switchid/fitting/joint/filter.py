@@ -33,7 +33,9 @@ from switchid.dynamics.running.solver_state import (
     remember,
 )
 from switchid.dynamics.running.stepping import DURATION, Drive, impose, run_on, sample
+from switchid.dynamics.running.tape import OF_OUTPUTS
 from switchid.fitting.joint.sensitivities import Duals, FilterState, follow, times_state
+from switchid.fitting.joint.tangents import pin_to_limits, refresh
 
 # The rows of ``FilterState.vectors`` while an output is taken: P c', the prediction, and scalars.
 _GAIN, _OUTPUT, _SCALARS = range(3)
@@ -93,6 +95,7 @@ def filter_span(
         impose(tables, drive, k, solver, samples.imposed[k])
         totals.modes[k] = mode = sample(tables, drive, k, solver)
         if k == 0:
+            pin_to_limits(duals.tape, belief.z, False)
             # What the inputs were before is not known, so they make no jump.
             for j in range(len(z)):
                 belief.z[j, 0, 0] = z[j]
@@ -146,6 +149,7 @@ def _observe(
     """
     P, vectors, depth = belief.P, belief.vectors, len(belief.tau)
     c, size = duals.outputs[mode, o : o + 1], len(belief.block) if duals.disturbed else 0
+    refresh(duals.tape, OF_OUTPUTS, mode, belief.z, duals.outputs[mode])
     times_state(c, belief, _OUTPUT)
     b, dy, dS = vectors[_GAIN], vectors[_OUTPUT, 0], vectors[_OUTPUT, 1]
     for d in range(depth):

@@ -5,7 +5,7 @@ process noise, and then each span's first state. Time is in units of the usual s
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -24,6 +24,7 @@ from switchid.dynamics.running.solver_state import solver_from
 from switchid.dynamics.running.stepping import DELAY, TIME, Drive, drive_of
 from switchid.dynamics.step_grid import StepGrid, step_grid
 from switchid.fitting.joint.filter import FilterOutput, FilterRows, effort_of, filter_span
+from switchid.fitting.joint.knowledge import Knowledge
 from switchid.fitting.joint.sensitivities import Duals, first_filter_state
 
 # A step with more events than this is differentiated only in part.
@@ -33,6 +34,9 @@ USUAL_EFFORT = 120.0
 # And so many more in all, for a ball that comes to rest.
 _SPARE_EFFORT = 80_000
 _NO_KICKS = np.empty((0, 2, 0))
+# A search's nonlinear steps may err by up to this share of the noise, and this share of a state.
+# That is the estimate for a cruder step than the one that is kept, whose error is far smaller.
+_OF_THE_NOISE, _LOOSEST = 1e-2, 1e-4
 
 
 class Family(Protocol):
@@ -48,14 +52,15 @@ class Family(Protocol):
 
     def equations(self, values: Variants) -> Equations: ...
 
-    def first_states(self, values: Variants, u: Floats) -> dict[int, Variants]:
-        """Return the first states that are given, by their place, for the first inputs ``u``."""
+    def first_states(self, values: Variants, u: Floats, x: Variants) -> dict[int, Variants]:
+        """Return the given first states by their place, from the first inputs and the others."""
 
 
 class Span(NamedTuple):
     """Rows of a record with no gap. ``imposed`` has a mode where the caller changes it, or -1.
 
     The caller's ``switches`` between the samples have ``kicks``, from ``SwitchTimes.kicks``.
+    So much time of its record has ``elapsed`` before it.
     """
 
     record: Record
@@ -65,6 +70,7 @@ class Span(NamedTuple):
     imposed: Ints
     switches: SwitchTimes | None = None
     kicks: Floats = _NO_KICKS
+    elapsed: float = 0.0
 
     def filter_rows(self, y: Floats, blocks: Ints, hold: Hold) -> tuple[Drive, FilterRows, Ints]:
         """What the filter runs over, with a row at each switch, and the samples' places there."""
@@ -107,7 +113,10 @@ class Point(NamedTuple):
 
 
 class Evaluation(NamedTuple):
-    """The spans end to end. The derivatives are by the free entries of θ, and summed by block."""
+    """The spans end to end. The derivatives are by the free entries of θ, and summed by block.
+
+    ``cost`` is the sum of the spans' ``costs`` and of the priors' ``penalty``.
+    """
 
     cost: float
     costs: Floats
@@ -118,6 +127,7 @@ class Evaluation(NamedTuple):
     gradients: Floats
     informations: Floats
     effort: float
+    penalty: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +135,8 @@ class Problem:
     """A family of automata, and the records to fit it to.
 
     ``y`` has the spans' outputs end to end. With ``given_modes`` only the caller switches. With
-    ``anytime`` the caller's switches are not bound to the samples.
+    ``anytime`` the caller's switches are not bound to the samples. A nonlinear family has some
+    ``usual`` rows of [x, u]. Its steps keep a run's own tolerance only if the problem ``is_strict``.
     """
 
     family: Family
@@ -137,6 +148,9 @@ class Problem:
     given_modes: bool = False
     most_effort: float = USUAL_EFFORT
     anytime: bool = False
+    knowledge: Knowledge = field(default_factory=Knowledge)
+    usual: Floats | None = None
+    is_strict: bool = False
 
     @cached_property
     def values(self) -> Ints:
@@ -153,16 +167,44 @@ class Problem:
 
     @cached_property
     def starts(self) -> Ints:
-        """(spans, order)"""
-        count = len(self.spans) * self.order
-        return np.arange(count).reshape(-1, self.order) + int(self.disturbance[-1]) + 1
+        """(spans, order). The spans of one record share the places of its constants."""
+        count, shared = len(self.spans) * self.order, list(self.knowledge.per_record)
+        places = np.arange(count).reshape(-1, self.order) + int(self.disturbance[-1]) + 1
+        firsts = np.maximum.accumulate([k * s.begins_record for k, s in enumerate(self.spans)])
+        places[:, shared] = places[firsts][:, shared]
+        return places
 
     @cached_property
     def unknown_starts(self) -> Ints:
-        """The places in θ of the first states that the family does not give."""
-        given = self.family.given_states
+        """The places in θ of the first states that are not given."""
+        given, clock = self.family.given_states, self.knowledge.time_state
+        later = [] if clock is None else [clock]
         own = zip(self.spans, self.starts, strict=True)
-        return np.concatenate([np.delete(at, given if s.begins_record else []) for s, at in own])
+        return np.unique(
+            np.concatenate([np.delete(at, given if s.begins_record else later) for s, at in own])
+        )
+
+    @cached_property
+    def constants(self) -> Ints:
+        """(per_record, records): the places in θ of each record's own parameters."""
+        begins = [span.begins_record for span in self.spans]
+        return self.starts[begins][:, list(self.knowledge.per_record)].T
+
+    @cached_property
+    def parameters(self) -> Ints:
+        """The places in θ of all that a user calls a parameter."""
+        return np.append(self.values, self.constants)
+
+    def bounds(self, point: Point) -> Floats:
+        """(2, θ). A first state keeps within the limits that the point gives it."""
+        bounds = np.array([[-np.inf], [np.inf]]).repeat(len(point.theta), axis=1)
+        bounds[:, self.values] = self.family.bounds
+        if self.usual is not None:
+            terms = self.family.equations(point.theta[None, self.values]).terms
+            assert terms is not None
+            bounds[:, self.starts] = terms.limits[0, :, None]
+        bounds[:, self.constants] = self.knowledge.bounds[..., None]
+        return bounds
 
     @cached_property
     def rows(self) -> tuple[slice, ...]:
@@ -203,7 +245,7 @@ class Problem:
         """(spans, order), with those that the family gives."""
         x0 = point.theta[self.starts]
         for span, own in zip(self.spans, x0, strict=True):
-            for place, value in self._given(span, point.theta[None, self.values]).items():
+            for place, value in self.given(span, point.theta[None, self.values], own[None]).items():
                 own[place] = value[0]
         return x0
 
@@ -243,7 +285,7 @@ class Problem:
         spent, segment_log = 0.0, _LOG_ROWS if duals.disturbed or width else 0
         for number, (span, rows) in enumerate(zip(self.spans, self.rows, strict=True)):
             x0 = point.theta[self.starts[number]] + nudges
-            for place, value in self._given(span, thetas[:, self.values]).items():
+            for place, value in self.given(span, thetas[:, self.values], x0).items():
                 x0[:, place] = value
             x0, mode = with_derivatives(x0), point.modes[number]
             span.drive.lags[DELAY] = duals.delay[:, 0]
@@ -284,11 +326,29 @@ class Problem:
             to = np.searchsorted(free, own[np.isin(own, free)])
             found.gradients[:, to] += sums[0][:, used]
             found.informations[:, to[:, None], to] += sums[1][:, used[:, None], used]
+        penalty = self._add_priors(point, free, found)
         usable = np.isfinite(found.gradients).all() and np.isfinite(found.informations).all()
-        return found._replace(cost=float(found.costs.sum()) if usable else np.inf, effort=spent)
+        cost = float(found.costs.sum()) + penalty if usable else np.inf
+        return found._replace(cost=cost, effort=spent, penalty=penalty)
 
-    def _given(self, span: Span, values: Variants) -> dict[int, Variants]:
-        return self.family.first_states(values, span.record.u[0]) if span.begins_record else {}
+    def _add_priors(self, point: Point, free: Ints, found: Evaluation) -> float:
+        """Return their cost. Each block of rows gets an equal share of its derivatives."""
+        if not self.knowledge.priors.size:
+            return 0.0
+        repeats = [1] * len(self.values) + [self.constants.shape[1]] * len(self.constants)
+        mean, std = self.knowledge.priors.repeat(repeats, axis=1)
+        scores, used = (point.theta[self.parameters] - mean) / std, np.isin(self.parameters, free)
+        at, blocks = np.searchsorted(free, self.parameters[used]), len(found.gradients)
+        found.gradients[:, at] += (scores / std)[used] / blocks
+        found.informations[:, at, at] += std[used] ** -2 / blocks
+        return float(scores @ scores / 2)
+
+    def given(self, span: Span, values: Variants, x: Variants) -> dict[int, Variants]:
+        """Return a span's given first states by their place. They may follow the others in ``x``."""
+        if span.begins_record:
+            return self.family.first_states(values, span.record.u[0], x)
+        clock, now = self.knowledge.time_state, span.elapsed * self.knowledge.time_rate
+        return {} if clock is None else {clock: np.full(1, now)}
 
     def admits(self, values: Floats) -> bool:
         return self._equations(values[None]) is not None
@@ -301,6 +361,7 @@ class Problem:
             return None
         arrays = [*equations[:2], equations.delay]
         arrays += [a for each in equations.transitions for a in each[2:4] if a is not None]
+        arrays += [equations.terms.constants] if equations.terms else []
         sound = all(np.isfinite(each).all() for each in arrays)
         return equations if sound and (equations.delay[0].real >= 0).all() else None
 
@@ -308,14 +369,21 @@ class Problem:
         if (equations := self._equations(thetas[:, self.values])) is None:
             return None
         longest = float(self.grid.nodes.max())
-        tables, rows = tabulated(equations, self.step, longest, given_modes=self.given_modes)
+        tables, rows, recording = tabulated(
+            equations, self.step, longest, given_modes=self.given_modes
+        )
+        if recording and not self.is_strict:
+            # Powers of ten, so that the steps do not change with each change of the noise.
+            share = _OF_THE_NOISE * np.min(np.exp(thetas[0, self.noise].real) / self._largest)
+            loose = float(np.clip(10 ** np.floor(np.log10(share)), tables.tape.tolerance, _LOOSEST))
+            tables = tables._replace(tape=tables.tape._replace(tolerance=loose, floor=loose / 10))
         count, phases = rows.dynamics.shape[:2]
         # Noise cannot lift a body off the floor that it rests on.
         levels = np.exp(thetas[:, None, None, self.disturbance])
         roots = rows.jumps[:, :phases, :, : self.order] * levels
         blocks = with_derivatives(np.concatenate([rows.dynamics, roots @ roots.mT], axis=3))
         disturbed = bool(levels[0].any()) or any(span.kicks.any() for span in self.spans)
-        nodes = self.grid.nodes if disturbed or count > 1 else np.zeros(0)
+        nodes = self.grid.nodes if (disturbed or count > 1) and not recording else np.zeros(0)
         return tables, Duals(
             blocks,
             discretised(blocks, nodes).reshape(len(nodes), blocks.size),
@@ -326,13 +394,21 @@ class Problem:
             with_derivatives(equations.delay / self.step),
             with_derivatives(np.exp(2 * thetas[:, self.noise])),
             disturbed,
+            recording.tape(derivatives=True) if recording else tables.tape,
         )
+
+    @cached_property
+    def _largest(self) -> Floats:
+        return np.asarray(np.fmax.reduce(np.abs(self.y), initial=np.finfo(float).tiny))
 
 
 def problem_of(family: Family, order: int, records: Sequence[Record]) -> Problem:
     """Nobody knows the inputs during a gap, so each span has a first state of its own."""
     pieces = [(r[rows], rows.start == 0) for r in records for rows in spans_of(r.t)]
-    return problem_in_pieces(family, order, pieces)
+    problem = problem_in_pieces(family, order, pieces)
+    elapsed = [float(r.t[rows.start] - r.t[0]) for r in records for rows in spans_of(r.t)]
+    spans = (s._replace(elapsed=own) for s, own in zip(problem.spans, elapsed, strict=True))
+    return replace(problem, spans=tuple(spans))
 
 
 def problem_in_pieces(family: Family, order: int, pieces: Sequence[tuple[Record, bool]]) -> Problem:

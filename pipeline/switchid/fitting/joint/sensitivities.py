@@ -11,6 +11,9 @@ So the state is followed to the moved time, through any resets, and back along t
 That is the saltation matrix (Kong, Payne, Zhu and Johnson, "Saltation matrices: the essential tool
 for linearizing hybrid dynamical systems", 2024). The covariance goes the same way, with the
 switch's time as one more row and column.
+
+A nonlinear model's rows are replaced by their tangents before each use. Its state is carried by the
+run's own steps, and its covariance by the tangent flow in the middle of each.
 """
 
 from typing import NamedTuple
@@ -26,13 +29,24 @@ from switchid.dynamics.running.solver_state import (
     BEGAN,
     FIRED,
     FLOWED,
+    IN_ROWS,
     JUMPED,
     LASTED,
     WHAT,
     WHICH,
 )
+from switchid.dynamics.running.tape import (
+    END,
+    MIDWAY,
+    OF_CONDITION,
+    OF_FLOW,
+    OF_JUMP,
+    RESTING,
+    Tape,
+)
 from switchid.dynamics.running.tolerances import ROUNDING
 from switchid.dynamics.step_grid import StepGrid, blend_into
+from switchid.fitting.joint.tangents import note_rests, pin_to_limits, refresh, step_again, take
 
 # A rule that fires less than this share of a step after its plane was crossed was set off by that.
 _JUST_CROSSED = 1e-7
@@ -57,6 +71,7 @@ class Duals(NamedTuple):
     delay: Floats
     variance: Floats
     disturbed: bool
+    tape: Tape
 
 
 class FilterState(NamedTuple):
@@ -73,6 +88,7 @@ class FilterState(NamedTuple):
     map: Floats
     product: Floats
     vectors: Floats
+    narrow: Floats
 
 
 def first_filter_state(duals: Duals, x0: Floats, phase: int) -> FilterState:
@@ -84,7 +100,7 @@ def first_filter_state(duals: Duals, x0: Floats, phase: int) -> FilterState:
     return FilterState(
         *(z, P, np.zeros(depth), np.array([phase, -1, 0])),
         *(blocks[0], blocks[1], blocks[1].ravel(), blocks[2:]),
-        *(map_, product, np.zeros((3, size + 1, depth))),
+        *(map_, product, np.zeros((3, size + 1, depth)), np.zeros((4, size, 2 * size, depth))),
     )
 
 
@@ -94,11 +110,12 @@ def follow(
 ) -> None:
     """Carry the filter through one row of the segment log. ``step`` is its index in the grid."""
     z, status, which = belief.z, belief.status, int(row[WHICH])
-    inputs = len(duals.delay)
+    inputs, tape = len(duals.delay), duals.tape
+    pin_to_limits(tape, z, False)
     for j in range(len(z) - 1):
         # With a linear hold it is the inputs' slopes that jump.
-        late = j - (len(z) - 1 - inputs)
-        if late >= 0 and z[j, 0, 0] != row[BEGAN + j] and _varies(duals.delay[late]):
+        late = j - len(belief.block)
+        if 0 <= late < inputs and z[j, 0, 0] != row[BEGAN + j] and _varies(duals.delay[late]):
             _return_to_fixed_time(tables, duals, belief)
             for d in range(len(belief.tau)):
                 belief.tau[d] = duals.delay[late, d]
@@ -109,12 +126,19 @@ def follow(
     if row[WHAT] == FIRED and not status[_MOVED]:
         _reach_plane(tables, duals, belief, which)
     elif row[WHAT] == JUMPED:
+        refresh(tape, OF_JUMP, which, z, duals.jumps[which])
         _carry(duals.jumps[which], belief, duals.disturbed, False)
     elif row[WHAT] == FLOWED:
         status[_PHASE], status[_ALONG] = which, int(row[ALONG])
+        flow = which if status[_ALONG] < 0 else len(duals.blocks) + status[_ALONG]
+        if tape.is_limited and row[LASTED] > 0:
+            note_rests(tape, flow, z)
         if status[_MOVED]:
             _return_to_fixed_time(tables, duals, belief)
         if row[LASTED] == 0:
+            return
+        if len(tape.code):
+            _follow_step(tables, duals, belief, flow, row[LASTED], int(row[IN_ROWS]))
             return
         if status[_ALONG] < 0 and step >= 0 and abs(row[LASTED] - duration) < 1e-9:
             blend_into(
@@ -124,6 +148,38 @@ def follow(
             _fill_block(tables, duals, belief, row[LASTED] / 2)
             discretise_block(belief.block, row[LASTED], belief.step, belief.blocks)
         _carry(belief.step, belief, duals.disturbed, True)
+
+
+@routine
+def _follow_step(
+    tables: Automaton, duals: Duals, belief: FilterState, flow: int, lasted: float, rows: int
+) -> None:
+    pin_to_limits(duals.tape, belief.z, True)
+    step_again(duals.tape, flow, lasted, rows, belief.z)
+    if duals.disturbed:
+        take(duals.tape, MIDWAY, belief.z)
+        _fill_block(tables, duals, belief, 0.0)
+        size, noise = len(belief.block), len(belief.z)
+        for i in range(size):
+            for j in range(2 * size):
+                for d in range(len(belief.tau)):
+                    belief.narrow[0, i, j, d] = belief.block[
+                        i, j if j < size else noise + j - size, d
+                    ]
+        discretise_block(belief.narrow[0], lasted, belief.narrow[1], belief.narrow[2:])
+        _spread(belief.narrow[1], belief)
+    take(duals.tape, END, belief.z)
+
+
+@inner
+def _spread(rows: Floats, belief: FilterState) -> None:
+    """P becomes F P F' + W, where ``rows`` begin with F and end with W."""
+    size = len(rows)
+    _transform(rows, belief, size)
+    for i in range(size):
+        for j in range(size):
+            for d in range(len(belief.tau)):
+                belief.P[i, j, d] += rows[i, rows.shape[1] - size + j, d]
 
 
 @inner
@@ -145,11 +201,7 @@ def _carry(rows: Floats, belief: FilterState, disturbed: bool, adds_noise: bool)
     if not disturbed:
         return
     if adds_noise:
-        _transform(rows, belief, size)
-        for i in range(size):
-            for j in range(size):
-                for d in range(depth):
-                    belief.P[i, j, d] += rows[i, len(z) + j, d]
+        _spread(rows, belief)
     else:
         _make_identity(belief.map)
         for i in range(size):
@@ -205,10 +257,11 @@ def _reach_plane(tables: Automaton, duals: Duals, belief: FilterState, rule: int
     crossed, latest, pace = -1, _JUST_CROSSED, 0.0
     for row in range(tables.rules[rule, FIRST_ROW], tables.rules[rule + 1, FIRST_ROW]):
         value, terms, rate = 0.0, 0.0, 0.0
+        refresh(duals.tape, OF_CONDITION, row, z, duals.conditions[row : row + 1])
         for j in range(len(z)):
             value += tables.conditions[row, j] * z[j, 0, 0]
             terms += abs(tables.conditions[row, j] * z[j, 0, 0])
-            rate += tables.conditions[row, j] * vectors[_SLOPE, j, 0] if j < size else 0.0
+            rate += duals.conditions[row, j, 0] * vectors[_SLOPE, j, 0] if j < size else 0.0
         # An earlier reset of this moment may have taken the state far back.
         distance = max(abs(value) - ROUNDING * terms, 0.0)
         if rate > 0 and distance < latest * rate:
@@ -289,6 +342,11 @@ def _fill_block(tables: Automaton, duals: Duals, belief: FilterState, ahead: flo
     own = duals.blocks[belief.status[_PHASE] if rule < 0 else tables.rules[rule, SOURCE]]
     other = own if rule < 0 else duals.blocks[tables.rules[rule, TARGET]]
     share, rate_difference, plane = 1.0, 1.0, tables.rules[max(rule, 0), FIRST_ROW]
+    if len(duals.tape.code):
+        _refresh_flow(duals, z, belief.status[_PHASE] if rule < 0 else tables.rules[rule, SOURCE])
+        if rule >= 0:
+            _refresh_flow(duals, z, tables.rules[rule, TARGET])
+            refresh(duals.tape, OF_CONDITION, plane, z, duals.conditions[plane : plane + 1])
     if rule >= 0:
         # Filippov's share is -c·f₂ / c·(f₁ - f₂): first now, and then at the state that lies ahead.
         for lead in range(2):
@@ -299,8 +357,8 @@ def _fill_block(tables: Automaton, duals: Duals, belief: FilterState, ahead: flo
                     at = z[j, 0, 0] + (ahead * vectors[_SLOPE, j, 0] if lead and j < size else 0.0)
                     ours, theirs = ours + own[i, j, 0] * at, theirs + other[i, j, 0] * at
                 vectors[_ROW, i, 0], vectors[_NEXT, i, 0] = ours - theirs, theirs
-                minus_target_rate -= tables.conditions[plane, i] * theirs
-                rate_difference += tables.conditions[plane, i] * (ours - theirs)
+                minus_target_rate -= duals.conditions[plane, i, 0] * theirs
+                rate_difference += duals.conditions[plane, i, 0] * (ours - theirs)
             share = minus_target_rate / rate_difference
             for i in range(size):
                 vectors[_SLOPE, i, 0] = vectors[_NEXT, i, 0] + share * vectors[_ROW, i, 0]
@@ -330,3 +388,15 @@ def _fill_block(tables: Automaton, duals: Duals, belief: FilterState, ahead: flo
         for j in range(size):
             for k in range(size):
                 accumulate(belief.blocks[1], i, len(z) + k, projection, j, k, block, i, len(z) + j)
+
+
+@inner
+def _refresh_flow(duals: Duals, z: Floats, phase: int) -> None:
+    """Put a phase's tangent into its block. A state that rests on a limit has none."""
+    block, tape = duals.blocks[phase], duals.tape
+    refresh(tape, OF_FLOW, phase, z, block)
+    for i in range(len(block)):
+        if tape.is_limited and tape.work[RESTING, i, 0]:
+            for j in range(len(z)):
+                for d in range(block.shape[2]):
+                    block[i, j, d] = 0.0

@@ -66,7 +66,7 @@ def best_shapes(
 ) -> tuple[Shaped[Solution], dict[int, Floats]]:
     """The likeliest shapes, and by input how far a shape that is not ruled out moves the values."""
     start = carried_over(setting, start, start.found.point)
-    rows, values = independent_stride(start.found.at, start.problem.y), start.problem.values
+    rows, values = independent_stride(start.found.at, start.problem.y), start.problem.parameters
 
     def refit(near: Shaped[Solution], hold: Hold, _: int) -> tuple[Solution, float]:
         found = carried_over(with_hold(setting, hold), near.trial, near.trial.found.point)

@@ -85,7 +85,7 @@ def finished(
             problem = free_run.problem
             point = likeliest_gain(setting, free_run.problem, free_run.found.point)
             noisy = solution(setting, problem, _noise_fitted(problem, point, sizes))
-            rival = found.point.theta[problem.values] if explained else None
+            rival = found.point.theta[problem.parameters] if explained else None
             return FinalSolution(free_run, np.inf, _with_sensor_noise(noisy), False, score, rival)
     return FinalSolution(disturbed, GROSS, _with_sensor_noise(disturbed), explained, score)
 

@@ -33,8 +33,8 @@ class _Twinned:
     def given_states(self) -> list[int]:
         return self.family.given_states
 
-    def first_states(self, values: Variants, u: Floats) -> dict[int, Variants]:
-        return self.family.first_states(values, u)
+    def first_states(self, values: Variants, u: Floats, x: Variants) -> dict[int, Variants]:
+        return self.family.first_states(values, u, x)
 
     def equations(self, values: Variants) -> Equations:
         own = self.family.equations(values)

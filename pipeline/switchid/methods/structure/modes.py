@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from switchid.core.arrays import Floats, Ints
+from switchid.core.equations import Equations
 from switchid.core.errors import IdentificationError
 from switchid.core.record import UNKNOWN_MODE
-from switchid.core.start import without_start
+from switchid.core.start import with_given, without_start
 from switchid.core.switch_times import WITHIN_A_STEP, SwitchTimes
 from switchid.dynamics.inference.estimates import likeliest_modes
 from switchid.fitting.joint.observability import equations_at
@@ -45,10 +46,11 @@ def relabelled(setting: Setting, problem: Problem, point: Point) -> tuple[Proble
     ]
     problem = problem.imposing(imposed, given_modes=problem.given_modes)
     if problem.anytime and at is not None:
-        dynamics = equations_at(problem, point).dynamics[0]
+        equations = equations_at(problem, point)
         own = zip(problem.spans, problem.rows, timed, strict=True)
         spans = [
-            _timed(s, modes[rows], each, labels, at.states[rows], dynamics) for s, rows, each in own
+            _timed(s, modes[rows], each, labels, at.states[rows], equations)
+            for s, rows, each in own
         ]
         problem = replace(problem, spans=tuple(spans))
     return problem, Point(point.theta, tuple(kept))
@@ -60,7 +62,7 @@ def _timed(
     decoded: SwitchTimes | None,
     labels: Ints,
     states: Floats,
-    dynamics: Floats,
+    equations: Equations,
 ) -> Span:
     """Move the span's imposed changes to their decoded moments, or else to mid-step."""
     t, decoded = span.record.t, decoded or SwitchTimes.joined([])
@@ -76,8 +78,8 @@ def _timed(
     )
     switches = SwitchTimes.joined([decoded.only(agree), middles])
     switches = switches.only(np.argsort(switches.time))
-    z = np.column_stack([states, span.record.u, np.ones(len(t))])
-    kicks = switches.kicks(t, z, len(states.T), dynamics)
+    z = equations.signals(states, span.record.u)
+    kicks = switches.kicks(t, z, len(states.T), equations.dynamics[0])
     return span._replace(imposed=np.full(len(t), -1), switches=switches, kicks=kicks)
 
 
@@ -102,7 +104,13 @@ def _decoded(
     found = []
     for scale in _NOISE_SCALES:
         tried = replace(model, noise_scale=np.full(len(groups), scale))
-        models = (tried if span.begins_record else without_start(tried) for span in problem.spans)
+        models = (
+            with_given(
+                tried if span.begins_record else without_start(tried, span.elapsed),
+                {place: x0[place] for place in model.per_record},
+            )
+            for span, x0 in zip(problem.spans, point.theta[problem.starts], strict=True)
+        )
         pieces, timed, costs = zip(*map(likeliest_modes, models, records), strict=True)
         modes = np.concatenate(pieces)
         found.append(

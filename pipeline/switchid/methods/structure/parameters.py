@@ -1,18 +1,44 @@
 """Each parameter's value, standard error and interval, and what must be said of them."""
 
-from collections.abc import Iterator
+import ast
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from switchid.core.arrays import Floats
 from switchid.core.equations import varied, with_derivatives
+from switchid.core.expressions.syntax import Expression
 from switchid.core.parameter import FIXED, Parameter
 from switchid.core.structure.physics import Structure
 from switchid.fitting.covariance import Covariance
 
 UNSEEN = "not determined by the data"
 IN_A_GROUP, ON_A_BOUND = "determined only together with ", "on its "
+
+
+def by_record(structure: Structure, records: int) -> Structure:
+    """List each ``per_record`` parameter as one unknown for each record, and as their mean."""
+    unknowns, given, units = list(structure.unknowns), dict(structure.given), dict[str, str]()
+    varying = {each.name: each for each in structure.per_record}
+    for name, unit in structure.units.items():
+        units[name] = unit
+        if name in varying and records == 1:
+            unknowns.append(varying[name])
+        elif name in varying:
+            names = [f"{name}[{number}]" for number in range(records)]
+            unknowns += [varying[name]._replace(name=each) for each in names]
+            units |= dict.fromkeys(names, unit)
+            total = _sum([*map(ast.Name, names)])
+            given[name] = Expression(
+                name, ast.BinOp(total, ast.Div(), ast.Constant(float(records)))
+            )
+    return replace(structure, unknowns=tuple(unknowns), given=given, units=units, per_record=())
+
+
+def _sum(parts: Sequence[ast.expr]) -> ast.expr:
+    half = len(parts) // 2
+    return ast.BinOp(_sum(parts[:half]), ast.Add(), _sum(parts[half:])) if half else parts[0]
 
 
 def values_and_gradients(structure: Structure, values: Floats) -> tuple[Floats, Floats]:

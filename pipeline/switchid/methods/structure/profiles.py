@@ -56,7 +56,7 @@ def profile_of(
     error, plain = (
         float(np.linalg.norm(r[place])) for r in (covariance.root, covariance.plain_root)
     )
-    if not covariance.determines(np.eye(len(problem.values))[place]):
+    if not covariance.determines(np.eye(len(covariance.root))[place]):
         error = plain = sizes[place] / 10
     highest = covariance.quantile + _AIMED_RISE
 

@@ -9,6 +9,7 @@ from switchid.core.arrays import Floats, Ints
 from switchid.core.equations import varied, with_derivatives
 from switchid.core.gaps import consecutive
 from switchid.core.metrics import mode_fit
+from switchid.core.model import Model
 from switchid.core.record import UNKNOWN_MODE, Record
 from switchid.core.results import Start
 from switchid.core.status import Status
@@ -22,7 +23,7 @@ from switchid.fitting.progress import Progress
 from switchid.fitting.search_result import Precision, SearchResult, Trajectory
 from switchid.methods.structure import diagnostics
 from switchid.methods.structure.finish import FinalSolution
-from switchid.methods.structure.parameters import correlations_of, parameters_of
+from switchid.methods.structure.parameters import by_record, correlations_of, parameters_of
 from switchid.methods.structure.profiles import profile_of, with_profile
 from switchid.methods.structure.search import Ending
 from switchid.methods.structure.setting import Setting
@@ -37,8 +38,8 @@ def result_of(
     progress: Progress,
 ) -> SearchResult:
     """``rivals`` has, by input, the change of the values under a shape that is not ruled out."""
-    (problem, found, _), structure = end.best, setting.structure
-    values, sizes = found.point.theta[problem.values], setting.sizes(found.point)
+    (problem, found, _), structure = end.best, by_record(setting.structure, len(setting.records))
+    values, sizes = found.point.theta[problem.parameters], setting.sizes(found.point)
     misfit = diagnostics.misfit(structure, end)
     spread = None if misfit else covariance(problem, found.point, found.at, sizes, end.outlier)
     if spread and end.rival is not None:
@@ -49,8 +50,10 @@ def result_of(
         root, notices = covering_rivals(spread.root, rivals, structure.inputs)
         spread = spread._replace(root=root)
     parameters = {each.name: each for each in parameters_of(structure, values, spread)}
+    for name in {each.name for each in setting.structure.per_record} & structure.given.keys():
+        parameters[name] = replace(parameters[name], note="the mean over the records")
     profiles = {}
-    for place, (name, *_) in enumerate(structure.unknowns):
+    for place, (name, *_) in enumerate(setting.structure.unknowns):
         if spread and name in profiled:
             progress(f"profiling {name}")
             profiles[name] = profile_of(end.best, place, spread, sizes, end.outlier)
@@ -66,7 +69,7 @@ def result_of(
     readings, free = np.isfinite(problem.y).sum(), len(problem.free(end.noisy.found.point))
     names = [each.name for each in structure.unknowns]
     precision = Precision(
-        deviations=spread and _deviations(setting, values, spread),
+        deviations=spread and _deviations(setting, model, values, spread),
         correlations=dict(zip(names, correlations_of(spread), strict=True)) if spread else {},
         profiles=profiles,
     )
@@ -84,7 +87,7 @@ def result_of(
         starts=[_start(each, found.at.modes) for each in endings],
         cost_history={"negative_log_likelihood": np.array(found.costs)},
         initial_modes=found.at.modes,
-        cost=end.noisy.cost + readings * np.log(2 * np.pi) / 2,
+        cost=end.noisy.cost - end.noisy.found.at.penalty + readings * np.log(2 * np.pi) / 2,
         penalty=free * np.log(readings) / 2,
         precision=lambda _: precision,
         warnings=(
@@ -122,7 +125,9 @@ def _trajectories(
     """The records with their known modes as regions, the filter's trajectory, and the free run."""
     (problem, (point, at, *_), _), groups = end.best, setting.expansion.groups
     unkicked = tuple(span._replace(kicks=0 * span.kicks) for span in problem.spans)
-    run = replace(problem, spans=unkicked).evaluate(with_memory(problem, point, np.inf))
+    run = replace(problem, spans=unkicked, is_strict=True).evaluate(
+        with_memory(problem, point, np.inf)
+    )
     states, firsts = run.states, [rows.start for rows in problem.rows]
     if not np.isfinite(run.cost):
         states = np.full_like(states, np.nan)
@@ -149,7 +154,11 @@ def _trajectories(
     return records, Trajectory(at.states, modes, timed=timed), Trajectory(states, run.modes)
 
 
-def _deviations(setting: Setting, values: Floats, spread: Covariance) -> Floats | None:
-    equations = setting.expansion.equations(varied(values))
-    blocks = with_derivatives(np.concatenate(equations[:2], axis=2))[..., :-1, 1:]
+def _deviations(
+    setting: Setting, model: Model, values: Floats, spread: Covariance
+) -> Floats | None:
+    shared = np.arange(len(setting.structure.unknowns))
+    equations, spread = setting.expansion.equations(varied(values[shared])), spread.among(shared)
+    rows = np.concatenate(equations.tangents(np.concatenate(model.operating_point)), axis=2)
+    blocks = with_derivatives(rows)[..., :-1, 1:]
     return None if blocks[..., spread.unseen].any() else np.moveaxis(blocks @ spread.root, -1, 0)

@@ -14,8 +14,15 @@ from switchid.core.structure.expansion import Expansion
 from switchid.core.structure.physics import Structure
 from switchid.dynamics.markov import counted_rates
 from switchid.fitting.joint.beginnings import from_best_modes
+from switchid.fitting.joint.knowledge import Knowledge
 from switchid.fitting.joint.observability import sizes_of, with_memory
 from switchid.fitting.joint.problem import USUAL_EFFORT, Point, Problem, problem_of
+from switchid.fitting.joint.usual_states import usual_points
+
+# A stiff plant resolves its transient after each change of an input, in some dozens of steps.
+_NONLINEAR_EFFORT = 5 * USUAL_EFFORT
+# On a new record, a per_record parameter may differ by about this share of its size, or more.
+_RECORD_SPREAD = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +52,28 @@ class Setting:
         in_trees = sum(not region.planes for region in regions) - len(self.structure.modes)
         crossable = sum(not regions[border.outside].planes for border in borders)
         effort = 30 * USUAL_EFFORT if crossable > in_trees else USUAL_EFFORT
-        return replace(problem, y=np.where(blind[:, None], np.nan, problem.y), most_effort=effort)
+        y = np.where(blind[:, None], np.nan, problem.y)
+        problem = replace(problem, y=y, most_effort=effort, knowledge=self._knowledge)
+        if not self.structure.is_nonlinear:
+            return problem
+        problem = replace(problem, most_effort=max(effort, _NONLINEAR_EFFORT))
+        return replace(
+            problem, usual=usual_points(problem, _bare_point(self, problem, self.guesses))
+        )
+
+    @cached_property
+    def _knowledge(self) -> Knowledge:
+        structure, clock = self.structure, self.structure.time_state
+        fitted = structure.unknowns + structure.per_record if structure.priors else ()
+        priors = [structure.priors.get(each.name, (0.0, np.inf)) for each in fitted]
+        flows = self.expansion.regions[0].dynamics
+        return Knowledge(
+            per_record=structure.record_states,
+            bounds=np.reshape([(each.low, each.high) for each in structure.per_record], (-1, 2)).T,
+            priors=np.reshape(priors, (-1, 2)).T,
+            time_state=clock,
+            time_rate=1.0 if clock is None else float(flows[clock, -1]),
+        )
 
     @cached_property
     def known(self) -> Ints:
@@ -69,7 +97,10 @@ class Setting:
         values = np.maximum(np.abs(point.theta[self.problem.values]), np.abs(self.guesses))
         span = np.diff(self.structure.bounds, axis=0)[0]
         values = np.where(values > 0, values, np.where(np.isfinite(span), span, 1.0))
-        return sizes_of(self.problem, point, values)
+        sizes = sizes_of(self.problem, point, values)
+        for places, each in zip(self.problem.constants, self.structure.per_record, strict=True):
+            sizes[places] = abs(each.guess) or sizes[places]
+        return sizes
 
     def labels(self, problem: Problem) -> Ints:
         """Label the regions, so that only imposed changes lead from one label to another."""
@@ -83,19 +114,24 @@ class Setting:
 
     def model(self, problem: Problem, point: Point, states: Floats) -> Model:
         """Build the model, with the point's noise and the spread of the ``states`` that it met."""
-        given = self.expansion.given_states
-        mean = states.mean(axis=0)
+        given, constants = self.expansion.given_states, list(self.structure.record_states)
+        mean, inputs = states.mean(axis=0), np.concatenate([each.u for each in self.records])
+        centre = np.append(mean, inputs.mean(axis=0))
         mean[given] = problem.first_states(point)[0, given]
         spread = (states - mean).T @ (states - mean) / len(states)
         # A given start says nothing of the others', and they must not drag it along.
         estimated = ~np.isin(np.arange(problem.order), given)
         spread *= np.outer(estimated, estimated) | np.eye(problem.order, dtype=bool)
         # A state that never moved keeps a little of its variance.
-        spread += np.diag(
-            1e-6 * np.diag(spread) + (1e-6 * self.sizes(point)[problem.starts[0]]) ** 2
-        )
+        sizes = self.sizes(point)[problem.starts[0]]
+        spread += np.diag(1e-6 * np.diag(spread) + (1e-6 * sizes) ** 2)
+        # A few records say little of how far the next may lie from them.
+        for place, each in zip(constants, self.structure.per_record, strict=True):
+            prior = self.structure.priors.get(each.name)
+            size = max(sizes[place], abs(mean[place]))
+            spread[place, place] += (prior.std if prior else _RECORD_SPREAD * size) ** 2
         return replace(
-            self.expansion.model(point.theta[problem.values]),
+            self.expansion.model(point.theta[problem.values], np.nan_to_num(centre)),
             noise_std=np.exp(point.theta[problem.noise]),
             process_noise=np.diag(np.exp(2 * point.theta[problem.disturbance])) / problem.step,
             state_mean=mean,
@@ -104,11 +140,17 @@ class Setting:
         )
 
 
-def first_point(setting: Setting, values: Floats, memory: float) -> Point:
-    problem = setting.problem
+def _bare_point(setting: Setting, problem: Problem, values: Floats) -> Point:
+    """A point with no process noise, and no first states but the records' constants."""
     noise, undisturbed = np.log(np.nanstd(problem.y, axis=0) / 10), np.full(problem.order, -np.inf)
     theta = np.concatenate([values, noise, undisturbed, np.zeros(problem.starts.size)])
-    point = with_memory(problem, Point(theta, (0,) * len(problem.spans)), memory)
+    theta[problem.constants.T] = [each.guess for each in setting.structure.per_record]
+    return Point(theta, (0,) * len(problem.spans))
+
+
+def first_point(setting: Setting, values: Floats, memory: float) -> Point:
+    problem = setting.problem
+    point = with_memory(problem, _bare_point(setting, problem, values), memory)
     return restarted(setting, problem, point, fresh=True)
 
 

@@ -28,13 +28,13 @@ def _conditions(equations: Equations) -> Floats:
 
 
 def _signals(problem: Problem, point: Point, states: Floats) -> Floats:
-    """[x, u, 1] by row."""
+    """What the rows multiply, by sample."""
     equations = equations_at(problem, point)
     u = [
         mean_inputs(s.record.t, s.record.u, equations.delay[0], equations.hold)
         for s in problem.spans
     ]
-    return np.column_stack([states, np.concatenate(u), np.ones(len(states))])
+    return equations.signals(states, np.concatenate(u))
 
 
 def guard_unknowns(problem: Problem, point: Point) -> Ints:

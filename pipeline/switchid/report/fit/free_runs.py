@@ -27,7 +27,9 @@ def range_warnings(tests: Sequence[ScoredRun], data: str) -> list[str]:
         overflowed = ~np.isfinite(run.y_sim).all(axis=1)
         if overflowed.any():
             at = run.t[overflowed.argmax()]
-            warnings.append(f"The free run on the {data} data overflows at time {at:.6g}.")
+            warnings.append(
+                f"The free run on the {data} data overflows at time {at:.6g}. {run.failure}".strip()
+            )
         elif (held := overheld(run.model, run.t, run.u)).any(axis=1).mean() > max(
             _WORTH_A_WARNING, run.outside.mean() / 2
         ):

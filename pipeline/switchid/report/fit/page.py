@@ -16,7 +16,7 @@ from switchid.report.fit.drawing import dated
 from switchid.report.fit.free_runs import run_facts
 from switchid.report.fit.mode_figures import plot_paths, plot_poles
 from switchid.report.fit.parameter_figures import plot_correlations, plot_profiles
-from switchid.report.fit.quantities import duration, run_name, visited_part
+from switchid.report.fit.quantities import duration, dynamic_part, run_name, visited_part
 from switchid.report.fit.run_figures import plot_regions, plot_run
 from switchid.report.fit.signal_figures import detail_rows, plot_record
 from switchid.report.fit.steady_figure import plot_steady_states
@@ -25,6 +25,7 @@ from switchid.report.fit.summary import (
     delay_facts,
     error_facts,
     headline,
+    point_facts,
     search_facts,
     verdict_facts,
 )
@@ -46,6 +47,7 @@ def fit_page(assessment: Assessment, title: str) -> str:
     estimates = parts[0].estimates
     model, span = visited_part(estimates[0].model), duration(estimates)
     uncertainty = fit.uncertainty if fit else None
+    tangent, errors = dynamic_part(model, uncertainty)
     paths = list(product(range(len(model.outputs)), range(len(model.inputs))))
     dt = min(each.record.dt for each in estimates)
     applied = (
@@ -66,6 +68,7 @@ def fit_page(assessment: Assessment, title: str) -> str:
         and plot_correlations(fit.correlations),
         profile_figure=fit and len(fit.profiles) and plot_profiles(fit.profiles, model),
         delays=delay_facts(model),
+        operating_point=point_facts(model),
         scores=tables.score_table(parts),
         holdout=assessment.holdout and tables.holdout_table(assessment.holdout, model),
         errors=tables.error_table(parts),
@@ -74,9 +77,9 @@ def fit_page(assessment: Assessment, title: str) -> str:
         zoom_script=script("zoom.js"),
         parts=[_section(part, assessment.readings) for part in parts],
         uncertain=uncertainty is not None,
-        poles=tables.pole_table(model, uncertainty, span),
-        gains=tables.gain_table(model, uncertainty),
-        coefficients=tables.coefficient_table(model, uncertainty) if uncertainty else None,
+        poles=tables.pole_table(tangent, errors, span),
+        gains=tables.gain_table(tangent, errors),
+        coefficients=tables.coefficient_table(tangent, errors) if errors else None,
         resting=tables.resting_table(model),
         rates=tables.rate_table(model) if model.transition_rates.any() else None,
         guards=tables.guard_table(model),
@@ -84,8 +87,8 @@ def fit_page(assessment: Assessment, title: str) -> str:
         region_figure=model.guards and plot_regions(estimates, f"{parts[0].name} data"),
         unvisited=estimates[0].model.n_modes - model.n_modes,
         runs_by_itself=bool(parts[0].runs),
-        pole_figure=plot_poles(model, uncertainty),
-        path_figure=paths and plot_paths(model, uncertainty, paths[:_MAX_PATHS], dt, span),
+        pole_figure=plot_poles(tangent, errors),
+        path_figure=paths and plot_paths(tangent, errors, paths[:_MAX_PATHS], dt, span),
         steady_figure=paths and plot_steady_states(estimates),
         hidden_paths=len(paths[_MAX_PATHS:]),
         hidden_residuals=len(model.outputs) > residuals.MAX_OUTPUTS
@@ -120,7 +123,7 @@ def _section(part: Part, readings: Sequence["Reading"]) -> dict[str, Any]:
         origin = origins.get(record.name)
         data = f"{part.name} data" + (f", record {index}" if len(part.estimates) > 1 else "")
         where, run_kind = f"{record.name} ({data})".strip(), run_name(estimate.model)
-        if part.runs and estimate.model.guards:
+        if part.runs and (estimate.model.guards or estimate.model.nonlinear):
             (run, y, rows_set), linear = part.runs[index], part.linear_runs[index : index + 1]
             title = f"Free run from the inputs alone, {data}"
             drawn = plot_run(run, y, linear[0].run if linear else None, title, "time [s]", rows_set)

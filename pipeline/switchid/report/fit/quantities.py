@@ -10,6 +10,7 @@ from switchid.core.arrays import Floats
 from switchid.core.model import Model
 from switchid.core.response import static_gain
 from switchid.core.results import Estimate
+from switchid.core.uncertainty import Uncertainty
 from switchid.dynamics.discretise import step_table
 from switchid.dynamics.running.automaton import switches_by_guards_alone
 
@@ -34,9 +35,28 @@ def visited_part(model: Model) -> Model:
     )
 
 
+def dynamic_part(model: Model, uncertainty: Uncertainty | None) -> tuple[Model, Uncertainty | None]:
+    """The matrices that have the poles and gains: without the time and the records' constants."""
+    if not model.added_states:
+        return model, uncertainty
+    added, x = list(model.added_states), np.setdiff1d(range(model.order), model.added_states)
+    same = ("inputs", "outputs", "delay", "hold", "mode_names", "time_unit")
+    part = Model(
+        model.A[:, x][..., x],
+        model.B[:, x],
+        model.C[..., x],
+        model.D,
+        **{n: vars(model)[n] for n in same},
+    )
+    if uncertainty is None:
+        return part, None
+    return part, Uncertainty(part, np.delete(np.delete(uncertainty.deviations, added, 2), added, 3))
+
+
 def run_name(model: Model) -> str:
     """What an estimate's ``y_sim`` is."""
-    return "free run" if switches_by_guards_alone(model) else "free run along decoded modes"
+    is_free = switches_by_guards_alone(model) or (model.nonlinear and model.n_modes == 1)
+    return "free run" if is_free else "free run along decoded modes"
 
 
 def path_zeros(model: Model) -> list[Any]:

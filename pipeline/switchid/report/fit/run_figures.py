@@ -11,6 +11,7 @@ from switchid.core.arrays import Floats
 from switchid.core.guard_wording import signals
 from switchid.core.record import Channel
 from switchid.core.results import Estimate, FreeRun
+from switchid.core.rows import signals_of
 from switchid.report.fit.drawing import (
     INK,
     MEASURED,
@@ -92,7 +93,8 @@ def plot_regions(estimates: Sequence[Estimate], data: str) -> Figure:
     values = np.einsum(
         "ksz,kz->ks", np.array([[s.weights for s in own] for own in by_mode])[modes], z
     )
-    sums = z @ np.vstack([guard.weights for guard in model.guards]).T
+    whole = signals_of(model, z[:, : model.order], z[:, model.order : -1])
+    sums = whole @ np.vstack([guard.weights for guard in model.guards]).T
     closeness = np.abs(_standard(values).T @ _standard(sums)).max(axis=1)
     pairs = list(combinations(np.sort(np.argsort(-closeness)[:3]), 2))
     figure, axes = subplots(1, len(pairs), height=3.6, width=min(WIDTH, 5 * len(pairs)))

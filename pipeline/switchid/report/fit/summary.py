@@ -47,7 +47,8 @@ def table_text(table: pd.DataFrame) -> str:
 
 def headline(fit: Fit) -> str:
     model = fit.model
-    return f"{counted(model.n_modes, 'mode')} of order {model.order}, by the {fit.method} method"
+    modes = counted(model.n_modes, "nonlinear mode" if model.nonlinear else "mode")
+    return f"{modes} of order {model.order - len(model.added_states)}, by the {fit.method} method"
 
 
 def counted(count: int, noun: str) -> str:
@@ -118,6 +119,8 @@ def _in_unit(value: float, channel: Channel) -> str:
 def _unstable_turns(fit: Fit) -> Iterator[str]:
     """Modes that a user gives could be such, even if the record's were not."""
     model, stable = fit.model, np.flatnonzero(fit.model.poles().real.max(axis=1) < 0)
+    if model.nonlinear:
+        return
     stays = np.geomspace(fit.estimates[0].record.dt, duration(fit.estimates), 200)
     for pair in islice(combinations(np.intersect1d(stable, fit.modes).tolist(), 2), _MOST_PAIRS):
         if len(found := unstable_stays(model.A, pair, stays)):
@@ -142,6 +145,14 @@ def between_facts(model: Model) -> list[tuple[str, str]]:
     elif model.inputs:
         facts.append(("between samples", f"the inputs are {words[model.hold]}"))
     return facts
+
+
+def point_facts(model: Model) -> list[tuple[str, str]]:
+    """The operating point at which a nonlinear model has its poles and gains."""
+    if not model.nonlinear:
+        return []
+    values = zip(model.states + model.inputs, model.nonlinear.point, strict=True)
+    return [(channel.name, f"{value:.4g} {channel.unit}".strip()) for channel, value in values]
 
 
 def delay_facts(model: Model) -> list[tuple[str, str]]:

@@ -216,7 +216,9 @@ def coefficient_table(model: Model, uncertainty: Uncertainty) -> pd.DataFrame:
 
 def resting_table(model: Model) -> pd.DataFrame:
     """Tabulate the outputs at rest. It is empty if no mode comes to rest, or all do so at zero."""
-    settling = any(_settles(model, mode) for mode in range(model.n_modes))
+    settling = not (model.nonlinear or model.added_states) and any(
+        _settles(model, mode) for mode in range(model.n_modes)
+    )
     if not settling or not (model.state_offset.any() or model.output_offset.any()):
         return pd.DataFrame()
     rows = [

@@ -91,7 +91,12 @@ class System:
 
     @property
     def acts_between_samples(self) -> bool:
-        return self.switches_by_itself or (self.written is not None and self.written.hold != "zero")
+        if self.written is None:
+            return self.switches_by_itself
+        from switchid.core.structure.lifting import lifted
+
+        is_curved = lifted(self.written).is_nonlinear
+        return self.switches_by_itself or self.written.hold != "zero" or is_curved
 
     def _check_coefficients(self) -> None:
         if given := [name for name in MATRIX_KEYS if getattr(self, name)]:

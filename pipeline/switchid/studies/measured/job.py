@@ -17,8 +17,10 @@ from switchid.assessment.scores import Assessment, Part
 from switchid.assessment.single_fit import with_warnings
 from switchid.assessment.validated_fit import validated_on
 from switchid.core.errors import InputError
-from switchid.core.results import Fit
-from switchid.core.start import without_start
+from switchid.core.model import Model
+from switchid.core.record import Record
+from switchid.core.results import Estimate, Fit
+from switchid.core.start import with_given, without_start
 from switchid.export.matlab import export_mat
 from switchid.export.model_json import save_model
 from switchid.export.structure_yaml import save_structure
@@ -196,15 +198,23 @@ def _assessed(config: FitConfig, source: Source, fitted: Fitted) -> tuple[Fit, A
             [each[0].model.decode(replace(record, known_modes=None)) for record in records]
             for each in fitted.baselines
         ]
-        # A held-out end does not begin where its record did.
-        model = without_start(fit.model) if config.data.split else fit.model
-        parts.append(Part("validation", [model.decode(each) for each in records], plain))
+        models = [fit.model] * len(records)
+        if config.data.split:
+            models = [*map(_resumed, fit.estimates, records)]
+        estimates = [model.decode(each) for model, each in zip(models, records, strict=True)]
+        parts.append(Part("validation", estimates, plain))
         out_of_range = range_warnings(parts[-1].runs, "validation")
         fit = validated_on(fit, as_seen(source.tests, records), fitted.baselines, estimator)
         holdout = tested(fit.model, source.tests, config.experiment.horizon, fit.estimates)
     warnings += time_warnings(source.readings, fit.model)
     fit = with_warnings(fit, [*warnings, *fitted.baseline_warnings, *out_of_range])
     return fit, Assessment(parts, source.readings, fit.warnings, fit, holdout)
+
+
+def _resumed(fitted: Estimate, end: Record) -> Model:
+    """The model for a record's held-out end, which has that record's time and constants."""
+    model = without_start(fitted.model, float(end.t[0] - fitted.record.t[0]))
+    return with_given(model, {place: fitted.x0[place] for place in model.per_record})
 
 
 def _estimator_of(config: FitConfig, fit: Fit) -> BaseEstimator:

@@ -35,7 +35,8 @@ def run_simulation(flags: Namespace, folder: OutputFolder, arguments: Sequence[s
         if options.outputs:
             test = scored_run(model, record, flags.start_rows, flags.seed)
         else:
-            test = ScoredRun(model.free_run(record.t, record.u, seed=flags.seed), None, 0)
+            with np.errstate(over="ignore"):
+                test = ScoredRun(model.free_run(record.t, record.u, seed=flags.seed), None, 0)
         warnings = [*_run_warnings(model, reading, flags.seed), *range_warnings([test], "new")]
         warnings += test.excesses if runs_by_itself(model) else []
         if test.y is not None and np.isnan(test.y[: test.start_rows]).all():

@@ -16,7 +16,7 @@ from switchid.core.errors import InputError
 from switchid.core.guard import Guard
 from switchid.core.model import Model
 from switchid.core.record import Record
-from switchid.core.start import usual_state
+from switchid.core.start import follows_states, usual_state, with_formulas
 from switchid.core.structure.expansion import guessed_model
 from switchid.core.switch_times import SwitchTimes
 from switchid.dynamics.inference.estimates import along_modes
@@ -141,6 +141,7 @@ def generate(
         for place, state in enumerate(model.states):
             if level := levels.get(state.name):
                 x0[place] = level.mean + level.std * np.sqrt(3) * first.uniform(-1, 1)
+        x0 = with_formulas(model, x0, u[0]) if follows_states(model) else x0
         model = replace(model, switching=data.switching, hold="linear" if curve else model.hold)
         if data.integrator == "euler" and data.allows_euler(system):
             model = replace(model, integrator="euler")

@@ -17,7 +17,7 @@ def misguessed(structure: Structure, seed: int) -> dict[str, Any]:
     rng, document = np.random.default_rng(seed), dict(structure.document)
     for _ in range(_ATTEMPTS):
         parameters = dict(document.get("parameters") or {})
-        for name, value, low, high in structure.unknowns:
+        for name, value, low, high in structure.unknowns + structure.per_record:
             drawn = value * MOST_FACTOR ** rng.uniform(-1, 1, _ATTEMPTS)
             guess = next((float(each) for each in drawn if low < each < high), value)
             parameters[name] = parameters[name] | {"guess": guess}

@@ -9,6 +9,7 @@ import numpy as np
 from switchid.core.arrays import Floats, Ints
 from switchid.core.between_samples import shapes_of, straight_inputs
 from switchid.core.model import Model
+from switchid.core.signal_change import SignalChange
 from switchid.core.start import clocks_of
 from switchid.core.switch_times import SwitchTimes, timed_rows
 from switchid.dynamics.running.simulate import simulate
@@ -73,6 +74,10 @@ def disturbed(
     lengths = np.repeat(np.diff(stimulus.t) / SUBSTEPS, SUBSTEPS)
     noise = rng.standard_normal((len(lengths) + 1, model.order)) / np.sqrt([*lengths, 1.0])[:, None]
     noise *= calm.states.std(axis=0) * ~clocks_of(model)
+    noise[:, list(model.added_states)] = 0
+    if model.nonlinear:
+        centre = np.append(calm.states.mean(axis=0), stimulus.u.mean(axis=0))
+        model = replace(model, nonlinear=replace(model.nonlinear, point=centre))
     linear = Model(model.A, model.B, model.C)
     alone = stimulus._replace(u=0 * stimulus.u, curve=None, x0=0 * stimulus.x0, modes=calm.modes)
     effect = run_of(linear, alone, noise).y
@@ -81,21 +86,13 @@ def disturbed(
 
 
 def _with_noise_as_inputs(model: Model) -> Model:
-    (K, n, m), p = model.B.shape, len(model.outputs)
-
-    def widened(rows: Floats) -> Floats:
-        return np.insert(rows, [n + m] * n, 0.0, axis=-1)
-
+    _, n, m = model.B.shape
+    changed = SignalChange(model, np.insert(np.eye(n + m + 1), [n + m] * n, 0.0, axis=1), n)
+    dynamics = changed.dynamics + np.eye(n, changed.dynamics.shape[2], n + m)
     return replace(
         model,
-        B=np.concatenate([model.B, np.tile(np.eye(n), (K, 1, 1))], axis=2),
-        D=np.concatenate([model.D, np.zeros((K, p, n))], axis=2),
-        guards=tuple(
-            replace(
-                g, weights=widened(g.weights), reset=None if g.reset is None else widened(g.reset)
-            )
-            for g in model.guards
-        ),
+        **changed.keywords(dynamics, changed.outputs),
+        guards=changed.guards,
         inputs=(),
         delay=np.append(model.delay, np.zeros(n)),
         hold=(*shapes_of(model.hold, m), *shapes_of("zero", n)),

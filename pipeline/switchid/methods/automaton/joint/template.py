@@ -164,7 +164,7 @@ class Template:
     def given_states(self) -> list[int]:
         return list(self.given)
 
-    def first_states(self, values: Variants, u: Floats) -> dict[int, Variants]:
+    def first_states(self, values: Variants, u: Floats, x: Variants) -> dict[int, Variants]:
         return dict.fromkeys(self.given, np.zeros(len(values)))
 
     def equations(self, values: Variants) -> Equations:
