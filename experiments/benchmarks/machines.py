@@ -25,20 +25,13 @@ DUFFING: dict[str, Any] = {
     "parameters": _positive(k=2e5, cubic=7e5, c=40, gain=2e5) | {"offset": {"guess": 0.005}},
     "flow": {"y": "v", "v": "gain * (u - offset) - c * v - k * y - cubic * y^3"},
 }
-# The input is band-limited, and a straight line between its samples loses some of its top. A part
-# of the last and of the next change makes up for that.
+# The input is band-limited, so a straight line between its samples misses some of it. The terms in
+# the output make up for that.
 RICH_DUFFING = DUFFING | {
-    "states": ["x", "v", "seen"],
-    "outputs": {"y": "x + direct * u + lead * v"},
+    "outputs": {"measured": "y + direct * u + lead * v"},
     "parameters": DUFFING["parameters"]
-    | _positive(lag=1e-3)
-    | {"square": {"guess": -5e3}, "direct": {"guess": 0.01}, "lead": {"guess": 1e-5}}
-    | {"edge": {"guess": 0.1}},
-    "flow": {
-        "x": "v",
-        "v": "gain * (u - offset + edge * (u - seen)) - c * v - k * x - square * x^2 - cubic * x^3",
-        "seen": "(u - seen) / lag",
-    },
+    | {"square": {"guess": -5e3}, "direct": {"guess": 0.01}, "lead": {"guess": 1e-5}},
+    "flow": DUFFING["flow"] | {"v": f"{DUFFING['flow']['v']} - square * y^2"},
 }
 TANKS: dict[str, Any] = {
     "states": ["upper", "lower"],
@@ -52,6 +45,12 @@ TANKS: dict[str, Any] = {
     },
     "flow": {"upper": "net", "lower": "k2 * sqrt(upper) - k3 * sqrt(lower) + overflow"},
     "limits": {"upper": [0, 10], "lower": [0, 10]},
+}
+RICH_TANKS = TANKS | {
+    "parameters": TANKS["parameters"]
+    | {"offset": {"guess": 0.1}, "leak1": {"guess": 0.001}, "leak2": {"guess": 0.001}},
+    "let": TANKS["let"] | {"net": "k4 * (pump - offset) - k1 * sqrt(upper) - leak1 * upper"},
+    "flow": TANKS["flow"] | {"lower": f"{TANKS['flow']['lower']} - leak2 * lower"},
 }
 HEATER = {
     "states": ["heater", "sensor"],

@@ -41,6 +41,10 @@ class Plant(NamedTuple):
     substeps: int
 
 
+def _root(f: Any, level: Any) -> Any:
+    return f.sqrt(f.fmax(level, 1e-12))
+
+
 _TANKS = {
     "states": ["upper", "lower"],
     "inputs": ["pump"],
@@ -63,8 +67,8 @@ PLANTS = {
     "tanks": Plant(
         _TANKS,
         lambda f, p, x, u: (
-            p[0] * u - p[1] * f.sqrt(x[0]),
-            p[1] * f.sqrt(x[0]) - p[2] * f.sqrt(x[1]),
+            p[0] * u - p[1] * _root(f, x[0]),
+            p[1] * _root(f, x[0]) - p[2] * _root(f, x[1]),
         ),
         *(1, (5.0, 5.0), 4, (2.5, 0.8), 1),
     ),
@@ -115,7 +119,10 @@ PEERS = {"SciPy": (by_scipy, 20), "CasADi": (by_casadi, 2)}
 
 def compared(name: str, seed: int, samples: int, peers: list[str]) -> dict[str, Any]:
     plant, rng = PLANTS[name], np.random.default_rng(seed)
-    t, u = np.arange(samples) * plant.dt, np.repeat(rng.normal(*plant.level, samples // _HOLD), _HOLD)
+    t, u = (
+        np.arange(samples) * plant.dt,
+        np.repeat(rng.normal(*plant.level, samples // _HOLD), _HOLD),
+    )
     clean = load_model(plant.document).free_run(t, u, x0=plant.x0).y_sim[:, 0]
     y, true = rng.normal(clean, _NOISE * clean.std()), plant.document["parameters"]
     guesses = {k: own["guess"] * (1 + _OFF * rng.choice([-1, 1])) for k, own in true.items()}
@@ -129,7 +136,9 @@ def compared(name: str, seed: int, samples: int, peers: list[str]) -> dict[str, 
     seconds, errors = timed(ours)
     reading: dict[str, Any] = {"plant": name, "seed": seed, "samples": samples, "seconds": seconds}
     for peer in peers:
-        theirs, left = timed(PEERS[peer][0], plant, np.array([*guesses.values(), *plant.x0]), t, u, y)
+        theirs, left = timed(
+            PEERS[peer][0], plant, np.array([*guesses.values(), *plant.x0]), t, u, y
+        )
         reading |= {peer: theirs / seconds, f"{peer}_error": float(np.std(errors) / np.std(left))}
     return reading
 
@@ -152,5 +161,7 @@ def nonlinear_fits(size: Size) -> Measured:
             text = f"{peer}'s fit of {samples:,} samples / our whole default fit"
             lines.append(Measurement(f"{peer.lower()}_{samples}", text, ratio, "×", ("≥", target)))
     worst = max(each[f"{peer}_error"] for each in readings for peer in peers)
-    lines.append(Measurement("error", "Our error / a peer's, at worst", round(worst, 2), "×", ("≤", 1)))
+    lines.append(
+        Measurement("error", "Our error / a peer's, at worst", round(worst, 2), "×", ("≤", 1))
+    )
     return Measured(lines, readings)

@@ -56,7 +56,9 @@ def test_a_random_automaton_runs_as_in_python(seed, tmp_path):
     assert np.abs(fmu_run(path, t, u, x0, 0) - expected).max() < 1e-8 * np.ptp(expected)
 
 
-@pytest.mark.parametrize("name", ["two delays", "linear hold", "no input", "sticking swing", "limited tanks"])
+@pytest.mark.parametrize(
+    "name", ["two delays", "linear hold", "no input", "sticking swing", "limited tanks"]
+)
 def test_uneven_steps_give_the_free_run_with_its_random_switches(name, built):
     model = MODELS[name]
     t, u = inputs_for(model, uneven=True)

@@ -64,16 +64,24 @@ class Terms(NamedTuple):
         w = np.column_stack(np.broadcast_arrays(*values, np.ones(len(plain))))
         return np.hstack([plain, np.where(np.isfinite(w), w, undefined)])
 
-    def tangents(self, point: Floats) -> NDArray[Any]:
-        """Return the matrices (V, width, n + m + 1) that give [x, u, w, 1] near this [x, u]."""
-        (graph, terms, gradients, _), size = self._graph, len(point)
-        values = graph.values(terms + gradients, [*point, *self.constants.T])
-        flat = np.column_stack(np.broadcast_arrays(*values, np.ones(len(self.constants))))
-        flat = np.where(np.isfinite(flat), flat, 0.0)
-        slopes = flat[:, len(terms) : -1].reshape(len(flat), len(terms), size)
-        own = np.dstack([slopes, flat[:, : len(terms)] - slopes @ point])
-        plain = np.tile(np.eye(size + 1), (len(flat), 1, 1))
-        return np.concatenate([plain[:, :-1], own, plain[:, -1:]], axis=1)
+    def tangents(self, points: Floats) -> NDArray[Any]:
+        """Return the matrices that give [x, u, w, 1] from [x, u, 1] near a point [x, u].
+
+        There is one for each variant, or for each of several ``points`` if there is one variant.
+        """
+        (graph, terms, gradients, _), points = self._graph, np.atleast_2d(points)
+        count, size = max(len(points), len(self.constants)), points.shape[1]
+        flat = np.empty((count, len(terms) + len(gradients)), self.constants.dtype)
+        for place, value in enumerate(
+            graph.values(terms + gradients, [*points.T, *self.constants.T])
+        ):
+            flat[:, place] = value
+        flat[~np.isfinite(flat)] = 0
+        slopes = flat[:, len(terms) :].reshape(count, len(terms), size)
+        near = np.zeros((count, size + len(terms) + 1, size + 1), flat.dtype)
+        near[:, :size, :size], near[:, size:-1, :size], near[:, -1, -1] = np.eye(size), slopes, 1
+        near[:, size:-1, -1] = flat[:, : len(terms)] - (slopes * points[:, None]).sum(axis=2)
+        return near
 
 
 @lru_cache(maxsize=64)

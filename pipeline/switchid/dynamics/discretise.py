@@ -34,13 +34,22 @@ def discretise(blocks: Floats, steps: Floats, table: Floats) -> None:
 @inner
 def discretise_block(block: Floats, h: float, out: Floats, work: Floats) -> None:
     """Discretise one mode for one step, by scaling and squaring. ``work`` holds two blocks."""
-    (n, columns, depth), term, product = block.shape, work[0], work[1]
-    noise, norm, doublings = columns - n, 0.0, 0
-    for i in range(n):
+    norm = 0.0
+    for i in range(len(block)):
         row = 0.0
-        for j in range(n):
+        for j in range(len(block)):
             row += abs(block[i, j, 0])
         norm = max(norm, row)
+    scale_and_square(block, h, norm, _TERMS, out, work, block.shape[2])
+
+
+@inner
+def scale_and_square(
+    block: Floats, h: float, norm: float, terms: int, out: Floats, work: Floats, depth: int
+) -> None:
+    """Sum so many ``terms`` of the series, for a step that is short beside 1 / ``norm``."""
+    (n, columns, _), term, product = block.shape, work[0], work[1]
+    noise, doublings = columns - n, 0
     while norm * h > _SMALL_NORM and doublings < _MOST_DOUBLINGS:
         h, doublings = h / 2, doublings + 1
     for i in range(n):
@@ -48,8 +57,8 @@ def discretise_block(block: Floats, h: float, out: Floats, work: Floats) -> None
             for d in range(depth):
                 term[i, j, d] = out[i, j, d] = h * block[i, j, d]
         out[i, i, 0] += 1.0
-    for power in range(2, _TERMS + 1):
-        _multiply(block, term, product)
+    for power in range(2, terms + 1):
+        _multiply(block, term, product, depth)
         for i in range(n):
             for j in range(columns):
                 # The covariance's series is A T + T A', the others' A T alone.
@@ -59,11 +68,11 @@ def discretise_block(block: Floats, h: float, out: Floats, work: Floats) -> None
                     term[i, j, d] = value
                     out[i, j, d] += value
     for _ in range(doublings):
-        _multiply(out, out, product)
+        _multiply(out, out, product, depth)
         for i in range(n):
             for j in range(n):
                 for k in range(n):
-                    accumulate(product, i, noise + k, out, j, k, out, i, noise + j)
+                    _accumulate(product, i, noise + k, out, j, k, out, i, noise + j, depth)
         for i in range(n):
             for j in range(noise):
                 kept = 0.0 if j < n else 1.0
@@ -72,14 +81,14 @@ def discretise_block(block: Floats, h: float, out: Floats, work: Floats) -> None
 
 
 @inner
-def _multiply(left: Floats, right: Floats, out: Floats) -> None:
+def _multiply(left: Floats, right: Floats, out: Floats, depth: int) -> None:
     """out = (the square part of left) @ right."""
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
-            for d in range(out.shape[2]):
+            for d in range(depth):
                 out[i, j, d] = 0.0
             for k in range(out.shape[0]):
-                accumulate(left, i, k, right, k, j, out, i, j)
+                _accumulate(left, i, k, right, k, j, out, i, j, depth)
 
 
 @inner
@@ -87,9 +96,25 @@ def accumulate(
     left: Floats, a: int, b: int, right: Floats, c: int, e: int, out: Floats, i: int, j: int
 ) -> None:
     """out[i, j] += left[a, b] right[c, e], by the product rule."""
+    _accumulate(left, a, b, right, c, e, out, i, j, out.shape[2])
+
+
+@inner
+def _accumulate(
+    left: Floats,
+    a: int,
+    b: int,
+    right: Floats,
+    c: int,
+    e: int,
+    out: Floats,
+    i: int,
+    j: int,
+    depth: int,
+) -> None:
     first, second = left[a, b, 0], right[c, e, 0]
     value = out[i, j, 0] + first * second
-    for d in range(out.shape[2]):
+    for d in range(depth if depth > 1 else 0):
         out[i, j, d] += first * right[c, e, d] + second * left[a, b, d]
     out[i, j, 0] = value
 

@@ -131,7 +131,7 @@ def output_rows_at(tables: Automaton, mode: int, z: Floats, rows: Floats) -> Non
                 rows[o, -1] -= rows[o, j] * z[j]
 
 
-@routine
+@inner
 def integrate(tables: Automaton, solver: SolverState, step: float, must_finish: bool) -> bool:
     """Take one step into the rows MIDDLE and TRIAL, and say whether it is to be kept.
 

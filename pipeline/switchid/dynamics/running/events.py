@@ -48,6 +48,7 @@ from switchid.dynamics.running.tolerances import (
     EQUAL,
     FINEST,
     FINEST_IN_DOUBT,
+    FINEST_STEP,
     FIXED_LEVEL,
     MOST_BOUNCES,
     MOST_STEPS,
@@ -56,7 +57,7 @@ from switchid.dynamics.running.tolerances import (
     PILE_TIME,
     SAME_MOMENT,
 )
-from switchid.dynamics.running.watching import CLEAR, CROSSED, IN_DOUBT, LOCATED, watched
+from switchid.dynamics.running.watching import CLEAR, CROSSED, INEXACT, LOCATED, watched
 
 # The shortest step that has a flow.
 _TICK = 0.5**FINEST
@@ -109,7 +110,8 @@ def advance(tables: Automaton, solver: SolverState, duration: float) -> None:
                 trial[i] = row_times(tables.flows[level - coarsest, status[PHASE]], i, z)
             found = watched(tables, status[PHASE], solver, level - coarsest, step)
         if found != CLEAR and not fixed and not _has_diverged(z[:size]):
-            if found != LOCATED and level < (FINEST if found == CROSSED else FINEST_IN_DOUBT):
+            finest = FINEST if found == CROSSED else FINEST_IN_DOUBT
+            if found == INEXACT or (found != LOCATED and level < finest):
                 level, halved = level + 1, True
                 continue
             recent_events += 1
@@ -151,7 +153,7 @@ def advance(tables: Automaton, solver: SolverState, duration: float) -> None:
     work[CLOCKS, NOW] = began + duration
 
 
-@routine
+@inner
 def _integrated(
     tables: Automaton, solver: SolverState, step: float, fixed: bool, level: int, steps: int
 ) -> int:
@@ -164,8 +166,8 @@ def _integrated(
         work[TRIAL, j] = work[STATE, j]
     if steps > MOST_STEPS:
         blow_up(tables, solver)
-    elif not integrate(tables, solver, step, fixed or level >= FINEST_IN_DOUBT):
-        return IN_DOUBT
+    elif not integrate(tables, solver, step, fixed or level >= FINEST_STEP):
+        return INEXACT
     if fixed:
         solver.status[FORCED] = forced
     if math.isnan(work[TRIAL, 0]):

@@ -16,6 +16,7 @@ The state is the first registers of the tape, and the result is the row END of i
 import math
 
 from switchid.compiled import inner, routine
+from switchid.core.arrays import Floats
 from switchid.dynamics.running.tape import (
     CHANGE,
     END,
@@ -40,11 +41,14 @@ from switchid.dynamics.running.tape import (
     play_duals,
     play_values,
 )
-from switchid.dynamics.running.tolerances import STIFF
+from switchid.dynamics.running.tolerances import STEP_TOLERANCE, STIFF
 
 # A state at rest needs no rows, but its derivatives may be moving. They get one more past each of
 # these products of the step and the fastest rate, which keeps their error under about 1e-5.
 _PACES = (0.003, 0.15, 0.6)
+# A stiff step errs by up to this factor more than its rows show. A run's own tolerance allows for
+# that, and a search's looser one does not.
+_STIFF_MARGIN = 30.0
 
 
 @routine
@@ -57,19 +61,13 @@ def controlled_step(tape: Tape, flow: int, step: float, must_finish: bool) -> in
     clear_tangents(tape, size)
     play_values(tape, OF_FLOW, flow)
     _begin(tape, True, 1)
-    square = 0.0
-    for i in range(size):
-        # The diagonal of |J| |J| does not depend on the states' units.
-        own = 0.0
-        for j in range(size):
-            own += abs(tape.work[TANGENT + i, j, 0] * tape.work[TANGENT + j, i, 0])
-        square = max(square, own)
-    pace, last = step * math.sqrt(square), math.inf
+    pace, last = step * fastest_rate(tape.work[TANGENT:], size), math.inf
     is_stiff = pace > STIFF
+    strictness = min(_STIFF_MARGIN, tape.tolerance / STEP_TOLERANCE) if is_stiff else 1.0
     for row in range(2 if must_finish else MOST_ROWS):
         if not (_midpoint_rule(tape, flow, step, row, is_stiff, 1) or must_finish):
             return 0
-        error = _extrapolate(tape, row, is_stiff, 1)
+        error = strictness * _extrapolate(tape, row, is_stiff, 1)
         if row and error <= 1:
             rows = max(row, 1 + (pace > _PACES[0]) + (pace > _PACES[1]) + (pace > _PACES[2]))
             return -rows if is_stiff else rows
@@ -91,6 +89,18 @@ def repeated_step(tape: Tape, flow: int, step: float, rows: int) -> None:
     for row in range(max(abs(rows), 1)):
         _midpoint_rule(tape, flow, step, row, is_stiff, depth)
         _extrapolate(tape, row, is_stiff, depth)
+
+
+@inner
+def fastest_rate(jacobian: Floats, size: int) -> float:
+    """Estimate the largest eigenvalue from the diagonal of |J| |J|, which no state's unit changes."""
+    square = 0.0
+    for i in range(size):
+        own = 0.0
+        for j in range(size):
+            own += abs(jacobian[i, j, 0] * jacobian[j, i, 0])
+        square = max(square, own)
+    return math.sqrt(square)
 
 
 @inner

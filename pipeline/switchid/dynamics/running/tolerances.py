@@ -34,6 +34,8 @@ DIVERGED = 1e140
 # A nonlinear step may err by the first share of a state's size, plus the second of the largest size
 # that it has had.
 STEP_TOLERANCE, STEP_FLOOR = 1e-9, 1e-12
+# It is halved until it meets that, or down to this level, which a time of about 1 can still show.
+FINEST_STEP = 48
 # Such a step is stiff if it lasts over so many of the flow's shortest time constants.
 STIFF = 2.0
 # A run has blown up if, between two samples, so many of the shortest steps miss their tolerance, or

@@ -30,7 +30,8 @@ from switchid.dynamics.running.tape import FIRST, FLOOR
 from switchid.dynamics.running.tolerances import LAST_DIGITS, ROUNDING
 
 # LOCATED is a crossing by so little that a shorter step would be lost in the sum's rounding.
-CLEAR, LOCATED, IN_DOUBT, CROSSED = range(4)
+# A nonlinear step that misses its tolerance is INEXACT.
+CLEAR, LOCATED, IN_DOUBT, CROSSED, INEXACT = range(5)
 
 
 @inner

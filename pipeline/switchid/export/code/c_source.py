@@ -35,6 +35,7 @@ _FLOAT = {
     "NEAR": 1e-4,
     "SHORTEST_FLIGHT": 0.5**10,
     "SLIDE_TOLERANCE": 1e-6,
+    "FINEST_STEP": 22,
     "STEP_TOLERANCE": 1e-5,
     "STEP_FLOOR": 1e-6,
     "UNDEFINED": 1e30,

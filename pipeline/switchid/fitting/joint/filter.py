@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchid.compiled import check_signals, inner, kernel, routine
+from switchid.compiled import check_signals, inner, kernel
 from switchid.core.arrays import Floats, Ints
 from switchid.dynamics.discretise import accumulate
 from switchid.dynamics.inference.innovation import TAIL_POWER, robust_update
@@ -128,7 +128,7 @@ def effort_of(solver: SolverState) -> int:
     return int(solver.status[EFFORT] + _EVENT_EFFORT * solver.status[LOGGED])
 
 
-@routine
+@inner
 def _observe(
     duals: Duals,
     belief: FilterState,

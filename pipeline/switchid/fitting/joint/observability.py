@@ -21,10 +21,7 @@ def equations_at(problem: Problem, point: Point) -> Equations:
 def _tangents(problem: Problem, point: Point) -> tuple[Floats, Floats]:
     """The dynamics and the outputs, each (points, K, rows, width). An affine model has one point."""
     equations = equations_at(problem, point)
-    if problem.usual is None:
-        return equations.dynamics, equations.outputs
-    dynamics, outputs = zip(*map(equations.tangents, problem.usual), strict=True)
-    return np.concatenate(dynamics), np.concatenate(outputs)
+    return equations[:2] if problem.usual is None else equations.tangents(problem.usual)
 
 
 def gramian_diagonal(problem: Problem, point: Point, rows: float) -> Floats:
@@ -36,12 +33,11 @@ def gramian_diagonal(problem: Problem, point: Point, rows: float) -> Floats:
     seen = outputs[..., :n] / np.exp(point.theta[problem.noise, None])
     F = step_table(dynamics[..., :n].reshape(-1, n, n), np.array([problem.step]))
     gramian, F = seen.mT @ seen, F.reshape(*seen.shape[:2], n, n)
+    if problem.usual is not None and np.isfinite(F).all():
+        # A tangent may be unstable where the model only passes through.
+        F = F / np.maximum(np.abs(np.linalg.eigvals(F)).max(axis=-1), 1)[..., None, None]
     for _ in range(round(np.log2(max(rows, n)))):
         gramian, F = gramian + F.mT @ gramian @ F, F @ F
-        if problem.usual is not None:
-            # A tangent may be unstable where the model only passes through.
-            radius = np.abs(np.linalg.eigvals(np.nan_to_num(F))).max(axis=-1)
-            F = F / np.maximum(radius, 1)[..., None, None]
     shown = np.nan_to_num(gramian.diagonal(0, 2, 3), nan=np.inf, posinf=np.inf).max(axis=1)
     return np.asarray(np.sort(shown, axis=0)[len(shown) // 2])
 
@@ -63,10 +59,12 @@ def sizes_of(problem: Problem, point: Point, values: Floats) -> Floats:
     rows = min(64, len(problem.y))
     shown = gramian_diagonal(problem, spread, rows) / rows
     # A state that no output shows, such as a clock, is measured by its travel.
-    travel = np.abs(_tangents(problem, point)[0][..., -1]).max(axis=(0, 1)) * problem.step * rows
-    states = np.where(
-        (shown > 0) & np.isfinite(shown), shown**-0.5, np.where(travel > 0, travel, 1.0)
-    )
+    states = shown**-0.5
+    if (hidden := ~((shown > 0) & np.isfinite(shown))).any():
+        travel = (
+            np.abs(_tangents(problem, point)[0][..., -1]).max(axis=(0, 1)) * problem.step * rows
+        )
+        states[hidden] = np.where(travel > 0, travel, 1.0)[hidden]
     levels = np.ones(len(problem.noise) + problem.order)
     return np.concatenate([values, levels, np.tile(states, len(problem.spans))])
 

@@ -13,7 +13,7 @@ for linearizing hybrid dynamical systems", 2024). The covariance goes the same w
 switch's time as one more row and column.
 
 A nonlinear model's rows are replaced by their tangents before each use. Its state is carried by the
-run's own steps, and its covariance by the tangent flow in the middle of each.
+run's own steps, and its covariance by the tangent flow at the start of each.
 """
 
 from typing import NamedTuple
@@ -35,18 +35,16 @@ from switchid.dynamics.running.solver_state import (
     WHAT,
     WHICH,
 )
-from switchid.dynamics.running.tape import (
-    END,
-    MIDWAY,
-    OF_CONDITION,
-    OF_FLOW,
-    OF_JUMP,
-    RESTING,
-    Tape,
-)
+from switchid.dynamics.running.tape import OF_CONDITION, OF_FLOW, OF_JUMP, RESTING, Tape
 from switchid.dynamics.running.tolerances import ROUNDING
 from switchid.dynamics.step_grid import StepGrid, blend_into
-from switchid.fitting.joint.tangents import note_rests, pin_to_limits, refresh, step_again, take
+from switchid.fitting.joint.tangents import (
+    discretise_tangent,
+    note_rests,
+    pin_to_limits,
+    refresh,
+    step_again,
+)
 
 # A rule that fires less than this share of a step after its plane was crossed was set off by that.
 _JUST_CROSSED = 1e-7
@@ -104,7 +102,7 @@ def first_filter_state(duals: Duals, x0: Floats, phase: int) -> FilterState:
     )
 
 
-@routine
+@inner
 def follow(
     tables: Automaton, duals: Duals, belief: FilterState, row: Floats, step: int, duration: float
 ) -> None:
@@ -150,32 +148,29 @@ def follow(
         _carry(belief.step, belief, duals.disturbed, True)
 
 
-@routine
+@inner
 def _follow_step(
     tables: Automaton, duals: Duals, belief: FilterState, flow: int, lasted: float, rows: int
 ) -> None:
     pin_to_limits(duals.tape, belief.z, True)
-    step_again(duals.tape, flow, lasted, rows, belief.z)
     if duals.disturbed:
-        take(duals.tape, MIDWAY, belief.z)
-        _fill_block(tables, duals, belief, 0.0)
-        size, noise = len(belief.block), len(belief.z)
-        for i in range(size):
-            for j in range(2 * size):
-                for d in range(len(belief.tau)):
-                    belief.narrow[0, i, j, d] = belief.block[
-                        i, j if j < size else noise + j - size, d
-                    ]
-        discretise_block(belief.narrow[0], lasted, belief.narrow[1], belief.narrow[2:])
+        if belief.status[_ALONG] >= 0:
+            _fill_block(tables, duals, belief, 0.0)
+        else:
+            _refresh_flow(duals, belief.z, flow)
+        block = belief.block if belief.status[_ALONG] >= 0 else duals.blocks[flow]
+        discretise_tangent(block, lasted, belief.narrow)
         _spread(belief.narrow[1], belief)
-    take(duals.tape, END, belief.z)
+    # The log has the next state's value.
+    if len(belief.tau) > 1:
+        step_again(duals.tape, flow, lasted, rows, belief.z)
 
 
 @inner
 def _spread(rows: Floats, belief: FilterState) -> None:
     """P becomes F P F' + W, where ``rows`` begin with F and end with W."""
     size = len(rows)
-    _transform(rows, belief, size)
+    _transform(rows, belief.P, belief.product, size)
     for i in range(size):
         for j in range(size):
             for d in range(len(belief.tau)):
@@ -190,7 +185,7 @@ def _varies(dual: Floats) -> bool:
     return total > 0
 
 
-@routine
+@inner
 def _carry(rows: Floats, belief: FilterState, disturbed: bool, adds_noise: bool) -> None:
     """z becomes ``rows`` z. A flow's rows end in the covariance of the noise that it adds."""
     z, size, depth = belief.z, len(rows), len(belief.tau)
@@ -208,7 +203,7 @@ def _carry(rows: Floats, belief: FilterState, disturbed: bool, adds_noise: bool)
             for j in range(size):
                 for d in range(depth):
                     belief.map[i, j, d] = rows[i, j, d]
-        _transform(belief.map, belief, size + 1)
+        _transform(belief.map, belief.P, belief.product, size + 1)
 
 
 @inner
@@ -221,9 +216,9 @@ def times_state(rows: Floats, belief: FilterState, into: int) -> None:
 
 
 @routine
-def _transform(M: Floats, belief: FilterState, count: int) -> None:
-    """P becomes M P M', in its first ``count`` rows and columns."""
-    P, MP, depth = belief.P, belief.product, len(belief.tau)
+def _transform(M: Floats, P: Floats, MP: Floats, count: int) -> None:
+    """P becomes M P M', in its first ``count`` rows and columns. ``MP`` is workspace."""
+    depth = P.shape[2]
     for i in range(count):
         for j in range(count):
             for d in range(depth):
@@ -291,7 +286,7 @@ def _reach_plane(tables: Automaton, duals: Duals, belief: FilterState, rule: int
             )
         for i in range(size):
             accumulate(vectors, _SLOPE, i, M, size, j, M, i, j)
-    _transform(M, belief, size + 1)
+    _transform(M, belief.P, belief.product, size + 1)
 
 
 @routine
@@ -306,7 +301,7 @@ def _return_to_fixed_time(tables: Automaton, duals: Duals, belief: FilterState) 
         for i in range(size + 1):
             for d in range(len(belief.tau)):
                 M[i, size, d] = -belief.vectors[_SLOPE, i, d] if i < size else 0.0
-        _transform(M, belief, size + 1)
+        _transform(M, belief.P, belief.product, size + 1)
     _move_time(duals, belief, -1.0)
 
 

@@ -6,8 +6,10 @@ It gives g's own value and derivatives there, so the filter treats it as it does
 
 from switchid.compiled import inner, routine
 from switchid.core.arrays import Floats
-from switchid.dynamics.running.extrapolation import repeated_step, rests
+from switchid.dynamics.discretise import scale_and_square
+from switchid.dynamics.running.extrapolation import fastest_rate, repeated_step, rests
 from switchid.dynamics.running.tape import (
+    END,
     HIGH,
     LOW,
     RESTING,
@@ -19,6 +21,9 @@ from switchid.dynamics.running.tape import (
     has_program,
     play_duals,
 )
+
+# The tangent is only near the flow, so its series need not be nearer than about 1e-4.
+_TERMS = 3
 
 
 @inner
@@ -78,15 +83,28 @@ def pin_to_limits(tape: Tape, z: Floats, resting_too: bool) -> None:
 
 @inner
 def step_again(tape: Tape, flow: int, lasted: float, rows: int, z: Floats) -> None:
-    """Repeat a step of the run from z. ``take`` then gives its rows MIDWAY and END."""
+    """Repeat a step of the run, with the derivatives of z.
+
+    A state that has just come to a limit keeps its own, for an event of that moment.
+    """
     _load(tape, z)
     repeated_step(tape, flow, lasted, rows)
-
-
-@inner
-def take(tape: Tape, row: int, z: Floats) -> None:
-    """A state that has just come to a limit keeps its derivatives, for an event of that moment."""
     for i in range(tape.work.shape[1] - 1):
         for d in range(z.shape[2]):
-            z[i, 0, d] = tape.work[row, i, d]
+            z[i, 0, d] = tape.work[END, i, d]
         z[i, 0, 0] = min(max(z[i, 0, 0], tape.work[LOW, i, 0]), tape.work[HIGH, i, 0])
+
+
+@routine
+def discretise_tangent(block: Floats, lasted: float, narrow: Floats) -> None:
+    """Take A and Q from [A | B | Q], and put their [F | W] into ``narrow[1]``."""
+    size, columns, depth = block.shape
+    for i in range(size):
+        for j in range(2 * size):
+            for d in range(depth):
+                narrow[0, i, j, d] = block[i, j if j < size else columns - 2 * size + j, d]
+    rate = fastest_rate(block, size)
+    if depth == 1:
+        scale_and_square(narrow[0], lasted, rate, _TERMS, narrow[1], narrow[2:], 1)
+    else:
+        scale_and_square(narrow[0], lasted, rate, _TERMS, narrow[1], narrow[2:], depth)

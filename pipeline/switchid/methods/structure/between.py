@@ -17,6 +17,7 @@ from switchid.methods.structure.search import (
     at_noise_floor,
     by_filters,
     cheapest,
+    moved_to,
     revised,
     settled,
 )
@@ -58,7 +59,10 @@ def with_hold(setting: Setting, hold: Hold) -> Setting:
 
 def carried_over(setting: Setting, start: Solution, point: Point) -> Solution:
     """Fit the problem of ``start`` under another setting's shapes, from ``point``."""
-    return settled(setting, replace(start.problem, family=setting.expansion), point)
+    problem = replace(start.problem, family=setting.expansion)
+    if np.isinf(point.theta[problem.disturbance]).all():
+        return settled(setting, problem, point)
+    return moved_to(setting, problem, settled(setting, setting.first_rows(problem), point))
 
 
 def best_shapes(

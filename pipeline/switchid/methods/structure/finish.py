@@ -10,12 +10,19 @@ from switchid.core.arrays import Floats, Ints
 from switchid.core.metrics import bfr_per_output
 from switchid.core.status import Status
 from switchid.dynamics.inference.innovation import OUTLIER_THRESHOLD
-from switchid.fitting.joint.descent import DescentResult, descend, rescaled
+from switchid.fitting.joint.descent import descend, rescaled
 from switchid.fitting.joint.observability import with_memory
 from switchid.fitting.joint.problem import Evaluation, Point, Problem
 from switchid.fitting.joint.stages import longest_span
 from switchid.fitting.whiteness import is_white, spikes
-from switchid.methods.structure.search import Solution, cheapest, is_rival, settled, solution
+from switchid.methods.structure.search import (
+    Solution,
+    cheapest,
+    is_rival,
+    moved_to,
+    settled,
+    solution,
+)
 from switchid.methods.structure.setting import Setting
 
 # The last fit discounts only errors of so many standard deviations, as at a reset that is mistimed.
@@ -67,6 +74,16 @@ def finished(
     white = bool(np.isfinite(free_run.cost)) and is_white(free_run.found.at, y)
     if np.isfinite(free_run.cost) and (named == () or (named is None and white)):
         return FinalSolution(free_run, np.inf, free_run, white, score)
+    head = setting.first_rows(free_run.problem)
+    if named is None and score >= GOOD_FREE_RUN and head is not free_run.problem:
+        starts = (moved_to(setting, head, each) for each in (free_run, filtered))
+        if not is_white(
+            with_disturbances(setting, next(starts), next(starts), first).found.at, head.y
+        ):
+            sizes = setting.sizes(free_run.found.point)
+            return FinalSolution(
+                free_run, np.inf, _predictor(setting, free_run, sizes), False, score
+            )
     disturbed = with_disturbances(setting, free_run, filtered, first)
     (problem, found, _), sizes = disturbed, setting.sizes(disturbed.found.point)
     explained = is_white(found.at, y)
@@ -82,11 +99,10 @@ def finished(
             )
         is_kept = explained and 100 - its_score < _KEPT * (100 - score)
         if named is None and score >= GOOD_FREE_RUN and not is_kept:
-            problem = free_run.problem
-            point = likeliest_gain(setting, free_run.problem, free_run.found.point)
-            noisy = solution(setting, problem, _noise_fitted(problem, point, sizes))
             rival = found.point.theta[problem.parameters] if explained else None
-            return FinalSolution(free_run, np.inf, _with_sensor_noise(noisy), False, score, rival)
+            return FinalSolution(
+                free_run, np.inf, _predictor(setting, free_run, sizes), False, score, rival
+            )
     return FinalSolution(disturbed, GROSS, _with_sensor_noise(disturbed), explained, score)
 
 
@@ -97,17 +113,20 @@ def _is_final(free_run: Solution, y: Floats) -> bool:
     return is_whole and found.status == Status.CONVERGED and not spikes(found.at).any()
 
 
-def _noise_fitted(problem: Problem, point: Point, sizes: Floats) -> DescentResult:
-    return descend(
-        problem,
-        point,
+def _predictor(setting: Setting, free_run: Solution, sizes: Floats) -> Solution:
+    """Keep the free run's values, and fit the noise that suits a filter."""
+    head = setting.first_rows(free_run.problem)
+    found = descend(
+        head,
+        likeliest_gain(setting, head, free_run.found.point),
         sizes,
         steps=30,
         tolerance=0.5,
         noise="levels",
         outlier=OUTLIER_THRESHOLD,
-        held=np.append(problem.values, problem.starts),
+        held=np.append(head.values, head.starts),
     )
+    return _with_sensor_noise(moved_to(setting, free_run.problem, solution(setting, head, found)))
 
 
 def _with_sensor_noise(noisy: Solution) -> Solution:

@@ -24,6 +24,7 @@ from switchid.fitting.workers import run_ahead
 from switchid.methods.structure.between import best_shapes, carried_over, with_hold, with_moments
 from switchid.methods.structure.finish import by_least_squares, finished
 from switchid.methods.structure.guesses import descended_straight, on_their_scales
+from switchid.methods.structure.plateaus import off_plateau
 from switchid.methods.structure.result import result_of
 from switchid.methods.structure.search import (
     SHORT_MEMORY,
@@ -61,7 +62,7 @@ def search_structure(
         first = first_point(setting, values, SHORT_MEMORY)
         endings = search(setting, first)
         setting, endings = _with_faint_guesses_raised(setting, values, endings, search)
-        endings = _with_straight_descent(setting, first, endings)
+        endings = _with_further_descents(setting, first, endings)
         free_run = cheapest(ending.free_run for ending in endings)
         filtered = cheapest(ending.filtered for ending in endings)
         if np.isinf(free_run.cost) and np.isinf(filtered.cost):
@@ -100,9 +101,14 @@ def _with_faint_guesses_raised(
     return setting, endings
 
 
-def _with_straight_descent(setting: Setting, first: Point, endings: list[Ending]) -> list[Ending]:
-    run = descended_straight(setting, first, cheapest(each.free_run for each in endings))
-    return [*endings, Ending("guess, directly", run, run)] if run else endings
+def _with_further_descents(setting: Setting, first: Point, endings: list[Ending]) -> list[Ending]:
+    best = cheapest(each.free_run for each in endings)
+    if setting.is_one_flow and at_noise_floor(setting, best):
+        return endings
+    found = {"guess, directly": descended_straight(setting, first, best)}
+    if setting.is_one_flow and np.isfinite(best.cost):
+        found["the best, rescaled"] = off_plateau(setting, best)
+    return endings + [Ending(kind, run, run) for kind, run in found.items() if run]
 
 
 class _Best(NamedTuple):

@@ -128,6 +128,8 @@ def _decoded(
 
 def cost_of_chance(setting: Setting, problem: Problem, modes: Ints) -> float:
     """Minus the log-probability of the changes of mode that no switch makes."""
+    if not setting.labels(problem).any():
+        return 0.0
     labels, goes_on = setting.labels(problem)[modes], setting.durations > 0
     count = setting.labels(problem).max() + 1
     for span, rows in reversed([*zip(problem.spans, problem.rows, strict=True)]):

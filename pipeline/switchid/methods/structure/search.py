@@ -44,6 +44,8 @@ class Route(NamedTuple):
 
 # The starts take these in turn. A short memory forgives a poor guess, and a long one resists noise.
 ROUTES = (Route(True, 8), Route(False, 32), Route(False, 4), Route(True, 64))
+# A nonlinear flow that nothing switches is mostly reached with no filter, in a tenth of the time.
+_ONE_FLOW_MEMORIES = (np.inf, 8, np.inf, 32, 4)
 
 
 class Solution(NamedTuple):
@@ -93,6 +95,10 @@ def run_start(setting: Setting, point: Point, index: int, rng: np.random.Generat
         scattered = np.clip(point.theta[problem.values] * factors, *problem.family.bounds)
         if problem.admits(scattered):
             point, kind = first_point(setting, scattered, SHORT_MEMORY), "scattered guess"
+    if setting.is_one_flow:
+        return _on_one_flow(
+            setting, point, kind, _ONE_FLOW_MEMORIES[index % len(_ONE_FLOW_MEMORIES)]
+        )
     decodes = route.decodes or (setting.known != UNKNOWN_MODE).any()
     decoded = _from_decoded_switches(setting, point, route.memory) if decodes else None
     if decoded:
@@ -113,6 +119,30 @@ def run_start(setting: Setting, point: Point, index: int, rng: np.random.Generat
     filtered, run = by_filters(setting, problem, point, route.memory)
     ends.append(settled(setting, run.problem, run.found.point))
     return Ending(kind, cheapest(ends), filtered)
+
+
+def _on_one_flow(setting: Setting, point: Point, kind: str, memory: float) -> Ending:
+    """Search on the first rows, by filters unless their ``memory`` is endless, and go on to all."""
+    problem = setting.problem
+    head, is_direct = setting.first_rows(problem), np.isinf(memory)
+    point = with_memory(head, point, memory)
+    if not is_direct:
+        filtered, run = by_filters(setting, head, thresholds.scanned(head, point, memory), memory)
+        point = run.found.point
+    elif head is not problem:
+        point = settled(setting, head, point).found.point
+    free_run = settled(setting, problem, point)
+    if is_direct:
+        return Ending(f"{kind}, directly", free_run, free_run)
+    return Ending(kind, free_run, moved_to(setting, problem, filtered))
+
+
+def moved_to(setting: Setting, problem: Problem, start: Solution) -> Solution:
+    """The same point, on more rows or on fewer."""
+    if problem is start.problem:
+        return start
+    found = rescaled(problem, start.found.point)
+    return solution(setting, problem, found._replace(status=start.found.status))
 
 
 def _from_decoded_switches(setting: Setting, point: Point, memory: float) -> Point | None:

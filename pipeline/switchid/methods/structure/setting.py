@@ -23,6 +23,8 @@ from switchid.fitting.joint.usual_states import usual_points
 _NONLINEAR_EFFORT = 5 * USUAL_EFFORT
 # On a new record, a per_record parameter may differ by about this share of its size, or more.
 _RECORD_SPREAD = 0.3
+# So many first rows stand for a long record, if each signal has this share of its spread in them.
+_FIRST_ROWS, _SHOWN_SPREAD = 1000, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,24 @@ class Setting:
         )
 
     @property
+    def is_one_flow(self) -> bool:
+        """Whether it is nonlinear, and has no modes or switches but its kinks."""
+        structure = self.structure
+        return structure.is_nonlinear and len(structure.modes) == 1 and not structure.switches
+
+    def first_rows(self, problem: Problem) -> Problem:
+        """Cut a long problem of one flow to rows that suffice to find a basin, or a noise level."""
+        if not self.is_one_flow:
+            return problem
+        head = problem.head(max(_FIRST_ROWS // len(problem.spans), _FIRST_ROWS // 10))
+        readings = np.isfinite(head.y).sum(axis=0).min()
+        is_telling = readings > len(head.y) / 4 and all(
+            (np.nanstd(ours, axis=0) >= _SHOWN_SPREAD * np.nanstd(whole, axis=0)).all()
+            for ours, whole in zip(_signals(head), _signals(problem), strict=True)
+        )
+        return head if is_telling and len(problem.y) > 2 * len(head.y) else problem
+
+    @property
     def joins_modes(self) -> bool:
         return len(set(self.expansion.components)) < len(self.structure.modes)
 
@@ -138,6 +158,10 @@ class Setting:
             state_covariance=spread,
             switching="anytime" if problem.anytime else "samples",
         )
+
+
+def _signals(problem: Problem) -> tuple[Floats, Floats]:
+    return np.concatenate([span.record.u for span in problem.spans]), problem.y
 
 
 def _bare_point(setting: Setting, problem: Problem, values: Floats) -> Point:
