@@ -1,12 +1,14 @@
 """A structure's expressions against Python's own arithmetic, and every way to get one wrong."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import switchid
+from switchid.core.expressions.syntax import KINKED, SMOOTH
 from switchid.core.rows import dynamics_rows
 from switchid.core.structure.expansion import guessed_model
 from switchid.files.structure_file import examples, read_structure
@@ -57,6 +59,57 @@ def test_from_any_mode_the_guards_lead_to_the_region_whose_flow_is_the_expressio
             assert slope == pytest.approx(eval(text, PYTHON | names), abs=1e-9), text
 
 
+def random_arithmetic(rng, depth):
+    """Any function of any other, within its domain."""
+    if depth == 0:
+        return rng.choice(["x", "z", "u", "x", "z", "t", "both", random_constant(rng)])
+    e, f, g = (random_arithmetic(rng, rng.integers(depth)) for _ in range(3))
+    one = rng.choice(["sin", "cos", "tanh", "atan", "abs", "sign"])
+    bounded = rng.choice(["exp", "tan", "asin", "acos", "sinh", "cosh"])
+    positive = rng.choice(["sqrt", "log", "log10"])
+    return rng.choice(
+        [
+            *(f"({e} + {f})", f"({e} - {f})", f"{e} * {f}", f"-{e} * {f}", f"({e})**3"),
+            *(f"{e} / (2 + sin({f}))", f"(1 + abs({e}))**tanh({f})", f"(2 + cos({e}))**-2"),
+            *(f"{one}({e})", f"{bounded}(0.9 * sin({e}))", f"{positive}(0.1 + ({e})**2)"),
+            *(f"atan2({e}, {f} + 0.1)", f"max({e}, {f})", f"clip({e}, b, abs({f}))"),
+            *(f"where({e} > 0.1, {f}, {g})", f"where(x <= 0.3 and z > {e} + 0.2, {f}, {g})"),
+            f"interp({e}, [b, 0.1, c], [a, {f}, 1])",
+        ]
+    )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_arithmetic_has_numpys_value_and_slope_in_the_run_and_when_loaded(seed, tmp_path):
+    rng, tried = np.random.default_rng(seed), 0
+    functions = {
+        name: getattr(np, name) for name in (*SMOOTH, *KINKED) if name not in ("min", "max")
+    }
+
+    def by_numpy(x, z, u, t):
+        names = {"x": x, "z": z, "u": u, "t": t, "a": 0.7, "b": -1.3, "c": 2, "both": x * z - u}
+        return eval(text, functions | names)
+
+    while tried < 12:
+        text = f"{random_arithmetic(rng, 4)} + {random_arithmetic(rng, 3)} + 0 * t"
+        try:
+            written = model_of(text, outputs={"y": text}, let={"both": "x * z - u"})
+        except switchid.InputError as error:
+            assert re.search("regions|jumps", str(error)), text  # noqa: PT017
+            continue
+        switchid.save_model(written, tmp_path / "model.json")
+        model, tried = switchid.load_model(tmp_path / "model.json"), tried + 1
+        for x, z, u, t in rng.normal(0, 1, (4, 4)):
+            run = model.free_run([0, 1e-7], [u, u], x0=[x, z, t], mode=rng.integers(model.n_modes))
+            value = pytest.approx(by_numpy(x, z, u, t), rel=1e-9, abs=1e-9)
+            assert run.y_sim[0, 0] == value, text
+            assert (run.states[1, 0] - x) / 1e-7 == pytest.approx(value.expected, 1e-3, 1e-4), text
+            slope = (by_numpy(x + 1e-7, z, u, t) - by_numpy(x - 1e-7, z, u, t)) / 2e-7
+            assert model.linearize([x, z, t], u).A[0, 0, 0] == pytest.approx(slope, 1e-5, 1e-6), (
+                text
+            )
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_damaged_text_gives_a_model_or_a_refusal_and_nothing_else(seed):
     rng = np.random.default_rng(seed)
@@ -72,7 +125,7 @@ def test_damaged_text_gives_a_model_or_a_refusal_and_nothing_else(seed):
     ]
     refused = 0
     for _ in range(300):
-        text = list(random_expression(rng, 3))
+        text = list((random_expression, random_arithmetic)[seed % 2](rng, 3).replace("both", "u"))
         for _ in range(rng.integers(1, 4)):
             text.insert(rng.integers(len(text) + 1), rng.choice(pieces))
         text = "".join(text)
@@ -105,13 +158,8 @@ def test_only_regions_that_can_occur_are_made(flow, modes):
 @pytest.mark.parametrize(
     ("flow", "message"),
     [
-        ("x * z", r"flow\.x: 'x \* z' is not affine.*interp"),
-        ("a / x", "not affine"),
-        ("sqrt(x)", "not affine"),
-        ("abs(x) * x", "not affine"),
-        ("x^2", "not affine"),
         ("A * x", r"flow\.x: 'A' is not a known name here. Did you mean 'a'"),
-        ("t", "Add a state whose flow is 1"),
+        ("time", "is called t"),
         ("sgn(x)", "Did you mean 'sign'"),
         ("2 x", "Write a product with"),
         ("max(x", "brackets do not match"),
@@ -122,7 +170,17 @@ def test_only_regions_that_can_occur_are_made(flow, modes):
         ("9**9**9**9", "no finite value"),
         ("interp(x, [1, 0], [0, 1])", "must increase"),
         ("interp(x, [0, 1], [0])", "2 and 1 entries"),
-        ("interp(x, [0, 1], [0, z])", "'z' follows a state"),
+        ("interp(x * z, [a, b], [0, 1])", "must increase"),
+        ("where(x, 1, 0)", "no condition"),
+        ("where(x > 0, 1)", "takes 3"),
+        ("x * log(b + z * 0 * a) + sin(x * log(b))", "no finite value at the guesses"),
+        ("sin(" + "+".join(f"sign(x - {k})" for k in range(5)) + "+ z)", "over 4 jumps"),
+        (
+            "+".join(
+                "(" + "+".join(f"sin({k}{j}*x)" for j in range(15)) + ")" for k in range(1, 16)
+            ),
+            "over 200",
+        ),
         ("+".join(f"sign(x - {k}) + sign(z - {k})" for k in range(30)), "over 32 regions.*fewer"),
         ("-" * 3000 + "x", "flow.x"),
         ("(" * 1500 + "x" + ")" * 1500, "flow.x"),
@@ -154,9 +212,26 @@ def test_a_bad_expression_is_refused_with_its_entry_and_a_remedy(flow, message):
         ({"switches": [{"when": "x > 1", "reset": {"u": 0}}]}, r"switches\[0\]\.reset: 'u'"),
         ({"modes": {"p": {}}, "switches": [{"to": "q", "when": "x > 1"}]}, "one of the modes"),
         ({"disturbed": ["u"]}, "'u' is not a state"),
-        ({"start": {"x": "z"}}, r"start\.x: 'z'"),
+        ({"start": {"x": "z", "z": "x"}}, "start: .* in a circle"),
+        ({"let": {"p": "q", "q": "x"}}, r"let\.p: it uses 'q', which must be defined above"),
+        ({"let": {"x": 1}}, "already under states"),
+        (
+            {"let": {"p0": "x"} | {f"p{k + 1}": f"p{k} * p{k}" for k in range(60)}},
+            "over 5,000 parts",
+        ),
+        ({"limits": {"x": [1, 0]}}, r"limits\.x: the least value"),
+        ({"limits": {"x": [0, "z"]}}, r"limits\.x: .*'z' is none"),
+        ({"limits": {"x": 3}}, r"write \[least, greatest\]"),
+        ({"limits": {"u": [0, 1]}}, "not a key here"),
+        ({"parameters": {"a": {"guess": 1, "prior": {"mean": 1, "std": 0}}}}, "a std above 0"),
+        ({"parameters": {"a": {"value": 1, "per_record": True}}}, "has no per_record"),
+        ({"parameters": {"a": {"guess": 1, "per_record": True}, "b": "2 * a"}}, "under 'let'"),
+        (
+            {"parameters": {f"p{k}": {"guess": 1, "per_record": True} for k in range(19)}},
+            "limit is 20",
+        ),
         ({"delay": {"u": -1}}, "cannot be negative"),
-        ({"version": 3}, "upgrade switchid"),
+        ({"version": 4}, "upgrade switchid"),
     ],
 )
 def test_a_bad_entry_is_refused(change, message):

@@ -118,4 +118,4 @@ def inputs_for(model, samples=200, uneven=False):
 
 def miss(ours, expected):
     """As a share of the outputs' range."""
-    return np.max(np.abs(ours - expected) / np.ptp(expected, axis=0))
+    return np.max(np.abs(ours - expected) / np.fmax(np.ptp(expected, axis=0), 1e-3))

@@ -245,6 +245,7 @@ def test_it_builds_for_a_cortex_m4_with_no_double_and_no_heap(name, tmp_path):
     called("arm-none-eabi-gcc", *flags, "-c", source, "-o", built := tmp_path / "plant.o")
     needed = called("arm-none-eabi-nm", "--undefined-only", built).decode().split()[1::2]
     maths = {f"{each}f" for each in ("fabs", "sqrt", "exp", "expm1", "log", "log1p", "rint")}
+    maths |= {"sinf", "cosf", "powf"} if MODELS[name].nonlinear else set()
     assert "expf" in needed
     assert set(needed) <= {*maths, "memcpy", "memset"}
     _, data, bss = called("arm-none-eabi-size", built).decode().split()[6:9]

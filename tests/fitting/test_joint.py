@@ -90,7 +90,7 @@ inputs: [u]
 outputs: [b]
 parameters: {k: {guess: 0.9}, r: {guess: 0.3}, kick: {guess: 0.2}}
 flow: {a: u - a - k * sign(a + b^2), b: a * cos(b) - b + sin(u)}
-switches: [{when: a^2 + b^2 > r, reset: {b: b * cos(kick + a)}}]
+switches: [{when: a^2 + b^2 > r, reset: {a: a * cos(kick + 1), b: 0.5 * b * cos(a)}}]
 """
 RAMPED = written(TIMED_THERMOSTAT) | {"hold": "linear", "delay": {"room": "least / 5"}}
 CASES = {
@@ -106,14 +106,14 @@ CASES = {
     "stiff": (written(STIFF), set()),
     "circle": (written(CIRCLE), {"guard", "slide", "release"}),
 }
-TURNING = ("curved slide", "circle")
+ROUGH_GAINS = ("curved slide", "circle", "overflow")
 
 
 @pytest.mark.parametrize("jitter", [0, 0.2])
 @pytest.mark.parametrize(
     ("name", "disturbance"),
-    # Along a curved slide only the free run's derivatives are exact, and not the filter's gain's.
-    [(name, level) for name in CASES for level in (-np.inf, -7)[: 1 + (name not in TURNING)]],
+    # Along a curved slide and at a limit, only the free run's derivatives are exact.
+    [(name, level) for name in CASES for level in (-np.inf, -7)[: 1 + (name not in ROUGH_GAINS)]],
 )
 def test_the_gradient_equals_finite_differences(name, disturbance, jitter):
     (document, kinds), rng = CASES[name], np.random.default_rng(0)

@@ -24,6 +24,7 @@ from switchid.dynamics.running.tape import (
     FLOOR,
     HIGH,
     KICK,
+    LAST_KICK,
     LOW,
     MIDWAY,
     MOST_ROWS,
@@ -41,7 +42,7 @@ from switchid.dynamics.running.tape import (
     play_duals,
     play_values,
 )
-from switchid.dynamics.running.tolerances import STEP_TOLERANCE, STIFF
+from switchid.dynamics.running.tolerances import CALM, STEP_TOLERANCE, STIFF
 
 # A state at rest needs no rows, but its derivatives may be moving. They get one more past each of
 # these products of the step and the fastest rate, which keeps their error under about 1e-5.
@@ -68,7 +69,8 @@ def controlled_step(tape: Tape, flow: int, step: float, must_finish: bool) -> in
         if not (_midpoint_rule(tape, flow, step, row, is_stiff, 1) or must_finish):
             return 0
         error = strictness * _extrapolate(tape, row, is_stiff, 1)
-        if row and error <= 1:
+        is_calm = not is_stiff or strictness * _transient(tape, row) <= CALM
+        if row and error <= 1 and is_calm:
             rows = max(row, 1 + (pace > _PACES[0]) + (pace > _PACES[1]) + (pace > _PACES[2]))
             return -rows if is_stiff else rows
         # Each row gains somewhat more than the one before it did.
@@ -216,6 +218,23 @@ def _extrapolate(tape: Tape, row: int, is_stiff: bool, depth: int) -> float:
             share = abs(work[END, i, 0] - last) / (work[FLOOR, i, 0] + tape.tolerance * size)
             error = max(error, share) if share < math.inf else math.inf
     return error
+
+
+@inner
+def _transient(tape: Tape, row: int) -> float:
+    """Return the part of the last correction that more substeps do not shrink, over what is allowed.
+
+    It is a fast transient that the step has skipped. That leaves the same error in every row.
+    """
+    work, largest = tape.work, 0.0
+    ratio = (_substeps(row, True) / _substeps(max(row - 1, 0), True)) ** 2
+    for i in range(work.shape[1] - 1):
+        left = abs(ratio * work[KICK, i, 0] - work[LAST_KICK, i, 0]) / (ratio - 1)
+        size = max(abs(work[START, i, 0]), abs(work[END, i, 0]))
+        if left:
+            largest = max(largest, left / (work[FLOOR, i, 0] + tape.tolerance * size))
+        work[LAST_KICK, i, 0] = work[KICK, i, 0]
+    return largest
 
 
 @routine

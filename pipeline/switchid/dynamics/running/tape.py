@@ -23,7 +23,8 @@ NEGATIVE, ABS, SQRT, EXP, LOG, SIN, COS, TAN, TANH, STORE = range(9, len(OPERATI
 TERMS, SLOPES, OF_FLOW, OF_OUTPUTS, OF_CONDITION, OF_JUMP = KINDS = range(6)
 # The rows of ``Tape.work``. Programs store into SLOPE, or from TANGENT on. LOW and HIGH are the
 # states' limits, and RESTING is 1 for a state that one of them holds. The rest serve a step.
-SLOPE, LOW, HIGH, RESTING, FLOOR, START, FIRST, TOTAL, CHANGE, KICK, MIDWAY, END, TABLE = range(13)
+SLOPE, LOW, HIGH, RESTING, FLOOR, START, FIRST, TOTAL, CHANGE = range(9)
+KICK, LAST_KICK, MIDWAY, END, TABLE = range(9, 14)
 MOST_ROWS = 6
 TANGENT = TABLE + MOST_ROWS
 

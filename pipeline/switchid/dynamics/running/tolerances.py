@@ -38,6 +38,8 @@ STEP_TOLERANCE, STEP_FLOOR = 1e-9, 1e-12
 FINEST_STEP = 48
 # Such a step is stiff if it lasts over so many of the flow's shortest time constants.
 STIFF = 2.0
+# It may skip a fast transient of up to so many times its tolerance, most of which it damps.
+CALM = 100.0
 # A run has blown up if, between two samples, so many of the shortest steps miss their tolerance, or
 # if it takes so many steps.
 MOST_FORCED, MOST_STEPS = 200, 1_000_000

@@ -23,7 +23,7 @@ import numpy as np
 from switchid.compiled import inner, routine
 from switchid.core.arrays import Floats, Ints
 from switchid.dynamics.discretise import accumulate, discretise_block
-from switchid.dynamics.running.automaton import FIRST_ROW, SOURCE, TARGET, Automaton
+from switchid.dynamics.running.automaton import FIRST_ROW, REST, SOURCE, TARGET, Automaton
 from switchid.dynamics.running.solver_state import (
     ALONG,
     BEGAN,
@@ -246,6 +246,9 @@ def _make_identity(M: Floats) -> None:
 @routine
 def _reach_plane(tables: Automaton, duals: Duals, belief: FilterState, rule: int) -> None:
     """If a crossing set the rule off, move to the time of that crossing."""
+    if belief.status[_PHASE] == tables.rules[rule, REST]:
+        # Just after a rest, only rounding makes an impact.
+        return
     z, size, depth, vectors = belief.z, len(belief.block), len(belief.tau), belief.vectors
     _fill_block(tables, duals, belief, 0.0)
     times_state(belief.block, belief, _SLOPE)
