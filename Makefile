@@ -4,7 +4,7 @@ PYTHON ?= $(firstword $(foreach v,3.13 3.12 3.11,$(shell python$(v) -c 'print("p
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
 	--constraints requirements.lock
-STUDIES := single tau_sweep monte_carlo grid_search comparison sampling leaderboard options robustness structure plants spoilt physics automata validation
+STUDIES := single tau_sweep monte_carlo grid_search comparison sampling leaderboard options robustness structure plants spoilt physics nonlinear automata validation
 # The tests that neither search for long, nor start workers or servers.
 QUICK_TESTS := $(addprefix tests/,core dynamics files fitting/test_joint.py fitting/test_subspace.py \
 	fitting/test_step_tests.py methods/paper methods/refined/test_likelihood.py \
@@ -15,7 +15,7 @@ QUICK_TESTS := $(addprefix tests/,core dynamics files fitting/test_joint.py fitt
 	test_docs.py::test_links_and_make_targets_exist test_docs.py::test_the_api_page_names_everything_public)
 
 .DEFAULT_GOAL := help
-.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs physics_page automata_page validation_page sampling_page leaderboard_page tune_rivals ablation pictures test check lint lock clean
+.PHONY: help install reproduce quick $(STUDIES) ui bench results measured free_runs physics_page nonlinear_page automata_page validation_page sampling_page leaderboard_page tune_rivals ablation pictures test check lint lock clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z_]+:.*## / {printf "  %-17s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -41,6 +41,7 @@ structure: ## The search for the number of modes and the order
 plants: ## The piecewise method on textbook plants that switch by themselves
 spoilt: ## The refined estimator on records with loggers' faults, delays and oversampling
 physics: ## The example structures, fitted from wrong guesses
+nonlinear: ## The same for structures with roots, sines and products
 automata: ## Hybrid automata, learned blind from noisy runs
 validation: ## The verdict and the choice of a model, checked on new data
 $(STUDIES): install
@@ -63,6 +64,9 @@ free_runs: install ## Measure free runs on SWITCHID_DATA and write docs/piecewis
 
 physics_page: install ## Fit written structures to SWITCHID_DATA and write docs/physics.md
 	$(BIN)/python -m switchid.experiments.pages.physics $(ARGS)
+
+nonlinear_page: install ## Measure nonlinear structures, also on SWITCHID_DATA, and write docs/nonlinear.md
+	$(BIN)/python -m switchid.experiments.pages.nonlinear $(ARGS)
 
 automata_page: install ## Learn automata, and the marbles of SWITCHID_DATA, and write docs/automata.md
 	$(BIN)/python -m switchid.experiments.pages.automata $(ARGS)

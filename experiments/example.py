@@ -1,6 +1,6 @@
 """Made-up records to try ``switchid fit`` on.
 
-``python -m switchid.experiments.example FILE [--plant oven|tank] [--seed N]``
+``python -m switchid.experiments.example FILE [--plant oven|tank|two_tanks] [--seed N]``
 """
 
 import argparse
@@ -12,6 +12,8 @@ import pandas as pd
 from switchid.core.errors import InputError, SwitchidError
 from switchid.core.guard import Guard
 from switchid.core.model import Model
+from switchid.core.structure.expansion import guessed_model
+from switchid.files.structure_file import read_structure
 from switchid.files.writing import write_file
 
 SAMPLES, STEP, NOISE_STD = 900, 2.0, 0.1
@@ -45,6 +47,16 @@ def tank_log(seed: int = 0) -> pd.DataFrame:
     return pd.DataFrame({"time [s]": t, "pump [l/s]": pump, "level [m]": level.round(4)})
 
 
+def two_tanks_log(seed: int = 0) -> pd.DataFrame:
+    """The example ``two_tanks`` at its written values. Now and then a tank is full, or empty."""
+    rng = np.random.default_rng(seed)
+    t = 2 * STEP * np.arange(SAMPLES)
+    pump = np.repeat(rng.uniform(0, 5, SAMPLES).round(2), rng.integers(20, 70, SAMPLES))[:SAMPLES]
+    level = guessed_model(read_structure("two_tanks")).free_run(t, pump, x0=[4, 5]).y_sim[:, 0]
+    measured = np.round(level + rng.normal(0, 0.05, SAMPLES), 3)
+    return pd.DataFrame({"time [s]": t, "pump [V]": pump, "lower [dm]": measured})
+
+
 def oven_log(seed: int = 0) -> pd.DataFrame:
     """An oven whose door is opened now and then, for no reason that the log shows."""
     rng = np.random.default_rng(seed)
@@ -63,15 +75,18 @@ def oven_log(seed: int = 0) -> pd.DataFrame:
     )
 
 
+LOGS = {"oven": oven_log, "tank": tank_log, "two_tanks": two_tanks_log}
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description="Write a made-up log as CSV.")
     parser.add_argument("file", help="a new file")
     parser.add_argument("--seed", type=int, default=0, help="another seed gives another record")
-    parser.add_argument("--plant", choices=("oven", "tank"), default="oven", help="default: oven")
+    parser.add_argument("--plant", choices=LOGS, default="oven", help="default: oven")
     flags = parser.parse_args(arguments)
     if flags.seed < 0:
         parser.error("--seed must not be negative")
-    log = (oven_log if flags.plant == "oven" else tank_log)(flags.seed)
+    log = LOGS[flags.plant](flags.seed)
     try:
         write_file(flags.file, log.to_csv(index=False, lineterminator="\n").encode(), "log")
     except SwitchidError as error:

@@ -29,7 +29,8 @@ _TERMS: list[tuple[str, Callable[[float, float], float]]] = [
     ("where({0} > 0, {0} * sin({1}), 0)", lambda a, b: a * math.sin(b) if a > 0 else 0.0),
 ]
 _LOW, _HIGH, _FRICTION, _KICK = -0.4, 0.5, 0.4, 0.3
-_ON, _OFF = 0.25, 0.1
+# Neither is the square of a limit, where a state could rest exactly on the threshold.
+_ON, _OFF = 0.24, 0.1
 _SAMPLES, _STEP = 60, 0.25
 
 
@@ -119,7 +120,7 @@ def reference_states(case: Case) -> Floats:
 
 
 class _Reference:
-    """``side`` is the friction's: -1, 1, or 0 while it sticks. ``wall`` is the limit's, likewise."""
+    """``side`` is the friction's: -1, 1, or 0 while it sticks. ``wall`` is the limit's."""
 
     def __init__(self, case: Case) -> None:
         self.case, self.plant, self.x = case, case.plant, case.x0.copy()

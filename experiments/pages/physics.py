@@ -108,7 +108,8 @@ def incubator(folder: Path, seed: int) -> Iterator[Figure]:
     yield Figure("after a day unheated, in a room of 23 °C", float(cooled), 22.99, 23.01)
 
 
-RECORDS: dict[str, Callable[[Path, int], Iterator[Figure]]] = {
+Measure = Callable[[Path, int], Iterator[Figure]]
+RECORDS: dict[str, Measure] = {
     "House": house,
     "EMPS": emps,
     "Marble, high drop": partial(marble, "high"),
@@ -119,8 +120,8 @@ RECORDS: dict[str, Callable[[Path, int], Iterator[Figure]]] = {
 }
 
 
-def _figures(title: str, folder: Path, seed: int) -> list[Figure]:
-    return list(RECORDS[title](folder, seed))
+def _figures(measure: Measure, folder: Path, seed: int) -> list[Figure]:
+    return list(measure(folder, seed))
 
 
 def _row(title: str, seeds: Sequence[Figure]) -> tuple[str, ...]:
@@ -142,29 +143,32 @@ def _row(title: str, seeds: Sequence[Figure]) -> tuple[str, ...]:
     )
 
 
-def results_text(folder: Path, seeds: range, n_jobs: int) -> str:
+def record_rows(records: dict[str, Measure], folder: Path, seeds: range, n_jobs: int) -> str:
     with Parallel(n_jobs) as parallel:
         rows = [
             _row(title, each)
-            for title in RECORDS
+            for title, measure in records.items()
             for each in zip(
-                *parallel(delayed(_figures)(title, folder, s) for s in seeds), strict=True
+                *parallel(delayed(_figures)(measure, folder, s) for s in seeds), strict=True
             )
         ]
-    study, command = run_study(["experiment=physics", f"seed={seeds[0]}", f"n_jobs={n_jobs}"])
+    return markdown(pd.DataFrame(rows, columns=["Record", "Quantity", "Measured", "Target", "Met"]))
+
+
+def study_table(name: str, seed: int, n_jobs: int) -> str:
+    study, command = run_study([f"experiment={name}", f"seed={seed}", f"n_jobs={n_jobs}"])
+    counts = study.findings.tables[0].frame
+    table = markdown(counts.rename(columns=lambda name: name.replace("_", " ").capitalize()))
+    return f"On simulated records at 30 dB, by `{command}`. {study.findings.summary[0]}\n\n{table}"
+
+
+def results_text(folder: Path, seeds: range, n_jobs: int) -> str:
     origin = provenance()
     return "\n\n".join(
         [
             f"On public records, as the range over {len(seeds)} seeds:",
-            markdown(
-                pd.DataFrame(rows, columns=["Record", "Quantity", "Measured", "Target", "Met"])
-            ),
-            f"On simulated records at 30 dB, by `{command}`. {study.findings.summary[0]}",
-            markdown(
-                study.findings.tables[0].frame.rename(
-                    columns=lambda name: name.replace("_", " ").capitalize()
-                )
-            ),
+            record_rows(RECORDS, folder, seeds, n_jobs),
+            study_table("physics", seeds[0], n_jobs),
             f"Run with switchid {origin['version']} on {origin['hardware']['cpu']}.",
         ]
     )

@@ -23,7 +23,7 @@ from switchid.report.style import png_bytes
 from switchid.studies.interface import study_named
 from switchid.studies.launching.compose import study_config
 
-from ..example import oven_log, tank_log
+from ..example import oven_log, tank_log, two_tanks_log
 from .writing import exit_code
 
 SWEEP = ["run", "-m", "method.tau=1e-8,1e-6,3e-5", "output_dir=sweep"]
@@ -61,7 +61,7 @@ def draw_physics(folder: Path) -> None:
     """Draw the fit of the first structure on the manual's page."""
     page = Path("docs/3-write-the-physics.md").read_text(encoding="utf-8")
     physics = page.split("```yaml")[1].split("```")[0]
-    record = read_record(tank_log(), time="time", inputs="pump", outputs="level")
+    record = read_record(two_tanks_log(), time="time", inputs="pump", outputs="lower")
     model = fit_records(record, structure=yaml.safe_load(physics)).model
     figure = plot_run(
         scored_run(model, record).run, record.y, None, "The fitted physics", "time [s]"

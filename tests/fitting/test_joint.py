@@ -57,7 +57,9 @@ parameters:
   {dry: {guess: 0.3}, more: {guess: 0.2}, speed: {guess: 0.4}, bend: {guess: 0.3},
    edge: {guess: 0.1}, late: {guess: 0.23}}
 delay: {u: late}
-flow: {x: v, v: u * cos(x) - sin(x) - 0.5 * v * abs(v) - (dry + more * exp(-(v / speed)^2)) * sign(v)}
+flow:
+  x: v
+  v: u * cos(x) - sin(x) - 0.5 * v * abs(v) - (dry + more * exp(-(v / speed)^2)) * sign(v)
 """
 WALL = """
 states: [a, w]
@@ -73,7 +75,9 @@ inputs: [u]
 outputs: [lower]
 parameters: {k: {guess: 0.6}, brim: {guess: 0.5}, share: {guess: 0.4}, power: {guess: 0.7}}
 let: {net: u - k * sqrt(upper + 0.01)}
-flow: {upper: net, lower: "k * upper - (lower + 0.5)^power + 0.6 + where(upper >= brim, share * net, 0)"}
+flow:
+  upper: net
+  lower: k * upper - (lower + 0.5)^power + 0.6 + where(upper >= brim, share * net, 0)
 limits: {upper: [0, brim]}
 """
 STIFF = """

@@ -74,10 +74,22 @@ def test_one_fit_is_drawn_with_no_input_or_no_switch(system, workspace):
     assert pd.read_csv("out/results.csv")["solved"].tolist() == [1]
 
 
-def test_the_study_of_the_examples_reaches_the_noise_floor(workspace):
-    run_here("experiment=physics", "experiment.runs=1", "tracking=false", "output_dir=out")
+@pytest.mark.parametrize("launcher", ["basic", "joblib"])
+def test_a_users_system_is_not_hidden_by_a_shipped_one_of_its_name(launcher, workspace):
+    Path("own/system").mkdir(parents=True)
+    Path("own/system/motor.yaml").write_text(
+        "{name: mine, dt: 0.1, A: [[[-0.5]]], B: [[[1.0]]], C: [[[1.0]]]}"
+    )
+    sweep = ("--multirun", f"hydra/launcher={launcher}", "hydra.sweep.dir=out", "tracking=false")
+    run_here("--config-dir", "own", "system=motor", "method=refined", *sweep)
+    assert load_model("out/0/model.json").order == 1
+
+
+@pytest.mark.parametrize(("study", "systems"), [("physics", 7), ("nonlinear", 5)])
+def test_the_study_of_the_examples_reaches_the_noise_floor(study, systems, workspace):
+    run_here(f"experiment={study}", "experiment.runs=1", "tracking=false", "output_dir=out")
     table = pd.read_csv("out/systems.csv")
-    assert table["at_the_floor"].tolist() == [1] * 7
+    assert table["at_the_floor"].tolist() == [1] * systems
     assert table["covering"].sum() > 0.75 * table["intervals"].sum()
 
 

@@ -246,8 +246,8 @@ def _started(model: Model, piece: HeldOut, row: int) -> Model:
 def _for_filter(model: Model, piece: HeldOut, lead_rows: int) -> tuple[Model, Record, int]:
     """Return the model and the rows that a filter needs, and the first of those that is scored.
 
-    A filter forgets its start within ``lead_rows``. It never forgets a clock or a constant, so a model with one
-    is followed from the piece's beginning.
+    A filter forgets its start within ``lead_rows``. It never forgets a clock or a constant, so a
+    model with one is followed from the piece's beginning.
     """
     record = matched(piece.record, model)
     since = record.t[max(piece.first - lead_rows, 0)] - model.delay.max(initial=0)

@@ -108,8 +108,8 @@ class FreeRun:
     """A model's run from inputs alone: ``y_sim`` (N, p), ``modes`` (N,) and ``states`` (N, n).
 
     ``approximate`` (N,) marks the rows after which switches came too fast to be located one by
-    one. A run that overflows holds infinities or NaN. If a nonlinear one does, ``failure`` says when
-    and in which state.
+    one. A run that overflows holds infinities or NaN. If a nonlinear one does, ``failure`` says
+    when and in which state.
     """
 
     model: Model

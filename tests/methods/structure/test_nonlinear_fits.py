@@ -160,7 +160,10 @@ def test_a_ball_with_drag_bounces_to_rest():
     ball = written("""
         states: [h, v]
         outputs: [h]
-        parameters: {g: {guess: 9.81, min: 0}, e: {guess: 0.7, min: 0, max: 1}, drag: {guess: 0.2, min: 0}}
+        parameters:
+          g: {guess: 9.81, min: 0}
+          e: {guess: 0.7, min: 0, max: 1}
+          drag: {guess: 0.2, min: 0}
         flow: {h: v, v: -g - drag * v * abs(v)}
         switches: [{when: h < 0, reset: {v: -e * v}}]
     """)
@@ -188,7 +191,10 @@ def test_a_brim_that_the_guesses_never_reach_is_found():
         states: [upper, lower]
         inputs: [u]
         outputs: [lower]
-        parameters: {fill: {guess: 0.06, min: 0}, a: {guess: 0.05, min: 0}, b: {guess: 0.05, min: 0}}
+        parameters:
+          fill: {guess: 0.06, min: 0}
+          a: {guess: 0.05, min: 0}
+          b: {guess: 0.05, min: 0}
         flow: {upper: fill * u - a * sqrt(upper), lower: b * sqrt(upper) - 0.05 * sqrt(lower)}
         limits: {upper: [0, 10]}
     """)

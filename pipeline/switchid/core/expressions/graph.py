@@ -47,7 +47,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 class Node(NamedTuple):
-    """An operation on its ``operands``. A ``leaf`` has a name as its value, and a ``number`` one."""
+    """An operation on its ``operands``. A ``leaf`` has a name as its value."""
 
     operation: str
     operands: tuple[int, ...] = ()

@@ -136,7 +136,7 @@ def written_out(
     if size > limit.parts or depth > limit.levels:
         raise refusal(
             whole.entry,
-            f"written out, it has over {limit.parts:,} parts or {limit.levels} levels. Simplify it.",
+            f"written out, it has over {limit.parts:,} parts or {limit.levels} levels. Shorten it.",
         )
     return whole._replace(tree=substituted(whole.tree, values))
 

@@ -51,7 +51,7 @@ class CurvedPart:
             return ast.Name(f"c{[*constants].index(key) + 1}")
 
         def _check_knots(entry: str, knots: ast.expr) -> None:
-            # As a constant that no term reads, this table refuses knots that have passed each other.
+            # As a constant that no term reads, this table refuses knots that are out of order.
             table = ast.Call(ast.Name("interp"), [ast.Constant(0.0), knots, knots], [])
             if Expression(entry, table).names.isdisjoint(places):
                 hoisted(entry, table)

@@ -63,7 +63,7 @@ class _Placed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """A lifted structure with a mode for each region, as those were found at the parameters ``near``."""
+    """A lifted structure with a mode for each region, as found at the parameters ``near``."""
 
     structure: Structure
     regions: list[Region]

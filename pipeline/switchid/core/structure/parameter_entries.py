@@ -1,4 +1,4 @@
-"""Read a structure's ``parameters``: those to fit, those of each record, and those that are given."""
+"""Read a structure's ``parameters``: those to fit, those of each record, and the given ones."""
 
 import math
 from collections.abc import Mapping

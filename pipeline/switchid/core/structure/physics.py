@@ -68,8 +68,8 @@ class Structure:
     ``time_unit`` is that of the flows and the delays, once ``in_units`` has found it.
 
     The written ``states`` are followed by one that is constant for each of ``per_record``, and then
-    by the time if it ``has_clock``. ``lows`` and ``highs`` are the states' limits. ``terms`` is None
-    until ``lifted`` has named them.
+    by the time if it ``has_clock``. ``lows`` and ``highs`` are the states' limits. ``terms`` is
+    None until ``lifted`` has named them.
     """
 
     states: tuple[Channel, ...]

@@ -198,7 +198,8 @@ def _explored(
             raise refusal(
                 whole.entry,
                 f"with it the structure has over {MAX_REGIONS} regions, as each kink of sign, abs, "
-                "min, max, clip, where or interp splits those before it. Use fewer knots or kinks, or "
+                "min, max, clip, where or interp splits those before it. Use fewer knots or "
+                "kinks, or "
                 "work a kink on inputs alone out beforehand, and pass it as an input.",
             )
         kinks.append(first)

@@ -52,7 +52,7 @@ def is_nonlinear(tables: Automaton) -> bool:
 
 @inner
 def lift(tables: Automaton, z: Floats) -> None:
-    """Call this after any change of z. It brings the state within its limits, and sets the terms."""
+    """Call this after any change of z. It applies the limits, and sets the terms."""
     if is_nonlinear(tables):
         _lift(tables.tape, z)
 

@@ -95,7 +95,7 @@ def repeated_step(tape: Tape, flow: int, step: float, rows: int) -> None:
 
 @inner
 def fastest_rate(jacobian: Floats, size: int) -> float:
-    """Estimate the largest eigenvalue from the diagonal of |J| |J|, which no state's unit changes."""
+    """Estimate the largest eigenvalue from the diagonal of |J| |J|, which no unit changes."""
     square = 0.0
     for i in range(size):
         own = 0.0
@@ -222,7 +222,7 @@ def _extrapolate(tape: Tape, row: int, is_stiff: bool, depth: int) -> float:
 
 @inner
 def _transient(tape: Tape, row: int) -> float:
-    """Return the part of the last correction that more substeps do not shrink, over what is allowed.
+    """The part of the last correction that more substeps do not shrink, over what is allowed.
 
     It is a fast transient that the step has skipped. That leaves the same error in every row.
     """

@@ -90,7 +90,8 @@ def blow_up_text(model: Model, solver: SolverState, time: float) -> str:
         else ""
     )
     return (
-        f"The run blows up at time {time:.6g}{where}: the flow of {model.states[state].name!r} grows "
+        f"The run blows up at time {time:.6g}{where}: "
+        f"the flow of {model.states[state].name!r} grows "
         "without bound, or has no value there."
     )
 

@@ -20,8 +20,8 @@ NOW, HAZARD = range(2)
 # inputs were taken yet; whether z has moved since it was ``SEEN``; the filled rows of
 # ``segment_log``; and the count of trial steps.
 PHASE, SLIDING, LOGGED, APPROXIMATE, RANDOM, STARTED, UNSEEN, SEGMENTS, EFFORT = range(9)
-# And for a nonlinear model: what ``controlled_step`` last returned; how many steps have missed their
-# tolerance since the last sample; and the state that blew up, or -1.
+# And for a nonlinear model: what ``controlled_step`` last returned; how many steps have missed
+# their tolerance since the last sample; and the state that blew up, or -1.
 ROWS, FORCED, CULPRIT = range(9, 12)
 # A row of ``segment_log``: what happened; its phase, rule or jump; the rule that a flow slides
 # along; the flow's duration; a nonlinear step's ROWS; and z before it.

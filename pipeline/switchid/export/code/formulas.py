@@ -44,7 +44,7 @@ class Program(NamedTuple):
 
 
 def start_code(model: Model, language: Language) -> dict[str, Any]:
-    """The assignments, and the code for each state whose start follows ``u`` and the other ``x``."""
+    """The assignments, and the code for each start that follows ``u`` and the other ``x``."""
     graph, sizes = Graph(clamped=False), {"x": model.order, "u": len(model.inputs)}
     entries = [language.entry(name, k) for name, size in sizes.items() for k in range(size)]
     names = dict(zip(placeholders(**sizes), map(graph.leaf, entries), strict=True))
@@ -59,7 +59,7 @@ def start_code(model: Model, language: Language) -> dict[str, Any]:
 
 
 def program_code(recording: Recording | None, language: Language) -> dict[str, Any]:
-    """A nonlinear model's programs by their kind, each a mapping from its index. They read ``z``."""
+    """A nonlinear model's programs by their kind, each by its index. They read ``z``."""
     if recording is None:
         return {}
     graph, results = recording.programs[:2]

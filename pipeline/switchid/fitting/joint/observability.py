@@ -19,7 +19,7 @@ def equations_at(problem: Problem, point: Point) -> Equations:
 
 
 def _tangents(problem: Problem, point: Point) -> tuple[Floats, Floats]:
-    """The dynamics and the outputs, each (points, K, rows, width). An affine model has one point."""
+    """The dynamics and the outputs, each (points, K, rows, width). An affine model has one."""
     equations = equations_at(problem, point)
     return equations[:2] if problem.usual is None else equations.tangents(problem.usual)
 

@@ -136,7 +136,8 @@ class Problem:
 
     ``y`` has the spans' outputs end to end. With ``given_modes`` only the caller switches. With
     ``anytime`` the caller's switches are not bound to the samples. A nonlinear family has some
-    ``usual`` rows of [x, u]. Its steps keep a run's own tolerance only if the problem ``is_strict``.
+    ``usual`` rows of [x, u]. Its steps keep a run's own tolerance only if the problem
+    ``is_strict``.
     """
 
     family: Family
@@ -344,7 +345,7 @@ class Problem:
         return float(scores @ scores / 2)
 
     def given(self, span: Span, values: Variants, x: Variants) -> dict[int, Variants]:
-        """Return a span's given first states by their place. They may follow the others in ``x``."""
+        """Return a span's given first states by their place. They may follow others in ``x``."""
         if span.begins_record:
             return self.family.first_states(values, span.record.u[0], x)
         clock, now = self.knowledge.time_state, span.elapsed * self.knowledge.time_rate

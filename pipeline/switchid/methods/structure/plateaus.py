@@ -16,7 +16,7 @@ from switchid.methods.structure.finish import by_least_squares
 from switchid.methods.structure.search import Solution, cheapest, settled
 from switchid.methods.structure.setting import Setting
 
-# The factors by which the unknown that moves most is changed, each way; and the ways that are tried.
+# The factors by which the unknown that moves most is changed, each way; and the ways to try.
 _FACTORS, _MOST_WAYS = (1.5, 2.5), 2
 # A way is flat if the information along it is below this share of that of its unknowns.
 _FLAT = 1e-8

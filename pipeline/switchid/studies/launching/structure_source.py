@@ -8,6 +8,7 @@ from pathlib import Path
 
 from hydra._internal.core_plugins import file_config_source, importlib_resources_config_source
 from hydra._internal.sources_registry import SourcesRegistry
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
 from hydra.plugins.config_source import ConfigResult, ConfigSource
 from omegaconf import OmegaConf
@@ -26,6 +27,8 @@ class ImportlibResourcesConfigSource(
     importlib_resources_config_source.ImportlibResourcesConfigSource
 ):
     def load_config(self, config_path: str) -> ConfigResult:
+        if own := _users_source(config_path):
+            return own.load_config(config_path)
         folder = Path(str(files(self.path)))
         return _structure(self, folder, config_path) or super().load_config(config_path)
 
@@ -35,6 +38,14 @@ def read_structures_as_written() -> None:
     Plugins.instance()
     for source in (FileConfigSource, ImportlibResourcesConfigSource):
         SourcesRegistry.instance().types[source.scheme()] = source
+
+
+def _users_source(config_path: str) -> ConfigSource | None:
+    """Hydra prefers the package's file. Then each option that we add would hide one of a user's."""
+    sources = GlobalHydra.instance().config_loader().get_sources() if "/" in config_path else []
+    return next(
+        (s for s in sources if s.provider == "command-line" and s.is_config(config_path)), None
+    )
 
 
 def _structure(source: ConfigSource, folder: Path, config_path: str) -> ConfigResult | None:

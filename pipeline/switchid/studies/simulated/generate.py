@@ -142,6 +142,9 @@ def generate(
             if level := levels.get(state.name):
                 x0[place] = level.mean + level.std * np.sqrt(3) * first.uniform(-1, 1)
         x0 = with_formulas(model, x0, u[0]) if follows_states(model) else x0
+        drawn = {model.states[place].name: float(x0[place]) for place in model.per_record}
+        true = tuple(replace(p, value=drawn.get(p.name, p.value)) for p in model.parameters)
+        model = replace(model, parameters=true)
         model = replace(model, switching=data.switching, hold="linear" if curve else model.hold)
         if data.integrator == "euler" and data.allows_euler(system):
             model = replace(model, integrator="euler")
