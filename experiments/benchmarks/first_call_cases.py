@@ -9,8 +9,8 @@ import numpy as np
 
 from switchid.core.metrics import bfr
 from switchid.core.record import Record
-from switchid.studies.launching.compose import study_config
 from switchid.studies.interface import study_of
+from switchid.studies.launching.compose import study_config
 from switchid.studies.tasks import Task
 
 from . import machines, records
@@ -42,10 +42,13 @@ def study_tasks(*overrides: str) -> list[Task]:
 
 
 def case_of(group: str, name: str, task: Task) -> Case:
-    assert (new := task.validation) is not None
+    new = task.validation
+    assert new is not None
     true_bfr = bfr(new.record.y[START_ROWS:], new.y_clean[START_ROWS:])
     has_chance = new.model.n_modes > 1 and not new.model.guards
-    return Case(group, f"{name}_{task.labels['run']}", task.record, new.record, true_bfr, has_chance)
+    return Case(
+        group, f"{name}_{task.labels['run']}", task.record, new.record, true_bfr, has_chance
+    )
 
 
 def textbook_plants(seed: int, runs: int) -> Iterator[Case]:
@@ -55,7 +58,9 @@ def textbook_plants(seed: int, runs: int) -> Iterator[Case]:
 
 def other_plants(seed: int, runs: int) -> Iterator[Case]:
     kinds = "experiment.kinds=[linear,random_switching,disturbance]"
-    for task in study_tasks("experiment=validation", kinds, f"seed={seed}", f"experiment.runs={runs}"):
+    for task in study_tasks(
+        "experiment=validation", kinds, f"seed={seed}", f"experiment.runs={runs}"
+    ):
         yield case_of("other", str(task.labels["kind"]), task)
 
 

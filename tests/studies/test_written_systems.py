@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from switchid import InputError, cli
+from switchid import InputError, cli, load_model
 from switchid.core.structure.entries import structure_from
 from switchid.files.structure_file import examples
 from switchid.studies.config import System

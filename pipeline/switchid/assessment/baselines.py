@@ -31,11 +31,11 @@ def one_mode_baselines(fit: Fit, effort: Effort) -> tuple[list[Fit], list[str]]:
 def quick_baselines(estimates: Sequence[Estimate], effort: Effort) -> list[Fit]:
     """The same by a short search, and by one method, whose kernels are all that it compiles."""
     try:
-        first = _linear(estimates, "refined", replace(effort, starts=2))
+        first = _linear(estimates, "refined", effort)
         if not first.model.process_noise.any():
             return [first]
         quiet_one: dict[str, Any] = {"process_noise": False, "initial": first.model}
-        return [first, _linear(estimates, "refined", replace(effort, starts=1), **quiet_one)]
+        return [first, _linear(estimates, "refined", effort, **quiet_one)]
     except SwitchidError:
         return []
 
@@ -51,7 +51,7 @@ def _linear(
     options |= {"delay": model.delay, "hold": model.hold, "keep_artefacts": True}
     if method == "refined":
         options |= {"automaton": False}
-    recipe = Recipe(estimator_for(method, options), 1, model.order, effort)
+    recipe = Recipe(estimator_for(method, options), 1, model.order, replace(effort, is_draft=hasty))
     with quiet():
         return (recipe.hasty() if hasty else recipe).fitted(
             [replace(each.record, known_modes=None) for each in estimates]

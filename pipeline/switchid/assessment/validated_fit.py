@@ -1,4 +1,4 @@
-"""A fit whose verdict is earned: the same recipe is first tried without the last rows."""
+"""A fit whose verdict is earned: it is searched and tested without the last rows, and goes on."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from switchid.assessment.baselines import quick_baselines
+from switchid.assessment.continuing import continued
 from switchid.assessment.data_split import DataSplit, is_too_short, split_for_test
 from switchid.assessment.holdout import HeldOut, as_seen
 from switchid.assessment.single_fit import Recipe, with_warnings
@@ -18,6 +19,8 @@ from switchid.core.record import Record
 from switchid.core.results import Estimate, Fit
 from switchid.core.status import Notice
 from switchid.dynamics.numerics import one_blas_thread
+from switchid.fitting.search_result import Searched
+from switchid.fitting.workers import until
 from switchid.methods.estimator import BaseEstimator
 
 # Of two searches of the same rows, one has missed the optimum if its error is so many times larger.
@@ -35,25 +38,30 @@ def validated_fit(
     records: Sequence[Record],
     recipe: Recipe,
     data_split: DataSplit | None = None,
-    lead: Fit | None = None,
+    lead: Searched | None = None,
 ) -> Fit:
     """Fit all rows and judge the fit. A choice passes its ``data_split``, and its ``lead`` fit."""
-    fit = recipe.fitted(records)
-    seen = [each.record for each in fit.estimates]
-    spread = spread_of([each.y for each in seen])
     with one_blas_thread(), np.errstate(all="ignore"):
-        final, data_split = Trial(fit.estimates, (), spread), data_split or split_for_test(seen)
-        trial, why = None, _TOO_SHORT if is_too_short(seen) else _ONE_EVENT
+        cleaned = recipe.estimator.cleaned(records)[0]
+        data_split, tried = data_split or split_for_test(cleaned), None
+        trial, why = None, _TOO_SHORT if is_too_short(cleaned) else _ONE_EVENT
         if data_split:
-            tests = _with_usable_modes(as_seen(data_split.tests, seen), fit.model, recipe.estimator)
+            training = [
+                each[: len(own)] for each, own in zip(records, data_split.training, strict=False)
+            ]
             try:
-                trial = _trial(recipe, data_split.training, tests, final, lead)
+                tried = _gone_on(recipe.with_effort(is_draft=True), training, lead)
             except SwitchidError as error:
                 why = f"The fit failed without the held-out rows: {error}."
+        fit = _gone_on(recipe, records, tried or lead).fit
+    with one_blas_thread(), np.errstate(all="ignore"), until(np.inf):
+        seen = [each.record for each in fit.estimates]
+        final = Trial(fit.estimates, (), spread_of([each.y for each in seen]))
+        if data_split and tried:
+            tests = _with_usable_modes(as_seen(data_split.tests, seen), fit.model, recipe.estimator)
+            trial = _trial(recipe, training, Trial(tried.fit.estimates, tests, final.spread), final)
         if trial and recipe.estimator.takes_structure and (late := _set_late(final, trial)):
             trial, why = None, f"Only the last rows determine {late}, so they cannot be spared."
-        if trial and (better := _restarted(recipe, records, final, trial)):
-            fit, final = better, Trial(better.estimates, (), spread)
         if trial and trial.needs_modes and not final.needs_modes and not final.is_exact:
             # Rules that only the held-out rows have settled are not yet tested.
             trial = replace(trial, must_run_alone=True)
@@ -108,18 +116,23 @@ def _with_usable_modes(
     return [each._replace(record=replace(each.record, known_modes=None)) for each in tests]
 
 
-def _trial(
-    recipe: Recipe, training: list[Record], tests: list[HeldOut], final: Trial, lead: Fit | None
-) -> Trial:
-    """Fit the training rows alone, and again if that ends far short of the final fit on them."""
-    recipe = replace(recipe, estimator=recipe.estimator.without_extras())
-    trial = Trial(recipe.fitted(training).estimates, tests, final.spread)
-    if _has_missed(trial.fitted, _on_rows_of(final, training)):
-        again = replace(recipe, effort=replace(recipe.effort, seed=recipe.effort.seed + 1))
-        if lead:
-            again = replace(again, estimator=again.estimator.starting_from(lead.model))
+def _gone_on(recipe: Recipe, records: Sequence[Record], earlier: Searched | None) -> Searched:
+    if earlier:
+        return continued(recipe, records, earlier)
+    return recipe.searched(records)
+
+
+def _trial(recipe: Recipe, training: list[Record], trial: Trial, final: Trial) -> Trial:
+    """Search the training rows again, if the final fit shows that their search missed its optimum.
+
+    The final model has seen the held-out rows, so it may not be a start.
+    """
+    if trial.fitted.size > _MISSED * _on_rows_of(final, training).size:
+        again = recipe.with_effort(is_draft=True, seed=recipe.effort.seed + 1).search_from(
+            trial.model
+        )
         with suppress(SwitchidError):
-            second = Trial(again.fitted(training).estimates, tests, final.spread)
+            second = replace(trial, estimates=again.fitted(training).estimates)
             return min(trial, second, key=lambda each: each.fitted.size)
     return trial
 
@@ -132,23 +145,6 @@ def _set_late(final: Trial, trial: Trial) -> str:
         for each in final.model.parameters
         if each.name in unseen and np.isfinite(each.error)
     )
-
-
-def _restarted(recipe: Recipe, records: Sequence[Record], final: Trial, trial: Trial) -> Fit | None:
-    """A better fit of all rows, if the trial's model shows that their search missed it."""
-    worst = max(trial.fitted, trial.held_out, key=lambda each: each.size)
-    estimator = recipe.estimator.starting_from(trial.model)
-    is_alike = final.needs_modes or not trial.needs_modes
-    if is_alike and _has_missed(final.fitted, worst) and estimator is not recipe.estimator:
-        with suppress(SwitchidError):
-            fit = replace(recipe, estimator=estimator).fitted(records)
-            if Trial(fit.estimates, (), final.spread).fitted.size < final.fitted.size:
-                return fit
-    return None
-
-
-def _has_missed(ours: RunResiduals, theirs: RunResiduals) -> bool:
-    return ours.size > _MISSED * theirs.size
 
 
 def _on_rows_of(final: Trial, training: list[Record]) -> RunResiduals:

@@ -1,6 +1,6 @@
 """From any method's search to its ``Fit``: noise, coverage, estimates and standard errors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -18,16 +18,25 @@ from switchid.core.uncertainty import Uncertainty
 from switchid.dynamics.inference.estimates import along_modes, followed
 from switchid.dynamics.running.simulate import outputs_of
 from switchid.fitting.noise_levels import with_noise_and_rates
-from switchid.fitting.search_result import SearchResult, Trajectory
+from switchid.fitting.options import Effort
+from switchid.fitting.search_result import Precision, Searched, SearchResult, Trajectory
+from switchid.fitting.stopwatch import searching
 
 
-def finished(found: SearchResult, method: str) -> Fit:
+def searched_by(search: Callable[[], SearchResult], method: str, effort: Effort) -> Searched:
+    with searching():
+        found = search()
+    return Searched(finished(found, method, effort.is_draft), found.refit)
+
+
+def finished(found: SearchResult, method: str, is_draft: bool = False) -> Fit:
+    """A draft gets rough noise levels, and no standard errors."""
     records, run = found.records, found.free_run
     time_unit = records[0].time_unit or found.model.time_unit
     model = replace(found.model, time_unit=time_unit, expected_error=None)
     with np.errstate(all="ignore"):
         y_sim = found.y_sim if run is None else outputs_along(model, records, run)
-        model = with_noise_and_rates(model, records, run, y_sim)
+        model = with_noise_and_rates(model, records, run, y_sim, is_draft)
         estimates = list(_estimates(model, found, y_sim))
         if model.data_range is None:
             model = _with_coverage(model, records, trajectory_of(estimates))
@@ -46,7 +55,7 @@ def finished(found: SearchResult, method: str) -> Fit:
             log_likelihood=None if found.cost is None else -float(found.cost),
             bic=found.bic,
         )
-        precision = found.precision(fit)
+        precision = Precision() if is_draft else found.precision(fit)
     if precision.parameters is not None:
         fit = annotated(fit, parameters=tuple(precision.parameters))
     return replace(

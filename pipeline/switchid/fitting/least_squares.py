@@ -15,6 +15,7 @@ from scipy.linalg.lapack import dposv
 from switchid.core.arrays import Floats
 from switchid.core.status import Status
 from switchid.dynamics.numerics import Diverged
+from switchid.fitting.workers import stop_if_called_off
 
 # Below the first, the damping is lost in rounding. At the second, a step is too short to matter.
 _LEAST_DAMPING, _MOST_DAMPING = 1e-14, 1e8
@@ -68,6 +69,7 @@ def levenberg_marquardt(
     if not len(theta):
         return Minimum(theta, here, Status.CONVERGED)
     for step in range(steps):
+        stop_if_called_off()
         if step:
             linearised = evaluate(theta, True)
             if not np.isfinite(linearised.cost):

@@ -23,6 +23,7 @@ from switchid.dynamics.inference.estimates import negative_log_likelihood
 from switchid.dynamics.inference.guarded_filter import filter_cost
 from switchid.dynamics.markov import counted_rates
 from switchid.fitting.search_result import Trajectory
+from switchid.fitting.whiteness import PlainErrors, is_white
 
 # The likelihood is that of so many first rows, and is evaluated so often for each level and in all.
 _ROWS, _EVALUATIONS_PER_LEVEL, _MOST_EVALUATIONS = 2000, 25, 100
@@ -39,7 +40,11 @@ _FIRST_SWITCHES_PER_STEP = 0.03
 
 
 def with_noise_and_rates(
-    model: Model, records: Sequence[Record], run: Trajectory | None, y_sim: Floats | None
+    model: Model,
+    records: Sequence[Record],
+    run: Trajectory | None,
+    y_sim: Floats | None,
+    is_rough: bool = False,
 ) -> Model:
     """The statistics are those of a free ``run`` with the outputs ``y_sim``, if there is one.
 
@@ -49,7 +54,7 @@ def with_noise_and_rates(
     lacks_rates = model.n_modes > 1 and not (model.guards or model.transition_rates.any())
     if run is not None:
         model = _with_spread(model, run.states) if lacks_spread else model
-        return _with_noise(model, records, run, y_sim) if lacks_noise else model
+        return _with_noise(model, records, run, y_sim, is_rough) if lacks_noise else model
     if not (lacks_noise or lacks_spread or lacks_rates):
         return model
     K, dt = model.n_modes, np.concatenate([np.append(np.diff(r.t), 0) for r in records])
@@ -60,7 +65,7 @@ def with_noise_and_rates(
         model = replace(model, transition_rates=rates)
     for _ in range(2):
         if lacks_noise:
-            model = _with_noise(model, records, None, None)
+            model = _with_noise(model, records, None, None, is_rough)
         estimates = [model.decode(record) for record in records]
         if lacks_spread:
             model = _with_spread(model, np.concatenate([each.states for each in estimates]))
@@ -94,7 +99,11 @@ def _visible_spread(model: Model, records: Sequence[Record]) -> Floats:
 
 
 def _with_noise(
-    model: Model, records: Sequence[Record], run: Trajectory | None, y_sim: Floats | None
+    model: Model,
+    records: Sequence[Record],
+    run: Trajectory | None,
+    y_sim: Floats | None,
+    is_rough: bool,
 ) -> Model:
     y = scored_outputs(model, records)
     error = spread = np.nanstd(y, axis=0)
@@ -104,7 +113,7 @@ def _with_noise(
         share = np.mean((error / (y_sim.std(axis=0) + error + 1e-300)) ** 2)
         steps = np.atleast_2d(np.cov(np.diff(run.states, axis=0).T))
         shapes, guesses = [share * model.state_covariance, steps], np.array(_GUESSES_BY_RUN)
-    p, cost = len(spread), _likelihood(model, records, run)
+    p = len(spread)
 
     def levels(exponents: Floats) -> tuple[Floats, Floats]:
         factors = 10 ** np.clip(exponents, -14, 2)
@@ -112,7 +121,13 @@ def _with_noise(
         return noise_std, np.tensordot(factors[p:], shapes, 1) / records[0].dt
 
     starts = guesses[:, [0] * p + list(range(1, len(shapes) + 1))]
+    if y_sim is not None and is_white(PlainErrors(y - y_sim), y):
+        # A free run that leaves only noise needs no correction.
+        return _with_levels(model, *levels(starts[0]))
+    cost = _likelihood(model, records, run)
     first = min(starts, key=lambda each: cost(*levels(each)))
+    if is_rough:
+        return _with_levels(model, *levels(first))
     edges = np.diag([_NOISE_STEP] * p + [_PROCESS_STEP] * len(shapes))
     options = {
         "initial_simplex": np.vstack([first, first + edges]),
@@ -121,7 +136,10 @@ def _with_noise(
         "fatol": 0.5,
     }
     best = minimize(lambda at: cost(*levels(at)), first, method="Nelder-Mead", options=options).x
-    noise_std, process_noise = levels(best)
+    return _with_levels(model, *levels(best))
+
+
+def _with_levels(model: Model, noise_std: Floats, process_noise: Floats) -> Model:
     return replace(model, noise_std=noise_std, process_noise=process_noise)
 
 

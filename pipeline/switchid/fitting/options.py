@@ -16,11 +16,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Effort:
-    """What every method's search is told."""
+    """What every method's search is told. A draft is only judged, and may skip the last polish."""
 
     starts: int = 5
     seed: int = 0
     n_jobs: int = 1
+    is_draft: bool = False
 
     def __post_init__(self) -> None:
         from switchid.core.arrays import whole_number

@@ -11,6 +11,7 @@ from switchid.core.record import Record
 from switchid.core.results import Fit, Start
 from switchid.core.status import Status
 from switchid.core.switch_times import SwitchTimes
+from switchid.fitting.options import Effort
 
 
 class Trajectory(NamedTuple):
@@ -46,7 +47,8 @@ class SearchResult:
     ``estimated`` follows the measured outputs, and ``free_run`` the inputs alone; ``y_sim`` may
     stand for that run. ``records`` lack any readings that the search has set aside. ``cost`` is
     minus the log-likelihood, and the BIC is twice its sum with ``penalty``. ``precision`` is given
-    the finished fit, so that only a search's winner pays for standard errors.
+    the finished fit, so that only a search's winner pays for standard errors. ``refit`` goes on
+    from this model, with no search, to records that begin as these do and may be longer or more.
     """
 
     model: Model
@@ -63,7 +65,18 @@ class SearchResult:
     penalty: float = 0.0
     precision: Callable[[Fit], Precision] = lambda _: Precision()
     warnings: Sequence[str] = ()
+    refit: "Refit | None" = None
 
     @property
     def bic(self) -> float | None:
         return None if self.cost is None else float(2 * (self.cost + self.penalty))
+
+
+Refit = Callable[[Sequence[Record], Effort], SearchResult]
+
+
+class Searched(NamedTuple):
+    """A fit, and the way to go on from it if its method has one."""
+
+    fit: Fit
+    refit: Refit | None = None

@@ -1,5 +1,6 @@
 """Run seeded trials on workers, with results that do not depend on the number of workers."""
 
+import sys
 import tempfile
 import time
 from collections import deque
@@ -47,18 +48,21 @@ def run_ahead(
     with tempfile.TemporaryDirectory(prefix="switchid-") as folder:
         sign = Path(folder, "stop")
         found = parallel(
-            delayed(_until_called_off)(sign, trial, index, seed, stream)
+            delayed(_until_called_off)(sign, _deadline.get(), trial, index, seed, stream)
             for index in takewhile(lambda _: not sign.exists(), indices)
         )
-        yield found
-        # Closing ``found`` would end the workers, which the next trials need.
-        sign.touch()
-        deque(found, maxlen=0)
+        try:
+            yield map(_if_in_time, found)
+        finally:
+            # Closing ``found`` would end the workers, which the next trials need.
+            if isinstance(sys.exception(), OutOfTimeError | None):
+                sign.touch()
+                deque(found, maxlen=0)
 
 
 @contextmanager
 def until(deadline: float) -> Iterator[None]:
-    """A fit in this process ends in ``OutOfTimeError`` soon after this ``time.monotonic``."""
+    """A fit, with its workers, ends in ``OutOfTimeError`` soon after this ``time.monotonic``."""
     token = _deadline.set(deadline)
     try:
         yield
@@ -74,13 +78,19 @@ def stop_if_called_off() -> None:
         raise _CalledOffError
 
 
+def _if_in_time(found: Found) -> Found:
+    stop_if_called_off()
+    return found
+
+
 def _until_called_off(
-    sign: Path, trial: Trial[Found], index: int, seed: int, stream: int
+    sign: Path, deadline: float, trial: Trial[Found], index: int, seed: int, stream: int
 ) -> Found | None:
     token = _stop_sign.set(sign)
     try:
-        return _seeded(trial, index, seed, stream)
-    except _CalledOffError:
+        with until(deadline):
+            return _seeded(trial, index, seed, stream)
+    except (_CalledOffError, OutOfTimeError):
         return None
     finally:
         _stop_sign.reset(token)

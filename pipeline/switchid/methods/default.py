@@ -83,7 +83,11 @@ def _chain_or_automaton(survey: "Survey", records: "Sequence[Record]") -> "Searc
     )
     # Of the terms that a user may insist on, an automaton is sure to have only the offsets.
     insists = any(getattr(options, name) for name in TERMS if name != "offset")
-    if insists or not (options.automaton and learner.applies):
+    if (
+        insists
+        or (survey.hasty and records[0].inputs)
+        or not (options.automaton and learner.applies)
+    ):
         return search.to_the_end().found
     # With no input, the chain's starts have little to go on, so the automaton goes first.
     chain = search.until_costly() if records[0].inputs else survey.shapes.hold

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from switchid.core.model import Model
     from switchid.core.record import Record
     from switchid.core.results import Fit
-    from switchid.fitting.search_result import SearchResult
+    from switchid.fitting.search_result import Searched, SearchResult
 
 
 @runtime_checkable
@@ -55,22 +55,12 @@ class BaseEstimator:
     free_run_advice: ClassVar[str] = "Try a lower order, or other options."
     stability_advice: ClassVar[str] = "the refined method with stable=True"
 
-    def fit(
-        self,
-        records: "Sequence[Record]",
-        modes: int,
-        order: int,
-        *,
-        seed: int,
-        starts: int = 5,
-        n_jobs: int = 1,
-    ) -> "Fit":
-        from switchid.fitting.finish import finished
-        from switchid.fitting.stopwatch import searching
+    def searched(
+        self, records: "Sequence[Record]", modes: int, order: int, effort: Effort
+    ) -> "Searched":
+        from switchid.fitting.finish import searched_by
 
-        with searching():
-            found = self.search(records, modes, order, Effort(starts, seed, n_jobs))
-        return finished(found, self.name)
+        return searched_by(lambda: self.search(records, modes, order, effort), self.name, effort)
 
     def search(
         self, records: "Sequence[Record]", modes: int, order: int, effort: Effort
@@ -108,11 +98,7 @@ class BaseEstimator:
         return without_artefacts(records, clipped=not self.models_clipping, model=model)
 
     def hasty(self) -> "BaseEstimator":
-        """The same with a shorter search, for one of many candidates."""
-        return self
-
-    def without_extras(self) -> "BaseEstimator":
-        """The same without the work that leaves the model as it is."""
+        """The same with a short search, for a first look at one of many candidates."""
         return self
 
     def starting_from(self, model: "Model") -> "BaseEstimator":

@@ -1,12 +1,15 @@
 """Quick signs, in a cheap fit, that the plant switches by its own state or inputs."""
 
+from itertools import combinations
+
 import numpy as np
 
 from switchid.core.results import Fit
 from switchid.fitting.residuals import Residuals, added_share, clipped, lagged
 
-# The quantiles of a signal at which a kink is tried, and the most signals.
-_KINKS, _MOST_SIGNALS = (0.15, 0.5, 0.85), 8
+# The quantiles of a signal at which a kink is tried, and the rows by which its effect may lag.
+_KINKS, _LAGS = (0.15, 0.5, 0.85), [0, 1, 3]
+_MOST_SIGNALS, _MOST_PAIRED = 8, 5
 # Fewer switches than these may follow a rule without showing it.
 _SHOWS_RULES = 10
 # A mode goes with the signals if they explain this share of its indicator's variance.
@@ -36,10 +39,13 @@ def leaves_bends(fit: Fit) -> bool:
     run = np.nan_to_num(fit.y_sim, posinf=0, neginf=0)
     # Outputs and their slopes stand for the state, whose basis is arbitrary.
     rates, u = np.diff(run, axis=0, prepend=run[:1]), residuals.acting_inputs
-    for signal in np.hstack([u, fit.y_pred, rates]).T[:_MOST_SIGNALS]:
-        scaled = ((signal - signal.mean()) / (signal.std() + 1e-300))[:, None]
-        kinks = lagged(np.abs(scaled - np.quantile(scaled, _KINKS)), [0, 1, 3])
-        errors = clipped(residuals.innovations).T
-        if any(added_share(own, lagged(scaled, [0, 1, 3]), kinks) > 0 for own in errors):
+    signals = np.hstack([u, fit.y_pred, rates])[:, :_MOST_SIGNALS]
+    signals = (signals - signals.mean(axis=0)) / (signals.std(axis=0) + 1e-300)
+    # A rate limit acts on a difference of two signals, and a backlash too.
+    pairs = [a + sign * b for a, b in combinations(signals.T[:_MOST_PAIRED], 2) for sign in (-1, 1)]
+    errors, straight = clipped(residuals.innovations).T, lagged(signals, _LAGS)
+    for signal in [*signals.T, *pairs]:
+        kinks = lagged(np.abs(signal[:, None] - np.quantile(signal, _KINKS)), _LAGS)
+        if any(added_share(own, straight, kinks) > 0 for own in errors):
             return True
     return False

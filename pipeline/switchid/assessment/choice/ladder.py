@@ -1,4 +1,4 @@
-"""Which candidates to try: from cheap to dear, for as long as that pays."""
+"""Which candidates to try: each family briefly, and then more of what the evidence favours."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -8,13 +8,16 @@ import numpy as np
 
 from switchid.assessment.choice.hints import leaves_bends, may_have_rules
 from switchid.assessment.choice.race import Race
-from switchid.assessment.choice.ranking import Contender, winner
+from switchid.assessment.choice.ranking import DECISIVE_BIC, Contender, winner
 from switchid.core.limits import MAX_MODES
 from switchid.methods.estimator import BaseEstimator
 
 _MOST_ADDED_MODES, _ORDERS, _MOST_REGIONS = 7, range(1, 9), 8
 # An error under this share of another is far better.
 _FAR_BETTER = 0.5
+# A state is plainly needed if it lowers the BIC by this for each reading: a tenth of the error.
+_WORTH_A_STATE = 0.2
+Rung = tuple[BaseEstimator, int, int]
 
 
 class Space(NamedTuple):
@@ -36,34 +39,83 @@ def search(race: Race, space: Space) -> None:
     orders, first = space.orders or _ORDERS, space.estimators[0]
     if 1 in (space.modes or [1]) and fewest == 1:
         # A pair of poles may pay where a single one does not.
-        best = _climb(race, [(first, 1, order) for order in orders], patience=2)
-        if best and best.trial.switches and best.recipe.order - 1 in orders and not space.modes:
-            # A state that is only reset can stand for a second mode, which is easier to read.
-            race.entered(first, 2, best.recipe.order - 1)
+        _climb(race, [(first, 1, order) for order in orders], patience=2, grows=False)
+    counts = {}
     for estimator in space.estimators:
-        allowed: Sequence[int]
+        most = min(fewest + _MOST_ADDED_MODES, MAX_MODES)
+        allowed = [_MOST_REGIONS] if estimator.finds_regions else range(1, most + 1)
+        counts[estimator.name] = [n for n in space.modes or allowed if n >= max(fewest, 2)]
+    # Regions cannot follow known modes.
+    regions = [e for e in space.estimators if e.finds_regions and (e is first or not known)]
+    hidden = [e for e in space.estimators if not e.finds_regions]
+    families = [e for e in (*regions, *hidden) if counts[e.name]]
+    order = _likely_order(race, orders)
+    bends = not _is_settled(race) and _leaves_bends(race, order)
+    for estimator in families:
+        if race.entries and not _is_settled(race) and (bends or not estimator.finds_regions):
+            race.entered(estimator, counts[estimator.name][0], order)
+    # Modes that run far better than any regions have other causes, such as a relay.
+    for estimator in families[:: -1 if _needs_memory(race) else 1]:
         if not estimator.finds_regions:
-            most = min(fewest + _MOST_ADDED_MODES, MAX_MODES)
-            grow, allowed = _grow_modes, range(1, most + 1)
-        elif known and estimator is not first:
-            # Regions cannot follow known modes.
-            continue
-        else:
-            grow, allowed = _grow_regions, [_MOST_REGIONS]
-        if counts := [n for n in space.modes or allowed if n >= max(fewest, 2)]:
-            grow(race, estimator, counts, orders)
+            _grow_modes(race, estimator, counts[estimator.name], orders)
+        elif bends or any(_is_ahead(race, e) and may_have_rules(e.fit) for e in race.entries):
+            _grow_regions(race, estimator, counts[estimator.name], orders)
+    _grow_one_mode(race, first, orders, may_split=not space.modes)
+    for estimator in regions:
+        if not _is_settled(race) and race.linear and not winner(race.entries).trial.switches:
+            # A linear model that is fitted for its free run may still be the better.
+            race.entered(estimator, 1, winner(race.linear).recipe.order)
+
+
+def _leaves_bends(race: Race, order: int) -> bool:
+    """With no linear model to ask, it may."""
+    linear = [each for each in race.linear if each.recipe.order == order]
+    return not linear or leaves_bends(linear[0].fit)
+
+
+def _needs_memory(race: Race) -> bool:
+    regions = [each.size for each in race.entries if each.recipe.estimator.finds_regions]
+    told = [each.size for each in race.entries if each.trial.needs_modes]
+    return min(told, default=np.inf) < _FAR_BETTER * min(regions, default=np.inf)
+
+
+def _likely_order(race: Race, orders: Sequence[int]) -> int:
+    """The order past which one more state gains a linear model little."""
+    linear = [each for each in race.linear if each.fit.bic is not None]
+    # States that only describe a disturbance can spoil the run.
+    linear = [each for each in linear if each.trial.fitted.size < 1] or linear
+    if not linear:
+        return winner(race.entries).recipe.order if race.entries else orders[0]
+    cost = _WORTH_A_STATE * np.isfinite(linear[0].trial.fitted.y).sum()
+    return min(linear, key=lambda e: (e.fit.bic or 0.0) + cost * e.recipe.order).recipe.order
+
+
+def _grow_one_mode(
+    race: Race, estimator: BaseEstimator, orders: Sequence[int], may_split: bool
+) -> None:
+    """A whole search may find a better optimum for a linear leader, or a reset."""
+    if not race.entries or (best := winner(race.entries)).recipe.modes > 1:
+        return
+    best = best if _is_settled(race) else race.grown(best)
+    # A state that is only reset can stand for a second mode, which is easier to read.
+    may_split = may_split and best.trial.switches and best.recipe.order - 1 in orders
+    if may_split and (split := race.entered(estimator, 2, best.recipe.order - 1)):
+        race.grown(split)
 
 
 def _grow_modes(
     race: Race, estimator: BaseEstimator, counts: list[int], orders: Sequence[int]
 ) -> None:
-    best = _climb(race, [(estimator, counts[0], order) for order in orders], patience=1)
+    rungs = [(estimator, counts[0], order) for order in orders]
+    # Short searches of each order come first, so that only the likeliest is grown.
+    _climb(race, rungs, patience=1, grows=False)
+    best = _climb(race, rungs, patience=1)
     if best and not best.trial.is_exact and any(each.recipe.modes == 1 for each in race.entries):
         # A further state can do what an inexact model needs a mode for.
         for order in (each for each in orders if 0 <= each - best.recipe.order <= 1):
-            if _is_ahead_of_linear(race, best):
+            if _is_ahead(race, best) and not _is_settled(race):
                 race.entered(estimator, 1, order)
-    if best and _is_ahead_of_linear(race, best):
+    if best and _is_ahead(race, best):
         most = _climb(race, [(estimator, n, best.recipe.order) for n in counts], patience=1)
         if most and most is not best:
             _try_other_orders(race, most, orders)
@@ -72,62 +124,81 @@ def _grow_modes(
 def _grow_regions(
     race: Race, estimator: BaseEstimator, counts: list[int], orders: Sequence[int]
 ) -> None:
-    """Regions are dear, so they are tried only where some cheaper fit hints at them."""
-    if _is_settled(race):
-        return
-    order = winner(race.entries).recipe.order if race.entries else orders[0]
-    switching_gains = any(_is_ahead_of_linear(race, each) for each in race.entries)
-    if not switching_gains and race.linear and not leaves_bends(winner(race.linear).fit):
-        # A linear model that is fitted for its free run may still be the better.
-        race.entered(estimator, 1, order)
-        return
-    best = _climb(race, [(estimator, count, order) for count in counts], patience=2)
-    if best and _is_ahead_of_linear(race, best):
-        _try_other_orders(race, best, orders)
+    order = _likely_order(race, orders)
+    best = _climb(race, [(estimator, count, order) for count in counts], patience=2, grows=False)
+    if best and not _is_settled(race):
+        best = _try_other_orders(race, best, orders)
+    # A short search may not rule them out. If they lead, the whole one is made on more rows.
+    if best and not _is_settled(race) and not winner(race.entries).recipe.estimator.finds_regions:
+        race.grown(best)
 
 
-def _is_ahead_of_linear(race: Race, entry: Contender) -> bool:
-    return entry.trial.switches and winner([*race.linear, entry]) is entry
+def _is_ahead(race: Race, entry: Contender) -> bool:
+    """Whether its switching beats every linear model, and runs better than any regions."""
+    regions = [e for e in race.entries if e.recipe.estimator.finds_regions and e is not entry]
+    is_closer = all(entry.size < each.size for each in regions)
+    return entry.trial.switches and is_closer and winner([*race.linear, entry]) is entry
 
 
-def _try_other_orders(race: Race, entry: Contender, orders: Sequence[int]) -> None:
-    """A wrong number of modes may have asked for a wrong order."""
+def _try_other_orders(race: Race, entry: Contender, orders: Sequence[int]) -> Contender:
+    """A wrong number of modes may have asked for a wrong order. Returns the best."""
     estimator, modes, order = entry.recipe.estimator, entry.recipe.modes, entry.recipe.order
+    grows = not estimator.finds_regions
     for lower in (each for each in reversed(orders) if each < order):
-        smaller = None if _is_too_low(race, lower) else race.entered(estimator, modes, lower)
+        smaller = (
+            None if _is_too_low(race, lower) else _entered(race, (estimator, modes, lower), grows)
+        )
         if not smaller or entry.trial.beats(smaller.trial):
             break
-    _climb(race, [(estimator, modes, each) for each in orders if each >= order], patience=1)
+    higher = [(estimator, modes, each) for each in orders if each >= order]
+    return _climb(race, higher, patience=1, grows=grows) or entry
 
 
 def _is_too_low(race: Race, order: int) -> bool:
-    """Whether models that are told their modes have done far better with one state more."""
+    """Whether one state more has done far better, with modes that are told or with just one."""
     told = [each for each in race.entries if each.trial.needs_modes]
     lower, higher = (
         min((each.size for each in told if each.recipe.order == n), default=np.nan)
         for n in (order, order + 1)
     )
-    return bool(higher < _FAR_BETTER * lower)
+    return bool(higher < _FAR_BETTER * lower) or order < _likely_order(race, [order])
 
 
-def _climb(
-    race: Race, rungs: list[tuple[BaseEstimator, int, int]], patience: int
-) -> Contender | None:
+def _climb(race: Race, rungs: list[Rung], patience: int, grows: bool = True) -> Contender | None:
     """The best rung, going on until so many in a row have not beaten it."""
     best, idle = None, 0
     for rung in rungs:
         # No more modes or states of the same kind can improve on a run that is exact.
         if idle == patience or (best and best.trial.is_exact) or _is_settled(race):
             break
-        entry = race.entered(*rung)
+        entry = _entered(race, rung, grows)
         is_better = entry and (best is None or entry.improves_on(best))
         best, idle = (entry, 0) if is_better else (best, idle + 1)
     return best
 
 
+def _entered(race: Race, rung: Rung, grows: bool) -> Contender | None:
+    entry = race.entered(*rung)
+    return race.grown(entry) if entry and grows and _is_promising(race, entry) else entry
+
+
+def _is_promising(race: Race, entry: Contender) -> bool:
+    """Whether its switching shows a gain, which the whole search might make far larger."""
+    recipe, bic = entry.recipe, entry.fit.bic
+    if bic is None:
+        return True
+    rivals = [
+        each.fit.bic or np.inf
+        for each in race.entries
+        if each is not entry
+        and each.recipe.modes <= recipe.modes
+        and each.recipe.order <= max(recipe.order, _likely_order(race, [1]))
+    ]
+    return bic < min(rivals, default=np.inf) - DECISIVE_BIC
+
+
 def _is_settled(race: Race) -> bool:
-    """Whether time is up; or the leader leaves only noise, and lacks no rule that is in sight."""
+    """Whether time is up, or no model could do better than the leader."""
     if race.is_late or not race.entries:
         return race.is_late
-    leader = winner(race.entries)
-    return leader.trial.is_exact and not (leader.trial.needs_modes and may_have_rules(leader.fit))
+    return winner(race.entries).is_complete

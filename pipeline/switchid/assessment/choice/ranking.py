@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from switchid.assessment.choice.hints import may_have_rules
 from switchid.assessment.single_fit import Recipe
 from switchid.assessment.trial import Trial
 from switchid.core.metrics import bfr
 from switchid.core.results import Fit
 from switchid.core.validation import Ranked
+from switchid.fitting.search_result import Refit
 
 # A model that must be told its modes needs this share of the error of one that has rules.
 _WITHOUT_RULES = 0.5
@@ -25,12 +27,18 @@ class Contender(NamedTuple):
     recipe: Recipe
     fit: Fit
     trial: Trial
-    seconds: float
+    refit: Refit | None
+    is_grown: bool
 
     @property
     def size(self) -> float:
         """The run's error, on the held-out rows if there are any."""
         return (self.trial.held_out if self.trial.tests else self.trial.fitted).size
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether it leaves only noise, and lacks no rule that is in sight."""
+        return self.trial.is_exact and not (self.trial.needs_modes and may_have_rules(self.fit))
 
     @property
     def is_unsound(self) -> bool:

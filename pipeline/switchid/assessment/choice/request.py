@@ -12,6 +12,7 @@ import numpy as np
 from switchid.assessment.choice.ladder import Space, search
 from switchid.assessment.choice.race import Race
 from switchid.assessment.choice.ranking import Contender, in_order, ranked
+from switchid.assessment.continuing import continued
 from switchid.assessment.data_split import DataSplit, split_for_test
 from switchid.assessment.single_fit import Recipe, with_warnings
 from switchid.assessment.validated_fit import validated_fit
@@ -27,8 +28,12 @@ from switchid.fitting.excitation import has_frequencies
 from switchid.fitting.options import Effort
 from switchid.fitting.prepare import checked_records
 from switchid.fitting.progress import Progress
+from switchid.fitting.search_result import Searched
+from switchid.fitting.workers import until
 from switchid.methods.estimator import BaseEstimator
 
+# The shares of a budget by which the candidates must end, and the winner's fits. Its test follows.
+_FOR_THE_RACE, _FOR_ALL_FITS = 0.6, 0.9
 _CUT_SHORT = Notice(
     "The budget ran out before the search for a model had ended, so a better one may exist."
 )
@@ -73,7 +78,7 @@ def chosen_fit(
 
     Without ``holdout`` the verdict rests on the training rows. A choice still spares some.
     """
-    deadline = time.monotonic() + checked_budget(budget)
+    began, seconds = time.monotonic(), checked_budget(budget)
     if not isinstance(holdout, bool):
         raise InputError(f"holdout must be True or False, not {holdout!r}")
     records, (estimator, *_), counts, orders = sufficient(records, space), *space
@@ -86,21 +91,26 @@ def chosen_fit(
         )
     # The rows of the verdict take no part in the choice.
     data_split = split_for_test(records) if holdout else None
-    race = raced(data_split.training if data_split else records, space, effort, deadline)
-    return winners_fit(records, race, data_split, holdout)
+    training = data_split.training if data_split else records
+    race = raced(training, space, effort, began + _FOR_THE_RACE * seconds)
+    with until(began + _FOR_ALL_FITS * seconds):
+        return winners_fit(records, race, data_split, holdout)
 
 
 def winners_fit(
     records: Sequence[Record], race: Raced, data_split: DataSplit | None, holdout: bool = True
 ) -> Fit:
     best = race.entries[0]
-    recipe = best.recipe
+    # A winner that has had only a short search gets its whole one on more rows.
+    is_done = best.is_grown or best.is_complete or race.is_late
+    recipe = best.recipe.with_effort(is_draft=False)
+    lead = Searched(best.fit, best.refit if is_done else None)
     if recipe.estimator.finds_regions and not best.trial.switches:
         recipe = replace(recipe, modes=1)
     if holdout:
-        fit = validated_fit(records, recipe, data_split, best.fit)
+        fit = validated_fit(records, recipe, data_split, lead)
     else:
-        fit = recipe.with_checks(recipe.fitted(records))
+        fit = recipe.with_checks(continued(recipe, records, lead).fit)
     warnings: list[str] = [_CUT_SHORT] if race.is_late else []
     warnings += _hidden_order(fit)
     return with_warnings(replace(fit, _ranking=tuple(race.ranking)), warnings)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +13,14 @@ from switchid.core.limits import STARTING_OUTPUTS
 from switchid.core.metrics import bfr, scored_outputs
 from switchid.core.model import Model
 from switchid.core.record import UNKNOWN_MODE, Record
-from switchid.dynamics.numerics import NUMERICAL_FAILURES
+from switchid.dynamics.numerics import NUMERICAL_FAILURES, Diverged
+from switchid.dynamics.scaled_data import scaled_data
 from switchid.fitting.finish import finished, outputs_along
+from switchid.fitting.options import Effort
 from switchid.fitting.prepare import between_gaps
 from switchid.fitting.search_result import SearchResult
-from switchid.methods.automaton.joint.joining import joined
+from switchid.methods.automaton.excerpt import Excerpt
+from switchid.methods.automaton.joint.joining import joined, on_more_rows
 from switchid.methods.automaton.joint.shooting import MultipleShooting
 from switchid.methods.automaton.learning import Learner
 from switchid.methods.automaton.result import result_of
@@ -65,8 +70,33 @@ def _accepted(learner: Learner, start: SearchResult | None = None) -> SearchResu
         is_close = run.is_close or (shooting.is_close and is_believed)
         is_better = run.is_close if start is None else _runs_better(found, start, is_close)
         if is_better and _keeps_known_modes(learner, found):
-            return found
+            # Pieces of thinned rows have no place among the whole records' rows.
+            is_whole = shooting.data is learner.excerpt.whole
+            refit = partial(_refitted, learner, shooting if is_whole else run, tuple(rivals))
+            return replace(found, refit=refit)
     return None
+
+
+def _refitted(
+    learner: Learner,
+    shooting: MultipleShooting,
+    doubted: tuple[int, ...],
+    records: Sequence[Record],
+    _: Effort,
+) -> SearchResult:
+    """Go on to more rows. Only the shapes of the ``doubted`` inputs are still open."""
+    hold = shooting.template.hold
+    learner = replace(
+        learner, records=records, plain=scaled_data(records, learner.plain.units, hold)
+    )
+    whole = scaled_data(records, shooting.data.units, hold)
+    learner.excerpt = Excerpt(whole, whole, np.arange(len(whole.y)))
+    shapes = learner.shapes._replace(hold=hold, open=doubted)
+    shooting, run, rivals = joined(on_more_rows(shooting, whole), whole, shapes)
+    if not np.isfinite(run.found.cost):
+        raise Diverged("the automaton's run overflowed")
+    refit = partial(_refitted, learner, shooting, tuple(rivals))
+    return replace(result_of(learner, shooting, run, rivals), refit=refit)
 
 
 def _is_stable(shooting: MultipleShooting) -> bool:
@@ -77,7 +107,10 @@ def _is_stable(shooting: MultipleShooting) -> bool:
 def _keeps_known_modes(learner: Learner, found: SearchResult) -> bool:
     if not learner.plain.labelled:
         return True
-    known, own = learner.plain.known, finished(found, "automaton").probabilities.argmax(axis=1)
+    known, own = (
+        learner.plain.known,
+        finished(found, "automaton", True).probabilities.argmax(axis=1),
+    )
     return bool(np.sum(own == known) >= _KEPT_MODES * np.sum(known != UNKNOWN_MODE))
 
 

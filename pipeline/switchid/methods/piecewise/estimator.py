@@ -23,7 +23,7 @@ class Piecewise(PiecewiseOptions, BaseEstimator):
         "Try another order, or the refined method if the switches have outside causes."
     )
     stability_advice = "stable=True"
-    most_rounds = 6
+    is_hasty = False
 
     def search(
         self, records: "Sequence[Record]", modes: int, order: int, effort: Effort
@@ -31,7 +31,7 @@ class Piecewise(PiecewiseOptions, BaseEstimator):
         from switchid.methods.piecewise.fit import search_piecewise
 
         options = self.suited_to(records[0], order)
-        return search_piecewise(records, modes, order, options, effort, self.most_rounds)
+        return search_piecewise(records, modes, order, options, effort, self.is_hasty)
 
     def sizes(self, modes: Any, order: Any) -> tuple[Any, Any]:
         """Fill an order that is left open with that of a given model."""
@@ -47,4 +47,4 @@ class Piecewise(PiecewiseOptions, BaseEstimator):
 
 
 class _HastyPiecewise(Piecewise):
-    most_rounds = 3
+    is_hasty = True

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,13 +13,13 @@ from switchid.core.errors import IdentificationError, InputError
 from switchid.core.metrics import mode_fit
 from switchid.core.record import UNKNOWN_MODE, Record
 from switchid.core.results import Fit, Start
-from switchid.dynamics.numerics import NUMERICAL_FAILURES
+from switchid.dynamics.numerics import NUMERICAL_FAILURES, Diverged
 from switchid.dynamics.running.runs import Path
-from switchid.dynamics.scaled_data import ScaledData, Steps, natural_units, scaled_data
-from switchid.fitting.dead_time import asked_delays, delayed
+from switchid.dynamics.scaled_data import ScaledData, Steps, Units, natural_units, scaled_data
+from switchid.fitting.dead_time import Delays, asked_delays, delayed
 from switchid.fitting.delay_guesses import guessed_delays
 from switchid.fitting.excitation import is_step_test
-from switchid.fitting.input_shapes import asked_shapes
+from switchid.fitting.input_shapes import Shapes, asked_shapes
 from switchid.fitting.options import Effort
 from switchid.fitting.progress import Progress
 from switchid.fitting.search_result import Precision, SearchResult, Trajectory
@@ -49,7 +49,7 @@ def search_piecewise(
     order: int,
     options: PiecewiseOptions,
     effort: Effort,
-    rounds: int,
+    is_hasty: bool,
 ) -> SearchResult:
     starts, seed, n_jobs = effort.starts, effort.seed, effort.n_jobs
     if any(r.known_modes is not None and (r.known_modes != UNKNOWN_MODE).any() for r in records):
@@ -67,12 +67,6 @@ def search_piecewise(
         def excerpt_at(delay: Floats, blind: float | None = None) -> RowSubset:
             return replace(sampled, whole=thinned(delayed(plain, delay, blind)[0], every))
 
-        def exactly_at(delay: Floats, blind: float | None) -> ScaledData:
-            return delayed(plain, delay, blind, exact=True)[0]
-
-        def shaped_at(delay: Floats, hold: Hold) -> ScaledData:
-            return delayed(replace(plain, hold=hold), delay)[0]
-
         def search_at(delay: Floats, linear: bool) -> PlaneSearchResult:
             part = fitting_part(excerpt_at(delay).signals)
             given = None
@@ -81,7 +75,7 @@ def search_piecewise(
             growth = Growth(
                 part, order, 0 if linear else planes, modes, True, options.stable, given
             )
-            return searched(growth, starts, seed, n_jobs, progress, rounds)
+            return searched(growth, starts, seed, n_jobs, progress, is_hasty)
 
         coarse, rng = thinned(plain, every), np.random.default_rng([seed, starts])
         sampled = RowSubset(coarse, coarse.spans).sample(_ROWS_PER_STATE * (order + 3), rng)
@@ -97,30 +91,69 @@ def search_piecewise(
             with suppress(*NUMERICAL_FAILURES):
                 start = fitting_part(excerpt.signals).on_whole(trial.model)
                 start = _widened(start, trial, excerpt, every > 1)
-                if delay.any():
-                    delay, start = retimed(exactly_at, start, delays._replace(start=delay), 1)
-                # With a delay to fit, one shape does all that the other can.
-                undelayed = tuple(j for j in shapes.open if not (delays.open[j] and delay[j]))
-                hold, start = reshaped(
-                    partial(shaped_at, delay), start, shapes._replace(open=undelayed)
+                ending = _Ending(
+                    found, trial, modes, options, units, shapes, delays._replace(start=delay)
                 )
-                signals, sources = delayed(replace(plain, hold=hold), delay, exact=True)
-                finishing = Finishing(signals, records[0], modes)
-                if finished := finishing.finished(
-                    start, trial.noise_ratio, trial.stable or options.stable
-                ):
-                    model = replace(finished.model, delay=delay * units.time)
-                    # A delay adds rows between the samples.
-                    rows = np.unique(np.arange(len(plain.y))[sources], return_index=True)[1]
-                    path = Path._make(each[rows] for each in finished.path)
-                    finished = finished._replace(model=model, path=path)
-                    return _result(records, finished, found, trial, options)
+                return ending.result(records, start)
     raise IdentificationError("no model's free run stayed finite over all of the data")
 
 
-def centred_data(records: Sequence[Record], hold: Hold = "zero") -> ScaledData:
-    u, y = (np.concatenate([getattr(each, name) for each in records]) for name in "uy")
-    units = replace(natural_units(records), u_centre=u.mean(axis=0), y_centre=np.nanmean(y, axis=0))
+@dataclass(frozen=True, eq=False)
+class _Ending:
+    """What a search has found, for the fit of its ``chosen`` model to all of some records."""
+
+    found: PlaneSearchResult
+    chosen: ScoredPlanes
+    most_regions: int
+    options: PiecewiseOptions
+    units: Units
+    shapes: Shapes
+    delays: Delays
+
+    def result(self, records: Sequence[Record], start: PlaneModel) -> SearchResult:
+        plain = centred_data(records, self.shapes.hold, self.units)
+        delay, trial = self.delays.start, self.chosen
+
+        def exactly_at(delay: Floats, blind: float | None) -> ScaledData:
+            return delayed(plain, delay, blind, exact=True)[0]
+
+        def shaped(hold: Hold) -> ScaledData:
+            return delayed(replace(plain, hold=hold), delay)[0]
+
+        if delay.any():
+            delay, start = retimed(exactly_at, start, self.delays, 1)
+        # With a delay to fit, one shape does all that the other can.
+        undelayed = tuple(j for j in self.shapes.open if not (self.delays.open[j] and delay[j]))
+        hold, start = reshaped(shaped, start, self.shapes._replace(open=undelayed))
+        signals, sources = delayed(replace(plain, hold=hold), delay, exact=True)
+        finishing = Finishing(signals, records[0], self.most_regions)
+        finished = finishing.finished(start, trial.noise_ratio, trial.stable or self.options.stable)
+        if finished is None:
+            raise Diverged("no stage of the last fit has a finite run")
+        # A delay adds rows between the samples.
+        rows = np.unique(np.arange(len(plain.y))[sources], return_index=True)[1]
+        finished = finished._replace(
+            model=replace(finished.model, delay=delay * self.units.time),
+            path=Path._make(each[rows] for each in finished.path),
+        )
+        settled = replace(self, shapes=Shapes(hold), delays=self.delays._replace(start=delay))
+        found = _result(records, finished, self.found, trial, self.options)
+        return replace(found, refit=partial(settled._refitted, finished.planes))
+
+    def _refitted(self, model: PlaneModel, records: Sequence[Record], _: Effort) -> SearchResult:
+        signals = delayed(centred_data(records, self.shapes.hold, self.units), self.delays.start)[0]
+        if len(signals.spans) != len(model.x0):
+            model = _with_first_states(model, signals)
+        return self.result(records, model)
+
+
+def centred_data(
+    records: Sequence[Record], hold: Hold = "zero", units: Units | None = None
+) -> ScaledData:
+    if units is None:
+        u, y = (np.concatenate([getattr(each, name) for each in records]) for name in "uy")
+        centres = u.mean(axis=0), np.nanmean(y, axis=0)
+        units = replace(natural_units(records), u_centre=centres[0], y_centre=centres[1])
     data = scaled_data(records, units, hold)
     # Nothing is simulated past the end of a span.
     return replace(data, steps=Steps(np.where(data.continues, data.dt, 1.0)))
@@ -133,13 +166,17 @@ def _widened(
     coarse = excerpt.whole
     z = OutputError(excerpt.signals).regressors(model)
     if excerpt.pieces != coarse.spans:
-        model = replace(model, x0=np.zeros((len(coarse.spans), model.order)))
-        heads = [slice(span.start, min(span.start + 200, span.stop)) for span in coarse.spans]
-        model = OutputError(coarse.excerpt(heads), 0.1).fitted(model, 20, only_x0=True)
+        model = _with_first_states(model, coarse)
     if not is_thinned:
         return model
     gain = observer_gain(model, z, trial.noise_ratio * coarse.usual_step)
     return OutputError(coarse, NEARLY_SHARP, gain, trial.stable).fitted(model, 40)
+
+
+def _with_first_states(model: PlaneModel, signals: ScaledData) -> PlaneModel:
+    model = replace(model, x0=np.zeros((len(signals.spans), model.order)))
+    heads = [slice(span.start, min(span.start + 200, span.stop)) for span in signals.spans]
+    return OutputError(signals.excerpt(heads), 0.1).fitted(model, 20, only_x0=True)
 
 
 def _result(

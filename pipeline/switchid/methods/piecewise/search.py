@@ -6,6 +6,7 @@ a plane, to draw it again.
 
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -15,11 +16,14 @@ from switchid.core.errors import IdentificationError
 from switchid.core.status import Status
 from switchid.fitting.progress import Progress
 from switchid.fitting.starts import run_starts
+from switchid.fitting.workers import Trial, run_ahead
 from switchid.methods.piecewise.growth import Growth, best
 from switchid.methods.piecewise.trials import ScoredPlanes
 
 # The rounds without a gain that end the search, and the models that stay alive.
 _PATIENCE, _ALIVE = 2, 3
+# A hasty search goes on past its rounds while the last one lowered the score by this much.
+_MOST_ROUNDS, _HASTY_ROUNDS, _STEEP = 6, 2, 0.7
 # Scores this close are taken as one and the same model.
 _ALIKE = 0.01
 
@@ -35,19 +39,21 @@ class PlaneSearchResult(NamedTuple):
 
 
 def searched(
-    growth: Growth, starts: int, seed: int, n_jobs: int, progress: Progress, rounds: int
+    growth: Growth, starts: int, seed: int, n_jobs: int, progress: Progress, is_hasty: bool
 ) -> PlaneSearchResult:
     by_start = run_starts(growth.linear, starts, seed, n_jobs)
     parents = pool = [trial for own in by_start for trial in own]
     if not pool:
         raise IdentificationError(f"all {starts} start(s) failed: no linear model has a finite run")
     history = [best(pool)]
-    while not (reason := _why_converged(history, growth.most_planes)) and len(history) <= rounds:
+    while not (reason := _why_converged(history, growth.most_planes)) and _may_go_on(
+        history, is_hasty
+    ):
         leader, number = history[-1], len(history)
         progress(f"round {number}: {leader.model.planes} plane(s), {_held_out_text(leader)}")
         task = partial(_one_round, growth, parents, number)
-        found = run_starts(task, starts, seed, n_jobs, stream=number)
-        by_start = [old + own for old, own in zip(by_start, found, strict=True)]
+        found = _until_exact(task, starts, seed, n_jobs, number)
+        by_start = [old + own for old, own in zip_longest(by_start, found, fillvalue=[])]
         new = [trial for own in found for trial in own]
         if new:
             new.append(growth.simplified(best(new)))
@@ -69,6 +75,19 @@ def searched(
     return PlaneSearchResult(finalists, leaders, history, Status.BUDGET_SPENT, reason)
 
 
+def _until_exact(
+    task: Trial[list[ScoredPlanes]], starts: int, seed: int, n_jobs: int, number: int
+) -> list[list[ScoredPlanes]]:
+    """Each start's models. No later start can improve on a run that leaves only noise."""
+    found = []
+    with run_ahead(task, range(starts), seed, n_jobs if starts > 1 else 1, number) as ends:
+        for own in ends:
+            found.append(own)
+            if own and best(own).white:
+                break
+    return found
+
+
 def _one_round(
     growth: Growth, parents: list[ScoredPlanes], number: int, index: int, rng: np.random.Generator
 ) -> list[ScoredPlanes]:
@@ -83,6 +102,12 @@ def _one_round(
             return []
         parent = trials[0]
     return trials + growth.grown(parent, (index + number) % 2 == 0, rng)
+
+
+def _may_go_on(history: list[ScoredPlanes], is_hasty: bool) -> bool:
+    if is_hasty and len(history) > _HASTY_ROUNDS and history[-2].score - history[-1].score < _STEEP:
+        return False
+    return len(history) <= _MOST_ROUNDS
 
 
 def _why_converged(history: list[ScoredPlanes], most_planes: int) -> str:

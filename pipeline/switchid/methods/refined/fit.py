@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +13,14 @@ from switchid.core.status import Notice
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import natural_units, scaled_data
 from switchid.fitting.artefacts import TAKEN_AS_MISSING
-from switchid.fitting.dead_time import asked_delays
+from switchid.fitting.dead_time import asked_delays, delayed
 from switchid.fitting.input_shapes import asked_shapes
 from switchid.fitting.options import Effort
+from switchid.fitting.search_result import SearchResult
+from switchid.methods.refined.alternation.turns import Candidate
 from switchid.methods.refined.options import RefinedOptions
 from switchid.methods.refined.result import INITIAL, ChainResult, result
+from switchid.methods.refined.search.climb import Search
 from switchid.methods.refined.search.excerpts import Windows
 from switchid.methods.refined.search.passes import (
     blanked_records,
@@ -25,8 +29,7 @@ from switchid.methods.refined.search.passes import (
     with_coarse_start,
     without_bursts,
 )
-from switchid.methods.refined.search.polish import MOST_TURNS
-from switchid.methods.refined.search.survey import Survey
+from switchid.methods.refined.search.survey import Lead, Survey
 
 
 class ChainSearch:
@@ -66,9 +69,8 @@ def survey_of(
 
 def _stages(survey: Survey, records: Sequence[Record]) -> Iterator[ChainResult | Hold]:
     """Yield the inputs' shapes at each pause of the search, and then the result."""
-    plain, options = survey.windows.data, survey.options
+    plain = survey.windows.data
     rng = np.random.default_rng([survey.effort.seed, survey.effort.starts])
-    turns = 1 if survey.hasty else MOST_TURNS
     try:
         survey, guesses = yield from with_coarse_start(survey, records)
         lead, best = yield from on_all_rows(survey, guesses, rng)
@@ -78,15 +80,45 @@ def _stages(survey: Survey, records: Sequence[Record]) -> Iterator[ChainResult |
                 break
             survey, lead, best = calmer
         lost = plain.observations - survey.windows.data.observations
-        plain, records = survey.windows.data, blanked_records(records, survey.windows.data)
-        survey.say("polishing")
-        best, delay, rivals = polished_and_shaped(survey, best, lead.delay, rng, turns)
+        yield _polished(
+            survey, blanked_records(records, survey.windows.data), lead, best, rng, lost
+        )
     except NUMERICAL_FAILURES as error:
         raise IdentificationError(f"the best start broke down: {error}") from None
-    found, looks_tied = result(
-        records, best, lead._replace(delay=delay), rivals, options, plain.observations + lost
-    )
-    notice = Notice(f"{lost:,} readings lie in bursts of noise at the switches. {TAKEN_AS_MISSING}")
-    yield ChainResult(
-        replace(found, warnings=(notice, *found.warnings)) if lost else found, looks_tied
-    )
+
+
+def _polished(
+    survey: Survey,
+    records: Sequence[Record],
+    lead: Lead,
+    best: Candidate,
+    rng: np.random.Generator,
+    lost: int = 0,
+) -> ChainResult:
+    """So many readings were ``lost`` to bursts."""
+    survey.say("polishing")
+    readings = survey.windows.data.observations + lost
+    best, delay, rivals = polished_and_shaped(survey, best, lead.delay, rng)
+    lead = lead._replace(delay=delay)
+    found, looks_tied = result(records, best, lead, rivals, survey.options, readings)
+    if lost:
+        text = f"{lost:,} readings lie in bursts of noise at the switches. {TAKEN_AS_MISSING}"
+        return ChainResult(replace(found, warnings=(Notice(text), *found.warnings)), looks_tied)
+    # A shape that fewer rows have ruled out stays so.
+    shapes = survey.shapes._replace(hold=best.data.hold, open=tuple(rivals))
+    refit = partial(_refitted, replace(survey, shapes=shapes, hasty=False), lead, best)
+    return ChainResult(replace(found, refit=refit), looks_tied)
+
+
+def _refitted(
+    survey: Survey, lead: Lead, best: Candidate, records: Sequence[Record], effort: Effort
+) -> SearchResult:
+    """Go on to more rows, which may pay for other terms."""
+    plain = scaled_data(records, best.data.units, best.data.hold)
+    data, model = delayed(plain, lead.delay)[0], best.parameters
+    search = Search(data, survey.modes, survey.order, survey.options)
+    x0 = np.tile(model.state_mean, (len(data.spans), 1))
+    best = search.select_switching(search.reselected(best, replace(model, x0=x0)))
+    survey = replace(survey, windows=Windows(plain), effort=effort, say=lambda _: None)
+    rng = np.random.default_rng([survey.effort.seed, survey.effort.starts])
+    return _polished(survey, records, lead, best, rng).found

@@ -82,14 +82,11 @@ class Written(BaseEstimator):
     ) -> "SearchResult":
         from switchid.methods.structure.matching import search_by_names
 
-        return search_by_names(records, self, effort)
+        return search_by_names(self, records, effort)
 
     @property
     def models_clipping(self) -> bool:
         return self.physics.has_kinked_output
-
-    def without_extras(self) -> BaseEstimator:
-        return replace(self, profile=False)
 
     def starting_from(self, model: "Model") -> BaseEstimator:
         return replace(self, initial=model)

@@ -24,6 +24,7 @@ from switchid.fitting.workers import run_ahead
 from switchid.methods.structure.between import best_shapes, carried_over, with_hold, with_moments
 from switchid.methods.structure.finish import by_least_squares, finished
 from switchid.methods.structure.guesses import descended_straight, on_their_scales
+from switchid.methods.structure.more_rows import carried, on_more_rows
 from switchid.methods.structure.plateaus import off_plateau
 from switchid.methods.structure.result import result_of
 from switchid.methods.structure.search import (
@@ -73,12 +74,44 @@ def search_structure(
             )
         progress("fitting the noise")
         best = _Best(setting, free_run, filtered)
-        for revise in (_in_its_own_regions, _with_its_own_delay, _true_to_known_modes):
-            best = revise(best)
-        best, rivals = _in_its_own_shapes(best, shapes)
-        if best.setting.expansion is not expansion:
-            first = first_point(best.setting, values, SHORT_MEMORY)
-        return result_of(best.setting, finished(*best, first), rivals, endings, profiled, progress)
+        return _result(best, first, shapes, endings, profiled)
+
+
+def _result(
+    best: "_Best", first: Point, shapes: Shapes, endings: list[Ending], profiled: Sequence[str]
+) -> SearchResult:
+    """``first`` has the guesses, which the result must beat."""
+    expansion, guesses = best.setting.expansion, first.theta[best.setting.problem.values]
+    for revise in (_in_its_own_regions, _with_its_own_delay, _true_to_known_modes):
+        best = revise(best)
+    best, rivals = _in_its_own_shapes(best, shapes)
+    if best.setting.expansion is not expansion:
+        first = first_point(best.setting, guesses, SHORT_MEMORY)
+    end = finished(*best, first)
+    # A shape that fewer rows have ruled out stays so.
+    held = asked_shapes(best.setting.structure.shapes, best.setting.records)
+    best = best if end.by_free_run else best._replace(filtered=end.best)
+    refit = partial(_refitted, best, first, held._replace(open=tuple(rivals)), endings, profiled)
+    return replace(result_of(best.setting, end, rivals, endings, profiled), refit=refit)
+
+
+def _refitted(
+    earlier: "_Best",
+    first: Point,
+    shapes: Shapes,
+    endings: list[Ending],
+    profiled: Sequence[str],
+    records: Sequence[Record],
+    _: Effort,
+) -> SearchResult:
+    setting = replace(earlier.setting, records=records)
+    free_run = filtered = by_least_squares(setting, on_more_rows(setting, earlier.free_run))
+    if earlier.filtered.cost < earlier.free_run.cost:
+        filtered = on_more_rows(setting, earlier.filtered)
+    if np.isinf(cheapest([free_run, filtered]).cost):
+        raise IdentificationError("the run overflows on the added rows")
+    first = carried(setting, earlier.setting.problem, first)
+    return _result(_Best(setting, free_run, filtered), first, shapes, endings, profiled)
 
 
 def _with_faint_guesses_raised(

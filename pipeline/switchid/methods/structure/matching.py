@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,14 +17,16 @@ from switchid.core.results import Fit
 from switchid.core.structure.conversion import in_units
 from switchid.core.structure.physics import Structure
 from switchid.fitting.options import Effort
-from switchid.fitting.search_result import Precision, SearchResult
+from switchid.fitting.search_result import Precision, Refit, SearchResult
 from switchid.methods.structure.fit import search_structure
 
 if TYPE_CHECKING:
     from switchid.methods.structure.estimator import Written
 
 
-def search_by_names(records: Sequence[Record], options: "Written", effort: Effort) -> SearchResult:
+def search_by_names(
+    options: "Written", records: Sequence[Record], effort: Effort, refit: Refit | None = None
+) -> SearchResult:
     structure = options.physics
     u, inputs = _matched("u", "input", records[0].inputs, structure.inputs)
     y, outputs = _matched("y", "output", records[0].outputs, structure.outputs)
@@ -49,7 +52,11 @@ def search_by_names(records: Sequence[Record], options: "Written", effort: Effor
         for each in records
     ]
     guesses, profiled = _guesses(structure, options), _profiled(structure, options)
-    found = search_structure(arranged, structure, guesses, profiled, effort)
+    found = (
+        refit(arranged, effort)
+        if refit
+        else search_structure(arranged, structure, guesses, profiled, effort)
+    )
 
     named = [
         replace(own, known_modes=told.known_modes, inputs=inputs, outputs=outputs)
@@ -67,7 +74,8 @@ def search_by_names(records: Sequence[Record], options: "Written", effort: Effor
         return replace(own, deviations=own.deviations[:, :, rows][..., columns])
 
     model = reordered(model, named[0], "the structure")
-    return replace(found, model=model, records=named, precision=precision)
+    go_on = partial(search_by_names, options, refit=found.refit)
+    return replace(found, model=model, records=named, precision=precision, refit=go_on)
 
 
 def _matched(

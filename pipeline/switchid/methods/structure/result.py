@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from switchid.core.arrays import Floats, Ints
+from switchid.core.arrays import Floats
 from switchid.core.equations import varied, with_derivatives
 from switchid.core.gaps import consecutive
 from switchid.core.metrics import mode_fit
 from switchid.core.model import Model
 from switchid.core.record import UNKNOWN_MODE, Record
-from switchid.core.results import Start
+from switchid.core.results import Fit, Start
 from switchid.core.status import Status
 from switchid.core.switch_times import SwitchTimes
 from switchid.fitting.covariance import Covariance
@@ -25,7 +25,7 @@ from switchid.methods.structure import diagnostics
 from switchid.methods.structure.finish import FinalSolution
 from switchid.methods.structure.parameters import by_record, correlations_of, parameters_of
 from switchid.methods.structure.profiles import profile_of, with_profile
-from switchid.methods.structure.search import Ending
+from switchid.methods.structure.search import Ending, cheapest
 from switchid.methods.structure.setting import Setting
 
 
@@ -35,7 +35,6 @@ def result_of(
     rivals: dict[int, Floats],
     endings: Sequence[Ending],
     profiled: Sequence[str],
-    progress: Progress,
 ) -> SearchResult:
     """``rivals`` has, by input, the change of the values under a shape that is not ruled out."""
     (problem, found, _), structure = end.best, by_record(setting.structure, len(setting.records))
@@ -52,14 +51,6 @@ def result_of(
     parameters = {each.name: each for each in parameters_of(structure, values, spread)}
     for name in {each.name for each in setting.structure.per_record} & structure.given.keys():
         parameters[name] = replace(parameters[name], note="the mean over the records")
-    profiles = {}
-    for place, (name, *_) in enumerate(setting.structure.unknowns):
-        if spread and name in profiled:
-            progress(f"profiling {name}")
-            profiles[name] = profile_of(end.best, place, spread, sizes, end.outlier)
-            parameters[name] = with_profile(
-                parameters[name], profiles[name], spread.quantile, structure.bounds[:, place]
-            )
     model = replace(
         setting.model(problem, end.noisy.found.point, found.at.states),
         parameters=tuple(parameters.values()),
@@ -68,11 +59,29 @@ def result_of(
         model = replace(model, transition_rates=setting.rates(problem, found.at.modes))
     readings, free = np.isfinite(problem.y).sum(), len(problem.free(end.noisy.found.point))
     names = [each.name for each in structure.unknowns]
-    precision = Precision(
-        deviations=spread and _deviations(setting, model, values, spread),
-        correlations=dict(zip(names, correlations_of(spread), strict=True)) if spread else {},
-        profiles=profiles,
-    )
+
+    def precision(_: Fit) -> Precision:
+        own, profiles = dict(parameters), {}
+        with Progress() as progress:
+            for place, (name, *_) in enumerate(setting.structure.unknowns):
+                if spread and name in profiled:
+                    progress(f"profiling {name}")
+                    profiles[name] = profile_of(end.best, place, spread, sizes, end.outlier)
+                    bounds = structure.bounds[:, place]
+                    own[name] = with_profile(own[name], profiles[name], spread.quantile, bounds)
+        return Precision(
+            deviations=spread and _deviations(setting, model, values, spread),
+            parameters=[*own.values()],
+            correlations=dict(zip(names, correlations_of(spread), strict=True)) if spread else {},
+            profiles=profiles,
+            warnings=(
+                *misfit,
+                *diagnostics.of_parameters([*own.values()], spread),
+                *diagnostics.of_search(end),
+                *notices,
+            ),
+        )
+
     records, estimated, free_run = _trajectories(setting, end)
     if problem.anytime and not model.guards:
         # The beam knows how sure the modes and their moments are.
@@ -84,18 +93,12 @@ def result_of(
         free_run=free_run,
         status=found.status,
         stop_reason=_stop_reason(end),
-        starts=[_start(each, found.at.modes) for each in endings],
+        starts=[_start(each, endings) for each in endings],
         cost_history={"negative_log_likelihood": np.array(found.costs)},
         initial_modes=found.at.modes,
         cost=end.noisy.cost - end.noisy.found.at.penalty + readings * np.log(2 * np.pi) / 2,
         penalty=free * np.log(readings) / 2,
-        precision=lambda _: precision,
-        warnings=(
-            *misfit,
-            *diagnostics.of_parameters(model.parameters, spread),
-            *diagnostics.of_search(end),
-            *notices,
-        ),
+        precision=precision,
     )
 
 
@@ -106,7 +109,8 @@ def _stop_reason(end: FinalSolution) -> str:
     return f"{end.best.found.status}, on {criterion}"
 
 
-def _start(ending: Ending, winning_modes: Ints) -> Start:
+def _start(ending: Ending, endings: Sequence[Ending]) -> Start:
+    winning_modes = cheapest(each.free_run for each in endings).found.at.modes
     _, found, cost = ending.free_run
     if not np.isfinite(cost):
         return Start(ending.kind, "the free run overflows or chatters")

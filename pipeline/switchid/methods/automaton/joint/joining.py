@@ -71,6 +71,29 @@ def joined(
     return shooting, _on_whole(shooting, whole), rivals
 
 
+def on_more_rows(shooting: MultipleShooting, whole: ScaledData) -> MultipleShooting:
+    """Pieces for data whose spans begin with those of ``shooting``. Later spans begin anywhere."""
+    states = np.tile(shooting.found.at.states.mean(axis=0), (len(whole.y), 1))
+    modes, cuts = np.full(len(whole.y), np.bincount(shooting.found.at.modes).argmax()), []
+    own = iter(whole.spans)
+    for span, rows, x0, mode in zip(
+        shooting.problem.spans,
+        shooting.problem.rows,
+        shooting.problem.first_states(shooting.point),
+        shooting.point.modes,
+        strict=True,
+    ):
+        if span.begins_record:
+            shift = next(own).start - rows.start
+        cuts.append(rows.start + shift)
+        states[cuts[-1]], modes[cuts[-1]] = x0, mode
+    return (
+        in_pieces(shooting.template, whole, cuts, states, modes, shooting.noise)
+        .restarted()
+        .fitted()
+    )
+
+
 def _reshaped(
     shooting: MultipleShooting, shapes: Shapes
 ) -> tuple[MultipleShooting, dict[int, Floats]]:

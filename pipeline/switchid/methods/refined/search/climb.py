@@ -63,13 +63,17 @@ class StartResult(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """A ``brief`` search begins from modes that have been through the moves already."""
+    """A ``brief`` search begins from modes that have been through the moves already.
+
+    A ``hasty`` one makes no moves.
+    """
 
     data: ScaledData
     modes: int
     order: int
     options: RefinedOptions
     brief: bool = False
+    hasty: bool = False
 
     def start(self, index: int, rng: np.random.Generator) -> StartResult:
         data, kind = self.data, KINDS[index % len(KINDS)]
@@ -103,7 +107,7 @@ class Search:
             yield self.data.hold
         best = self.select_switching(best)
         seed, budget, tried = int(rng.integers(2**32)), self._affordable_moves(best.parameters), 0
-        while tried < budget and is_misfit(self.data, best):
+        while not self.hasty and tried < budget and is_misfit(self.data, best):
             if best.parameters.terms.process_noise:
                 yield self.data.hold
             base, numbers = best, range(tried, min(tried + self._patience(best), budget))

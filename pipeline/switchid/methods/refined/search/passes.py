@@ -26,7 +26,7 @@ from switchid.methods.refined.search.delays import exactly_timed
 from switchid.methods.refined.search.excerpts import Windows
 from switchid.methods.refined.search.horizon import runs_clearly_better
 from switchid.methods.refined.search.misfit import is_inexact
-from switchid.methods.refined.search.polish import polished
+from switchid.methods.refined.search.polish import converged, polished
 from switchid.methods.refined.search.shapes import best_shapes
 from switchid.methods.refined.search.survey import Lead, Survey
 from switchid.methods.refined.search.switching import other_switching
@@ -155,12 +155,17 @@ def polished_and_timed(
     delays: Delays,
     options: RefinedOptions,
     rng: np.random.Generator,
-    turns: int,
+    is_draft: bool,
 ) -> tuple[Candidate, Floats]:
     """The polished candidate, and its exact delays."""
 
     def timed(data: ScaledData, start: Candidate, delay: Floats) -> tuple[Candidate, Floats]:
-        start = polished(data, replace(start, data=data), rng, turns, options.switching is None)
+        start = replace(start, data=data)
+        start = (
+            converged(data, start, 1)
+            if is_draft
+            else polished(data, start, rng, options.switching is None)
+        )
         return exactly_timed(plain, start, delays._replace(start=delay), options)
 
     ends = [timed(delayed(plain, delays.start)[0], best, delays.start)]
@@ -175,7 +180,7 @@ def polished_and_timed(
 
 
 def polished_and_shaped(
-    survey: Survey, best: Candidate, delay: Floats, rng: np.random.Generator, turns: int
+    survey: Survey, best: Candidate, delay: Floats, rng: np.random.Generator
 ) -> tuple[Candidate, Floats, dict[int, Floats]]:
     """The polished candidate, its delays, and by input what a rival shape does to the matrices."""
     plain, options = survey.windows.data, survey.options
@@ -185,7 +190,7 @@ def polished_and_shaped(
 
     for may_change in (True, False):
         delays = survey.delays._replace(start=delay)
-        best, delay = polished_and_timed(plain, best, delays, options, rng, turns)
+        best, delay = polished_and_timed(plain, best, delays, options, rng, survey.effort.is_draft)
         shapes, delays = survey.shapes._replace(hold=plain.hold), delays._replace(start=delay)
         found = best_shapes(view, best, shapes, delays, options)
         if found.hold == plain.hold or not may_change:

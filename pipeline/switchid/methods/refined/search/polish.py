@@ -36,7 +36,7 @@ from switchid.methods.refined.search.switching import other_switching
 from switchid.methods.refined.search.whole_sum import climbed
 
 # The most turns between the parameters and the modes, with the widest beam.
-MOST_TURNS = 6
+_MOST_TURNS = 6
 # On short, noisy records the likelihood has many local maxima close together.
 _SHORT_RECORD, _UNSURE_SHARE = 4000, 0.016
 # The moments are drawn under so many draws of the parameters.
@@ -51,40 +51,35 @@ def polished(
     data: ScaledData,
     candidate: Candidate,
     rng: np.random.Generator,
-    most_turns: int = MOST_TURNS,
     may_wait: bool = False,
 ) -> Candidate:
     """With ``may_wait``, switches at any moment must still beat those that wait for a sample."""
-    best = _converged(data, candidate, most_turns)
+    best = converged(data, candidate)
     if not best.parameters.anytime:
-        return _averaged(data, best, rng, most_turns)
+        return _averaged(data, best, rng)
     # Where process noise remains, the model's form errs by more than its timing does.
     climbs = not best.parameters.terms.process_noise and len(data.y) <= _SHORT_RECORD
     with suppress(*NUMERICAL_FAILURES):
         best = climbed(data, best) if climbs else best
-        if may_wait and (rival := _at_samples(data, best, most_turns, climbs)):
-            return _averaged(data, rival, rng, most_turns)
+        if may_wait and (rival := _at_samples(data, best, climbs)):
+            return _averaged(data, rival, rng)
     return replace(best, decoded=_timed(data, best, rng))
 
 
-def _at_samples(
-    data: ScaledData, best: Candidate, most_turns: int, climbs: bool
-) -> Candidate | None:
+def _at_samples(data: ScaledData, best: Candidate, climbs: bool) -> Candidate | None:
     """The fit whose switches wait for the samples, if that is the better one after all.
 
     Its likelihood is the rougher of the two, so its own search may have ended in a lower maximum.
     """
     if (parameters := other_switching(data, best, is_asked=False)) is None:
         return None
-    rival = _converged(data, alternate(data, parameters, 3, _RESAMPLING_INFLATIONS), most_turns)
+    rival = converged(data, alternate(data, parameters, 3, _RESAMPLING_INFLATIONS))
     if climbs and 0 < rival.criterion - best.criterion < parameters.count():
         rival = climbed(data, rival)
     return rival if rival.criterion < best.criterion else None
 
 
-def _averaged(
-    data: ScaledData, best: Candidate, rng: np.random.Generator, most_turns: int
-) -> Candidate:
+def _averaged(data: ScaledData, best: Candidate, rng: np.random.Generator) -> Candidate:
     """Weigh the modes. Where many are in doubt, take the posterior mean for the maximum."""
     first, weighed = best, replace(best, decoded=_weighed(data, best, rng))
     unsure = 1 - weighed.decoded.probabilities.max(axis=1).mean()
@@ -93,7 +88,7 @@ def _averaged(
         return weighed
     for _ in range(_RESAMPLINGS):
         with suppress(*NUMERICAL_FAILURES):
-            trial = _converged(data, _resampled(data, best, rng), most_turns)
+            trial = converged(data, _resampled(data, best, rng))
             best = min(best, trial, key=lambda each: each.criterion)
     with suppress(*NUMERICAL_FAILURES):
         if mean := averaged(data, best, rng):
@@ -138,7 +133,7 @@ def _timed(data: ScaledData, best: Candidate, rng: np.random.Generator) -> Decod
     )
 
 
-def _converged(data: ScaledData, candidate: Candidate, most_turns: int) -> Candidate:
+def converged(data: ScaledData, candidate: Candidate, most_turns: int = _MOST_TURNS) -> Candidate:
     """The best turn, and how the turns ended."""
     parameters, modes, history = candidate.parameters, candidate.path, candidate.history
     turns, status = [], Status.BUDGET_SPENT

@@ -61,7 +61,7 @@ class Survey:
     """The search from all starts. ``given`` are finished models to start from too, by kind.
 
     ``coarse`` names the one, if any, that a whole search at a lower rate gave. If the best start
-    has its modes, the search is ``brief``. A ``hasty`` one is so throughout, and hardly polished.
+    has its modes, the search is ``brief``. A ``hasty`` one makes no moves.
     """
 
     windows: Windows
@@ -124,8 +124,10 @@ class Survey:
         return self.windows.excerpt(delayed(self.windows.data, delay, blind)[0]), slice(None)
 
     def _started(self, delay: Floats) -> Lead:
-        search = Search(self._view(delay)[0], self.modes, self.order, self.options)
-        starts, seed, n_jobs = astuple(self.effort)
+        search = Search(
+            self._view(delay)[0], self.modes, self.order, self.options, hasty=self.hasty
+        )
+        starts, seed, n_jobs, _ = astuple(self.effort)
         self.say("trying the starts")
         attempts = [search.start_from(kind, model) for kind, model in self.given.items()]
         attempts += run_starts(

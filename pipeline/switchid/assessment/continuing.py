@@ -1,0 +1,54 @@
+"""Take a fit on to more rows. It is searched again only if those show something new."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from switchid.assessment.single_fit import Recipe
+from switchid.assessment.trial import RunResiduals, Trial, spread_of
+from switchid.core.errors import SwitchidError
+from switchid.core.record import Record
+from switchid.core.results import Fit
+from switchid.dynamics.numerics import NUMERICAL_FAILURES
+from switchid.fitting.search_result import Searched, SearchResult
+from switchid.fitting.workers import OutOfTimeError, until
+
+# Added rows show something new if the error on all rows grows by this factor.
+_NEW = 1.2
+
+
+def continued(recipe: Recipe, records: Sequence[Record], earlier: Searched) -> Searched:
+    """Fit ``records``, which begin with the rows of ``earlier``. If time is up, its model stays."""
+    found, spread = None, spread_of([each.y for each in records])
+
+    def own_run(fit: Fit) -> RunResiduals:
+        return Trial(fit.estimates, (), spread).fitted
+
+    try:
+        with suppress(SwitchidError, *NUMERICAL_FAILURES):
+            found = earlier.refit and recipe.searched(records, earlier.refit)
+        if found is None:
+            return recipe.search_from(earlier.fit.model).searched(records)
+        if _shows_more(own_run(found.fit), own_run(earlier.fit)):
+            with suppress(SwitchidError):
+                again = recipe.search_from(found.fit.model).searched(records)
+                return min(found, again, key=lambda each: _rank(each.fit, own_run(each.fit)))
+    except OutOfTimeError:
+        with until(np.inf):
+            return found or recipe.searched(records, lambda rows, _: _unchanged(earlier.fit, rows))
+    return found
+
+
+def _shows_more(now: RunResiduals, before: RunResiduals) -> bool:
+    return not now.size < _NEW * before.size or (before.is_white and not now.is_white)
+
+
+def _rank(fit: Fit, run: RunResiduals) -> float:
+    return run.size if fit.bic is None else fit.bic
+
+
+def _unchanged(fit: Fit, records: Sequence[Record]) -> SearchResult:
+    model = replace(fit.model, data_range=None)
+    return SearchResult(model=model, records=records, stop_reason="the budget ran out")
