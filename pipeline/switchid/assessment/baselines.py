@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from switchid.assessment.continuing import searched
+from switchid.assessment.data_split import ample_to_search
 from switchid.assessment.single_fit import Recipe
 from switchid.core.errors import SwitchidError
 from switchid.core.results import Estimate, Fit
@@ -53,6 +55,7 @@ def _linear(
         options |= {"automaton": False}
     recipe = Recipe(estimator_for(method, options), 1, model.order, replace(effort, is_draft=hasty))
     with quiet():
-        return (recipe.hasty() if hasty else recipe).fitted(
-            [replace(each.record, known_modes=None) for each in estimates]
-        )
+        records = [replace(each.record, known_modes=None) for each in estimates]
+        if hasty:
+            return recipe.hasty().fitted(records[: ample_to_search(records)])
+        return searched(recipe, records).fit

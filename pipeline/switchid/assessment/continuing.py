@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from switchid.assessment.data_split import ample_to_search
 from switchid.assessment.single_fit import Recipe
 from switchid.assessment.trial import RunResiduals, Trial, spread_of
 from switchid.core.errors import SwitchidError
@@ -17,6 +18,15 @@ from switchid.fitting.workers import OutOfTimeError, until
 
 # Added rows show something new if the error on all rows grows by this factor.
 _NEW = 1.2
+
+
+def searched(recipe: Recipe, records: Sequence[Record]) -> Searched:
+    """Search the records; or the first of very many, and go on to all."""
+    if (enough := ample_to_search(records)) < len(records) and recipe.estimator.can_refit:
+        with suppress(SwitchidError):
+            first = recipe.with_effort(is_draft=True).searched(records[:enough])
+            return continued(recipe, records, first)
+    return recipe.searched(records)
 
 
 def continued(recipe: Recipe, records: Sequence[Record], earlier: Searched) -> Searched:

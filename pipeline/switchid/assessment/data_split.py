@@ -13,6 +13,8 @@ from switchid.core.record import Record
 _SHARES = (0.25, 0.35, 0.5)
 # The rows that a split must leave on each side, and the records from which whole ones are held out.
 _FEWEST_FITTED, _FEWEST_HELD_OUT, _FEWEST_RECORDS = 60, 20, 4
+# So many records suffice, once they have so many rows.
+_AMPLE_TO_SEARCH, _AMPLE_TO_TEST = (32, 1500), (16, 500)
 # The least shares of a signal's whole spread that the fitted and the held-out rows must show.
 _KEPT_SPREAD, _TESTED_SPREAD = 0.4, 0.25
 
@@ -27,6 +29,16 @@ def split_for_test(records: Sequence[Record]) -> DataSplit | None:
     return next((each for each in _splits(records) if _is_telling(each, records)), None)
 
 
+def ample_to_search(records: Sequence[Record]) -> int:
+    """How many of the first records a search needs. Each costs time, however short it is."""
+    enough = _ample(records, *_AMPLE_TO_SEARCH)
+    return enough if len(records) > 2 * enough else len(records)
+
+
+def _ample(records: Sequence[Record], count: int, rows: int) -> int:
+    return max(count, 1 + int(np.searchsorted(np.cumsum([*map(len, records)]), rows)))
+
+
 def is_too_short(records: Sequence[Record]) -> bool:
     return not any(map(_is_long_enough, _splits(records)))
 
@@ -35,8 +47,10 @@ def _splits(records: Sequence[Record]) -> Iterator[DataSplit]:
     if len(records) >= _FEWEST_RECORDS:
         before = np.cumsum([len(each) for each in records])
         kept = 1 + int(np.abs(before[:-1] / before[-1] - (1 - _SHARES[0])).argmin())
-        tests = [piece for k in range(kept, len(records)) for piece in held_out(k, records[k])]
-        yield DataSplit(list(records[:kept]), tests)
+        first = max(kept, len(records) - _ample(records[::-1], *_AMPLE_TO_TEST))
+        tests = [piece for k in range(first, len(records)) for piece in held_out(k, records[k])]
+        for count in dict.fromkeys([ample_to_search(records[:kept]), kept]):
+            yield DataSplit(list(records[:count]), tests)
     for share in _SHARES:
         cuts = [max(round(len(each) * (1 - share)), 2) for each in records]
         yield DataSplit(

@@ -46,6 +46,7 @@ class RunResiduals:
     y: Floats
     run: Floats
     spread: Floats
+    fitted_share: float = 0.0
 
     @cached_property
     def errors(self) -> Floats:
@@ -65,7 +66,7 @@ class RunResiduals:
 
     @cached_property
     def _measured(self) -> PlainErrors:
-        return PlainErrors(self.errors[:, np.isfinite(self.y).sum(axis=0) > 1])
+        return PlainErrors(self.errors[:, np.isfinite(self.y).sum(axis=0) > 1], self.fitted_share)
 
     @cached_property
     def is_white(self) -> bool:
@@ -133,9 +134,8 @@ class Trial:
     @cached_property
     def fitted(self) -> RunResiduals:
         y = scored_outputs(self.model, [each.record for each in self.estimates])
-        return RunResiduals(
-            y, np.concatenate([self._own_run(e) for e in self.estimates]), self.spread
-        )
+        run = np.concatenate([self._own_run(each) for each in self.estimates])
+        return RunResiduals(y, run, self.spread, len(self.estimates) * self.model.order / y.size)
 
     def _own_run(self, estimate: Estimate) -> Floats:
         """The estimate's run, unless that follows decoded modes and this must run alone."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from switchid.assessment.baselines import quick_baselines
-from switchid.assessment.continuing import continued
+from switchid.assessment.continuing import continued, searched
 from switchid.assessment.data_split import DataSplit, is_too_short, split_for_test
 from switchid.assessment.holdout import HeldOut, as_seen
 from switchid.assessment.single_fit import Recipe, with_warnings
@@ -119,7 +119,7 @@ def _with_usable_modes(
 def _gone_on(recipe: Recipe, records: Sequence[Record], earlier: Searched | None) -> Searched:
     if earlier:
         return continued(recipe, records, earlier)
-    return recipe.searched(records)
+    return searched(recipe, records)
 
 
 def _trial(recipe: Recipe, training: list[Record], trial: Trial, final: Trial) -> Trial:

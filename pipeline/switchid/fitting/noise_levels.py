@@ -121,7 +121,9 @@ def _with_noise(
         return noise_std, np.tensordot(factors[p:], shapes, 1) / records[0].dt
 
     starts = guesses[:, [0] * p + list(range(1, len(shapes) + 1))]
-    if y_sim is not None and is_white(PlainErrors(y - y_sim), y):
+    if y_sim is not None and is_white(
+        PlainErrors(y - y_sim, len(records) * model.order / y.size), y
+    ):
         # A free run that leaves only noise needs no correction.
         return _with_levels(model, *levels(starts[0]))
     cost = _likelihood(model, records, run)

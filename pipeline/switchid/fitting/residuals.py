@@ -47,7 +47,8 @@ class Residuals:
     @cached_property
     def white(self) -> bool:
         """Whether the free run explains most of the outputs, and all but uncorrelated noise."""
-        errors = PlainErrors(self.y - np.nan_to_num(self.fit.y_sim, nan=np.inf))
+        share = len(self.fit.estimates) * self.fit.model.order / self.y.size
+        errors = PlainErrors(self.y - np.nan_to_num(self.fit.y_sim, nan=np.inf), share)
         return self.fit.bfr > _MOST_EXPLAINED and is_white(errors, self.y, EXACT)
 
     @cached_property

@@ -20,18 +20,24 @@ _FADED = 0.1
 
 
 class Errors(Protocol):
-    """Errors (N, p), which are NaN where nothing was measured, and their variances."""
+    """Errors (N, p), which are NaN where nothing was measured, and their variances.
+
+    ``fitted_share`` is the spans' first states over the readings.
+    """
 
     @property
     def errors(self) -> Floats: ...
     @property
     def variances(self) -> Floats | float: ...
+    @property
+    def fitted_share(self) -> float: ...
 
 
 class PlainErrors(NamedTuple):
     """Errors whose variance is the same in every row."""
 
     errors: Floats
+    fitted_share: float = 0.0
     variances: float = 1.0
 
 
@@ -68,12 +74,18 @@ def is_white(at: Errors, y: Floats, exact: float = _EXACT) -> bool:
         return False
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         are_exact = _are_exact(at, y, exact)
-    at, chances = PlainErrors((at.errors / np.sqrt(at.variances))[:, measured]), [1.0]
+    at, chances = (
+        PlainErrors((at.errors / np.sqrt(at.variances))[:, measured], at.fitted_share),
+        [1.0],
+    )
     for own, is_exact in zip(_standardised(at), are_exact[measured], strict=True):
         lags = range(1, min(_LAGS, len(own) // 4) + 1)
         blocks = np.array_split(own, min(_BLOCKS, len(own)))
         if not is_exact:
-            squares = sum((own[lag:] @ own[:-lag]) ** 2 / (len(own) - lag) for lag in lags)
+            sums = np.array([own[lag:] @ own[:-lag] for lag in lags])
+            # Each first state takes up some noise, which lowers the correlations in its span.
+            sums -= np.clip(sums, -at.fitted_share * len(own), 0)
+            squares = np.sum(sums**2 / (len(own) - np.array(lags)))
             chances.append(chdtrc(max(len(lags), 1), squares))
             chances.append(chdtrc(len(blocks), sum(b.sum() ** 2 / len(b) for b in blocks)))
     return bool(min(chances) > _LEVEL)

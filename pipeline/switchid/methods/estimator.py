@@ -50,6 +50,8 @@ class BaseEstimator:
     takes_structure: ClassVar[bool] = False
     # A study gives it the true modes, and the moments at which they change.
     is_told: ClassVar[bool] = False
+    # Its searches can go on to more rows.
+    can_refit: ClassVar[bool] = True
     # Its noise levels are good enough for tests on the one-step errors.
     fits_noise: ClassVar[bool] = True
     free_run_advice: ClassVar[str] = "Try a lower order, or other options."

@@ -12,7 +12,7 @@ import numpy as np
 from switchid.assessment.choice.ladder import Space, search
 from switchid.assessment.choice.race import Race
 from switchid.assessment.choice.ranking import Contender, in_order, ranked
-from switchid.assessment.continuing import continued
+from switchid.assessment.continuing import continued, searched
 from switchid.assessment.data_split import DataSplit, split_for_test
 from switchid.assessment.single_fit import Recipe, with_warnings
 from switchid.assessment.validated_fit import validated_fit
@@ -87,7 +87,7 @@ def chosen_fit(
         return (
             validated_fit(records, recipe)
             if holdout
-            else recipe.with_checks(recipe.fitted(records))
+            else recipe.with_checks(searched(recipe, records).fit)
         )
     # The rows of the verdict take no part in the choice.
     data_split = split_for_test(records) if holdout else None

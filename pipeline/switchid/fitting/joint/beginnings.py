@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from switchid.core.arrays import Floats
 from switchid.fitting.joint.descent import descend
-from switchid.fitting.joint.observability import first_state_in
+from switchid.fitting.joint.observability import equations_at, first_state_in
 from switchid.fitting.joint.problem import Point, Problem
 
 # A start is worked out from the first rows, and judged on the head.
@@ -31,9 +31,12 @@ def from_best_modes(
         lengths.append(problem.order + 1)
     if problem.usual is not None:
         lengths.append(0)
+    equations = equations_at(problem, point)
     for mode, length in product(range(len(allowed)), lengths):
         own = [
-            first_state_in(problem, point, number, mode, length, sizes[problem.starts[0]])
+            first_state_in(
+                problem, point, equations, number, mode, length, sizes[problem.starts[0]]
+            )
             for number in range(len(modes))
         ]
         trial = Point(point.replacing(problem.starts, np.array(own)).theta, (mode,) * len(modes))

@@ -13,7 +13,8 @@ from switchid.core.status import Status
 from switchid.dynamics.numerics import Diverged
 from switchid.fitting.covariance import Covariance, block_count, covariance_of
 from switchid.fitting.joint.problem import Evaluation, Point, Problem
-from switchid.fitting.least_squares import levenberg_marquardt
+from switchid.fitting.least_squares import MANY_SPANS, levenberg_marquardt
+from switchid.fitting.span_sums import places_in
 
 # No output is taken to be more exact than this share of its spread.
 _LEAST_NOISE = 1e-9
@@ -113,7 +114,8 @@ def descend(
         low = np.where(by_factor, low + above / most_factor, low)
     # A tied process noise follows the mean of the outputs' levels, and has no step of its own.
     followed = np.isin(free, problem.noise) / len(problem.noise)
-    ties = np.diag(1.0 * ~is_tied) + np.outer(is_tied, followed)
+    levels = np.flatnonzero(is_level)
+    ties = np.diag(1.0 * ~is_tied[levels]) + np.outer(is_tied[levels], followed[levels])
     costs, information = [], np.zeros(len(point.theta))
 
     def units(values: Floats) -> Floats:
@@ -132,24 +134,36 @@ def descend(
             return _Local(at.cost, values, values, at)
         costs.append(at.cost)
         information[free] = at.informations[0].diagonal()
-        jacobian = units(values)[:, None] * ties
-        gradient = at.gradients[0] @ jacobian
-        # An entry that is pressed against its bound sits this step out.
-        jacobian *= ~(((values <= low) & (gradient > 0)) | ((values >= high) & (gradient < 0)))
-        return _Local(
-            at.cost, at.gradients[0] @ jacobian, jacobian.T @ at.informations[0] @ jacobian, at
+        scale, (gradient,), (curvature,) = (
+            units(values),
+            at.gradients.copy(),
+            at.informations.copy(),
         )
+        gradient[levels] = gradient[levels] @ ties
+        curvature[levels] = ties.T @ curvature[levels]
+        curvature[:, levels] = curvature[:, levels] @ ties
+        # An entry that is pressed against its bound sits this step out.
+        scale *= ~(((values <= low) & (gradient > 0)) | ((values >= high) & (gradient < 0)))
+        curvature *= scale
+        curvature *= scale[:, None]
+        return _Local(at.cost, gradient * scale, curvature, at)
 
     def advance(values: Floats, change: Floats) -> Floats:
         # Fisher's step for a level is linear in its variance.
-        levels = ties @ (0.5 * np.log(np.clip(1 + 2 * change, 1e-2, 1e2)))
         factors = np.expm1(np.clip(change, -np.log(_LARGEST_FACTOR), np.log(_LARGEST_FACTOR)))
-        moves = np.where(is_level, levels, np.where(by_factor, factors, change))
+        moves = np.where(by_factor, factors, change)
+        moves[levels] = ties @ (0.5 * np.log(np.clip(1 + 2 * change[levels], 1e-2, 1e2)))
         return np.asarray(np.clip(values + units(values) * moves, low, high))
 
     try:
         values, local, status = levenberg_marquardt(
-            evaluate, point.theta[free], steps, tolerance, 1e-3, advance
+            evaluate,
+            point.theta[free],
+            steps,
+            tolerance,
+            1e-3,
+            advance,
+            places_in(free, problem.own_starts),
         )
     except Diverged:
         return start._replace(status=Status.STALLED)
@@ -163,10 +177,15 @@ def covariance(
 ) -> Covariance:
     """Return the covariance of the parameters, with noise levels and first states marginalised."""
     rows, blocks, free = len(problem.y), block_count(at, problem.y), problem.free(point)
-    at = problem.evaluate(point, free, outlier=outlier, blocks=np.arange(rows) * blocks // rows)
+    readings, is_many = int(np.isfinite(problem.y).sum()), len(problem.spans) >= MANY_SPANS
+    if is_many:
+        kept = np.setdiff1d(free, problem.own_starts)
+        free, readings = kept, readings - (len(free) - len(kept))
+    by_row = np.arange(rows) * blocks // rows
+    at = problem.evaluate(point, free, outlier=outlier, blocks=by_row, marginal=is_many)
     return covariance_of(
         at.informations.sum(axis=0),
-        int(np.isfinite(problem.y).sum()),
+        readings,
         by_block=(at.gradients, at.informations) if blocks else None,
         sizes=sizes[free],
     ).among(np.searchsorted(free, problem.parameters))

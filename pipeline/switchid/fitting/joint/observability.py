@@ -55,7 +55,7 @@ def with_memory(problem: Problem, point: Point, rows: float) -> Point:
 
 def sizes_of(problem: Problem, point: Point, values: Floats) -> Floats:
     """The scale of each entry of θ: a change that counts as large. ``values`` has the unknowns'."""
-    spread = point.replacing(problem.noise, np.log(np.nanstd(problem.y, axis=0)))
+    spread = point.replacing(problem.noise, np.log(problem.spread))
     rows = min(64, len(problem.y))
     shown = gramian_diagonal(problem, spread, rows) / rows
     # A state that no output shows, such as a clock, is measured by its travel.
@@ -70,14 +70,20 @@ def sizes_of(problem: Problem, point: Point, values: Floats) -> Floats:
 
 
 def first_state_in(
-    problem: Problem, point: Point, number: int, mode: int, rows: int, sizes: Floats
+    problem: Problem,
+    point: Point,
+    equations: Equations,
+    number: int,
+    mode: int,
+    rows: int,
+    sizes: Floats,
 ) -> Floats:
     """Fit a span's first state to its first ``rows``. What they leave open is put near rest.
 
     A nonlinear model begins from a usual state, which is all that it gets from no rows.
     """
     span, y = problem.spans[number], problem.y[problem.rows[number]]
-    equations, n, values = equations_at(problem, point), problem.order, point.theta[problem.values]
+    n, values = problem.order, point.theta[problem.values]
     # A start that follows a state which is not known has no value yet, and is not known either.
     x0, constants = np.full(n, np.nan), list(problem.knowledge.per_record)
     x0[constants] = point.theta[problem.starts[number, constants]]
@@ -85,7 +91,7 @@ def first_state_in(
         x0[place] = value[0]
     unknown, x0 = np.isnan(x0), np.nan_to_num(x0)
     rows = min(len(y), rows + int(np.isfinite(y).any(axis=1).argmax())) if rows else 0
-    t, spread = span.record.t[:rows], np.nanstd(problem.y, axis=0)
+    t, spread = span.record.t[:rows], problem.spread
     if problem.usual is not None:
         usual = np.where(unknown, np.median(problem.usual[:, :n], axis=0), x0)
         seen = measured(problem, equations, usual, span.record.u[0], first_readings(y))

@@ -26,6 +26,7 @@ from switchid.dynamics.step_grid import StepGrid, step_grid
 from switchid.fitting.joint.filter import FilterOutput, FilterRows, effort_of, filter_span
 from switchid.fitting.joint.knowledge import Knowledge
 from switchid.fitting.joint.sensitivities import Duals, first_filter_state
+from switchid.fitting.span_sums import add_by_place, eliminated, places_in
 
 # A step with more events than this is differentiated only in part.
 _LOG_ROWS = 4096
@@ -129,6 +130,10 @@ class Evaluation(NamedTuple):
     effort: float
     penalty: float = 0.0
 
+    @property
+    def fitted_share(self) -> float:
+        return len(self.costs) * self.states.shape[1] / self.errors.size
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -190,6 +195,11 @@ class Problem:
         """(per_record, records): the places in θ of each record's own parameters."""
         begins = [span.begins_record for span in self.spans]
         return self.starts[begins][:, list(self.knowledge.per_record)].T
+
+    @cached_property
+    def own_starts(self) -> Ints:
+        """(spans, states): the places of the first states that belong to one span alone."""
+        return np.delete(self.starts, list(self.knowledge.per_record), axis=1)
 
     @cached_property
     def parameters(self) -> Ints:
@@ -258,13 +268,17 @@ class Problem:
         outlier: float = np.inf,
         blocks: Ints | None = None,
         effort: float = np.inf,
+        marginal: bool = False,
     ) -> Evaluation:
-        """Errors past ``outlier`` standard deviations count for less. ``blocks`` is by row."""
+        """Errors past ``outlier`` standard deviations count for less. ``blocks`` is by row.
+
+        With ``marginal``, the unknown first states that are not ``free`` are eliminated.
+        """
         free, n, (N, p) = np.zeros(0, int) if free is None else free, self.order, self.y.shape
         blocks = np.zeros(N, np.int64) if blocks is None else blocks
         # Every span shares the first derivatives, and has the last few for its own first state.
         shared = free[free < self.starts[0, 0]]
-        moved = np.append(shared, self.starts[0]) if len(shared) < len(free) else shared
+        moved = np.append(shared, self.starts[0]) if marginal or len(shared) < len(free) else shared
         thetas = np.tile(point.theta.astype(complex if len(moved) else float), (1 + len(moved), 1))
         thetas[:, moved] = varied(point.theta[moved]) if len(moved) else 0.0
         count, width = int(blocks[-1]) + 1, len(moved)
@@ -283,17 +297,24 @@ class Problem:
             return found
         tables, duals = tabled
         nudges = thetas[:, self.starts[0]] - point.theta[self.starts[0]]
-        spent, segment_log = 0.0, _LOG_ROWS if duals.disturbed or width else 0
-        for number, (span, rows) in enumerate(zip(self.spans, self.rows, strict=True)):
-            x0 = point.theta[self.starts[number]] + nudges
+        spent, hold = 0.0, hold_of(tables.straight)
+        log = solver_from(
+            tables, point.theta[:0], 0, segment_log=_LOG_ROWS * bool(duals.disturbed or width)
+        )
+        first_states = point.theta[self.starts][:, None] + nudges
+        is_given = self.family.given_states or self.knowledge.time_state is not None
+        for span, x0 in zip(self.spans, first_states, strict=True) if is_given else ():
             for place, value in self.given(span, thetas[:, self.values], x0).items():
                 x0[:, place] = value
-            x0, mode = with_derivatives(x0), point.modes[number]
+        first_states = with_derivatives(first_states.swapaxes(0, 1))
+        sums = (
+            np.zeros((len(self.spans), count, width)),
+            np.zeros((len(self.spans), count, width, width)),
+        )
+        for number, (span, rows) in enumerate(zip(self.spans, self.rows, strict=True)):
+            x0, mode = first_states[number], point.modes[number]
             span.drive.lags[DELAY] = duals.delay[:, 0]
-            drive, samples, at_samples = span.filter_rows(
-                self.y[rows], blocks[rows], hold_of(tables.straight)
-            )
-            sums = np.zeros((count, width)), np.zeros((count, width, width))
+            drive, samples, at_samples = span.filter_rows(self.y[rows], blocks[rows], hold)
             by_row: tuple[np.ndarray, ...] = (
                 found.states[rows],
                 found.modes[rows],
@@ -301,32 +322,27 @@ class Problem:
                 found.variances[rows],
             )
             states, modes, errors, variances = (
-                each if span.switches is None else each.take(np.zeros(len(samples.y), int), 0)
-                for each in by_row
+                by_row
+                if span.switches is None
+                else (each.take(np.zeros(len(samples.y), int), 0) for each in by_row)
             )
-            totals = FilterOutput(states, modes, errors, variances, *sums)
-            solver = solver_from(tables, x0[:, 0], mode, segment_log=segment_log)
+            totals = FilterOutput(
+                states, modes, errors, variances, sums[0][number], sums[1][number]
+            )
+            solver = solver_from(tables, x0[:, 0], mode)._replace(segment_log=log.segment_log)
             most = int(min(effort, self.most_effort) * len(span.steps)) + _SPARE_EFFORT
-            found.costs[number] = filter_span(
-                tables,
-                duals,
-                drive,
-                samples,
-                solver,
-                first_filter_state(duals, x0, mode),
-                totals,
-                float(outlier),
-                most,
-            )
+            belief = first_filter_state(duals, x0, mode)
+            arguments = tables, duals, drive, samples, solver, belief, totals, float(outlier), most
+            found.costs[number] = filter_span(*arguments)
             if span.switches is not None:
                 for kept, filled in zip(by_row, totals, strict=False):
                     kept[:] = filled[at_samples]
             spent = max(spent, effort_of(solver) / len(span.steps))
-            own = np.append(shared, self.starts[number])[:width]
-            used = np.flatnonzero(np.isin(own, free))
-            to = np.searchsorted(free, own[np.isin(own, free)])
-            found.gradients[:, to] += sums[0][:, used]
-            found.informations[:, to[:, None], to] += sums[1][:, used[:, None], used]
+        if width:
+            own = np.hstack([np.tile(shared, (len(self.spans), 1)), self.starts])[:, :width]
+            if marginal and np.isfinite(sums[1]).all():
+                sums = eliminated(*sums, np.isin(own, np.setdiff1d(self.unknown_starts, free)))
+            add_by_place(found.gradients, found.informations, *sums, places_in(free, own))
         penalty = self._add_priors(point, free, found)
         usable = np.isfinite(found.gradients).all() and np.isfinite(found.informations).all()
         cost = float(found.costs.sum()) + penalty if usable else np.inf
@@ -397,6 +413,10 @@ class Problem:
             disturbed,
             recording.tape(derivatives=True) if recording else tables.tape,
         )
+
+    @cached_property
+    def spread(self) -> Floats:
+        return np.asarray(np.nanstd(self.y, axis=0))
 
     @cached_property
     def _largest(self) -> Floats:

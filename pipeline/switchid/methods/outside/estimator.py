@@ -21,6 +21,7 @@ class Outside(BaseEstimator):
     keep_artefacts: bool = False
 
     has_likelihood = True
+    can_refit = False
 
     def searched(
         self, records: "Sequence[Record]", modes: int, order: int, effort: Effort

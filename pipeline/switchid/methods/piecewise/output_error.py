@@ -15,6 +15,7 @@ from switchid.core.arrays import Floats, Ints
 from switchid.dynamics.numerics import Diverged
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.least_squares import levenberg_marquardt
+from switchid.fitting.span_sums import over_spans
 from switchid.fitting.stability import with_pole_penalty
 from switchid.methods.piecewise.planes import Blocks, PlaneModel, sign_patterns
 from switchid.methods.piecewise.sensitivities import DrivenSpan, SensitivityRun, Stepping, run_span
@@ -55,24 +56,21 @@ class OutputError:
         weights = np.ones(p)
         if derivatives and p > 1:
             weights = signals.mean_squares(self.run(model).outputs, _LEAST_SQUARE) ** -0.5
-        size, local = (shared + model.x0.size, shared + n) if derivatives else (0, 0)
-        gradient, information = np.zeros(size), np.zeros((size, size))
+        local, spans = shared + n if derivatives else 0, len(signals.spans)
+        gradients, informations = np.zeros((spans, local)), np.zeros((spans, local, local))
         states, outputs = np.zeros((len(signals.y), n)), np.zeros(signals.y.shape)
-        failed = OutputErrorValue(np.inf, gradient, information, states, outputs)
+        failed = OutputErrorValue(np.inf, gradients[0], informations[0], states, outputs)
         if (substeps := _substeps(model, signals.usual_step)) > _MOST_SUBSTEPS:
             return failed
         gain = np.zeros((n, p)) if self.gain is None else self.gain
         stepping = Stepping(signals.usual_step / substeps, self.rounding, gain, weights)
         for index, (rows, span) in enumerate(zip(signals.spans, self._spans, strict=True)):
             trace = SensitivityRun(
-                states[rows], outputs[rows], np.zeros(local), np.zeros((local, local))
+                states[rows], outputs[rows], gradients[index], informations[index]
             )
             if not run_span(model.blocks, model.columns, stepping, span, model.x0[index], trace):
                 return failed
-            if derivatives:
-                own = np.append(np.arange(shared), shared + index * n + np.arange(n))
-                gradient[own] += trace.gradient
-                information[own[:, None], own] += trace.information
+        gradient, information = over_spans(gradients, informations, shared)
         squares = signals.mean_squares(outputs, _LEAST_SQUARE)
         if derivatives and p == 1:
             gradient, information = gradient / squares, information / squares
@@ -96,22 +94,30 @@ class OutputError:
         precision, square = self._ridge(start)[free], np.ix_(free, free)
         visited = np.unique(start.region_numbers(self.regressors(start))) if self.stable else None
 
+        last = start
+
         def model_at(theta: Floats) -> PlaneModel:
-            whole[free] = theta
-            return start.at(whole.copy())
+            """A step that is accepted is evaluated twice, and its poles are worth keeping."""
+            nonlocal last
+            if (whole[free] != theta).any():
+                whole[free] = theta
+                last = start.at(whole.copy())
+            return last
 
         def evaluate(theta: Floats, derivatives: bool) -> OutputErrorValue:
             run = self.run(model := model_at(theta), derivatives)
             if visited is not None and run.cost < np.inf:
                 run = self._held_stable(run, model, visited, derivatives)
             cost, gradient, information, *rest = run
-            if derivatives:
+            if derivatives and cost < np.inf:
                 gradient = gradient[free] + precision * theta
                 information = information[square] + np.diag(precision)
             return OutputErrorValue(cost + precision @ theta**2 / 2, gradient, information, *rest)
 
         gain = _WORTH_A_STEP * self.signals.counts.sum()
-        return model_at(levenberg_marquardt(evaluate, whole[free], steps, gain, 1e-3).theta)
+        local = np.arange(free.sum())[-start.x0.size :].reshape(start.x0.shape)
+        found = levenberg_marquardt(evaluate, whole[free], steps, gain, 1e-3, local=local)
+        return model_at(found.theta)
 
     def _held_stable(
         self, run: OutputErrorValue, model: PlaneModel, visited: Ints, derivatives: bool

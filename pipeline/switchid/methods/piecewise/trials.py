@@ -82,7 +82,10 @@ def judged(model: PlaneModel, noise_ratio: float, part: RowSubset) -> ScoredPlan
         regions=regions,
         growth=max(float(np.linalg.eigvals(A).real.max()), 0.0) * whole.duration,
         memory=1 + 2 * float(np.mean(np.sum(correlation**2, axis=0, where=correlation > noise))),
-        white=is_white(PlainErrors(whole.y - run.outputs), whole.y),
+        white=is_white(
+            PlainErrors(whole.y - run.outputs, len(whole.spans) * model.order / whole.y.size),
+            whole.y,
+        ),
     )
 
 

@@ -24,7 +24,7 @@ from switchid.fitting.workers import run_ahead
 from switchid.methods.structure.between import best_shapes, carried_over, with_hold, with_moments
 from switchid.methods.structure.finish import by_least_squares, finished
 from switchid.methods.structure.guesses import descended_straight, on_their_scales
-from switchid.methods.structure.more_rows import carried, on_more_rows
+from switchid.methods.structure.more_rows import on_more_rows
 from switchid.methods.structure.plateaus import off_plateau
 from switchid.methods.structure.result import result_of
 from switchid.methods.structure.search import (
@@ -110,7 +110,8 @@ def _refitted(
         filtered = on_more_rows(setting, earlier.filtered)
     if np.isinf(cheapest([free_run, filtered]).cost):
         raise IdentificationError("the run overflows on the added rows")
-    first = carried(setting, earlier.setting.problem, first)
+    shared = np.arange(setting.problem.starts[0, 0])
+    first = free_run.found.point.replacing(shared, first.theta[shared])
     return _result(_Best(setting, free_run, filtered), first, shapes, endings, profiled)
 
 

@@ -8,6 +8,8 @@ from switchid.core.arrays import Floats
 from switchid.fitting.joint.descent import rescaled
 from switchid.fitting.joint.observability import with_memory
 from switchid.fitting.joint.problem import Point, Problem
+from switchid.fitting.least_squares import LocalCost, newton_step
+from switchid.fitting.span_sums import places_in
 from switchid.methods.structure.finish import by_least_squares
 from switchid.methods.structure.search import Solution, is_rival, revised, solution
 from switchid.methods.structure.setting import Setting
@@ -58,8 +60,11 @@ def _least_error(problem: Problem, point: Point) -> float:
     if not np.isfinite(at.cost):
         return np.inf
     scale = np.sqrt(np.fmax(at.informations[0].diagonal(), np.finfo(float).tiny))
-    gradient, information = at.gradients[0] / scale, at.informations[0] / np.outer(scale, scale)
-    fall = gradient @ np.linalg.lstsq(information, gradient)[0] / np.isfinite(problem.y).sum()
+    scaled = LocalCost(0.0, at.gradients[0] / scale, at.informations[0] / np.outer(scale, scale))
+    own = places_in(problem.unknown_starts, problem.own_starts)
+    fall = (
+        2 * newton_step(scaled, 1e-12, own)[1] / np.isfinite(problem.y).sum() if len(scale) else 0
+    )
     return float(np.sqrt(max(_rms(at.errors, problem) ** 2 - fall, 0)))
 
 

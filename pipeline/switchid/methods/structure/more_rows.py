@@ -10,7 +10,7 @@ from switchid.methods.structure.search import SHORT_MEMORY, Solution, revised, s
 from switchid.methods.structure.setting import Setting, first_point
 
 
-def carried(setting: Setting, earlier: Problem, point: Point) -> Point:
+def _carried(setting: Setting, earlier: Problem, point: Point) -> Point:
     """The point for the setting's problem. A span that is new gets a first state of its own."""
     problem, shared = setting.problem, np.arange(earlier.starts[0, 0])
     ours, theirs = (_places(each) for each in (problem, earlier))
@@ -26,7 +26,7 @@ def carried(setting: Setting, earlier: Problem, point: Point) -> Point:
 
 def on_more_rows(setting: Setting, start: Solution) -> Solution:
     problem = replace(setting.problem, anytime=start.problem.anytime)
-    point = carried(setting, start.problem, start.found.point)
+    point = _carried(setting, start.problem, start.found.point)
     if len(setting.structure.modes) > 1:
         problem = revised(setting, problem, with_memory(problem, point, SHORT_MEMORY))[0]
     return settled(setting, problem, point)

@@ -43,9 +43,8 @@ def grown(
         return parameters
 
     def foreseen(trial: Parameters) -> float:
-        gain = newton_step(
-            Likelihood(data, trial, None, is_high_order(trial.order)).at(trial, modes), 1e-6
-        )[1]
+        likelihood = Likelihood(data, trial, None, is_high_order(trial.order))
+        gain = newton_step(likelihood.at(trial, modes), 1e-6, likelihood.layout.x0)[1]
         return gain if gain < float("inf") else 0.0
 
     def adding(names: list[str]) -> Parameters:

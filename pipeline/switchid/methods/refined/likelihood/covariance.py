@@ -1,6 +1,8 @@
 """The parameters' covariance: the inverse of Fisher's information, with the state basis pinned."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from switchid.core.arrays import Floats
 from switchid.dynamics.inference.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.covariance import covariance_of
+from switchid.fitting.least_squares import MANY_SPANS
 from switchid.methods.refined.likelihood.evaluation import Likelihood, ModePath
 from switchid.methods.refined.likelihood.layout import ParameterLayout
 from switchid.methods.refined.likelihood.optimise import is_high_order
@@ -26,19 +29,34 @@ def covariance_root(
     layout: ParameterLayout,
     information: Floats,
     readings: float = np.inf,
-    by_block: tuple[Floats, Floats] | None = None,
+    by_block: Callable[[Floats], tuple[Floats, Floats]] | None = None,
 ) -> Floats:
-    """Rows are independent changes of the parameter vector, by one standard deviation each."""
+    """Rows are independent changes of the parameter vector, by one standard deviation each.
+
+    ``by_block`` gives each block's gradient and information along some columns.
+    """
+    information = information + _VAGUE_PRIOR * np.eye(len(information))
+    following = _following(layout, information)
+    kept, blocks = following.shape[1], by_block and by_block(following)
     found = covariance_of(
-        information + _VAGUE_PRIOR * np.eye(len(information)),
-        readings,
-        by_block=by_block,
-        gauge=_basis_changes(layout),
+        following.T @ information @ following,
+        readings - (layout.size - kept),
+        by_block=blocks if blocks and np.isfinite(blocks[1]).all() else None,
+        gauge=_basis_changes(layout)[:, :kept],
         least_eigenvalue=_ROUNDING,
     )
     # A direction that is lost in rounding is not known exactly: it gets the widest error there is.
     lost = found.units[:, None] * found.null / np.sqrt(_ROUNDING)
-    return np.hstack([found.root, lost]).T
+    return np.hstack([found.root, lost]).T @ following.T
+
+
+def _following(layout: ParameterLayout, information: Floats) -> Floats:
+    """A column for each entry that is kept. Many first states are not, and follow the others."""
+    x0, shared = layout.x0, layout.columns.x0
+    if len(x0) < MANY_SPANS:
+        return np.eye(layout.size)
+    moves = np.linalg.solve(information[x0[:, :, None], x0[:, None]], information[x0, :shared])
+    return np.vstack([np.eye(shared), -moves.reshape(-1, shared)])
 
 
 def principal_axes(layout: ParameterLayout, information: Floats) -> Floats:
@@ -75,12 +93,8 @@ def matrix_deviations(
     layout, m = likelihood.layout, data.plain_drive.shape[1]
     if not np.isfinite(information).all():
         return None
-    by_block = (
-        likelihood.by_blocks(parameters, modes, min(blocks, _MOST_BLOCKS)) if blocks else None
-    )
-    if by_block and not np.isfinite(by_block[1]).all():
-        by_block = None
-    root = covariance_root(layout, information, data.observations, by_block)
+    by_block = partial(likelihood.by_blocks, parameters, modes, min(blocks, _MOST_BLOCKS))
+    root = covariance_root(layout, information, data.observations, by_block if blocks else None)
     # The other entries are noise levels and initial states, which the matrices do not depend on.
     principal = np.linalg.qr(root[:, layout.matrices])[1]
     changes = np.zeros((len(principal), layout.size))

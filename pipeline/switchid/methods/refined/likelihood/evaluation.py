@@ -11,6 +11,7 @@ from switchid.dynamics.discretise import discretised, ramped_table
 from switchid.dynamics.inference.parameters import Parameters
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.dynamics.step_grid import StepGrid
+from switchid.fitting.span_sums import over_spans
 from switchid.methods.refined.likelihood.held_gain import filter_with_held_gain
 from switchid.methods.refined.likelihood.kalman import (
     FilterModel,
@@ -98,16 +99,19 @@ class Likelihood:
         return self.evaluate(self.layout.vector(parameters), modes, derivatives=True)
 
     def by_blocks(
-        self, parameters: Parameters, modes: ModePath, count: int
+        self, parameters: Parameters, modes: ModePath, count: int, following: Floats
     ) -> tuple[Floats, Floats]:
-        """The gradient and the information of each of so many blocks of rows."""
+        """The gradient and the information of each of so many blocks, along ``following``."""
         theta, ends = (
             self.layout.vector(parameters),
             np.linspace(0, len(self._rows(modes).samples.y), count + 1),
         )
         # The filter is causal, so a block's share is the difference between two beginnings.
-        heads = [self.evaluate(theta, modes, True, int(end)) for end in ends]
-        gradients, informations = zip(*((h.gradient, h.information) for h in heads), strict=True)
+        heads = (self.evaluate(theta, modes, True, int(end)) for end in ends)
+        gradients, informations = zip(
+            *((h.gradient @ following, following.T @ h.information @ following) for h in heads),
+            strict=True,
+        )
         return np.diff(gradients, axis=0), np.diff(informations, axis=0)
 
     def evaluate(
@@ -125,30 +129,26 @@ class Likelihood:
         data, layout, (signals, spans, grid, own_rows) = self.data, self.layout, self._rows(modes)
         model = self._model(theta, derivatives, grid, len(signals.mode_errors) > 0)
         n, shared = layout.x0.shape[1], layout.columns.x0
-        size, local = (layout.size, shared + n) if derivatives else (0, 0)
-        gradient, information = np.zeros(size), np.zeros((size, size))
+        local = shared + n if derivatives else 0
+        gradients, informations = (
+            np.zeros((len(spans), local)),
+            np.zeros((len(spans), local, local)),
+        )
         states, costs = np.empty((len(signals.y), n)), np.zeros(len(signals.y))
         held = derivatives and self.hold_gain and model.has_process_noise
-        for whole, x0 in zip(spans, layout.x0, strict=True):
+        for whole, x0, *sums in zip(spans, layout.x0, gradients, informations, strict=True):
             span = whole if rows is None else slice(whole.start, min(whole.stop, rows))
             if span.stop <= span.start:
                 break
-            totals = KalmanOutput(
-                states[span], costs[span], np.zeros(local), np.zeros((local, local))
-            )
+            totals = KalmanOutput(states[span], costs[span], *sums)
             samples = SpanSamples._make(signal[span] for signal in signals)
             if held:
                 filter_with_held_gain(model, self.columns, samples, theta[x0], totals)
             else:
                 filter_record(model, self.columns, samples, theta[x0], totals, _NO_TRACE)
-            if derivatives and len(data.spans) == 1:
-                gradient, information = totals.gradient, totals.information
-            elif derivatives:
-                own = np.append(np.arange(shared), x0)
-                gradient[own] += totals.gradient
-                information[own[:, None], own] += totals.information
+        gradient, information = over_spans(gradients, informations, shared)
         cost = costs.sum() + 0.5 * np.log(2 * np.pi) * data.observations
-        if not (np.isfinite(cost) and np.isfinite(information).all()):
+        if not (np.isfinite(cost) and np.isfinite(informations).all()):
             cost = np.inf
         elif derivatives and len(layout.symmetric):
             self._through_root(layout.noise_root(theta), gradient, information)

@@ -80,7 +80,9 @@ def optimise(
     # The more precise the data, the wider the gap between the curvature's extremes.
     damping = _CAUTIOUS if far else float(np.clip(1e-2 * start.sigma.min() ** 2, 1e-11, 1e-5))
     theta = np.maximum(layout.vector(start), floor)
-    theta, at, status = levenberg_marquardt(evaluate, theta, steps, tolerance, damping, advance)
+    theta, at, status = levenberg_marquardt(
+        evaluate, theta, steps, tolerance, damping, advance, local=layout.x0
+    )
     return Optimum(layout.parameters(theta), at.cost, at.states, at.costs, status)
 
 

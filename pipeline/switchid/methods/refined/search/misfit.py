@@ -19,7 +19,9 @@ def is_misfit(data: ScaledData, candidate: Candidate) -> bool:
     if candidate.parameters.terms.process_noise or candidate.jumps:
         return True
     errors = _errors(data, candidate)
-    if not is_white(PlainErrors(errors), data.y, exact=0):
+    if not is_white(
+        PlainErrors(errors, candidate.parameters.x0.size / errors.size), data.y, exact=0
+    ):
         return True
     if not has_few_switches(candidate):
         return _has_outlier(_at_switches(errors, candidate.modes))
