@@ -40,6 +40,7 @@ def _switching_fits() -> None:
     fit_records(record, 2, 1, "paper", starts=1, n_jobs=1, rule="gauss", max_iterations=1)
     # With no input, the search for an automaton comes first.
     fit_records(replace(record, u=record.u[:, :0], inputs=()), 2, 1, starts=1, n_jobs=1)
+    fit_records(record[:100], 2, 4, starts=1, n_jobs=1, automaton=False)
     _RELAY.simulator().step(1.0, 0.1)
     JumpModel(restarts=1).fit([record], 2, 1, seed=0)
 

@@ -65,16 +65,12 @@ def validated_fit(
         if trial and trial.needs_modes and not final.needs_modes and not final.is_exact:
             # Rules that only the held-out rows have settled are not yet tested.
             trial = replace(trial, must_run_alone=True)
-        linear = _linear(trial or final, recipe) if final.switches else []
+        linear = _linear(trial or final) if final.switches else []
         # One long event that the model follows down to the noise leaves no doubt to warn of.
         is_sure = trial or (final.is_exact and why == _ONE_EVENT)
         warnings: list[str] = [] if is_sure else [Notice(f"{why} {_UNTESTED}")]
         if linear and not _switching_pays(final, trial, linear, recipe):
-            if (
-                recipe.estimator.finds_regions
-                and trial
-                and _gains_nothing(final, trial, linear, recipe)
-            ):
+            if recipe.estimator.finds_regions and trial and _gains_nothing(final, trial, linear):
                 plain = validated_fit(records, replace(recipe, modes=1), data_split)
                 return replace(plain, stop_reason=_DROPPED)
             warnings.append(no_gain("held-out rows" if trial else "training rows"))
@@ -155,9 +151,8 @@ def _on_rows_of(final: Trial, training: list[Record]) -> RunResiduals:
     return RunResiduals(final.fitted.y[rows], final.fitted.run[rows], final.spread)
 
 
-def _linear(like: Trial, recipe: Recipe) -> list[Trial]:
-    fits = quick_baselines(like.estimates, recipe.effort)
-    return [Trial(each.estimates, like.tests, like.spread) for each in fits]
+def _linear(like: Trial) -> list[Trial]:
+    return [Trial(each, like.tests, like.spread) for each in quick_baselines(like.estimates)]
 
 
 def _is_told(trial: Trial, estimator: BaseEstimator) -> bool:
@@ -173,13 +168,13 @@ def _switching_pays(final: Trial, trial: Trial | None, linear: list[Trial], reci
         return True
     # The switching may show only in the held-out rows, where the trial could not learn it.
     is_new = trial and (final.is_exact or not (trial.switches or final.needs_modes))
-    return bool(is_new) and switching_pays(final, _linear(final, recipe), False)
+    return bool(is_new) and switching_pays(final, _linear(final), False)
 
 
-def _gains_nothing(final: Trial, trial: Trial, linear: list[Trial], recipe: Recipe) -> bool:
+def _gains_nothing(final: Trial, trial: Trial, linear: list[Trial]) -> bool:
     """Neither on the held-out rows, nor by far on all rows. A loss on the first asks for more."""
     held_out = trial.held_out.size / min(each.held_out.size for each in linear)
     if trial.switches and held_out < BY_FAR:
         return False
     needed = BY_FAR**2 if trial.switches and held_out > 1 / BY_FAR else BY_FAR
-    return any(final.fitted.size > needed * each.fitted.size for each in _linear(final, recipe))
+    return any(final.fitted.size > needed * each.fitted.size for each in _linear(final))

@@ -27,6 +27,7 @@ from switchid.methods.refined.alternation.turns import (
     penalty,
 )
 from switchid.methods.refined.likelihood.optimise import optimise
+from switchid.methods.refined.starts.first_guess import pace_of
 
 # A round is a few steps on the matrices, after which the states are made white again.
 _STEPS, _FIRST_ROUNDS, _MOST_ROUNDS = 4, 2, 12
@@ -47,7 +48,7 @@ class _Round(NamedTuple):
 
 def refit_afresh(data: ScaledData, start: Candidate, rng: Generator) -> Iterator[Parameters]:
     """Fit the modes again from neutral matrices, for a model that has little else right."""
-    old, modes, pace = start.parameters, start.modes, _pace(data)
+    old, modes, pace = start.parameters, start.modes, pace_of(data)
     if old.order == 1:
         return
     if old.order >= _HALF_FIRST:
@@ -95,14 +96,6 @@ def _decoded(data: ScaledData, model: Parameters) -> _Round:
     decoded = decode_modes(data, inflated(model, 0.1), QUICK, uncertain_x0=True)
     errors = mode_error_sizes(data, model, decoded)
     return _Round(decoded.cost + penalty(data, model), model, decoded.modes, errors)
-
-
-def _pace(data: ScaledData) -> float:
-    """A typical pole: one over the lag at which the outputs' correlation falls to a half."""
-    y, lag = data.filled_y - data.filled_y.mean(axis=0), 1
-    while lag < len(y) / 20 and np.sum(y[lag:] * y[:-lag]) > 0.5 * np.sum(y * y):
-        lag += 1 + lag // 4
-    return 1 / lag
 
 
 def _neutral(

@@ -16,7 +16,7 @@ from switchid.core.arrays import Ints
 from switchid.core.between_samples import Hold
 from switchid.core.model import Model
 from switchid.dynamics.inference.decoding import MEDIUM
-from switchid.dynamics.inference.parameters import Parameters
+from switchid.dynamics.inference.parameters import Parameters, Terms
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import ScaledData
 from switchid.fitting.workers import run_ahead
@@ -27,13 +27,20 @@ from switchid.methods.refined.alternation.turns import (
     inflated,
     parameter_step,
 )
-from switchid.methods.refined.likelihood.optimise import is_high_order
+from switchid.methods.refined.likelihood.optimise import is_high_order, optimise
 from switchid.methods.refined.options import RefinedOptions
 from switchid.methods.refined.search.afresh import refit_afresh
 from switchid.methods.refined.search.misfit import is_misfit
 from switchid.methods.refined.search.moves import MOVES, Move
 from switchid.methods.refined.search.switching import other_switching
-from switchid.methods.refined.starts.first_guess import KINDS, first_guess, given_guess
+from switchid.methods.refined.starts.first_guess import (
+    KINDS,
+    first_guess,
+    first_terms,
+    given_guess,
+    guessed_modes,
+)
+from switchid.methods.refined.starts.sampled import SampledForm, from_neutral
 
 # The process noise of each turn, as a share of the states' covariance, while it is taken away.
 _ANNEALING = (0.1, 0.03, 0.01, 0.003, 0.001)
@@ -48,6 +55,9 @@ _REAL_GAIN = 5.0
 _EACH_KIND_ONCE = len(set(MOVES))
 # The moves that may fail in a row, where the modes have been through all moves before.
 _BRIEF_PATIENCE = 2
+# A linear model needs its process noise if a free run costs so many more nats for each reading.
+_HOPELESS = 0.5
+_SAMPLED, _SAMPLED_STREAM = "free run from a neutral model", 1
 Result = TypeVar("Result")
 # A search that pauses before each round of moves with process noise, which are its costly part.
 # It yields the inputs' shapes that it has found so far.
@@ -84,6 +94,35 @@ class Search:
         except NUMERICAL_FAILURES as error:
             return StartResult(kind.name, None, None, str(error))
 
+    def sampled_starts(self, count: int, seed: int, n_jobs: int) -> list[StartResult]:
+        """At a high order, fits of the free run alone come first. They end at one that is right."""
+        found: list[StartResult] = []
+        if self.modes == 1 or not (self._refits_first and self.data.plain_drive.size):
+            return found
+        with run_ahead(self._sampled_start, range(count), seed, n_jobs, _SAMPLED_STREAM) as starts:
+            for start in starts:
+                found.append(start)
+                if self.is_right(start.candidate):
+                    break
+        return found
+
+    def is_right(self, candidate: Candidate | None) -> bool:
+        return bool(candidate and not is_misfit(self.data, candidate))
+
+    def _sampled_start(self, index: int, rng: np.random.Generator) -> StartResult:
+        data, (K, n), kind = self.data, (self.modes, self.order), KINDS[index // 4 % 2]
+        asked = first_terms(data, K, self.options, kind)
+        per_mode = self.options.per_mode_output
+        terms = Terms(asked.offset, False, index % 2 == 0 if per_mode is None else per_mode)
+        try:
+            guess = guessed_modes(data, K, n, kind, False, rng)
+            model = from_neutral(SampledForm(data, K, n + 1 + index // 2 % 2, terms), guess, n, rng)
+            terms = as_asked(terms, self.options)._replace(process_noise=False)
+            model = replace(model.with_terms(terms), stable=self.options.stable)
+            return StartResult(_SAMPLED, guess, alternate(data, model, 2, inflations=[1.0]))
+        except NUMERICAL_FAILURES as error:
+            return StartResult(_SAMPLED, None, None, str(error))
+
     def start_from(self, kind: str, model: Model) -> StartResult:
         try:
             given = given_guess(self.data, model, self.options)
@@ -99,7 +138,7 @@ class Search:
         say: Callable[[str], None],
         n_jobs: int = 1,
     ) -> Pausing[Candidate]:
-        if self._refits_first and not self.brief:
+        if self._refits_first and not (self.brief or self.is_right(candidate)):
             candidate = self._improve_by(candidate, self._make_move, refit_afresh, rng)
         converged = self._improve_by(candidate, self._alternate)
         best = self._select_terms(converged)
@@ -226,6 +265,11 @@ class Search:
         if not model.terms.process_noise:
             return None
         quiet = model.with_terms(model.terms._replace(process_noise=False))
+        if self.modes == 1 and self.options.process_noise is not False:
+            # With no modes to sort out, a few steps show whether the free run has a chance.
+            limit = candidate.decoded.cost + _HOPELESS * self.data.observations
+            if optimise(self.data, quiet, candidate.modes, 4, 1.0).cost > limit:
+                return None
         return self._alternate(candidate, quiet, _ANNEALING)
 
     def _with_noise_as_asked(self, candidate: Candidate) -> Candidate:

@@ -130,9 +130,10 @@ class Survey:
         starts, seed, n_jobs, _ = astuple(self.effort)
         self.say("trying the starts")
         attempts = [search.start_from(kind, model) for kind, model in self.given.items()]
-        attempts += run_starts(
-            search.start, starts - (self.options.initial is not None), seed, n_jobs
-        )
+        count = starts - (self.options.initial is not None)
+        attempts += (sampled := search.sampled_starts(count, seed, n_jobs))
+        if not (sampled and search.is_right(sampled[-1].candidate)):
+            attempts += run_starts(search.start, count, seed, n_jobs)
         found = {i: each.candidate for i, each in enumerate(attempts) if each.candidate}
         if not found:
             reasons = "; ".join(dict.fromkeys(f"failed: {each.failure}" for each in attempts))

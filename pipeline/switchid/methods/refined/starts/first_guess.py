@@ -54,26 +54,34 @@ def first_guess(
     kind: StartKind,
     rng: np.random.Generator,
 ) -> tuple[Ints, Parameters]:
-    terms, slow = first_terms(data, K, options, kind), smoothing_stride(data)
-    if K == 1 or data.fully_labelled:
-        modes = np.maximum(data.known, 0)
-    else:
-        lags = -(-n // data.y.shape[1]) + kind.lags
-        # Precise data need no smoothing, yet may be sampled so fast that one step shows nothing.
-        scale = max(slow, _crawl(data)) if kind.smoothing > 1 else slow
-        stride = max(1, min(kind.smoothing * scale, len(data.y) // (20 * lags)))
-        if kind.derivative is None:
-            modes = arx_modes(data, K, lags, stride, rng)
-        else:
-            modes = _regions(data, K, stride, kind.derivative, rng)
-        if terms.per_mode_output:
-            # A step in the output then belongs to the sample at which it shows.
-            modes = np.append(modes[0], modes[:-1])
-        modes = data.with_known(modes)
+    terms = first_terms(data, K, options, kind)
+    modes = guessed_modes(data, K, n, kind, terms.per_mode_output, rng)
     states = guessed_states(data, n, kind.horizon)
     model = replace(realise(data, states, modes, K, terms), stable=options.stable)
     trusted = data.blurred(modes) if terms.per_mode_output else data
     return modes, parameter_step(trusted, model, modes, steps=6)
+
+
+def guessed_modes(
+    data: ScaledData,
+    K: int,
+    n: int,
+    kind: StartKind,
+    per_mode_output: bool,
+    rng: np.random.Generator,
+) -> Ints:
+    if K == 1 or data.fully_labelled:
+        return np.maximum(data.known, 0)
+    lags, slow = -(-n // data.y.shape[1]) + kind.lags, smoothing_stride(data)
+    # Precise data need no smoothing, yet may be sampled so fast that one step shows nothing.
+    scale = max(slow, _crawl(data)) if kind.smoothing > 1 else slow
+    stride = max(1, min(kind.smoothing * scale, len(data.y) // (20 * lags)))
+    if kind.derivative is None:
+        modes = arx_modes(data, K, lags, stride, rng)
+    else:
+        modes = _regions(data, K, stride, kind.derivative, rng)
+    # A step in the output then belongs to the sample at which it shows.
+    return data.with_known(np.append(modes[0], modes[:-1]) if per_mode_output else modes)
 
 
 def guessed_states(data: ScaledData, n: int, horizon: int) -> Floats:
@@ -94,6 +102,14 @@ def _regions(
     edges = np.quantile(signal, (np.arange(1, K) + rng.uniform(-0.3, 0.3)) / K)
     edges[np.abs(edges).argmin()] = 0
     return np.asarray(np.searchsorted(edges, signal), dtype=np.int64)
+
+
+def pace_of(data: ScaledData) -> float:
+    """A typical pole: one over the lag at which the outputs' correlation falls to a half."""
+    y, lag = data.filled_y - data.filled_y.mean(axis=0), 1
+    while lag < len(y) / 20 and np.sum(y[lag:] * y[:-lag]) > 0.5 * np.sum(y * y):
+        lag += 1 + lag // 4
+    return 1 / lag
 
 
 def _crawl(data: ScaledData) -> int:
