@@ -69,7 +69,10 @@ def measured_plants(folder: Path) -> Iterator[Case]:
         return
     (training,), (new,), *_ = records.tanks(folder)
     yield Case("measured", "tanks", training, new)
-    yield Case("measured", "arm", *machines.arm(folder, "multisine", "sweep"))
-    yield Case("measured", "heater", *machines.heater(folder, "sin5", "sin2"))
+    for name, (training, new) in {
+        "arm": machines.arm(folder, "multisine", "sweep"),
+        "heater": machines.heater(folder, "sin5", "sin2"),
+    }.items():
+        yield Case("measured", name, training, new)
     (training, _), (new, _), *_ = records.drives(folder)
     yield Case("measured", "drives", training, new)

@@ -103,7 +103,7 @@ def _random_flow(
 
     def flow(z: Sequence[float]) -> float:
         linear = gain * z[n] + swing * math.sin(2 * z[n + 1]) - decay * z[state]
-        return rate * (linear + sum(k * term[1](z[a], z[b]) for k, term, a, b in parts))
+        return float(rate * (linear + sum(k * term[1](z[a], z[b]) for k, term, a, b in parts)))
 
     return f"{rate} * ({text})", flow
 
@@ -128,7 +128,7 @@ class _Reference:
 
     def advance(self, start: float, stop: float) -> None:
         t, late = self.case.t - self.case.t[0], (start + stop) / 2 - self.plant.delay
-        self.held = self.case.u[max(np.searchsorted(t, late) - 1, 0)]
+        self.held = self.case.u[max(int(np.searchsorted(t, late)) - 1, 0)]
         self._release(start)
         while start < stop:
             events = self._events()

@@ -11,7 +11,7 @@ from switchid.core.errors import IdentificationWarning, InputError
 from switchid.core.record import Record
 from switchid.core.results import Fit
 from switchid.fitting.options import Effort
-from switchid.methods.estimator import Estimator
+from switchid.methods.estimator import BaseEstimator, Estimator
 from switchid.methods.registry import (
     UNSAID,
     Unsaid,
@@ -63,8 +63,7 @@ def identify(
         known_modes: (N,) modes from 0, with -1 or NaN where unknown.
         structure: Your physics: a YAML file's path, the same as a dict, or a shipped example's
             name. It takes the place of ``modes``, ``order`` and ``method``.
-        holdout: False skips the test on held-out rows, which takes about half of the time. The
-            verdict then rests on the training rows.
+        holdout: False skips the test on held-out rows. The verdict then rests on the training rows.
         budget: About the most seconds to spend on a choice among models.
         options: The method's settings, listed in ``docs/python-api.md``.
 
@@ -114,7 +113,7 @@ def fit_records(
     records: Record | Sequence[Record],
     modes: Sizes = None,
     order: Sizes = None,
-    method: str | Estimator | None = UNSAID,
+    method: str | Estimator | BaseEstimator | None = UNSAID,
     starts: int = 5,
     seed: int = 0,
     n_jobs: int = 1,

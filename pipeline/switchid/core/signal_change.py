@@ -53,7 +53,7 @@ class SignalChange:
         if (own := self.model.nonlinear) is None:
             return matrices_of(dynamics, outputs)
         unlimited = np.outer([-np.inf, np.inf], np.ones(self.order - self.model.order))
-        point = np.linalg.lstsq(self.matrix[:-1, :-1], own.point - self.matrix[:-1, -1])[0]
+        point = np.linalg.pinv(self.matrix[:-1, :-1]) @ (own.point - self.matrix[:-1, -1])
         limits = np.hstack([own.limits, unlimited])
         return keywords_of(Nonlinear(self.formulas(own.terms), dynamics, outputs, limits, point))
 

@@ -152,4 +152,4 @@ def first_shares(model: "Model", otherwise: Floats | None = None) -> Floats:
 def clocks_of(model: "Model") -> np.ndarray:
     """Whether each state acts through guards alone, so that no flow or output shows its value."""
     rows = np.concatenate(whole_rows(model), axis=1)
-    return np.asarray(~signals_read(model, rows).any(axis=(0, 1))[: model.order])
+    return np.asarray(~signals_read(model, rows).any(axis=(0, 1)))[: model.order]

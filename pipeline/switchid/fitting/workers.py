@@ -70,6 +70,17 @@ def until(deadline: float) -> Iterator[None]:
         _deadline.reset(token)
 
 
+@contextmanager
+def overtime() -> Iterator[Callable[[], None]]:
+    """Gives a call that lifts the deadline until this ends, so that a late search can finish."""
+
+    def lift() -> None:
+        _deadline.set(np.inf)
+
+    with until(_deadline.get()):
+        yield lift
+
+
 def stop_if_called_off() -> None:
     """A long trial calls this now and then, so that it frees its worker when it is not wanted."""
     if time.monotonic() > _deadline.get():

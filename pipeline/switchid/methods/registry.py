@@ -64,7 +64,7 @@ def estimator_for(method: Any, options: Mapping[str, Any]) -> BaseEstimator:
                 f"method {method!r} has no option {unknown[0]!r}; it has {', '.join(known)}"
             )
         method = METHODS[method](**options)
-    elif not callable(getattr(method, "fit", None)):
+    elif not (isinstance(method, BaseEstimator) or callable(getattr(method, "fit", None))):
         *names, last = (repr(kind.name) for kind in (Refined, Piecewise, Paper))
         raise InputError(
             f"method must be {', '.join(names)} or {last}, not {method!r}; {Auto.name!r} "

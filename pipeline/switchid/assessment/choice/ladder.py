@@ -37,9 +37,8 @@ def search(race: Race, space: Space) -> None:
                 race.entered(estimator, modes, order, hasty=False)
         return
     orders, first = space.orders or _ORDERS, space.estimators[0]
-    if 1 in (space.modes or [1]) and fewest == 1:
-        # A pair of poles may pay where a single one does not.
-        _climb(race, [(first, 1, order) for order in orders], patience=2, grows=False)
+    linear = [(first, 1, order) for order in orders if 1 in (space.modes or [1]) and fewest == 1]
+    _climb(race, linear, patience=1, grows=False)
     counts = {}
     for estimator in space.estimators:
         most = min(fewest + _MOST_ADDED_MODES, MAX_MODES)
@@ -54,6 +53,8 @@ def search(race: Race, space: Space) -> None:
     for estimator in families:
         if race.entries and not _is_settled(race) and (bends or not estimator.finds_regions):
             race.entered(estimator, counts[estimator.name][0], order)
+    # A pair of poles may pay where a single one does not.
+    _climb(race, linear, patience=2, grows=False)
     # Modes that run far better than any regions have other causes, such as a relay.
     for estimator in families[:: -1 if _needs_memory(race) else 1]:
         if not estimator.finds_regions:

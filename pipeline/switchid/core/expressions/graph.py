@@ -76,21 +76,21 @@ class Graph:
                 value = OPERATIONS[operation](*(self.nodes[each].value for each in operands))
             if np.isfinite(value):
                 return self.number(value)
-        match operation, *operands:
-            case ("multiply" | "divide" | "gate", self.zero, _) | (
-                "multiply" | "gate",
-                _,
-                self.zero,
-            ):
-                return self.zero
-            case ("add", self.zero, kept) | ("multiply" | "gate", self.one, kept):
-                return kept
-            case ("add" | "subtract", kept, self.zero) | ("multiply" | "divide", kept, self.one):
-                return kept
-            case "subtract", self.zero, kept:
-                return self.apply("negative", kept)
-            case "add" | "multiply", first, second if first > second:
-                operands = second, first
+        first, last = operands[0], operands[-1]
+        if first == self.zero and operation in ("multiply", "divide", "gate"):
+            return self.zero
+        if last == self.zero and operation in ("multiply", "gate"):
+            return self.zero
+        if (operation, first) in (("add", self.zero), ("multiply", self.one), ("gate", self.one)):
+            return last
+        if last == self.zero and operation in ("add", "subtract"):
+            return first
+        if last == self.one and operation in ("multiply", "divide"):
+            return first
+        if (operation, first) == ("subtract", self.zero):
+            return self.apply("negative", last)
+        if operation in ("add", "multiply"):
+            operands = min(operands), max(operands)
         return self._place(Node(operation, operands))
 
     def dot(self, first: Sequence[int], second: Sequence[int]) -> int:

@@ -70,7 +70,7 @@ def program_code(recording: Recording | None, language: Language) -> dict[str, A
         return language.number(float(recording.constants[0, name[1]]))
 
     def printed(kind: int) -> dict[int, Program]:
-        first, found = tape.TANGENT if kind >= tape.OF_FLOW else tape.SLOPE, {}
+        first, found = tape.TANGENT if kind >= tape.OF_FLOW else tape.SLOPE, dict[int, Any]()
         for index, own in enumerate(results[kind]):
             lines, codes = _assignments(graph, [each.node for each in own], language, leaf)
             stored = [(r.row - first, r.column, code) for r, code in zip(own, codes, strict=True)]

@@ -132,7 +132,7 @@ class Evaluation(NamedTuple):
 
     @property
     def fitted_share(self) -> float:
-        return len(self.costs) * self.states.shape[1] / self.errors.size
+        return float(len(self.costs) * self.states.shape[1] / self.errors.size)
 
 
 @dataclass(frozen=True, eq=False)

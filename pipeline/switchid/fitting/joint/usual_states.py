@@ -48,4 +48,4 @@ def measured(problem: Problem, equations: Equations, x: Floats, u: Floats, y: Fl
         rows = equations.tangents(np.append(x, u))[1][0, 0, seen]
         x[moves] += np.linalg.lstsq(rows[:, moves], y[seen] - rows @ [*x, *u, 1])[0]
         x = np.clip(x, *limits)
-    return x
+    return np.asarray(x)

@@ -19,6 +19,7 @@ class Paper(PaperOptions, BaseEstimator):
     name = "paper"
     purpose = "for Algorithm 1"
     fits_noise = False
+    can_refit = False
     free_run_advice = "Try more starts, a lower order, or the refined method."
 
     def search(

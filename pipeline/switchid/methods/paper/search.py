@@ -38,6 +38,8 @@ _INTEGRATORS: dict[str, Integrator] = {
 }
 # The iterations with a common C before each mode gets its own, and the subspace fit's horizon.
 _WARM_UP, _HORIZON = 100, 10
+# The result is the best of whole starts, so a fit cannot go on from a draft, which gets fewer.
+_DRAFT_STARTS = 2
 # The state equation's term may be this many times the outputs' power before it rules the cost.
 _MOST_IMBALANCE = 10
 
@@ -54,36 +56,15 @@ class _Descent:
 def search_paper(
     records: Sequence[Record], modes: int, order: int, options: PaperOptions, effort: Effort
 ) -> SearchResult:
-    return _from_starts(records, modes, order, options, effort, None)
-
-
-def _refitted(
-    earlier: SearchResult, options: PaperOptions, records: Sequence[Record], effort: Effort
-) -> SearchResult:
-    """One start on more rows, from the modes that the earlier model finds in them."""
-    model = earlier.model
-    modes = np.concatenate([model.decode(record).modes for record in records])
-    one = replace(effort, starts=1)
-    found = _from_starts(records, model.n_modes, model.order, options, one, modes)
-    return replace(found, starts=earlier.starts)
-
-
-def _from_starts(
-    records: Sequence[Record],
-    modes: int,
-    order: int,
-    options: PaperOptions,
-    effort: Effort,
-    first_modes: Ints | None,
-) -> SearchResult:
     spans = between_gaps(records)
     problem = problem_of(spans, modes, options)
     one_mode_states = options.state_scale * subspace_states(spans, order)
-    descent = partial(_descent, spans, modes, one_mode_states, first_modes, options)
-    runs = run_starts(descent, effort.starts, effort.seed, effort.n_jobs)
+    descent = partial(_descent, spans, modes, one_mode_states, options)
+    starts = min(effort.starts, _DRAFT_STARTS) if effort.is_draft else effort.starts
+    runs = run_starts(descent, starts, effort.seed, effort.n_jobs)
     best = runs[best_start([run.start for run in runs])]
     found = _trajectory(best.unknowns)
-    result = SearchResult(
+    return SearchResult(
         model=with_statistics(_model_of(spans, options, best.unknowns), problem, best.unknowns),
         records=records,
         estimated=found,
@@ -97,7 +78,6 @@ def _from_starts(
         initial_modes=best.initial_modes,
         warnings=_scale_warnings(problem, options),
     )
-    return replace(result, refit=partial(_refitted, result, options))
 
 
 def subspace_states(records: Sequence[Record], order: int) -> Floats:
@@ -142,7 +122,6 @@ def _descent(
     records: Sequence[Record],
     modes: int,
     one_mode_states: Floats,
-    first_modes: Ints | None,
     options: PaperOptions,
     _index: int,
     generator: np.random.Generator,
@@ -150,8 +129,6 @@ def _descent(
     # Arrays sent to a worker can arrive read-only, and numba would compile again for those.
     problem = problem_of(records, modes, options)
     unknowns = starting_point(records, problem, one_mode_states, options, generator)
-    if first_modes is not None:
-        unknowns.modes[:] = np.where(problem.known_modes < 0, first_modes, problem.known_modes)
     initial_modes, general = unknowns.modes.copy(), None
     if not options.is_on_samples:
         scheme, unknowns = scheme_of(records, options), unknowns._replace(areas=0 * unknowns.xu)

@@ -25,6 +25,7 @@ from switchid.fitting.progress import Progress
 from switchid.fitting.search_result import Precision, SearchResult, Trajectory
 from switchid.fitting.stability import stabilised
 from switchid.fitting.thinning import Thinning, thinned
+from switchid.fitting.workers import overtime
 from switchid.methods.piecewise.finish import FinalPlanes, Finishing
 from switchid.methods.piecewise.given import as_planes, lost_guards
 from switchid.methods.piecewise.growth import Growth
@@ -57,7 +58,7 @@ def search_piecewise(
             "method 'piecewise' takes no known modes: its modes are the regions that it finds. "
             "Pass the known mode as an input, or use method 'refined'"
         )
-    with np.errstate(all="ignore"), Progress() as progress:
+    with np.errstate(all="ignore"), Progress() as progress, overtime() as lift_deadline:
         shapes = asked_shapes(options.hold, records, options.initial)
         plain = centred_data(records, shapes.hold)
         units = plain.units
@@ -84,6 +85,7 @@ def search_piecewise(
             # The one response may lie in the rows that would judge between the guesses.
             delays = delays._replace(start=guess)
         found, delay = best_timing(search_at, excerpt_at, delays, guess, every)
+        lift_deadline()
         progress("fitting the chosen model to all of the data")
         excerpt = excerpt_at(delay)
         # A model may fail on the rows that the search never saw. The next best then serves.

@@ -111,7 +111,8 @@ class OutputError:
             cost, gradient, information, *rest = run
             if derivatives and cost < np.inf:
                 gradient = gradient[free] + precision * theta
-                information = information[square] + np.diag(precision)
+                information = information if free.all() else information[square]
+                information[np.diag_indices(len(theta))] += precision
             return OutputErrorValue(cost + precision @ theta**2 / 2, gradient, information, *rest)
 
         gain = _WORTH_A_STEP * self.signals.counts.sum()

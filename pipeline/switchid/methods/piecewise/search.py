@@ -6,7 +6,6 @@ a plane, to draw it again.
 
 from dataclasses import replace
 from functools import partial
-from itertools import zip_longest
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ from switchid.core.errors import IdentificationError
 from switchid.core.status import Status
 from switchid.fitting.progress import Progress
 from switchid.fitting.starts import run_starts
-from switchid.fitting.workers import Trial, run_ahead
+from switchid.fitting.workers import OutOfTimeError, run_ahead
 from switchid.methods.piecewise.growth import Growth, best
 from switchid.methods.piecewise.trials import ScoredPlanes
 
@@ -36,56 +35,49 @@ class PlaneSearchResult(NamedTuple):
     history: list[ScoredPlanes]
     status: Status
     stop_reason: str
+    is_late: bool
 
 
 def searched(
     growth: Growth, starts: int, seed: int, n_jobs: int, progress: Progress, is_hasty: bool
 ) -> PlaneSearchResult:
+    """If time runs out during the rounds, the best models so far are the result."""
     by_start = run_starts(growth.linear, starts, seed, n_jobs)
     parents = pool = [trial for own in by_start for trial in own]
     if not pool:
         raise IdentificationError(f"all {starts} start(s) failed: no linear model has a finite run")
-    history = [best(pool)]
-    while not (reason := _why_converged(history, growth.most_planes)) and _may_go_on(
-        history, is_hasty
-    ):
-        leader, number = history[-1], len(history)
-        progress(f"round {number}: {leader.model.planes} plane(s), {_held_out_text(leader)}")
-        task = partial(_one_round, growth, parents, number)
-        found = _until_exact(task, starts, seed, n_jobs, number)
-        by_start = [old + own for old, own in zip_longest(by_start, found, fillvalue=[])]
-        new = [trial for own in found for trial in own]
-        if new:
-            new.append(growth.simplified(best(new)))
-        pool = sorted(pool + new, key=attrgetter("score"))
-        # The round's best goes on even if it is no better yet: its next plane may be the one.
-        parents = _distinct([pool[0], *([best(new)] if new else []), *pool])
-        history.append(pool[0])
-    progress(f"simplifying: {history[-1].model.planes} plane(s), {_held_out_text(history[-1])}")
-    finalists = [
-        growth.simplified(each) for each in _distinct(sorted(pool, key=attrgetter("score")))
-    ]
+    history, is_late = [best(pool)], False
+    try:
+        while not _why_converged(history, growth.most_planes) and _may_go_on(history, is_hasty):
+            leader, number = history[-1], len(history)
+            progress(f"round {number}: {leader.model.planes} plane(s), {_held_out_text(leader)}")
+            task, new = partial(_one_round, growth, parents, number), list[ScoredPlanes]()
+            with run_ahead(task, range(starts), seed, n_jobs if starts > 1 else 1, number) as ends:
+                for index, own in enumerate(ends):
+                    by_start[index], new, pool = by_start[index] + own, new + own, pool + own
+                    # No later start can improve on a run that leaves only noise.
+                    if own and best(own).white:
+                        break
+            if new:
+                new.append(growth.simplified(best(new)))
+            pool = sorted(pool + new[-1:], key=attrgetter("score"))
+            # The round's best goes on even if it is no better yet: its next plane may be the one.
+            parents = _distinct([pool[0], *([best(new)] if new else []), *pool])
+            history.append(pool[0])
+        progress(f"simplifying: {history[-1].model.planes} plane(s), {_held_out_text(history[-1])}")
+        finalists = [
+            growth.simplified(each)
+            for each in _distinct(sorted(pool, key=attrgetter("score")))[: 1 if is_hasty else None]
+        ]
+    except OutOfTimeError:
+        finalists, is_late = _distinct(sorted(pool, key=attrgetter("score"))), True
     finalists.sort(key=attrgetter("score"))
     leaders = [best(own) if own else None for own in by_start]
-    if reason:
-        return PlaneSearchResult(
-            finalists, leaders, history, Status.CONVERGED, f"converged: {reason}"
-        )
-    reason = "round limit: the last rounds still improved the model"
-    return PlaneSearchResult(finalists, leaders, history, Status.BUDGET_SPENT, reason)
-
-
-def _until_exact(
-    task: Trial[list[ScoredPlanes]], starts: int, seed: int, n_jobs: int, number: int
-) -> list[list[ScoredPlanes]]:
-    """Each start's models. No later start can improve on a run that leaves only noise."""
-    found = []
-    with run_ahead(task, range(starts), seed, n_jobs if starts > 1 else 1, number) as ends:
-        for own in ends:
-            found.append(own)
-            if own and best(own).white:
-                break
-    return found
+    status, reason = Status.BUDGET_SPENT, "round limit: the last rounds still improved the model"
+    if why := _why_converged(history, growth.most_planes):
+        status, reason = Status.CONVERGED, f"converged: {why}"
+    reason = "the budget ran out" if is_late else reason
+    return PlaneSearchResult(finalists, leaders, history, status, reason, is_late)
 
 
 def _one_round(

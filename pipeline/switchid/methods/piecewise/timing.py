@@ -40,6 +40,8 @@ def best_timing(
     if not np.array_equal(guess, delay):
         delay = min(((search_at(each, True), each) for each in (delay, guess)), key=score)[1]
     first = search_at(delay, False), delay
+    if first[0].is_late:
+        return first
     model = fitting_part(signals_at(delay, None)).on_whole(first[0].finalists[0].model)
     moved = retimed(signals_at, model, delays._replace(start=delay), every)[0]
     # Planes that were grown at a wrong delay have partly made up for it.

@@ -60,7 +60,7 @@ def result_of(
     readings, free = np.isfinite(problem.y).sum(), len(problem.free(end.noisy.found.point))
     names = [each.name for each in structure.unknowns]
 
-    def precision(_: Fit) -> Precision:
+    def precision(_fit: Fit) -> Precision:
         own, profiles = dict(parameters), {}
         with Progress() as progress:
             for place, (name, *_) in enumerate(setting.structure.unknowns):
