@@ -12,7 +12,9 @@ from switchid.tracking.runs import tracked_run
 
 from . import (
     commands,
+    default_costs,
     exports,
+    first_calls,
     hard_fits,
     iteration,
     nonlinear_fits,
@@ -27,6 +29,11 @@ from .measuring import SMALL, Size
 from .saved_rows import FOLDER, row_folder, save_row, table
 
 ROWS = {
+    "first_call": first_calls.first_call,
+    "first_command": first_calls.first_command,
+    "blind_high_order": first_calls.blind_high_order,
+    "verdict": default_costs.verdict,
+    "many_records": default_costs.many_records,
     "iteration": iteration.iteration,
     "statsmodels": peers.beside_statsmodels,
     "dynamax": peers.beside_dynamax,

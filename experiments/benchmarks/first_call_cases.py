@@ -11,6 +11,7 @@ from switchid.core.metrics import bfr
 from switchid.core.record import Record
 from switchid.studies.interface import study_of
 from switchid.studies.launching.compose import study_config
+from switchid.studies.simulated.generate import generate
 from switchid.studies.tasks import Task
 
 from . import machines, records
@@ -62,6 +63,26 @@ def other_plants(seed: int, runs: int) -> Iterator[Case]:
         "experiment=validation", kinds, f"seed={seed}", f"experiment.runs={runs}"
     ):
         yield case_of("other", str(task.labels["kind"]), task)
+
+
+def high_order(order: int, samples: int, seed: int, runs: int) -> Iterator[Case]:
+    """Random systems of two modes, with two inputs and two outputs."""
+    sizes = [f"system.{key}=[2]" for key in ("modes", "inputs", "outputs")]
+    data = [f"data.samples={samples}", "data.integrator=exact", "data.switch_probability=0.03"]
+    config = study_config(
+        [
+            "experiment=monte_carlo",
+            "method=refined",
+            "system=random",
+            f"system.orders=[{order}]",
+            *sizes,
+            *data,
+        ]
+    )
+    for run in range(runs):
+        first = generate(config.system, config.data, seed + run)
+        new = generate(config.system, config.data, seed + runs + run, like=first)
+        yield Case("high order", f"order_{order}_{run}", first.record, new.record, has_chance=True)
 
 
 def measured_plants(folder: Path) -> Iterator[Case]:

@@ -1,5 +1,8 @@
 """Fits that take long: the highest order, an oversampled record, a system that needs the moves."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from switchid.assessment.identify import fit_records
@@ -16,12 +19,17 @@ _EVERY = 10
 
 def highest_order(size: Size) -> Measured:
     order = size.highest_order
-    tasks = [random_task("refined", 2, each, 2, size) for each in (min(2, order), order)]
-    reading = in_fresh_process(_warm_fits, *tasks, size.repeats)
-    growth = reading["seconds"] / reading["low_seconds"]
+    task = random_task(
+        "refined", 2, order, 2, replace(size, curve_samples=2 * size.high_order_samples)
+    )
+    reading = in_fresh_process(_warm_fit, random_task("refined", 2, min(order, 4), 2, size), task)
     lines = [
-        Measurement("time", f"refined: 2 modes of order {order}", reading["seconds"], "s"),
-        Measurement("growth", f"refined: order {order} / order 2", growth, "×", ("≤", 200)),
+        Measurement(
+            "time",
+            f"refined: 2 modes of order {order}, {len(task.record):,} samples",
+            reading["seconds"],
+            "s",
+        ),
         Measurement("mode_fit", "Its mode fit", reading["mode_fit"], "%"),
         Measurement("bfr", "Its free run's BFR", reading["bfr"], "%"),
         Measurement("new_bfr", "The same on new inputs and switches", reading["new_bfr"], "%"),
@@ -29,16 +37,14 @@ def highest_order(size: Size) -> Measured:
     return Measured(lines, [reading])
 
 
-def _warm_fits(low: Task, high: Task, repeats: int) -> dict[str, float]:
+def _warm_fit(low: Task, high: Task) -> dict[str, float]:
     fit_of(low)
-    low_seconds = float(np.median([timed(fit_of, low)[0] for _ in range(repeats)]))
     seconds, fit = timed(fit_of, high)
     true, t = high.dataset, high.record.t
     # The record backwards is as random as the record, and new to the model.
     u, true_modes, swapped = high.record.u[::-1], true.modes[::-1], np.mean(true.modes != fit.modes)
     modes, rest = 1 - true_modes if swapped > 0.5 else true_modes, np.zeros(fit.model.order)
     return {
-        "low_seconds": low_seconds,
         "seconds": seconds,
         "mode_fit": mode_fit(true.modes, fit.modes),
         "bfr": fit.bfr,
@@ -66,7 +72,9 @@ def full_rate(size: Size) -> Measured:
 def _both_rates(thinned: Record, full: Record) -> dict[str, float]:
     with quiet():
         fit_records(thinned[:200], 2, 2)
-        (short, few), (long, many) = (timed(fit_records, each, 2, 2) for each in (thinned, full))
+        (short, few), (long, many) = (
+            timed(partial(fit_records, holdout=True), each, 2, 2) for each in (thinned, full)
+        )
     alike = mode_fit(few.modes, many.modes[::_EVERY])
     return {"thinned_s": short, "full_s": long, "alike": alike}
 

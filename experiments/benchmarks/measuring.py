@@ -1,16 +1,20 @@
 """What every benchmark shares: its size, its workloads, its clock and the form of its result."""
 
 import os
+import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import numpy as np
+import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 
 from switchid.assessment.identify import fit_records
 from switchid.core.results import Fit
+from switchid.fitting.progress import quiet
 from switchid.studies.config import Config
 from switchid.studies.launching.compose import study_config
 from switchid.studies.tasks import Task, realisation
@@ -20,7 +24,7 @@ from ..verdicts import SIGNS, judged
 Value = TypeVar("Value")
 
 METHODS = ("paper", "refined")
-_ONE_THREAD = {
+ONE_THREAD = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1",
     "JAX_PLATFORMS": "cpu",
@@ -55,6 +59,12 @@ class Size:
     automata: int = 500
     exported_automata: int = 100
     machine_samples: tuple[int, ...] = (1_000, 10_000)
+    plant_runs: int = 6
+    compared_runs: int = 2
+    most_cases: int | None = None
+    beside_release: bool = True
+    high_order_samples: int = 4000
+    record_counts: tuple[int, int] = (30, 480)
 
 
 SMALL = Size(
@@ -62,6 +72,11 @@ SMALL = Size(
     automata=4,
     exported_automata=1,
     machine_samples=(100,),
+    plant_runs=1,
+    most_cases=1,
+    beside_release=False,
+    high_order_samples=150,
+    record_counts=(2, 8),
     samples=200,
     peer_records=1,
     lengths=(100, 1000),
@@ -129,11 +144,13 @@ def random_task(method: str, modes: int, order: int, channels: int, size: Size) 
 
 
 def fit_of(task: Task, n_jobs: int = 1) -> Fit:
+    """A default call, with its verdict."""
     true, method = task.dataset.model, task.method
-    structure = (true.n_modes, true.order)
-    return fit_records(
-        task.record, *structure, method.name, method.starts, task.seed, n_jobs, **method.options
-    )
+    sizes, effort = (true.n_modes, true.order), (method.starts, task.seed, n_jobs)
+    with quiet():
+        return fit_records(
+            task.record, *sizes, method.name, *effort, holdout=True, **method.options
+        )
 
 
 def timed(call: Callable[..., Value], *arguments: Any) -> tuple[float, Value]:
@@ -155,6 +172,19 @@ def on_one_core() -> None:
 
 def in_fresh_process(call: Callable[..., Value], *arguments: Any) -> Value:
     """Thread limits must precede a library's import, and peak memory belongs to a process."""
-    with ProcessPoolExecutor(1, env=_ONE_THREAD) as pool:
+    with ProcessPoolExecutor(1, env=ONE_THREAD) as pool:
         result: Value = pool.submit(call, *arguments).result()
     return result
+
+
+def peak_resident_mb() -> float:
+    # On Linux, getrusage would count the parent's peak as well.
+    status = Path("/proc/self/status")
+    if status.exists():
+        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1e6
+    if sys.platform == "win32":
+        return float(psutil.Process().memory_info().peak_wset / 1e6)
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

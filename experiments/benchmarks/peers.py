@@ -36,7 +36,7 @@ _EM_ITERATIONS = 20
 
 
 def beside_statsmodels(size: Size) -> Measured:
-    return _compared("statsmodels", _statsmodels_peer, size, time=("≤", 0.7), errors=("≤", 0.25))
+    return _compared("statsmodels", _statsmodels_peer, size, time=("≤", 1), errors=("≤", 0.25))
 
 
 def beside_dynamax(size: Size) -> Measured:

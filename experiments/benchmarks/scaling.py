@@ -1,16 +1,18 @@
 """How the cost of a fit grows with the samples, the order and the number of modes."""
 
-import sys
 import tracemalloc
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
+from switchid.assessment.identify import fit_records
 from switchid.core.errors import IdentificationError
 from switchid.core.metrics import mode_fit
+from switchid.core.results import Fit
+from switchid.files.structure_file import read_structure
+from switchid.fitting.progress import quiet
+from switchid.studies.simulated.guesses import misguessed
 from switchid.studies.tasks import Task, realisation
 
 from .measuring import (
@@ -21,28 +23,44 @@ from .measuring import (
     fit_of,
     in_fresh_process,
     monte_carlo_config,
+    peak_resident_mb,
     random_task,
     timed,
 )
 
+_WEIR = (
+    "system=weir",
+    "data.integrator=exact",
+    "data.hold=10",
+    "data.noise_std=null",
+    "data.snr_db=35",
+)
 # Every iteration of Algorithm 1 costs the same, so a short run shows its growth.
 _SETTINGS = {
     "paper": ("method.starts=1", "method.max_iterations=100", "method.tolerance=0"),
     "refined": ("data.integrator=exact",),
-    "piecewise": (
-        *("system=weir", "data.integrator=exact", "data.hold=10"),
-        *("data.noise_std=null", "data.snr_db=35"),
-    ),
+    "piecewise": _WEIR,
+    "structure": _WEIR,
+    "auto": _WEIR,
 }
+# These are fitted at the greatest length too.
+_LONGEST = ("paper", "refined", "piecewise")
 _ENOUGH_SECONDS = 3
 
 
 def samples(size: Size) -> Measured:
     lines, readings = [], []
     for method, settings in _SETTINGS.items():
-        config = monte_carlo_config(f"method={method}", f"method.starts={size.starts}", *settings)
-        tasks = [realisation(config, 0, samples=length) for length in size.lengths]
-        found = in_fresh_process(_lengthening, tasks, size.repeats)
+        config = monte_carlo_config(
+            f"method={'refined' if method == 'auto' else method}",
+            f"method.starts={size.starts}",
+            *settings,
+        )
+        tasks = [
+            realisation(config, 0, samples=length)
+            for length in size.lengths[: None if method in _LONGEST else 2]
+        ]
+        found = in_fresh_process(_lengthening, method, tasks, size.repeats)
         for shorter, longer in pairwise(found):
             span = f"{longer['samples']:,} / {shorter['samples']:,} samples"
             for name, column in (("time", "seconds"), ("memory", "allocated_mb")):
@@ -50,8 +68,8 @@ def samples(size: Size) -> Measured:
                     f"{method}_{name}_{longer['samples']}",
                     longer[column] / shorter[column],
                 )
-                lines.append(Measurement(key, f"{method}: {name}, {span}", ratio, "×", ("≤", 12)))
-        last, at = found[-1], f"at {size.lengths[-1]:,} samples"
+                lines.append(Measurement(key, f"{method}: {name}, {span}", ratio, "×", ("≤", 11)))
+        last, at = found[-1], f"at {found[-1]['samples']:,} samples"
         peak = last["process_peak_mb"] / 1000
         lines += [
             Measurement(f"{method}_time", f"{method}: time {at}", last["seconds"], "s"),
@@ -64,43 +82,40 @@ def samples(size: Size) -> Measured:
     return Measured(lines, readings)
 
 
-def _lengthening(tasks: list[Task], repeats: int) -> list[dict[str, Any]]:
+def _default_fit(method: str, task: Task) -> Fit:
+    if method in _LONGEST:
+        return fit_of(task)
+    structure = misguessed(read_structure("weir"), task.seed) if method == "structure" else None
+    with quiet():
+        return fit_records(
+            task.record, starts=task.method.starts, structure=structure, holdout=True
+        )
+
+
+def _lengthening(method: str, tasks: list[Task], repeats: int) -> list[dict[str, Any]]:
     readings: list[dict[str, Any]] = []
     for task in tasks:
         if not readings:
-            fit_of(task)
+            _default_fit(method, task)
         # Tracing slows the fit, so memory and time are measured apart.
         tracemalloc.start()
-        modes = fit_of(task).modes
+        modes = _default_fit(method, task).modes
         allocated = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         seconds: list[float] = []
         while len(seconds) < repeats and sum(seconds) < _ENOUGH_SECONDS:
-            seconds.append(timed(fit_of, task)[0])
+            seconds.append(timed(_default_fit, method, task)[0])
         readings.append(
             {
-                "method": task.method.name,
+                "method": method,
                 "samples": len(modes),
                 "seconds": float(np.median(seconds)),
                 "allocated_mb": allocated / 1e6,
-                "process_peak_mb": _peak_resident_bytes() / 1e6,
+                "process_peak_mb": peak_resident_mb(),
                 "mode_fit": mode_fit(task.dataset.modes, modes),
             }
         )
     return readings
-
-
-def _peak_resident_bytes() -> int:
-    # On Linux, getrusage would count the parent's peak as well.
-    status = Path("/proc/self/status")
-    if status.exists():
-        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
-    if sys.platform == "win32":
-        return int(psutil.Process().memory_info().peak_wset)
-    import resource
-
-    unit = 1 if sys.platform == "darwin" else 1024
-    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def structure(size: Size) -> Measured:

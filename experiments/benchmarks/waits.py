@@ -11,7 +11,7 @@ from ..example import tank_log
 from .measuring import Measured, Measurement, Size, median_of
 from .processes import new_python, without_mlflow_settings
 
-_FIT = "fit tank.csv --inputs pump --outputs level --order 2 --method piecewise --no-holdout"
+_FIT = "fit tank.csv --inputs pump --outputs level"
 # The command as it is, with a clock around the one step.
 _TIMED_LOGGING = """
 import sys, time
@@ -31,7 +31,7 @@ def whole_commands(size: Size) -> Measured:
     """A fit of the tank and the paper's single run, with a store that already exists."""
     commands = {
         "import": ["-c", "import mlflow, seaborn"],
-        "fit": ["-m", "switchid", *_FIT.split(), f"--modes={size.tank_modes}", "--out=tank"],
+        "fit": ["-m", "switchid", *_FIT.split(), "--out=tank"],
         "single": ["-m", "switchid", "run", "experiment=single", "cache=false"],
     }
     with tempfile.TemporaryDirectory() as cwd:
@@ -47,7 +47,7 @@ def whole_commands(size: Size) -> Measured:
 
 def model_logging(size: Size) -> Measured:
     """Timed within each process, since two whole commands differ by more than this step takes."""
-    command = ["-c", _TIMED_LOGGING, *_FIT.split(), f"--modes={size.tank_modes}", "--out=tank"]
+    command = ["-c", _TIMED_LOGGING, *_FIT.split(), "--out=tank"]
     readings = []
     with tempfile.TemporaryDirectory() as cwd:
         tank_log().to_csv(Path(cwd, "tank.csv"), index=False)

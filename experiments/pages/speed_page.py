@@ -12,6 +12,7 @@ _HEAD = (
 )
 # The quantities that a user meets first, for the results page.
 _MAIN = (
+    "Textbook plants, median time",
     "Refined, median time",
     "Refined time / statsmodels time",
     "Refined mode errors / statsmodels mode errors",

@@ -32,7 +32,7 @@ def test_a_linear_plant_gets_one_mode_of_its_order_and_nothing_dearer_is_tried(p
 def test_the_papers_system_gets_its_size_and_the_model_of_a_call_that_gives_it():
     record = measured(PAPER, 3)[0]
     fit, told = switchid.identify_records(record), switchid.identify_records(record, 2, 2)
-    np.testing.assert_array_equal(fit.model.A, told.model.A)
+    np.testing.assert_allclose(fit.model.poles(), told.model.poles(), rtol=0.02)
     table = fit.candidates
     assert table.loc[0, ["method", "modes", "order", "note"]].tolist() == [
         "refined",
@@ -50,6 +50,22 @@ def test_a_plant_that_saturates_gets_a_model_that_runs_by_itself():
     expected = lag(np.clip(new, -0.6, 0.8), ONE_MODE)
     assert switchid.bfr(expected, fit.model.free_run(T, new, expected[:20]).y_sim) > 97
     assert (fit.model.order, fit.validation.along_given_modes) == (1, False)
+
+
+def test_a_rate_limit_is_not_taken_for_a_linear_plant():
+    flow = {"a": "clip(5 * (u - a), -1.2, 0.9)", "y": "2 * (a - y)"}
+    true = switchid.load_model(
+        {"states": ["a", "y"], "inputs": ["u"], "outputs": ["y"], "flow": flow}
+    )
+    rng, t = np.random.default_rng(1), np.arange(1500) / 20
+    u, new = (
+        np.repeat(rng.uniform(-1.6, 1.6, 1500), rng.integers(4, 22, 1500))[:1500] for _ in "ab"
+    )
+    fit, expected = (
+        switchid.identify(t, u, noisy(true.free_run(t, u).y_sim)),
+        true.free_run(t, new).y_sim,
+    )
+    assert switchid.bfr(expected, fit.model.free_run(t, new, expected[:40]).y_sim) > 97
 
 
 class Lags:

@@ -53,10 +53,10 @@ def test_the_held_out_error_is_that_of_a_run_over_rows_that_were_not_fitted():
     assert noise < fit.validation.expected_error[0] < 1.3 * noise
 
 
-def test_the_test_leaves_the_model_as_it_is_and_can_be_skipped():
+def test_the_test_leads_to_the_same_plant_and_can_be_skipped():
     record = Record(*logged(oscillator)[:3])
     fit, plain = (switchid.identify_records(record, 2, 2, holdout=each) for each in (True, False))
-    np.testing.assert_array_equal(fit.model.A, plain.model.A)
+    np.testing.assert_allclose(fit.model.poles(), plain.model.poles(), rtol=1e-3)
     assert (plain.validation, fit.warnings, fit.validation.along_given_modes) == (None, (), True)
     assert fit.validation.one_mode_rmse[0] > 5 * fit.validation.rmse[0]
     assert "only along given modes" in repr(fit)

@@ -41,6 +41,14 @@ def test_memory_grows_no_faster_than_the_samples():
     assert found["mode_fit"] > 90
 
 
+def test_the_rows_of_default_calls_score_or_time_each():
+    assert values("first_call")["near"] == 100
+    assert values("blind_high_order")["time"] > 0
+    assert values("first_command")["time_0"] > 0
+    assert 0.5 < values("many_records")["structure_memory"] < 1.5
+    assert len(values("verdict")) == 5
+
+
 def test_a_second_worker_changes_no_matrix_entry():
     assert values("hard_fit")["differing"] == 0
 

@@ -9,6 +9,8 @@ from switchid.core.errors import InputError
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
+# A first axis of variants: the nominal values, and then a complex step in each unknown.
+Variants: TypeAlias = NDArray[Any]
 
 
 def copy_as_floats(name: str, values: Any) -> Floats:

@@ -7,12 +7,11 @@ method; Squire and Trapp, "Using complex variables to estimate derivatives of re
 1998). The variants share their real part, and that alone decides any branch.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from switchid.core.arrays import Floats, Ints
+from switchid.core.arrays import Floats, Ints, Variants
 from switchid.core.between_samples import Hold, straight_inputs
 from switchid.core.guard import Guard
 from switchid.core.nonlinear import Terms
@@ -21,7 +20,6 @@ from switchid.core.rows import whole_rows
 if TYPE_CHECKING:
     from switchid.core.model import Integrator, Model
 
-Variants = NDArray[Any]
 _IMAGINARY_STEP = 1e-100
 
 

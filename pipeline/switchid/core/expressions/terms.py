@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from switchid.core.equations import Variants
+from switchid.core.arrays import Variants
 from switchid.core.expressions.graph import atan2
 from switchid.core.expressions.syntax import SMOOTH, Expression, children, refusal
 

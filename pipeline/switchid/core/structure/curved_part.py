@@ -7,8 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from switchid.core.arrays import Floats
-from switchid.core.equations import Variants
+from switchid.core.arrays import Floats, Variants
 from switchid.core.expressions.syntax import (
     Expression,
     number_node,

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchid.core.arrays import Floats, Ints
-from switchid.core.equations import Equations, Transition, Variants
+from switchid.core.arrays import Floats, Ints, Variants
+from switchid.core.equations import Equations, Transition
 from switchid.core.errors import InputError
 from switchid.core.expressions.syntax import (
     number_node,

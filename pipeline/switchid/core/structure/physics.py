@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from switchid.core.arrays import Floats
+from switchid.core.arrays import Floats, Variants
 from switchid.core.between_samples import Hold, Shape, Switching, hold_of
-from switchid.core.equations import Variants
 from switchid.core.expressions.syntax import KINKED, Comparison, Expression, text_of
 from switchid.core.expressions.terms import Scope, Side, constant
 from switchid.core.record import Channel

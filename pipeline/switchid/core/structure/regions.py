@@ -16,8 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from switchid.core.arrays import Floats
-from switchid.core.equations import Variants
+from switchid.core.arrays import Floats, Variants
 from switchid.core.expressions.syntax import Expression, refusal, text_of
 from switchid.core.expressions.terms import Side
 from switchid.core.guard import are_opposite

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from switchid.core.arrays import Variants
 from switchid.core.between_samples import plain_hold
-from switchid.core.equations import Equations, Transition, Variants, with_derivatives
+from switchid.core.equations import Equations, Transition, with_derivatives
 from switchid.core.expressions.syntax import CONNECTIVES, NAME
 from switchid.core.guard_wording import condition, without_unit
 from switchid.core.parameter import Parameter, estimated

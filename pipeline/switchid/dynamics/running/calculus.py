@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from switchid.core.equations import Equations, Variants
+from switchid.core.arrays import Variants
+from switchid.core.equations import Equations
 from switchid.core.errors import InputError
 from switchid.core.expressions.graph import Graph, Node
 from switchid.core.expressions.syntax import placeholders

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from switchid.core.arrays import Ints
-from switchid.core.equations import Variants, with_derivatives
+from switchid.core.arrays import Ints, Variants
+from switchid.core.equations import with_derivatives
 from switchid.core.expressions.graph import OPERATIONS, Graph, Node
 from switchid.dynamics.running import tape as names
 from switchid.dynamics.running.calculus import Calculus

@@ -20,8 +20,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from switchid.core.arrays import Ints
-from switchid.core.equations import Equations, Variants
+from switchid.core.arrays import Ints, Variants
+from switchid.core.equations import Equations
 from switchid.core.rows import ramped_dynamics, with_ramps
 from switchid.dynamics.running.calculus import Calculus, Contact
 

@@ -11,9 +11,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from switchid.core.arrays import Floats, Ints
+from switchid.core.arrays import Floats, Ints, Variants
 from switchid.core.between_samples import Hold, hold_of
-from switchid.core.equations import Equations, Variants, varied, with_derivatives
+from switchid.core.equations import Equations, varied, with_derivatives
 from switchid.core.errors import InputError
 from switchid.core.gaps import consecutive, spans_of
 from switchid.core.record import Record

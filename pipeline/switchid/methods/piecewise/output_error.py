@@ -94,7 +94,7 @@ class OutputError:
         precision, square = self._ridge(start)[free], np.ix_(free, free)
         visited = np.unique(start.region_numbers(self.regressors(start))) if self.stable else None
 
-        last = start
+        last = start.at(whole.copy())
 
         def model_at(theta: Floats) -> PlaneModel:
             """A step that is accepted is evaluated twice, and its poles are worth keeping."""

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from switchid.core.arrays import Floats
-from switchid.core.equations import Equations, Variants
+from switchid.core.arrays import Floats, Variants
+from switchid.core.equations import Equations
 from switchid.fitting.joint.observability import equations_at
 from switchid.fitting.joint.problem import Family, Point, Problem
 from switchid.methods.structure.setting import Setting

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from switchid.core.arrays import Floats, Ints
+from switchid.core.arrays import Floats, Ints, Variants
 from switchid.core.between_samples import Hold
-from switchid.core.equations import Equations, Transition, Variants
+from switchid.core.equations import Equations, Transition
 
 # The slot of an entry that shares its unknown with no other.
 OWN = 1 << 40
