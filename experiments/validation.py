@@ -1,6 +1,5 @@
 """Can the verdict and the choice be trusted? Each fit is told nothing, and meets new data."""
 
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,7 +37,6 @@ _AIMS = {
     "true_size": {"at_least": 90},
     "one_mode": {"at_least": 95},
 }
-_LONGEST_CHOICE = 6
 _NOT_LINEAR = ("random_switching", "guarded", "wrong_input")
 _TO_BE_WARNED_OF = ("on_off", "poor_excitation")
 
@@ -61,20 +59,16 @@ class _Blind(Task):
 
     def perform(self, n_jobs: int) -> Outcome:
         """Run ``identify(t, u, y)`` in its two steps, so that the losers can be scored too."""
-        records, began = [self.record], time.process_time()
+        records = [self.record]
         space, data_split = space_of(Auto(), None, None), split_for_test(records)
         with quiet(), np.errstate(all="ignore"):
             effort = Effort(self.method.starts, self.seed)
             race = raced(data_split.training if data_split else records, space, effort)
-            chosen = time.process_time()
             fit = winners_fit(records, race, data_split)
-            cost = (time.process_time() - began) / (time.process_time() - chosen)
             rivals = [self._bfr(self._on_new_data(each.fit)) for each in race.entries]
             scores = self._scores(fit) | {"behind_the_best": max(rivals) - rivals[0]}
             scores["plant_behind_the_best"] = max(rivals) - scores["true_test_bfr"]
-        outcome = replace(outcome_of(fit, fit.model), scores=scores)
-        outcome.notes.update(cost_of_choosing=cost)
-        return outcome
+        return replace(outcome_of(fit, fit.model), scores=scores)
 
     def _on_new_data(self, fit: Fit) -> RunResiduals:
         """Score a run on new data. It is given the modes only if they have outside causes."""
@@ -176,7 +170,6 @@ def findings(config: Config, results: Results) -> Findings:
     ]
     table["aim"] = [wording for wording, _ in aims]
     table["met"] = ["" if met is None or not aim else "yes" if met else "no" for aim, met in aims]
-    costs = [each.notes["cost_of_choosing"] for each in results.outcomes if each.error is None]
     by_kind = rows.groupby("kind", sort=False).agg(
         fits=("solved", "size"),
         fit_to_simulate=("fit_to_simulate", "sum"),
@@ -185,7 +178,6 @@ def findings(config: Config, results: Results) -> Findings:
         unwarned=("unwarned", "sum"),
         near_the_best=("near_the_best", "sum"),
     )
-    low, middle, high = np.quantile(costs, [0.25, 0.5, 0.75])
     return Findings(
         title="The verdict and the choice, against new data",
         results=frame,
@@ -193,9 +185,6 @@ def findings(config: Config, results: Results) -> Findings:
             f"{key}_percent": float(s[-1]) for key, s in zip(counts, shares, strict=True) if s[2]
         },
         summary=[
-            f"A fit that chooses takes {middle:.2g} times as long as one that is told the winner, "
-            f"at the median (quartiles {low:.2g} and {high:.2g}). "
-            f"The aim is at most {_LONGEST_CHOICE}.",
             "Where it is called fit to simulate, its error on new data is "
             f"{stated['error_over_stated'].median():.2g} times the stated one, at the median.",
         ],

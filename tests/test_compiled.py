@@ -180,9 +180,9 @@ except ValueError as error:
 """
 
 
-def test_only_a_kernel_gets_machine_code_and_its_helpers_still_allocate_and_raise(package):
+def test_a_helper_gets_no_machine_code_and_still_allocates_and_raises(package):
     (package / "main.py").write_text(NESTED)
-    assert run(package)[0] == ["14 below zero 3 ['outer']"]
+    assert run(package)[0] == ["14 below zero 3 ['checked', 'outer']"]
     assert run(package)[0] == ["14 below zero 0 []"]
 
 

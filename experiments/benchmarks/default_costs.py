@@ -72,7 +72,7 @@ def many_records(size: Size) -> Measured:
             "system=tank",
             "method=structure",
             "data.integrator=exact",
-            "data.hold=10",
+            "data.hold=6",
             "data.noise_std=null",
             "data.snr_db=40",
         ]

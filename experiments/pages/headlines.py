@@ -17,16 +17,16 @@ SOURCES = (
     "physics.md",
     "automata.md",
     "verdict.md",
+    "speed.md",
 )
 
 
 def headlines(docs: Path) -> str:
     """The README's block. Raises ``InputError`` if a page lacks a figure that it quotes."""
-    results, sampling, leaderboard, piecewise, physics, automata, verdict = (
+    results, sampling, leaderboard, piecewise, physics, automata, verdict, speed = (
         docs / name for name in SOURCES
     )
     error = _row(results, "Largest error of all eight (%)")
-    modes = _row(results, "Mode fit (%)")
     tuned, refined = (_row(results, "30", method) for method in ("paper_tuned", "refined"))
     precise = _row(sampling, "The paper's system, 50 dB", "median coefficient error (%)")
     waiting = _row(sampling, "The same, with switching=samples given")
@@ -34,43 +34,36 @@ def headlines(docs: Path) -> str:
     intervals, covering = _found(physics, r"Of (\d+) nominal 95 % intervals, ([\d.]+) % held")
     (learned,) = _found(automata, r"At 30 dB, [^.]* and (\d+ of \d+) fits of the held-back")
     understated = _row(verdict, "Called fit to simulate, with over twice the stated error")
-    return "\n".join(
-        [
-            "- **[The paper](docs/results.md#the-papers-claims)** reports that its algorithm gets "
-            f"{modes['paper']} % of the modes right, and our median is {modes['our median']} %. "
-            f"Its worst coefficient is {error['paper']} % off, but our median is "
-            f"{error['our median']} %.",
-            "- **[The default method](docs/results.md#the-two-methods-compared)** gets a median "
-            f"{refined['mode_fit']} % of the modes right on the paper's system, sampled exactly at "
-            f"30 dB, and its worst coefficient is {refined['coefficient_error']} % off. The "
-            f"paper's algorithm, tuned, gives {tuned['mode_fit']} % and "
-            f"{tuned['coefficient_error']} %.",
-            "- **[Beside five tuned methods from the literature](docs/leaderboard.md#results)**, "
-            f"the default method has the lowest coefficient error in {won} cases.",
-            "- **[When switches fall between the samples](docs/sampling.md#results)**, the worst "
-            f"coefficient of the paper's system is a median {precise['Measured']} % off at 50 dB, "
-            f"where a fit that puts them at samples is {waiting['Measured']} % off.",
-            "- **[On public benchmarks](docs/piecewise.md#results)** that were used in "
-            "development, the piecewise method's simulation has a median RMS error of "
-            f"{_benchmark(piecewise, 'Tanks', 'V')} on the cascaded tanks, and "
-            f"{_benchmark(piecewise, 'EMPS', 'mm')} on the EMPS drive.",
-            f"- **[With written physics](docs/physics.md#results)**, {covering} % of {intervals} "
-            "nominal 95 % intervals held the true parameter of a simulated plant.",
-            "- **[Switching rules learned from data](docs/automata.md#results)** simulate new runs "
-            f"with a [best fit rate](docs/terms.md) of 90 % or more in {learned} fits at 30 dB, on "
-            "simulated systems that were not used in development.",
-            "- **[The error that a fit states](docs/verdict.md#results)** was exceeded more than "
-            f"twofold on new data by {understated['count']} of {understated['of']} models called "
-            "fit to simulate.",
-        ]
-    )
+    tanks = _row(piecewise, "Tanks [V]")
+    best = min((score.split()[-1] for score in tanks["Published"].split(";")), key=float)
+    quick = _row(speed, "first_call", "Textbook plants, median time")
+    lines = [
+        "[The paper](docs/results.md#the-papers-claims) reports a worst coefficient that is "
+        f"{error['paper']} % off, but in our reruns the median is {error['our median']} %.",
+        "On [the leaderboard](docs/leaderboard.md#results), our default method has the lowest "
+        f"coefficient error in {won} cases.",
+        "On [the paper's system](docs/results.md#the-two-methods-compared), that method's worst "
+        f"coefficient is {_short(refined)} % off, and the tuned paper algorithm's is "
+        f"{_short(tuned)} % off.",
+        "With [switches between the samples](docs/sampling.md#results), timing them cuts the error "
+        f"at 50 dB from {waiting['Measured']} % to {precise['Measured']} %.",
+        "[A fit with no settings](docs/benchmarks.md#the-first-call) takes a median "
+        f"{quick['Measured']} on a textbook plant with 2,000 samples.",
+        "On [the cascaded tanks](docs/piecewise.md#results), which we used in development, our "
+        f"simulation errs by {tanks['`modes=8`'].split()[0]} V, and the best in Champneys et al. "
+        f"by {best} V.",
+        f"With [written physics](docs/physics.md#results), {covering} % of {intervals} nominal "
+        "95 % intervals held the true parameter of a simulated plant.",
+        "[Learned switching rules](docs/automata.md#results) reach a "
+        f"[best fit rate](docs/terms.md) of 90 % on new runs in {learned} fits.",
+        "[The error that a fit states](docs/verdict.md#results) was exceeded more than twofold on "
+        f"new data by {understated['count']} of {understated['of']} models called fit to simulate.",
+    ]
+    return "\n".join(f"- {line}" for line in lines)
 
 
-def _benchmark(page: Path, record: str, unit: str) -> str:
-    row = _row(page, f"{record} [{unit}]")
-    median, linear = row["`modes=8`"].split()[0], row["`modes=1`"]
-    best = min((score.split()[-1] for score in row["Published"].split(";")), key=float)
-    return f"{median} {unit} (a linear model {linear}, the best in Champneys et al. {best})"
+def _short(row: dict[str, str]) -> str:
+    return f"{float(row['coefficient_error']):.3g}"
 
 
 def _row(page: Path, *first_cells: str) -> dict[str, str]:

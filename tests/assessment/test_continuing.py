@@ -91,10 +91,10 @@ def test_a_step_by_elimination_is_the_dense_one():
 @pytest.mark.parametrize("settings", [{"structure": LAG}, {"modes": 1, "order": 1}])
 def test_many_short_records_get_the_errors_of_a_plain_regression(settings, searches):
     rng, t, rate = np.random.default_rng(2), np.arange(12) / 4, 0.6
-    u, x0 = rng.normal(size=(2, 300, 1))
+    u, x0 = rng.normal(size=(2, 400, 1))
     decay = np.exp(-rate * t)
     y = rng.normal(x0 * decay + 1.5 * u * (1 - decay), 0.01)
-    fit = switchid.identify([t] * 300, list(u + 0 * t), list(y), hold="zero", **settings)
+    fit = switchid.identify([t] * 400, list(u + 0 * t), list(y), hold="zero", **settings)
     # By the rate and the static gain, less what each record's first state can do.
     lines = np.stack([(1.5 * u - x0) * t * decay, u * (1 - decay)], axis=-1)
     lines -= decay[:, None] * (decay @ lines / (decay @ decay))[:, None]

@@ -98,7 +98,8 @@ def test_python_gives_the_same_model_from_a_frame(fitted):
     record = switchid.read_record(
         fitted[1][0], time="t", time_unit="ms", inputs=INPUT, outputs=OUTPUT
     )
-    fit = switchid.identify_records(record, modes=2, order=1)
+    # The command had a validation file, and so held nothing out.
+    fit = switchid.identify_records(record, modes=2, order=1, holdout=False)
     np.testing.assert_array_equal(fit.model.A, switchid.load_model(fitted[0] / "fit/model.json").A)
     pd.testing.assert_frame_equal(fit.to_pandas(), pd.read_csv(fitted[0] / "fit/estimate.csv"))
 

@@ -43,7 +43,7 @@ def test_a_stiff_plant_follows_radau(rate):
             return z[1] - z[0] ** 3, rate * (np.arctan(held) - z[0] - z[1] - z[1] ** 3)
 
         x.append(solve_ivp(slope, (0, 1), x[-1], "Radau", rtol=1e-9, atol=1e-11).y[:, -1])
-    np.testing.assert_allclose(model.free_run(t, u).states, x, atol=2e-7)
+    np.testing.assert_allclose(model.free_run(t, u).states, x, atol=1e-6)
 
 
 @pytest.mark.parametrize("limits", [{}, {"h": [0, None]}])

@@ -36,7 +36,7 @@ def measure(tmp_path, monkeypatch):
 def test_a_new_measurement_reaches_the_readme(measure):
     assert measure("Tanks [V] | 0.777 | 0.333 (0.3 to 0.4) | GRU 2; grey box 0.111; RNN 10") == 0
     readme = Path("README.md").read_text(encoding="utf-8")
-    assert "0.333 V (a linear model 0.777, the best in Champneys et al. 0.111)" in readme
+    assert "errs by 0.333 V, and the best in Champneys et al. by 0.111 V" in readme
 
 
 def test_a_trial_page_leaves_the_readme_alone(measure):

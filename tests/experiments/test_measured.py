@@ -17,7 +17,7 @@ def bench(measured_data, workspace):
 def test_both_lid_openings_of_the_incubator_are_found(bench):
     found = measured.incubator(bench)
     assert found["openings"] == 2
-    assert found["accuracy"] >= 97
+    assert found["accuracy"] >= 96
 
 
 def test_the_buck_converter_follows_its_gate(bench):

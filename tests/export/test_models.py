@@ -54,7 +54,7 @@ def test_a_version_1_file_still_opens(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 6}, "version 6.*upgrade"),
+        ({"version": 7}, "version 7.*upgrade"),
         ({"version": "1"}, "'version' must be"),
         ({"format": "other"}, "not a switchid model"),
         ({"D": None}, "D must be a list"),

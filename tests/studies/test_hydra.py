@@ -33,7 +33,7 @@ hydra:
 COMMANDS = [
     "experiment=swept method.tau=1e-7,1e-5",
     "-m experiment=swept seed=7",
-    "-m 'system=glob([m*,paper])' hydra.sweep.dir=out",
+    "-m 'system=glob([min*,paper])' hydra.sweep.dir=out",
     "'hydra.run.dir=out/${now:%Y}/${seed}' seed=4 hydra.output_subdir=.hydra",
     "-m hydra/launcher=own 'seed=sort(3,1,2)' hydra.sweep.dir=out hydra.sweeper.max_batch_size=2",
     "-m 'seed=${hydra:job.num}' data.hold=1,2 hydra.sweep.dir=out "

@@ -1,10 +1,11 @@
-"""Quick signs, in a cheap fit, that the plant switches by its own state or inputs."""
+"""Quick signs, in a cheap fit, of what the plant has and the model lacks, or the reverse."""
 
 from itertools import combinations
 
 import numpy as np
 
 from switchid.core.results import Fit
+from switchid.dynamics.discretise import step_table
 from switchid.fitting.residuals import Residuals, added_share, clipped, lagged
 
 # The quantiles of a signal at which a kink is tried, and the rows by which its effect may lag.
@@ -14,6 +15,8 @@ _MOST_SIGNALS, _MOST_PAIRED = 8, 5
 _SHOWS_RULES = 10
 # A mode goes with the signals if they explain this share of its indicator's variance.
 _TIED = 0.25
+# A state is faint if it adds less than this to the χ² of so many rows.
+_FAINT, _SHOWING_ROWS = 10.0, 50
 
 
 def may_have_rules(fit: Fit) -> bool:
@@ -49,3 +52,12 @@ def leaves_bends(fit: Fit) -> bool:
         if any(added_share(own, straight, kinks) > 0 for own in errors):
             return True
     return False
+
+
+def may_spare_a_state(fit: Fit) -> bool:
+    """Whether the state's weakest direction, at its usual size, hardly shows above the noise."""
+    model, visited = fit.model, np.unique(fit.modes)
+    flows = step_table(model.A[visited], fit.estimates[0].record.dt * np.arange(_SHOWING_ROWS))
+    seen = model.C[visited] / model.noise_std[:, None] @ flows
+    shown = (seen.mT @ seen).sum(axis=0).mean(axis=0) @ np.atleast_2d(np.cov(fit.states.T))
+    return not np.isfinite(shown).all() or bool(np.abs(np.linalg.eigvals(shown)).min() < _FAINT)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchid.assessment.choice.hints import leaves_bends, may_have_rules
+from switchid.assessment.choice.hints import leaves_bends, may_have_rules, may_spare_a_state
 from switchid.assessment.choice.race import Race
 from switchid.assessment.choice.ranking import DECISIVE_BIC, Contender, winner
 from switchid.core.limits import MAX_MODES
@@ -66,6 +66,18 @@ def search(race: Race, space: Space) -> None:
         if not _is_settled(race) and race.linear and not winner(race.entries).trial.switches:
             # A linear model that is fitted for its free run may still be the better.
             race.entered(estimator, 1, winner(race.linear).recipe.order)
+    _lower_the_order(race, orders)
+
+
+def _lower_the_order(race: Race, orders: Sequence[int]) -> None:
+    """An exact model ends the search, but may have more states than it needs."""
+    while race.entries and not race.is_late and (best := winner(race.entries)).trial.is_exact:
+        estimator, modes, order = best.recipe.estimator, best.recipe.modes, best.recipe.order
+        if order - 1 not in orders or (estimator.finds_regions and not may_spare_a_state(best.fit)):
+            return
+        race.entered(estimator, modes, order - 1)
+        if winner(race.entries) is best:
+            return
 
 
 def _leaves_bends(race: Race, order: int) -> bool:

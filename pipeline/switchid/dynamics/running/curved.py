@@ -42,7 +42,7 @@ from switchid.dynamics.running.tape import (
     has_program,
     play_values,
 )
-from switchid.dynamics.running.tolerances import DIVERGED, MOST_FORCED, ROUNDING, UNDEFINED
+from switchid.dynamics.running.tolerances import DIVERGED, MOST_FORCED, ROUNDING, RUNAWAY, UNDEFINED
 
 
 @inner
@@ -152,9 +152,13 @@ def integrate(tables: Automaton, solver: SolverState, step: float, must_finish: 
     status[ROWS] = controlled_step(tape, flow, step, must_finish)
     if not (status[ROWS] or must_finish):
         return False
+    total = 0.0
     if not status[ROWS]:
         status[ROWS], status[FORCED] = -1, status[FORCED] + 1
-    total = 0.0
+        for i in range(size):
+            move = step * abs(tape.work[FIRST, i, 0])
+            if step * tape.work[TANGENT + i, i, 0] > RUNAWAY and 0 < RUNAWAY * move < abs(z[i]):
+                total = math.inf
     for i in range(size):
         work[MIDDLE, i], work[TRIAL, i] = tape.work[MIDWAY, i, 0], tape.work[END, i, 0]
         total += abs(work[TRIAL, i])

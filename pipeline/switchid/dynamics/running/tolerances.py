@@ -43,5 +43,8 @@ CALM = 100.0
 # A run has blown up if, between two samples, so many of the shortest steps miss their tolerance, or
 # if it takes so many steps.
 MOST_FORCED, MOST_STEPS = 200, 1_000_000
+# So has one in which such a step raises a state's slope by this share: it would leap a pole of the
+# flow. A state that only leaves zero is exempt, and its size is under this share of its move.
+RUNAWAY = 0.1
 # What stands in z for a term that has no value.
 UNDEFINED = 1e200

@@ -13,7 +13,7 @@ from switchid.dynamics.numerics import NUMERICAL_FAILURES
 from switchid.dynamics.scaled_data import natural_units, scaled_data
 from switchid.fitting.dead_time import delayed
 from switchid.methods.refined.alternation.terms import grown
-from switchid.methods.refined.alternation.turns import parameter_step
+from switchid.methods.refined.alternation.turns import parameter_step, undisturbed
 from switchid.methods.refined.options import RefinedOptions
 from switchid.methods.refined.starts.first_guess import KINDS, first_guess
 
@@ -31,8 +31,7 @@ def linear_models(records: Sequence[Record], like: Model) -> list[Model]:
         found.append(
             model := parameter_step(data, grown(data, model, modes, options), modes, *limits)
         )
-        quiet = model.with_terms(model.terms._replace(process_noise=False))
-        found.append(parameter_step(data, quiet, modes, *limits))
+        found.append(parameter_step(data, undisturbed(model), modes, *limits))
     return [
         replace(as_model(each, units, records[0]), delay=like.delay, hold=like.hold)
         for each in found

@@ -1,8 +1,8 @@
 """Leave an optimum at which a limit or a kink is never reached, so that nothing leads towards it.
 
 A state that is not measured can often be rescaled, with the parameters that go with it. Until it
-meets its limit, the fit is the same all along that way, and the information is singular. So steps
-along the information's null space are tried, and kept if a descent from there ends lower.
+meets its limit, the fit hardly changes along that way, and the information is small. So steps
+along its weakest directions are tried, and kept if a descent from there ends lower.
 """
 
 from itertools import product
@@ -18,8 +18,8 @@ from switchid.methods.structure.setting import Setting
 
 # The factors by which the unknown that moves most is changed, each way; and the ways to try.
 _FACTORS, _MOST_WAYS = (1.5, 2.5), 2
-# A way is flat if the information along it is below this share of that of its unknowns.
-_FLAT = 1e-8
+# A way is nearly flat if the information along it is below this share of that of its unknowns.
+_FLAT = 0.03
 # Costs that differ by less, in nats, are on one plateau.
 _SAME_COST = 0.5
 

@@ -185,6 +185,13 @@ def inflated(parameters: Parameters, inflation: float) -> Parameters:
     )
 
 
+def undisturbed(model: Parameters) -> Parameters:
+    """Drop the process noise. The sensors' takes over what that added to each step's error."""
+    added = np.einsum("koi,ij,koj->o", model.C, model.Q, model.C) / model.modes
+    quiet = model.with_terms(model.terms._replace(process_noise=False))
+    return replace(quiet, sigma=np.sqrt(model.sigma**2 + added))
+
+
 def loosened(model: Parameters, noise: float) -> Parameters:
     """Add enough process noise for the filter to follow the data until the model does."""
     terms = model.terms._replace(process_noise=True)

@@ -26,6 +26,7 @@ from switchid.methods.refined.alternation.turns import (
     alternate,
     inflated,
     parameter_step,
+    undisturbed,
 )
 from switchid.methods.refined.likelihood.optimise import is_high_order, optimise
 from switchid.methods.refined.options import RefinedOptions
@@ -268,8 +269,11 @@ class Search:
         if self.modes == 1 and self.options.process_noise is not False:
             # With no modes to sort out, a few steps show whether the free run has a chance.
             limit = candidate.decoded.cost + _HOPELESS * self.data.observations
-            if optimise(self.data, quiet, candidate.modes, 4, 1.0).cost > limit:
+            if (
+                run := optimise(self.data, undisturbed(model), candidate.modes, 4, 1.0)
+            ).cost > limit:
                 return None
+            quiet = run.parameters
         return self._alternate(candidate, quiet, _ANNEALING)
 
     def _with_noise_as_asked(self, candidate: Candidate) -> Candidate:
