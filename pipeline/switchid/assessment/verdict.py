@@ -25,6 +25,8 @@ _CLEARLY_WORSE = 1.5
 # The level of the expected error's limit, and the fewest independent rows that it assumes.
 # With fewer, the limit would be over twice the error, and say little.
 _CONFIDENCE, _FEWEST_ROWS = 0.9, 4
+# A slow input has so many cycles in a record.
+_SLOW_CYCLES = 4
 
 
 def judged(
@@ -40,7 +42,9 @@ def judged(
         rows=len(own.y),
         bfr=bfr(own.y, own.run),
         rmse=tuple(own.rmse),
-        expected_error=tuple(expected_error(own, final.fitted)),
+        expected_error=tuple(
+            _with_slow_inputs(fit, expected_error(own, final.fitted), final.spread)
+        ),
         one_mode_rmse=tuple(best.held_out.rmse) if best else None,
         along_given_modes=final.needs_modes,
     )
@@ -86,6 +90,24 @@ def expected_error(held_out: RunResiduals, fitted: RunResiduals) -> Floats:
     rows = max(min(held_out.independent_rows, fitted.independent_rows), _FEWEST_ROWS)
     margin = np.sqrt(rows / chdtri(rows, _CONFIDENCE))
     return np.asarray(np.fmax(held_out.rmse, fitted.rmse) * margin)
+
+
+def _with_slow_inputs(fit: Fit, error: Floats, spread: Floats) -> Floats:
+    """Add the doubt in a black box's gain for slow inputs, if that is above the ``error``.
+
+    A loop or a narrow input hides that gain from the held-out rows too.
+    """
+    model, records = fit.model, [each.record for each in fit.estimates]
+    if fit.uncertainty is None or model.guards or model.states or not model.inputs:
+        return error
+    omega = [2 * np.pi * _SLOW_CYCLES / max(float(np.ptp(each.t)) for each in records)]
+    decibels, degrees = fit.uncertainty.bode(omega)
+    share = np.hypot(np.log(10) / 20 * decibels, np.radians(degrees))
+    sizes = np.concatenate([each.u for each in records]).std(axis=0)
+    squares = np.nansum((share * np.abs(model.frequency_response(omega)) * sizes) ** 2, axis=(1, 3))
+    doubt = np.sqrt(squares[fit.modes].mean(axis=0))
+    added = np.where(doubt > error, np.fmin(doubt, _MOST_MISSED * spread), 0)
+    return np.asarray(np.hypot(error, added))
 
 
 def _poor_run(

@@ -25,7 +25,6 @@ def logged(plant, seed, samples=1200, step=0.1, hold=10, jitter=0.0):
 
 
 def fitted(records, modes=8, order=2, holdout=False, **options):
-    """The held-out test would run the search a second time."""
     return switchid.identify_records(records, modes, order, "piecewise", holdout=holdout, **options)
 
 
@@ -62,7 +61,7 @@ def test_the_fit_holds_its_own_free_run_and_its_noise(stop_fit):
 
 def test_workers_and_units_do_not_change_the_result(stop_fit):
     record = stop_fit.estimates[0].record
-    np.testing.assert_array_equal(fitted(record, n_jobs=2).model.A, stop_fit.model.A)
+    np.testing.assert_array_equal(fitted(record, n_jobs=2, holdout=True).model.A, stop_fit.model.A)
     scaled = fitted(Record(1e-6 * record.t, 1e5 * record.u - 3e6, 1e-4 * record.y + 7))
     assert bfr(stop_fit.y_sim, (scaled.y_sim - 7) / 1e-4) > 99.7
 

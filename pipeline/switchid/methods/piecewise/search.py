@@ -46,7 +46,7 @@ def searched(
     parents = pool = [trial for own in by_start for trial in own]
     if not pool:
         raise IdentificationError(f"all {starts} start(s) failed: no linear model has a finite run")
-    history, is_late = [best(pool)], False
+    history, is_late, index = [best(pool)], False, starts
     try:
         while not _why_converged(history, growth.most_planes) and _may_go_on(history, is_hasty):
             leader, number = history[-1], len(history)
@@ -72,7 +72,8 @@ def searched(
     except OutOfTimeError:
         finalists, is_late = _distinct(sorted(pool, key=attrgetter("score"))), True
     finalists.sort(key=attrgetter("score"))
-    leaders = [best(own) if own else None for own in by_start]
+    # The starts after an exact one had no turn in the last round.
+    leaders = [best(own) if own else None for own in by_start[: index + 1]]
     status, reason = Status.BUDGET_SPENT, "round limit: the last rounds still improved the model"
     if why := _why_converged(history, growth.most_planes):
         status, reason = Status.CONVERGED, f"converged: {why}"
