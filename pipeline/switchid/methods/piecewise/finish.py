@@ -26,6 +26,9 @@ from switchid.methods.piecewise.trials import log_error
 
 # The most steps of the refit, and the most corrections after it.
 _STEPS, _CORRECTIONS = 40, 2
+_LAST_STEPS = 150
+# The gain in nats at which an exact model has converged. On more rows the search is close enough.
+_LAST_GAIN, _MOST_ROWS_TO_SHARPEN = 0.01, 10_000
 
 
 class FinalPlanes(NamedTuple):
@@ -37,6 +40,27 @@ class FinalPlanes(NamedTuple):
     error: float
     signals: ScaledData
     regions: list[int]
+
+
+def sharpened(model: PlaneModel, signals: ScaledData) -> PlaneModel:
+    """Converge a model that leaves only noise, and drop the outputs' bends that do not pay.
+
+    The search stops short along a flat valley, where a needless term can shift a threshold.
+    """
+    if len(signals.y) > _MOST_ROWS_TO_SHARPEN:
+        return model
+    cost = OutputError(signals, NEARLY_SHARP, worth_a_step=_LAST_GAIN / signals.observations)
+
+    def criterion(planes: PlaneModel) -> float:
+        return float(cost.run(planes).cost + planes.count * np.log(signals.observations) / 2)
+
+    with suppress(*NUMERICAL_FAILURES):
+        model = cost.fitted(model, _LAST_STEPS)
+        for plane in np.flatnonzero(model.blocks.g.any(axis=1)).tolist():
+            model = min(
+                model, cost.fitted(model.with_zeros("g", plane), _LAST_STEPS), key=criterion
+            )
+    return model
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ from switchid.fitting.search_result import Precision, SearchResult, Trajectory
 from switchid.fitting.stability import stabilised
 from switchid.fitting.thinning import Thinning, thinned
 from switchid.fitting.workers import overtime
-from switchid.methods.piecewise.finish import FinalPlanes, Finishing
+from switchid.methods.piecewise.finish import FinalPlanes, Finishing, sharpened
 from switchid.methods.piecewise.given import as_planes, lost_guards
 from switchid.methods.piecewise.growth import Growth
 from switchid.methods.piecewise.holdout import RowSubset, fitting_part
@@ -96,7 +96,7 @@ def search_piecewise(
                 ending = _Ending(
                     found, trial, modes, options, units, shapes, delays._replace(start=delay)
                 )
-                return ending.result(records, start)
+                return ending.result(records, start, effort)
     raise IdentificationError("no model's free run stayed finite over all of the data")
 
 
@@ -112,7 +112,7 @@ class _Ending:
     shapes: Shapes
     delays: Delays
 
-    def result(self, records: Sequence[Record], start: PlaneModel) -> SearchResult:
+    def result(self, records: Sequence[Record], start: PlaneModel, effort: Effort) -> SearchResult:
         plain = centred_data(records, self.shapes.hold, self.units)
         delay, trial = self.delays.start, self.chosen
 
@@ -128,6 +128,8 @@ class _Ending:
         undelayed = tuple(j for j in self.shapes.open if not (self.delays.open[j] and delay[j]))
         hold, start = reshaped(shaped, start, self.shapes._replace(open=undelayed))
         signals, sources = delayed(replace(plain, hold=hold), delay, exact=True)
+        if trial.white and not (effort.is_draft or self.options.stable):
+            start = sharpened(start, signals)
         finishing = Finishing(signals, records[0], self.most_regions)
         finished = finishing.finished(start, trial.noise_ratio, trial.stable or self.options.stable)
         if finished is None:
@@ -142,11 +144,13 @@ class _Ending:
         found = _result(records, finished, self.found, trial, self.options)
         return replace(found, refit=partial(settled._refitted, finished.planes))
 
-    def _refitted(self, model: PlaneModel, records: Sequence[Record], _: Effort) -> SearchResult:
+    def _refitted(
+        self, model: PlaneModel, records: Sequence[Record], effort: Effort
+    ) -> SearchResult:
         signals = delayed(centred_data(records, self.shapes.hold, self.units), self.delays.start)[0]
         if len(signals.spans) != len(model.x0):
             model = _with_first_states(model, signals)
-        return self.result(records, model)
+        return self.result(records, model, effort)
 
 
 def centred_data(

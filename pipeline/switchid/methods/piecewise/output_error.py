@@ -49,6 +49,7 @@ class OutputError:
     rounding: float = SHARP
     gain: Floats | None = None
     stable: bool = False
+    worth_a_step: float = _WORTH_A_STEP
 
     def run(self, model: PlaneModel, derivatives: bool = False) -> OutputErrorValue:
         signals, n, shared = self.signals, model.order, model.columns.x0
@@ -115,7 +116,7 @@ class OutputError:
                 information[np.diag_indices(len(theta))] += precision
             return OutputErrorValue(cost + precision @ theta**2 / 2, gradient, information, *rest)
 
-        gain = _WORTH_A_STEP * self.signals.counts.sum()
+        gain = self.worth_a_step * self.signals.counts.sum()
         local = np.arange(free.sum())[-start.x0.size :].reshape(start.x0.shape)
         found = levenberg_marquardt(evaluate, whole[free], steps, gain, 1e-3, local=local)
         return model_at(found.theta)
