@@ -18,6 +18,8 @@ from .measuring import Measured, Measurement, Size, in_fresh_process, peak_resid
 
 # No record of this seed was used in development.
 _SEED = 900
+# The rows of each of the many records.
+_PIECE = 25
 _TWO_MODES: dict[str, Any] = {"modes": 2, "order": 2}
 Call = tuple[list[Record], dict[str, Any]]
 
@@ -72,23 +74,23 @@ def many_records(size: Size) -> Measured:
             "system=tank",
             "method=structure",
             "data.integrator=exact",
-            "data.hold=6",
+            "data.hold=10",
             "data.noise_std=null",
             "data.snr_db=40",
         ]
     )
     few, many = size.record_counts
 
-    def records(count: int) -> list[Record]:
-        data = replace(config.data, samples=25 * many // count)
-        return [generate(config.system, data, _SEED + number).record for number in range(count)]
-
+    rows = _PIECE * many // few
+    data = replace(config.data, samples=rows)
+    whole = [generate(config.system, data, _SEED + number).record for number in range(few)]
+    pieces = [each[first : first + _PIECE] for each in whole for first in range(0, rows, _PIECE)]
     methods: dict[str, dict[str, Any]] = {
         "structure": {"structure": misguessed(read_structure("tank"), _SEED)},
         "refined": _TWO_MODES,
         "piecewise": _TWO_MODES | {"method": "piecewise"},
     }
-    lines, readings, cut = [], [], [records(few), records(many)]
+    lines, readings, cut = [], [], [whole, pieces]
     for name, settings in [*methods.items()][: size.most_cases]:
         own = [in_fresh_process(_cost, each, settings, cut[0][0]) for each in cut]
         readings += [{"method": name, "records": len(r)} | o for r, o in zip(cut, own, strict=True)]

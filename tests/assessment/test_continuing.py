@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import switchid
 from switchid import Record
@@ -66,6 +67,25 @@ def test_a_limit_that_only_the_last_rows_reach_is_searched_for(searches):
     fit = switchid.identify_records(clipped_lag(u), 2, 1, "piecewise")
     assert searches == [450, 600]
     assert (fit.model.n_modes, fit.bfr > 97) == (2, True)
+
+
+def test_an_automaton_goes_on_to_records_that_begin_anywhere(searches):
+    plant, rng, t = switchid.load_model("ball"), np.random.default_rng(0), np.arange(300) / 100
+    runs = [plant.free_run(t, None, x0=[height, 0]).y_sim for height in (2, 3, 2.5, 4, 9, 12)]
+    fit = switchid.identify([t] * 6, None, [rng.normal(y, 0.005) for y in runs], 1, 2)
+    assert (len(searches), len(fit.model.guards), fit.bfr > 99) == (1, 1, True)
+
+
+def test_a_limit_that_only_a_few_of_very_many_records_reach_is_found(searches):
+    rng, t, records = np.random.default_rng(3), T[:40], []
+    for number in range(130):
+        u = held_noise(rng, 40, 5)
+        u = u + 1 if number in (70, 75, 80, 85) else np.minimum(u, 0.7)
+        y = np.append(0, lfilter([0.1], [1, -0.9], np.minimum(u, 0.7))[:-1])
+        records.append(Record(t, u, rng.normal(y, 0.005)))
+    fit = switchid.identify_records(records, 2, 1, "piecewise", holdout=False)
+    assert (searches, fit.model.n_modes) == ([1520, 1520], 2)
+    assert switchid.bfr(np.vstack([each.y for each in records]), fit.y_sim) > 97
 
 
 def test_when_time_is_up_the_earlier_model_is_run_on_all_rows():

@@ -9,7 +9,9 @@ import numpy as np
 from switchid.assessment.data_split import ample_to_search
 from switchid.assessment.single_fit import Recipe
 from switchid.assessment.trial import RunResiduals, Trial, spread_of
+from switchid.core.arrays import Floats
 from switchid.core.errors import SwitchidError
+from switchid.core.gaps import consecutive
 from switchid.core.record import Record
 from switchid.core.results import Fit
 from switchid.dynamics.numerics import NUMERICAL_FAILURES
@@ -42,13 +44,32 @@ def continued(recipe: Recipe, records: Sequence[Record], earlier: Searched) -> S
         if found is None:
             return recipe.search_from(earlier.fit.model).searched(records)
         if _shows_more(own_run(found.fit), own_run(earlier.fit)):
-            with suppress(SwitchidError):
-                again = recipe.search_from(found.fit.model).searched(records)
+            with suppress(SwitchidError, *NUMERICAL_FAILURES):
+                again = _searched_again(recipe, records, found.fit, spread)
                 return min(found, again, key=lambda each: _rank(each.fit, own_run(each.fit)))
     except OutOfTimeError:
         with until(np.inf):
             return found or recipe.searched(records, lambda rows, _: _unchanged(earlier.fit, rows))
     return found
+
+
+def _searched_again(
+    recipe: Recipe, records: Sequence[Record], fit: Fit, spread: Floats
+) -> Searched:
+    """Of very many records, search some of the first and those that the fit follows worst."""
+    recipe, enough = recipe.search_from(fit.model), ample_to_search(records)
+    # A structure numbers its parameters by the records' order.
+    if enough == len(records) or recipe.estimator.takes_structure:
+        return recipe.searched(records)
+    errors = [RunResiduals(e.record.y, e.y_sim, spread).size for e in fit.estimates]
+    worst = np.argsort(errors)[: -enough // 2 : -1].tolist()
+    order = list(dict.fromkeys([*worst, *range(len(records))]))
+    first = recipe.with_effort(is_draft=True).searched([records[k] for k in order[:enough]])
+    found, back = recipe.searched([records[k] for k in order], first.refit).fit, np.argsort(order)
+    rows = consecutive([len(records[k]) for k in order])
+    modes = np.concatenate([found.initial_modes[rows[k]] for k in back])
+    estimates = tuple(found.estimates[k] for k in back)
+    return Searched(replace(found, estimates=estimates, initial_modes=modes))
 
 
 def _shows_more(now: RunResiduals, before: RunResiduals) -> bool:

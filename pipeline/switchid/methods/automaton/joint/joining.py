@@ -72,7 +72,7 @@ def joined(
 
 
 def on_more_rows(shooting: MultipleShooting, whole: ScaledData) -> MultipleShooting:
-    """Pieces for data whose spans begin with those of ``shooting``. Later spans begin anywhere."""
+    """Pieces for data whose spans begin with those of ``shooting``. Any later spans are new."""
     states = np.tile(shooting.found.at.states.mean(axis=0), (len(whole.y), 1))
     modes, cuts = np.full(len(whole.y), np.bincount(shooting.found.at.modes).argmax()), []
     own = iter(whole.spans)
@@ -87,11 +87,9 @@ def on_more_rows(shooting: MultipleShooting, whole: ScaledData) -> MultipleShoot
             shift = next(own).start - rows.start
         cuts.append(rows.start + shift)
         states[cuts[-1]], modes[cuts[-1]] = x0, mode
-    return (
-        in_pieces(shooting.template, whole, cuts, states, modes, shooting.noise)
-        .restarted()
-        .fitted()
-    )
+    longer = in_pieces(shooting.template, whole, cuts, states, modes, shooting.noise)
+    new = np.arange(len(cuts), len(longer.problem.spans))
+    return longer.from_best_modes(new).restarted().fitted()
 
 
 def _reshaped(

@@ -156,14 +156,15 @@ class MultipleShooting:
         if (kept := [each for each in self.cuts if each not in poor]) != self.cuts:
             trial = self.recut(kept)
             shooting = trial.fitted() if trial.found.cost < self.found.cost else self
-        return shooting._from_best_modes()
+        return shooting.from_best_modes(shooting._poor_pieces())
 
     def _poor_pieces(self) -> Ints:
         means = np.array([self.squares[rows].mean() for rows in self.problem.rows])
         return np.flatnonzero(means > _POOR_PIECE * max(np.median(means), 1))
 
-    def _from_best_modes(self) -> "MultipleShooting":
-        problem, point, poor = self.problem, self.point, self._poor_pieces()
+    def from_best_modes(self, poor: Ints) -> "MultipleShooting":
+        """Try these pieces from every mode."""
+        problem, point = self.problem, self.point
         if not len(poor):
             return self
         spans, y = [problem.spans[i] for i in poor], [problem.y[problem.rows[i]] for i in poor]
