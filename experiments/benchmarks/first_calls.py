@@ -21,7 +21,7 @@ from .records import records_folder
 
 RELEASE = "d34777f"
 # No record of this seed was used in development.
-_SEED = 900
+_SEED = 901
 _NEAR = 1.5
 
 

@@ -8,6 +8,7 @@ import pytest
 import switchid
 from switchid import InputError, Model, Record
 from switchid.assessment.identify import fit_records
+from switchid.experiments.benchmarks.first_call_cases import textbook_plants
 from switchid.fitting.workers import stop_if_called_off
 from tests.cases import PAPER, measured
 from tests.lags import lag, logged, oscillator
@@ -66,6 +67,13 @@ def test_a_rate_limit_is_not_taken_for_a_linear_plant():
         true.free_run(t, new).y_sim,
     )
     assert switchid.bfr(expected, fit.model.free_run(t, new, expected[:40]).y_sim) > 97
+
+
+def test_modes_that_leave_only_noise_do_not_end_the_search_for_guards_that_are_in_sight():
+    case = next(each for each in textbook_plants(900, 3) if each.name == "rate_limit_2")
+    model, new = switchid.identify_records(case.training).model, case.new
+    run = model.free_run(new.t, new.u, new.y[:50]).y_sim
+    assert switchid.bfr(new.y[50:], run[50:]) > case.true_bfr - 1.5
 
 
 class Lags:

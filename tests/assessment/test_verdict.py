@@ -9,6 +9,7 @@ from switchid import Record, bfr
 from switchid.assessment.checks.suite import fit_warnings
 from switchid.assessment.identify import fit_records
 from switchid.core.status import Status, Verdict
+from switchid.experiments.benchmarks.first_call_cases import study_tasks
 from switchid.fitting.least_squares import levenberg_marquardt
 from switchid.fitting.residuals import Residuals
 from switchid.methods.default import Refined
@@ -54,6 +55,15 @@ def test_a_loop_at_a_fixed_set_point_is_refused_and_a_test_signal_helps():
     assert "feedback" in closed.warnings[1]
     assert excited.verdict == Verdict.SIMULATE
     assert poles_of(excited)[0] == pytest.approx(-0.6, rel=0.25)
+
+
+def test_a_loop_that_a_disturbance_drives_does_not_earn_a_free_run():
+    tasks = study_tasks("experiment=validation", "seed=401", "experiment.kinds=[feedback]")
+    fit, new = fit_records(tasks[18].record, holdout=True), tasks[18].validation.record
+    assert warns(fit, "reacts to the outputs")
+    error = fit.model.free_run(new.t, new.u, new.y[:50]).y_sim - new.y
+    assert error.std() > 2 * fit.validation.expected_error[0]
+    assert fit.verdict == Verdict.PREDICT
 
 
 def test_feedthrough_in_an_open_loop_is_no_feedback():

@@ -23,6 +23,8 @@ _CLOCK_SCATTER = 1.2
 _MOST_INNOVATION = 0.9
 # A plant goes on responding. Its second sample is at least this share of its first.
 _LEAST_AFTER_EFFECT = 0.01
+# The bias grows with the disturbance, of which a free run with this BFR leaves little.
+_HARDLY_DISTURBED = 90
 
 
 def feedback(fit: Fit, residuals: Residuals) -> Iterator[str]:
@@ -45,7 +47,8 @@ def feedback(fit: Fit, residuals: Residuals) -> Iterator[str]:
             errors = np.nan_to_num(clipped(residuals.innovations))
             share = added_share(u[:, j], own_past, lagged(errors, range(1, 4)))
             if share > SOME_SHARE and _loop_gain(fit, j, u, errors, share) < _HIGHEST_LOOP_GAIN:
-                yield (
+                # Held-out rows of the same loop share the bias, so they cannot dispel this.
+                yield (str if fit.bfr > _HARDLY_DISTURBED else BarsSimulation)(
                     f"Input {channel.name!r} reacts to the outputs, as under feedback, which can "
                     f"bias the model and its standard errors. {_LOOP_ADVICE}"
                 )

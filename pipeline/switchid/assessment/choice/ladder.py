@@ -89,7 +89,16 @@ def _leaves_bends(race: Race, order: int) -> bool:
 def _needs_memory(race: Race) -> bool:
     regions = [each.size for each in race.entries if each.recipe.estimator.finds_regions]
     told = [each.size for each in race.entries if each.trial.needs_modes]
-    return min(told, default=np.inf) < _FAR_BETTER * min(regions, default=np.inf)
+    are_better = min(told, default=np.inf) < _FAR_BETTER * min(regions, default=np.inf)
+    return are_better and not _has_unfinished_rules(race)
+
+
+def _has_unfinished_rules(race: Race) -> bool:
+    """Whether a short search found guards that do far better than any linear model."""
+    linear = min((each.size for each in race.linear), default=0.0)
+    regions = [each for each in race.entries if each.recipe.estimator.finds_regions]
+    is_finished = any(each.is_grown or each.is_complete for each in regions)
+    return not is_finished and any(each.size < _FAR_BETTER * linear for each in regions)
 
 
 def _likely_order(race: Race, orders: Sequence[int]) -> int:
@@ -214,4 +223,5 @@ def _is_settled(race: Race) -> bool:
     """Whether time is up, or no model could do better than the leader."""
     if race.is_late or not race.entries:
         return race.is_late
-    return winner(race.entries).is_complete
+    best = winner(race.entries)
+    return best.is_complete and not (best.trial.needs_modes and _has_unfinished_rules(race))
