@@ -7,8 +7,8 @@ from pathlib import Path
 
 from .writing import exit_code, markdown, replace_results, run_study
 
-# Seeds 0 to 2, 100, 200, 300, 400 and 401 were used in development.
-_FRESH_SEED = "seed=402"
+# Seeds 0 to 2, 100, 200, 300, 400 to 402 were used in development.
+_FRESH_SEED = "seed=403"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

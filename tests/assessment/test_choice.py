@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import switchid
 from switchid import InputError, Model, Record
@@ -74,6 +75,15 @@ def test_modes_that_leave_only_noise_do_not_end_the_search_for_guards_that_are_i
     model, new = switchid.identify_records(case.training).model, case.new
     run = model.free_run(new.t, new.u, new.y[:50]).y_sim
     assert switchid.bfr(new.y[50:], run[50:]) > case.true_bfr - 1.5
+
+
+def test_an_input_that_is_slower_than_the_plant_does_not_earn_a_chosen_order():
+    rng = np.random.default_rng(0)
+    smooth = lfilter([1], np.poly([0.985] * 2), rng.normal(size=600))
+    for u, verdict in ((smooth / smooth.std(), "predict"), (U, "simulate")):
+        fit = switchid.identify(T, u, noisy(oscillator(u, ONE_MODE)), modes=1)
+        assert fit.verdict == verdict
+        assert any("changes too slowly" in each for each in fit.warnings) == (verdict == "predict")
 
 
 class Lags:

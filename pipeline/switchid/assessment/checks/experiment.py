@@ -14,6 +14,10 @@ from switchid.fitting.residuals import SOME_SHARE, Residuals, added_share, clipp
 _SAMPLES_PER_PARAMETER = 10
 # With fewer readings than a test on held-out rows needs, nothing shows that any model holds.
 _FEWEST_READINGS = 20
+# A smooth input moves by less than this share of its spread in a sample.
+_SMOOTH = 0.25
+# A gain has begun to fall off once it is down to this share: 3 dB.
+_FALLEN = 0.7
 
 
 def parameters_per_mode(fit: Fit) -> int:
@@ -65,6 +69,38 @@ def poor_excitation(fit: Fit, _: Residuals) -> Iterator[str]:
             "The inputs are poorly exciting: they move together, so their effects cannot be "
             "told apart. Leave one out."
         )
+
+
+def hidden_order(fit: Fit) -> Iterator[str]:
+    """The smallest model that fits is the plant only if the inputs could show a larger one."""
+    order, records = fit.model.order, [each.record for each in fit.estimates]
+    inputs = range(len(fit.model.inputs))
+    lacks = {
+        j: "has too few frequencies"
+        for j in inputs
+        if has_frequencies(records, j, order) and not has_frequencies(records, j, order + 1)
+    }
+    if inputs and all(_is_slower_than_the_model(fit, j) for j in inputs):
+        lacks = lacks or {0: "changes too slowly"}
+    for j, lack in lacks.items():
+        yield BarsSimulation(
+            f"Input {fit.model.inputs[j].name!r} is poorly exciting: it {lack} to show whether "
+            f"order {order} is enough. Use a richer signal, such as random steps, or give "
+            "the order."
+        )
+
+
+def _is_slower_than_the_model(fit: Fit, j: int) -> bool:
+    """Whether the input is smooth, and the gain has not yet fallen off at its steepest slope."""
+    records = [each.record for each in fit.estimates]
+    spread = np.concatenate([each.u[:, j] for each in records]).std()
+    steepest = max(np.abs(np.diff(each.u[:, j])).max(initial=0) for each in records)
+    if not 0 < steepest < _SMOOTH * spread:
+        return False
+    omega = steepest / spread / records[0].dt
+    response = fit.model.frequency_response([omega / 10, omega])[np.unique(fit.modes), :, :, j]
+    slow, fast = np.linalg.norm(response, axis=(0, 2))
+    return bool(fast > _FALLEN * slow)
 
 
 def tied_to_the_input(fit: Fit, residuals: Residuals) -> Iterator[str]:

@@ -2,13 +2,14 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from switchid.assessment.checks.experiment import hidden_order
 from switchid.assessment.choice.ladder import Space, search
 from switchid.assessment.choice.race import Race
 from switchid.assessment.choice.ranking import Contender, in_order, ranked
@@ -21,10 +22,9 @@ from switchid.core.errors import IdentificationError, InputError
 from switchid.core.limits import MAX_MODES, MAX_ORDER
 from switchid.core.record import Record
 from switchid.core.results import Fit
-from switchid.core.status import BarsSimulation, Notice
+from switchid.core.status import Notice
 from switchid.core.validation import Ranked
 from switchid.dynamics.numerics import one_blas_thread
-from switchid.fitting.excitation import has_frequencies
 from switchid.fitting.options import Effort
 from switchid.fitting.prepare import checked_records
 from switchid.fitting.progress import Progress
@@ -45,6 +45,7 @@ class Raced(NamedTuple):
     entries: list[Contender]
     ranking: list[Ranked]
     is_late: bool
+    chose_order: bool
 
 
 def space_of(estimator: BaseEstimator, modes: Any, order: Any) -> Space:
@@ -112,20 +113,8 @@ def winners_fit(
     else:
         fit = recipe.with_checks(continued(recipe, records, lead).fit)
     warnings: list[str] = [_CUT_SHORT] if race.is_late else []
-    warnings += _hidden_order(fit)
+    warnings += hidden_order(fit) if race.chose_order else []
     return with_warnings(replace(fit, _ranking=tuple(race.ranking)), warnings)
-
-
-def _hidden_order(fit: Fit) -> Iterator[str]:
-    """The smallest model that fits is the plant only if the inputs could show a larger one."""
-    order, records = fit.model.order, [each.record for each in fit.estimates]
-    for j, channel in enumerate(fit.model.inputs):
-        if has_frequencies(records, j, order) and not has_frequencies(records, j, order + 1):
-            yield BarsSimulation(
-                f"Input {channel.name!r} is poorly exciting: it has too few frequencies to show "
-                f"whether order {order} is enough. Use a richer signal, such as random steps, or "
-                "give the order."
-            )
 
 
 def raced(
@@ -146,7 +135,8 @@ def raced(
             reason = race.failures[0].note.removeprefix("failed: ")
             raise IdentificationError(f"no structure could be fitted: {reason}")
         entries = in_order(race.entries, by_bic)
-        return Raced(entries, ranked(entries, by_bic) + race.failures, race.is_late)
+        ranking = ranked(entries, by_bic) + race.failures
+        return Raced(entries, ranking, race.is_late, len(space.orders or ()) != 1)
 
 
 def checked_budget(budget: Any) -> float:
