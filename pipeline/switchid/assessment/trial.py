@@ -22,7 +22,7 @@ from switchid.core.gaps import spans_of
 from switchid.core.metrics import scored_outputs
 from switchid.core.model import Model
 from switchid.core.results import Estimate
-from switchid.fitting.residuals import EXACT
+from switchid.fitting.residuals import EXACT, fitted_values
 from switchid.fitting.whiteness import PlainErrors, correlation_rows, is_white
 
 # The log-likelihood ratio that is clear: on held-out rows, and on fitted ones after the BIC's
@@ -135,7 +135,9 @@ class Trial:
     def fitted(self) -> RunResiduals:
         y = scored_outputs(self.model, [each.record for each in self.estimates])
         run = np.concatenate([self._own_run(each) for each in self.estimates])
-        return RunResiduals(y, run, self.spread, len(self.estimates) * self.model.order / y.size)
+        return RunResiduals(
+            y, run, self.spread, fitted_values(self.model, len(self.estimates)) / y.size
+        )
 
     def _own_run(self, estimate: Estimate) -> Floats:
         """The estimate's run, unless that follows decoded modes and this must run alone."""

@@ -11,6 +11,7 @@ from switchid.core.delay import mean_inputs
 from switchid.core.errors import IdentificationError
 from switchid.core.guard import is_threshold
 from switchid.core.metrics import bfr_per_output, scored_outputs
+from switchid.core.model import Model
 from switchid.core.results import Fit
 from switchid.dynamics.inference.estimates import along_modes
 from switchid.fitting.whiteness import PlainErrors, is_white
@@ -33,6 +34,14 @@ _SIGNIFICANCE = 1e-5
 _TELLING_ERROR = 50
 
 
+def fitted_values(model: Model, records: int) -> int:
+    """Roughly: the first states, and the entries that a change of basis cannot set."""
+    n, channels = model.order, len(model.inputs) + len(model.outputs)
+    # Regions and written equations share their entries.
+    own = 1 if model.guards or model.states else model.n_modes
+    return records * n + own * n * channels + (own - 1) * n**2
+
+
 @dataclass(frozen=True, eq=False)
 class Residuals:
     """A fit's errors. With ``regions``, its guards give the modes, so no others can be imposed."""
@@ -47,7 +56,7 @@ class Residuals:
     @cached_property
     def white(self) -> bool:
         """Whether the free run explains most of the outputs, and all but uncorrelated noise."""
-        share = len(self.fit.estimates) * self.fit.model.order / self.y.size
+        share = fitted_values(self.fit.model, len(self.fit.estimates)) / self.y.size
         errors = PlainErrors(self.y - np.nan_to_num(self.fit.y_sim, nan=np.inf), share)
         return self.fit.bfr > _MOST_EXPLAINED and is_white(errors, self.y, EXACT)
 

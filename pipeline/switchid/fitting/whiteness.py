@@ -22,7 +22,7 @@ _FADED = 0.1
 class Errors(Protocol):
     """Errors (N, p), which are NaN where nothing was measured, and their variances.
 
-    ``fitted_share`` is the spans' first states over the readings.
+    ``fitted_share`` is the fitted values, such as the spans' first states, over the readings.
     """
 
     @property
@@ -83,7 +83,7 @@ def is_white(at: Errors, y: Floats, exact: float = _EXACT) -> bool:
         blocks = np.array_split(own, min(_BLOCKS, len(own)))
         if not is_exact:
             sums = np.array([own[lag:] @ own[:-lag] for lag in lags])
-            # Each first state takes up some noise, which lowers the correlations in its span.
+            # Each fitted value takes up some noise, which lowers the correlations.
             sums -= np.clip(sums, -at.fitted_share * len(own), 0)
             squares = np.sum(sums**2 / (len(own) - np.array(lags)))
             chances.append(chdtrc(max(len(lags), 1), squares))

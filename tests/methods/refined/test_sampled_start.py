@@ -5,6 +5,7 @@ from experiments.benchmarks.first_call_cases import high_order
 from switchid.assessment.identify import fit_records
 from switchid.dynamics.inference.parameters import Terms
 from switchid.dynamics.scaled_data import natural_units, scaled_data
+from switchid.fitting.whiteness import PlainErrors, is_white
 from switchid.methods.refined.starts.sampled import SampledForm
 
 
@@ -25,4 +26,12 @@ def test_a_high_order_is_solved_with_no_other_start():
     (case,) = high_order(8, 2500, 0, 1)
     fit = fit_records(case.training, 2, 8)
     assert {start.kind for start in fit.starts} == {"free run from a neutral model"}
+    assert fit.model.decode(case.new).bfr > 95.5
+
+
+def test_the_noise_that_many_entries_take_up_is_not_taken_for_a_misfit():
+    (case,) = high_order(12, 2500, 0, 1)
+    fit = fit_records(case.training, 2, 12)
+    assert not is_white(PlainErrors(case.training.y - fit.y_sim), case.training.y)
+    assert (len(fit.starts), fit.warnings) == (1, ())
     assert fit.model.decode(case.new).bfr > 95.5

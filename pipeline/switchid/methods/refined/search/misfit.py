@@ -19,9 +19,8 @@ def is_misfit(data: ScaledData, candidate: Candidate) -> bool:
     if candidate.parameters.terms.process_noise or candidate.jumps:
         return True
     errors = _errors(data, candidate)
-    if not is_white(
-        PlainErrors(errors, candidate.parameters.x0.size / errors.size), data.y, exact=0
-    ):
+    fitted = candidate.parameters.x0.size + candidate.parameters.count()
+    if not is_white(PlainErrors(errors, fitted / errors.size), data.y, exact=0):
         return True
     if not has_few_switches(candidate):
         return _has_outlier(_at_switches(errors, candidate.modes))
