@@ -57,7 +57,8 @@ def leaves_bends(fit: Fit) -> bool:
 def may_spare_a_state(fit: Fit) -> bool:
     """Whether the state's weakest direction, at its usual size, hardly shows above the noise."""
     model, visited = fit.model, np.unique(fit.modes)
-    flows = step_table(model.A[visited], fit.estimates[0].record.dt * np.arange(_SHOWING_ROWS))
+    times = np.arange(_SHOWING_ROWS, dtype=np.float64) * fit.estimates[0].record.dt
+    flows = step_table(model.A[visited], times)
     seen = model.C[visited] / model.noise_std[:, None] @ flows
     shown = (seen.mT @ seen).sum(axis=0).mean(axis=0) @ np.atleast_2d(np.cov(fit.states.T))
     return not np.isfinite(shown).all() or bool(np.abs(np.linalg.eigvals(shown)).min() < _FAINT)
