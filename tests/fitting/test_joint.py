@@ -139,7 +139,9 @@ def test_the_gradient_equals_finite_differences(name, disturbance, jitter):
     def cost(place, step):
         return problem.evaluate(point.replacing(place, point.theta[place] + step), outlier=4).cost
 
-    differences = [(cost(place, 1e-6) - cost(place, -1e-6)) / 2e-6 for place in free]
+    # Piled-up bounces leave 1e-8 of rounding in the cost, which a shorter step would magnify.
+    step = 1e-5 if name == "collision" else 1e-6
+    differences = [(cost(place, step) - cost(place, -step)) / (2 * step) for place in free]
     (gradient,) = problem.evaluate(point, free, outlier=4).gradients
     # The last bounces are so slow that their times, and so the gain's derivatives, lose digits.
     tolerance = 1e-2 if name == "collision" and np.isfinite(disturbance) else 1e-3
