@@ -5,8 +5,10 @@ from scipy.signal import lfilter
 
 import switchid
 from experiments import example
+from experiments.benchmarks.records import lid_record
 from experiments.pages import measured
 from switchid.assessment.identify import fit_records
+from switchid.core.metrics import mode_fit
 
 
 @pytest.fixture
@@ -18,6 +20,13 @@ def test_both_lid_openings_of_the_incubator_are_found(bench):
     found = measured.incubator(bench)
     assert found["openings"] == 2
     assert found["accuracy"] >= 96
+
+
+@pytest.mark.parametrize("seed", [6, 24])
+def test_a_lid_that_the_first_rows_leave_unsettled_is_searched_for_in_all(measured_data, seed):
+    record, events_passed = lid_record(measured_data / "measured")
+    fit = fit_records([record], modes=2, order=2, seed=seed)
+    assert mode_fit(events_passed % 2, fit.modes) >= 97
 
 
 def test_the_buck_converter_follows_its_gate(bench):

@@ -1,4 +1,4 @@
-"""Take a fit on to more rows. It is searched again only if those show something new."""
+"""Take a fit on to more rows. It is searched again only if those may show something new."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from switchid.assessment.data_split import ample_to_search
+from switchid.assessment.scored_run import runs_by_itself
 from switchid.assessment.single_fit import Recipe
 from switchid.assessment.trial import RunResiduals, Trial, spread_of
 from switchid.core.arrays import Floats
@@ -43,7 +44,9 @@ def continued(recipe: Recipe, records: Sequence[Record], earlier: Searched) -> S
             found = earlier.refit and recipe.searched(records, earlier.refit)
         if found is None:
             return recipe.search_from(earlier.fit.model).searched(records)
-        if _shows_more(own_run(found.fit), own_run(earlier.fit)):
+        now = own_run(found.fit)
+        is_open = not recipe.effort.is_draft and _is_unsettled(earlier.fit, now)
+        if is_open or _shows_more(now, own_run(earlier.fit)):
             with suppress(SwitchidError, *NUMERICAL_FAILURES):
                 again = _searched_again(recipe, records, found.fit, spread)
                 return min(found, again, key=lambda each: _rank(each.fit, own_run(each.fit)))
@@ -74,6 +77,12 @@ def _searched_again(
 
 def _shows_more(now: RunResiduals, before: RunResiduals) -> bool:
     return not now.size < _NEW * before.size or (before.is_white and not now.is_white)
+
+
+def _is_unsettled(earlier: Fit, now: RunResiduals) -> bool:
+    """Modes without guards follow any rows, so wrong ones need not raise the error on new rows."""
+    is_disputed = earlier.agreeing_starts < len(earlier.starts)
+    return is_disputed and not runs_by_itself(earlier.model) and not now.is_white
 
 
 def _rank(fit: Fit, run: RunResiduals) -> float:
