@@ -12,20 +12,20 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from switchid.core.arrays import Floats, Ints, Variants
-from switchid.core.between_samples import Hold, hold_of
+from switchid.core.between_samples import hold_of
 from switchid.core.equations import Equations, varied, with_derivatives
 from switchid.core.errors import InputError
 from switchid.core.gaps import consecutive, spans_of
 from switchid.core.record import Record
-from switchid.core.switch_times import SwitchTimes, timed_rows
 from switchid.dynamics.discretise import discretised
 from switchid.dynamics.running.automaton import Automaton, tabulated
 from switchid.dynamics.running.solver_state import solver_from
-from switchid.dynamics.running.stepping import DELAY, TIME, Drive, drive_of
+from switchid.dynamics.running.stepping import DELAY, drive_of
 from switchid.dynamics.step_grid import StepGrid, step_grid
-from switchid.fitting.joint.filter import FilterOutput, FilterRows, effort_of, filter_span
+from switchid.fitting.joint.filter import FilterOutput, effort_of, filter_span
 from switchid.fitting.joint.knowledge import Knowledge
 from switchid.fitting.joint.sensitivities import Duals, first_filter_state
+from switchid.fitting.joint.span import NO_KICKS, Span
 from switchid.fitting.span_sums import add_by_place, eliminated, places_in
 
 # A step with more events than this is differentiated only in part.
@@ -34,7 +34,6 @@ _LOG_ROWS = 4096
 USUAL_EFFORT = 120.0
 # And so many more in all, for a ball that comes to rest.
 _SPARE_EFFORT = 80_000
-_NO_KICKS = np.empty((0, 2, 0))
 # A search's nonlinear steps may err by up to this share of the noise, and this share of a state.
 # That is the estimate for a cruder step than the one that is kept, whose error is far smaller.
 _OF_THE_NOISE, _LOOSEST = 1e-2, 1e-4
@@ -55,50 +54,6 @@ class Family(Protocol):
 
     def first_states(self, values: Variants, u: Floats, x: Variants) -> dict[int, Variants]:
         """Return the given first states by their place, from the first inputs and the others."""
-
-
-class Span(NamedTuple):
-    """Rows of a record with no gap. ``imposed`` has a mode where the caller changes it, or -1.
-
-    The caller's ``switches`` between the samples have ``kicks``, from ``SwitchTimes.kicks``.
-    So much time of its record has ``elapsed`` before it.
-    """
-
-    record: Record
-    begins_record: bool
-    drive: Drive
-    steps: Ints
-    imposed: Ints
-    switches: SwitchTimes | None = None
-    kicks: Floats = _NO_KICKS
-    elapsed: float = 0.0
-
-    def filter_rows(self, y: Floats, blocks: Ints, hold: Hold) -> tuple[Drive, FilterRows, Ints]:
-        """What the filter runs over, with a row at each switch, and the samples' places there."""
-        t, rows = self.record.t, self.drive.rows
-        if self.switches is None:
-            return (
-                self.drive,
-                FilterRows(y, self.steps, self.imposed, blocks, self.kicks),
-                np.arange(len(t)),
-            )
-        within = self.switches.time < t[-1]
-        switches = self.switches.only(within).retimed(t, rows[:, TIME])
-        split, imposed, added = timed_rows(
-            rows[:, TIME], self.record.u, hold, self.imposed, switches
-        )
-        steps, kicks = self.steps[split.source], np.zeros((len(split.t), *self.kicks.shape[1:]))
-        steps[added - 1] = steps[added] = -1
-        kicks[added] = self.kicks[within]
-        drive = Drive(
-            np.column_stack([split.t, np.diff(split.t, append=split.t[-1]), split.u]),
-            self.drive.lags,
-        )
-        return (
-            drive,
-            FilterRows(split.outputs(y), steps, imposed, blocks[split.source], kicks),
-            split.rows,
-        )
 
 
 class Point(NamedTuple):
@@ -243,7 +198,7 @@ class Problem:
 
     def imposing(self, modes: Ints, *, given_modes: bool) -> "Problem":
         spans = tuple(
-            s._replace(imposed=modes[own], switches=None, kicks=_NO_KICKS)
+            s._replace(imposed=modes[own], switches=None, kicks=NO_KICKS)
             for s, own in zip(self.spans, self.rows, strict=True)
         )
         return replace(self, spans=spans, given_modes=given_modes)

@@ -12,7 +12,8 @@ from switchid.core.start import with_given, without_start
 from switchid.core.switch_times import WITHIN_A_STEP, SwitchTimes
 from switchid.dynamics.inference.estimates import likeliest_modes
 from switchid.fitting.joint.observability import equations_at
-from switchid.fitting.joint.problem import Evaluation, Point, Problem, Span
+from switchid.fitting.joint.problem import Evaluation, Point, Problem
+from switchid.fitting.joint.span import Span
 from switchid.methods.structure.setting import Setting
 
 # Before any are decoded, a mode is taken to last about so many rows.
